@@ -1,0 +1,1 @@
+"""The edges: databases, files and the command line."""

@@ -1,0 +1,71 @@
+"""Commands about the ledger as a whole."""
+
+import shlex
+from typing import Annotated, Any
+
+import typer
+
+import indexledger
+from indexledger import Ledger, Table, View
+from indexledger.adapters.cli import options
+from indexledger.adapters.cli.app import command
+from indexledger.adapters.cli.output import emit, say
+
+
+@command("init", "location", "init --timezone Europe/London")
+def init(
+    location: str | None,
+    timezone: Annotated[
+        str, typer.Option(metavar="ZONE", help="Where a bare date ends. It can't be changed.")
+    ] = "UTC",
+    **write: Any,
+) -> Table | None:
+    """Make an empty ledger."""
+    location = options.DEFAULT_LEDGER if location is None else location
+    if write.pop("dry_run"):
+        Ledger.check_create(location, timezone=timezone, known_at=write["known_at"])
+        say("dry run: the ledger can be made, and was not")
+        return None
+    with Ledger.create(location, timezone=timezone, **write) as ledger:
+        return ledger.as_of().head()
+
+
+@command("demo", "location", "demo --ledger demo.db")
+def demo(location: str | None) -> None:
+    """Make a ledger of made-up figures, and take a short tour of it."""
+    emit(indexledger.demo(options.DEFAULT_LEDGER if location is None else location))
+    flag = "" if location is None else f" --ledger {shlex.quote(location)}"
+    emit(f"\nEvery figure is made up. Try: indexledger vintages DEMO-PPI --triangle{flag}\n")
+
+
+@command("head", "read", "head --format json")
+def head(view: View) -> Table:
+    """Show the log's position: its last seq and hash."""
+    return view.head()
+
+
+@command("log", "read", "log PCEPILFE --last 10")
+def log(
+    view: View,
+    id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Only the events that touch this id.")
+    ] = None,
+    last: Annotated[int | None, options.text("--last", "N", "Only the last N events.")] = None,
+) -> Table:
+    """Show who recorded what, and why. CSV and JSON add the hashes and source digests."""
+    return view.log(id, last=last)
+
+
+@command("verify", "ledger", "verify --ledger ledger.db")
+def verify(
+    ledger: Ledger,
+    at_seq: options.AtSeq = None,
+    recorded_by: options.RecordedBy = None,
+    as_of: Annotated[str | None, typer.Option(hidden=True)] = None,
+) -> Table:
+    """Check every stored byte against the hash chain, and name the first event that was changed."""
+    if as_of is not None:
+        say("note: events are checked whenever they became known, so --as-of leaves none out")
+    if recorded_by is not None:
+        at_seq = ledger.as_of(at_seq=at_seq, recorded_by=recorded_by).seq
+    return ledger.verify(at_seq=at_seq)

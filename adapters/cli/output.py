@@ -1,0 +1,50 @@
+"""Results to standard output, and everything else to standard error."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Literal
+
+from indexledger import Receipt, StorageError, Table
+
+
+def say(message: str) -> None:
+    """Control characters in users' text are spelled out, so that they can't drive the terminal."""
+    safe = "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in message)
+    with contextlib.suppress(OSError):
+        print(safe, file=sys.stderr, flush=True)
+
+
+def emit(text: str) -> None:
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise StorageError(f"can't write the output: {error.strerror}") from None
+
+
+def show(
+    result: Table, format: Literal["table", "csv", "json"], output: Path | None, *, dry_run: bool
+) -> None:
+    try:
+        if output is None:
+            emit(result.to_text(format))
+        else:
+            result.write(output)
+            say(f"wrote {len(result):,} rows to {output}")
+    finally:
+        # A write must be reported even if its table can't be.
+        for note in result.notes:
+            say(f"note: {note}")
+        say(_position(result, dry_run))
+
+
+def _position(result: Table, dry_run: bool) -> str:
+    if not isinstance(result, Receipt):
+        known = f"as known at {result.as_of.isoformat(timespec='seconds')}, " if result.as_of else ""
+        return f"{known}at seq {result.seq}"
+    if result.recorded:
+        return f"recorded, at seq {result.seq}"
+    return f"{'dry run: ' if dry_run else ''}nothing recorded, still at seq {result.seq}"

@@ -1,0 +1,74 @@
+"""Commands that record facts, or close or take back what was recorded."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from indexledger import Ledger, Table
+from indexledger.adapters.cli.app import command
+from indexledger.adapters.cli.options import text
+
+
+@command("import", "write", "import prices.csv --known-at period --reason 'price history'")
+def import_files(
+    ledger: Ledger,
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Recorded together, or not at all.", readable=False),
+    ],
+    series: Annotated[str | None, text("--series", "ID", "The series, for a file that names none.")] = None,
+    instrument: Annotated[
+        str | None, text("--instrument", "ID", "The instrument, for a file that names none.")
+    ] = None,
+    frequency: Annotated[
+        str | None, text("--frequency", "NAME", "The periods that the file's dates stand for.")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if in doubt.")
+    ] = None,
+    date_order: Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="How to read 03/04/2024.")] = None,
+    correction: Annotated[
+        bool, typer.Option("--correction", help="The source is correcting an error.")
+    ] = False,
+    replace: Annotated[
+        bool,
+        typer.Option("--replace", help="Overrule what is recorded for the same known_at. Needs --reason."),
+    ] = False,
+    **write: Any,
+) -> Table:
+    """Record files: CSV, TSV, Excel, Parquet or JSON, also gzipped. Their layouts are recognised.
+
+    A file's own dates of knowledge come first. `--known-at period` dates each row at the end of its period.
+    """
+    return ledger.import_file(
+        *files,
+        series=series,
+        instrument=instrument,
+        frequency=frequency,
+        decimal=decimal,
+        date_order=date_order,
+        correction=correction,
+        replace=replace,
+        **write,
+    )
+
+
+@command("seal", "write", "seal 2024-06-30 --reason 'half-year audit'")
+def seal(
+    ledger: Ledger,
+    through: Annotated[str, typer.Argument(metavar="WHEN", help="A date or a time.")],
+    **write: Any,
+) -> Table:
+    """Close the books: refuse, from now on, any fact known at or before WHEN. This can't be undone."""
+    return ledger.seal(through, **write)
+
+
+@command("void", "write", "void 7 --reason 'wrong file'")
+def void(
+    ledger: Ledger,
+    seq: Annotated[int, typer.Argument(metavar="SEQ", help="Any seq of the import.")],
+    **write: Any,
+) -> Table:
+    """Take back a mistaken, unsealed import. Reads pinned before the void still see it."""
+    return ledger.void(seq, **write)

@@ -1,0 +1,1 @@
+"""Files to facts: shared handling of how people save tables, then a module for each layout."""

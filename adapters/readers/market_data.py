@@ -1,0 +1,81 @@
+"""The market data layout: instrument, date, then a column for each field."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from indexledger.adapters.readers.dates import read_instants, read_periods
+from indexledger.adapters.readers.frequencies import with_true_frequencies
+from indexledger.adapters.readers.grid import Grid
+from indexledger.adapters.readers.numbers import Numbers, read_numbers
+from indexledger.adapters.readers.reading import Options, Reading
+from indexledger.adapters.readers.statuses import read_statuses
+from indexledger.adapters.readers.table import Table
+from indexledger.domain.arrays import Ints
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.ids import clean_id, field_id
+from indexledger.domain.observations import Kind, Observations
+from indexledger.domain.periods import Frequency
+
+COLUMNS = ("instrument", "date")
+
+
+def read(grid: Grid, options: Options) -> Reading | None:
+    table = Table.with_columns(grid, COLUMNS[1:] if options.instrument else COLUMNS)
+    if table is None:
+        return None
+    fields = table.others((*COLUMNS, "status", "known_at"))
+    if not fields:
+        raise InvalidInputError(
+            f"{table.header_place}: market data needs a column for a field, such as close"
+        )
+    numbers = dict(zip(fields, read_numbers([table[f] for f in fields], grid, options.decimal), strict=True))
+    if "instrument" in table:
+        return read_fields("market data", table, *table["instrument"].ids(), numbers, options)
+    only = np.zeros(len(table), np.int32)
+    return read_fields(
+        "market data", table, [options.instrument or ""], only, numbers, options, ("instrument",)
+    )
+
+
+def read_fields(
+    layout: str,
+    table: Table,
+    instruments: Sequence[str],
+    instrument: Ints,
+    fields: Mapping[str, Numbers],
+    options: Options,
+    options_used: tuple[str, ...] = (),
+) -> Reading:
+    period, known_at = read_periods(table["date"], options), read_instants(table["known_at"], options)
+    statuses = read_statuses(table["status"])
+    # A withdrawal takes the fields that its row fills, or all of them if it fills none.
+    withdraws_all = statuses.is_withdrawn & ~np.any([values.present for values in fields.values()], axis=0)
+    parts, stated = [], []
+    for field, values in fields.items():
+        try:
+            ids = [clean_id(field_id(name, field)) for name in instruments]
+        except InvalidInputError as cause:
+            raise InvalidInputError(f"{table.header_place}: {cause}") from None
+        rows = Observations.of(
+            ids,
+            statuses.flags,
+            series=instrument,
+            period=period,
+            known_at=known_at,
+            kind=statuses.is_withdrawn * np.int8(Kind.WITHDRAWN),
+            coefficient=values.coefficient * ~statuses.is_withdrawn,
+            exponent=values.exponent * ~statuses.is_withdrawn,
+            flag=statuses.flag,
+        )
+        stated.append(values.present | withdraws_all)
+        parts.append(rows if stated[-1].all() else rows[stated[-1]])
+    rows = Observations.joined(parts)
+    if options.frequency is not None:
+        rows = with_true_frequencies(rows, table.grid, options, lone_date=Frequency.DAILY)
+    place, height = table.place, len(table)
+
+    def place_of(row: int) -> str:
+        return place(int(np.flatnonzero(np.concatenate(stated))[row]) % height)
+
+    return Reading(layout, rows, place_of, options_used=options_used)

@@ -1,0 +1,40 @@
+"""What a reader is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping, Sequence, Set
+from datetime import date
+from zoneinfo import ZoneInfo
+
+from attrs import field, frozen
+
+from indexledger.domain.observations import Observations
+from indexledger.domain.periods import Frequency
+from indexledger.domain.records import Record
+
+DECIMAL_MARKS = ("point", "comma")
+DATE_ORDERS = ("dmy", "mdy")
+
+
+@frozen
+class Options:
+    zone: ZoneInfo
+    today: date
+    # The frequencies at which the ledger already holds some series.
+    held_frequencies: Callable[[Set[str]], Mapping[str, Set[Frequency]]]
+    series: str | None = None
+    instrument: str | None = None
+    frequency: Frequency | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+
+
+@frozen(eq=False)
+class Reading:
+    """The facts in one table. A `known_at` that the file doesn't give is `UNDATED`."""
+
+    layout: str
+    observations: Observations = field(factory=lambda: Observations.joined([]))
+    # Where a row of `observations` stands in the file.
+    place_of: Callable[[int], str] = str
+    records: Sequence[tuple[Record, str]] = ()
+    # Which of `series` and `instrument` the reader took from the options.
+    options_used: tuple[str, ...] = ()

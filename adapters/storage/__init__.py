@@ -1,0 +1,1 @@
+"""The log as bytes in a database. docs/format.md describes them."""

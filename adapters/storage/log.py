@@ -1,0 +1,79 @@
+"""The hash chain over a store. Nothing leaves here unless it follows from the event before it."""
+
+import threading
+from collections.abc import Iterator
+
+from indexledger.adapters.storage.envelope import NO_PREVIOUS, StoredEntry
+from indexledger.adapters.storage.store import Store
+from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, StorageError
+from indexledger.domain.events import FORMAT_VERSION, LedgerCreated
+
+_PAGE = 1_000
+# Enough for the header and ids of most events, and for all of a small one.
+_FRONT_BYTES = 8_192
+
+
+class Log:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._entries: tuple[StoredEntry, ...] = ()
+        self._catching_up = threading.Lock()
+
+    def check_format(self) -> None:
+        first = next(self.scan(page=1), None)
+        if first is None:
+            raise StorageError(f"{self.store.name} is not a ledger: it has no events of ours")
+        version = first.format_version()
+        if version > FORMAT_VERSION or first.header.topic != LedgerCreated.topic:
+            raise NewerFormatError(
+                f"{self.store.name} is in format version {version}, and this release reads up to version "
+                f"{FORMAT_VERSION}. Upgrade indexledger"
+            )
+
+    def entries(self) -> tuple[StoredEntry, ...]:
+        """Every entry so far. The same tuple comes back until the log grows."""
+        with self._catching_up:
+            if new := tuple(self.scan(self._entries[-1] if self._entries else None)):
+                self._entries += new
+            return self._entries
+
+    def scan(self, after: StoredEntry | None = None, page: int = _PAGE) -> Iterator[StoredEntry]:
+        """The entries after one, from the store, holding a page at a time."""
+        last = after
+        while True:
+            # Start with the last one seen, to notice if history has been swapped beneath us.
+            rows = self.store.fronts(last.seq - 1 if last else 0, page + bool(last), _FRONT_BYTES)
+            if last:
+                if not rows or rows[0].seq != last.seq or rows[0].state[:32].hex() != last.hash:
+                    raise DamagedLedgerError(last.seq, "it was removed or rewritten after it was read")
+                del rows[0]
+            for row in rows:
+                expected = last.seq + 1 if last else 1
+                if row.seq != expected:
+                    raise DamagedLedgerError(expected, "the event is missing")
+                entry = StoredEntry(row, self.store.state)
+                _check_follows(last, entry)
+                yield (last := entry)
+            if len(rows) < page:
+                break
+        if last and last.header.commit_last != last.seq:
+            raise DamagedLedgerError(last.seq + 1, "the end of the last commit is missing")
+
+
+def _check_follows(last: StoredEntry | None, entry: StoredEntry) -> None:
+    header = entry.header
+    if header.previous != (last.hash if last else NO_PREVIOUS):
+        raise DamagedLedgerError(
+            last.seq if last else 1, f"its hash is not the one that seq {entry.seq} was chained to"
+        )
+    if last and last.header.commit_last > last.seq:
+        fits = (header.commit_first, header.commit_last) == (
+            last.header.commit_first,
+            last.header.commit_last,
+        )
+    else:
+        fits = header.commit_first == entry.seq <= header.commit_last
+    if not fits:
+        raise DamagedLedgerError(entry.seq, "it doesn't fit the bounds of its commit")
+    if last and header.recorded_at <= last.header.recorded_at:
+        raise DamagedLedgerError(entry.seq, "it is recorded no later than the event before it")

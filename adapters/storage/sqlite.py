@@ -1,0 +1,194 @@
+"""The log in a SQLite file, through eventsourcing's recorder."""
+
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from eventsourcing.persistence import IntegrityError, PersistenceError, StoredEvent
+from eventsourcing.sqlite import (
+    SQLiteApplicationRecorder,
+    SQLiteConnection,
+    SQLiteConnectionPool,
+    SQLiteDatastore,
+)
+
+from indexledger.adapters.storage.store import LOCK_TIMEOUT_SECONDS, STREAM, TABLE, LostRaceError, Row
+from indexledger.domain.errors import ConflictError, NotFoundError, StorageError
+
+_REFUSE = "BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END"
+_GUARDS = {
+    "refuse_update": f"BEFORE UPDATE ON {TABLE} {_REFUSE}",
+    "refuse_delete": f"BEFORE DELETE ON {TABLE} {_REFUSE}",
+    # INSERT OR REPLACE removes a row without firing the delete trigger.
+    "refuse_overwrite": f"""BEFORE INSERT ON {TABLE}
+        WHEN NEW.originator_id IS NOT '{STREAM}'
+        OR EXISTS (SELECT 1 FROM {TABLE} WHERE rowid = NEW.rowid)
+        OR NEW.originator_version IS NOT 1 + coalesce(
+            (SELECT max(originator_version) FROM {TABLE} WHERE originator_id = '{STREAM}'), 0)
+        {_REFUSE}""",
+}
+_CAUSES = {
+    "SQLITE_FULL": "the disk is full. Free some space and try again",
+    "SQLITE_BUSY": f"another program has held its lock for {LOCK_TIMEOUT_SECONDS} seconds. Try again",
+    "SQLITE_READONLY": "it is read-only for this user",
+    "SQLITE_IOERR": "the disk refused a read or write, and may be full",
+    "SQLITE_CORRUPT": "the file is damaged. Restore it from a backup",
+    "SQLITE_NOTADB": "it is not a ledger",
+    "SQLITE_CANTOPEN": "it can't be opened. Check its permissions, and its folder's",
+}
+
+
+class _Pool(SQLiteConnectionPool):
+    """The library's own pool switches any file it opens to WAL, and leaves `synchronous` to the build."""
+
+    def _create_connection(self) -> SQLiteConnection:
+        connection = sqlite3.connect(
+            self.db_name, LOCK_TIMEOUT_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+        )
+        try:
+            connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA fullfsync = ON")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        connection.row_factory = sqlite3.Row
+        return SQLiteConnection(sqlite_conn=connection, max_age=None)
+
+
+class SQLiteStore:
+    def __init__(self, path: Path, name: str, mode: str) -> None:
+        self.name = name
+        address = f"{path.resolve().as_uri()}?{mode}"
+        self._datastore = SQLiteDatastore(address, originator_id_type="text")
+        self._datastore.pool = _Pool(db_name=address, pool_timeout=LOCK_TIMEOUT_SECONDS)
+        self._recorder = SQLiteApplicationRecorder(self._datastore, TABLE)
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+            raise NotFoundError(f"there is no ledger at {path}. Check the path, or make one with `init`")
+        store = cls(path, str(path), _mode_for(path))
+        try:
+            # Reading the file's first bytes ourselves would drop this process's SQLite locks on it.
+            if not path.is_file() or not store._select("SELECT 1 FROM sqlite_master WHERE name = ?", TABLE):
+                raise StorageError(
+                    f"{path} is not a ledger. Check the path, or make one elsewhere with `init`"
+                )
+        except BaseException:
+            store.close()
+            raise
+        return store
+
+    @classmethod
+    @contextmanager
+    def creating(cls, path: Path) -> Iterator[Self]:
+        """An empty store to fill. It appears at the path only once it is whole."""
+        cls.refuse_existing(path)
+        draft = path.with_name(f".{os.urandom(8).hex()}.draft")
+        store = cls(draft, str(path), "mode=rwc")
+        try:
+            with store._translated():
+                store._recorder.create_table()
+                with store._datastore.transaction(commit=True) as cursor:
+                    for name, guard in _GUARDS.items():
+                        cursor.execute(f"CREATE TRIGGER {name} {guard}")
+                yield store
+                with store._datastore.get_connection(commit=True) as connection, connection.cursor() as last:
+                    last.execute("PRAGMA journal_mode = WAL")
+                store.close()
+                _place(draft, path)
+        finally:
+            store.close()
+            for suffix in ("", "-journal", "-wal", "-shm"):
+                Path(f"{draft}{suffix}").unlink(missing_ok=True)
+
+    @staticmethod
+    def refuse_existing(path: Path) -> None:
+        # SQLite would replay a write-ahead log left by an earlier file into the new one.
+        for taken in (path, Path(f"{path}-wal")):
+            if os.path.lexists(taken):
+                raise ConflictError(f"{taken} already exists, and is never overwritten. Choose another path")
+        if not path.absolute().parent.is_dir():
+            raise NotFoundError(f"there is no folder {path.parent}. Make it first")
+
+    def fronts(self, after: int, limit: int, front_bytes: int) -> list[Row]:
+        found = self._select(
+            f"""SELECT originator_version, CAST(topic AS BLOB),
+                substr(CAST(state AS BLOB), 1, ?), length(state)
+            FROM {TABLE} WHERE originator_id = ? AND originator_version > ?
+            ORDER BY originator_version LIMIT ?""",
+            front_bytes,
+            STREAM,
+            after,
+            limit,
+        )
+        return [
+            Row(seq, (topic or b"").decode(errors="replace"), front or b"", size or 0)
+            for seq, topic, front, size in found
+        ]
+
+    def state(self, seq: int) -> bytes:
+        with self._translated():
+            found = self._recorder.select_events(STREAM, gt=seq - 1, lte=seq)
+        return found[0].state if found and isinstance(found[0].state, bytes) else b""
+
+    def append(self, rows: Sequence[Row]) -> None:
+        with self._translated():
+            try:
+                self._recorder.insert_events([StoredEvent(STREAM, r.seq, r.topic, r.state) for r in rows])
+            except IntegrityError:
+                raise LostRaceError from None
+
+    def row_count(self) -> tuple[int, int]:
+        highest = f"SELECT coalesce(max(originator_version), 0) FROM {TABLE} WHERE originator_id = ?"
+        count, seq = self._select(f"SELECT count(*), ({highest}) FROM {TABLE}", STREAM)[0]
+        return count, seq
+
+    def missing_guards(self) -> list[str]:
+        present = dict(map(tuple, self._select("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")))
+        return [name for name in _GUARDS if "RAISE(ABORT" not in present.get(name, "")]
+
+    def close(self) -> None:
+        self._datastore.close()
+
+    def _select(self, statement: str, *parameters: object) -> list[Any]:
+        with self._translated(), self._datastore.transaction(commit=False) as cursor:
+            cursor.execute(statement, parameters)
+            return list(cursor.fetchall())
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except (PersistenceError, sqlite3.Error, OSError) as error:
+            code = getattr(error.__cause__ or error, "sqlite_errorname", "")
+            cause = _CAUSES.get("_".join(code.split("_")[:2])) or getattr(error, "strerror", None) or error
+            raise StorageError(f"can't use the ledger {self.name}: {cause}") from error
+
+
+def _mode_for(path: Path) -> str:
+    real = path.resolve()
+    if os.access(real, os.W_OK) and os.access(real.parent, os.W_OK):
+        return "mode=rw"
+    # A WAL file can't be read without its side files. Where there are none and none can be made,
+    # no writer has it open and everything is in the main file.
+    can_share = os.access(real.parent, os.W_OK) or Path(f"{real}-wal").exists()
+    return "mode=ro" if can_share else "immutable=1"
+
+
+def _place(draft: Path, path: Path) -> None:
+    try:
+        os.link(draft, path)
+    except OSError:
+        # Someone else got there first, or the file system has no hard links.
+        SQLiteStore.refuse_existing(path)
+        draft.rename(path)
+    if os.name == "posix":
+        folder = os.open(path.absolute().parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -1,0 +1,80 @@
+"""Results as an aligned table, CSV or JSON."""
+
+import csv
+import io
+import json
+import unicodedata
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+
+from indexledger.adapters.writers.cells import Cell, as_text, for_spreadsheet, for_terminal
+from indexledger.domain.decimals import ARITHMETIC
+
+Rows = Sequence[Sequence[Cell]]
+_DERIVED_STEP = Decimal("0.0001")
+_HASH_SHOWN = 12
+
+
+def as_csv(columns: Sequence[str], rows: Rows) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([for_spreadsheet(cell) for cell in row] for row in (columns, *rows))
+    return text.getvalue()
+
+
+def as_json(columns: Sequence[str], rows: Rows, about: Mapping[str, object]) -> str:
+    """Decimals are strings, since most JSON readers would round a number to a float."""
+    lines = [json.dumps(dict(zip(columns, row, strict=True)), default=as_text) for row in rows]
+    listed = "[\n  " + ",\n  ".join(lines) + "\n]" if lines else "[]"
+    return json.dumps(about, default=as_text).removesuffix("}") + f', "rows": {listed}}}\n'
+
+
+def as_table(columns: Sequence[str], rows: Rows) -> str:
+    """For reading: numbers line up on the point, and no stated figure is ever cut."""
+    cells = list(zip(*rows, strict=True)) if rows else [()] * len(columns)
+    laid_out = [_laid_out(name, column) for name, column in zip(columns, cells, strict=True)]
+    return "".join("  ".join(line).rstrip() + "\n" for line in zip(*laid_out, strict=True))
+
+
+def as_record(columns: Sequence[str], row: Sequence[Cell]) -> str:
+    width = max(map(len, columns))
+    filled = [(name, cell) for name, cell in zip(columns, row, strict=True) if cell not in (None, "")]
+    return "".join(f"{name:{width}}  {for_terminal(as_text(cell))}\n" for name, cell in filled)
+
+
+def _laid_out(name: str, cells: Sequence[Cell]) -> list[str]:
+    texts = [for_terminal(_shortened(name, cell)) for cell in cells]
+    is_numeric = any(isinstance(cell, int | float | Decimal) for cell in cells)
+    if is_numeric:
+        tails = [len(text) - text.find(".") if "." in text else 0 for text in texts]
+        longest = max(tails)
+        texts = [text + " " * (longest - tail) for text, tail in zip(texts, tails, strict=True)]
+    texts.insert(0, for_terminal(name))
+    widths = [_width(text) for text in texts]
+    widest = max(widths)
+    padded = [
+        " " * (widest - width) + text if is_numeric else text + " " * (widest - width)
+        for text, width in zip(texts, widths, strict=True)
+    ]
+    return [padded[0], "-" * widest, *padded[1:]]
+
+
+def _shortened(name: str, cell: Cell) -> str:
+    if isinstance(cell, datetime):
+        return cell.isoformat(timespec="seconds")
+    if isinstance(cell, Decimal) and name.endswith("_percent"):
+        return as_text(ARITHMETIC.quantize(cell, _DERIVED_STEP))
+    if isinstance(cell, float):
+        return f"{cell:.6f}"
+    if isinstance(cell, str) and name in ("hash", "sha256"):
+        return cell[:_HASH_SHOWN]
+    return as_text(cell)
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(
+        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text
+    )

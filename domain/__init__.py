@@ -1,0 +1,1 @@
+"""Events, clocks and arithmetic. Nothing here does I/O or reads a clock."""

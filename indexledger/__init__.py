@@ -1,0 +1,38 @@
+"""An event-sourced, audit-grade ledger for price and financial indices.
+
+The names here are the public API. Everything in a submodule is private, and may change.
+"""
+
+from indexledger._demo import demo
+from indexledger._ledger import Ledger
+from indexledger._results import Levels, Panel, Receipt, Summary, Table
+from indexledger._version import VERSION as __version__
+from indexledger._view import View
+from indexledger.domain.errors import (
+    ConflictError,
+    DamagedLedgerError,
+    InvalidInputError,
+    LedgerError,
+    NewerFormatError,
+    NotFoundError,
+    StorageError,
+)
+
+__all__ = [
+    "ConflictError",
+    "DamagedLedgerError",
+    "InvalidInputError",
+    "Ledger",
+    "LedgerError",
+    "Levels",
+    "NewerFormatError",
+    "NotFoundError",
+    "Panel",
+    "Receipt",
+    "StorageError",
+    "Summary",
+    "Table",
+    "View",
+    "__version__",
+    "demo",
+]

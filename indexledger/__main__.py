@@ -1,0 +1,3 @@
+from indexledger.adapters.cli.main import main
+
+main()

@@ -1,0 +1,153 @@
+"""What the API returns. Every result says which `seq` and knowledge date it answers for."""
+
+import os
+from collections.abc import Iterator
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from attrs import field, frozen
+from numpy.typing import NDArray
+
+from indexledger.adapters.writers import files, frames, text
+from indexledger.adapters.writers.cells import Cell
+from indexledger.domain.errors import NotFoundError, one_of, quoted, suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+
+_ROWS_SHOWN = 20
+
+
+@frozen(slots=False, repr=False)
+class Table:
+    """Rows of plain values. Figures are exact `Decimal`s, and an empty cell is None."""
+
+    columns: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+    seq: int = field(kw_only=True)
+    # None where the answer holds everything known.
+    as_of: datetime | None = field(default=None, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    # The columns that the aligned table shows, where all of them would not fit a screen.
+    _glance: tuple[str, ...] = field(default=(), kw_only=True, alias="_glance")
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.columns, row, strict=True)) for row in self.rows)
+
+    def column(self, name: str) -> list[Any]:
+        if name not in self.columns:
+            raise NotFoundError(f"there is no column {quoted(name)}.{suggestion(name, self.columns)}")
+        at = self.columns.index(name)
+        return [row[at] for row in self.rows]
+
+    def to_pandas(self, *, exact: bool = False) -> "pd.DataFrame":
+        """Figures become floats, unless `exact`."""
+        return frames.to_pandas(self.columns, self.rows, exact=exact)
+
+    def to_polars(self, *, exact: bool = False) -> "pl.DataFrame":
+        """Figures become floats, unless `exact`."""
+        return frames.to_polars(self.columns, self.rows, exact=exact)
+
+    def to_text(self, format: Literal["table", "csv", "json"] = "table") -> str:
+        if one_of("format", format, ("table", "csv", "json")) == "table":
+            return self._for_reading()
+        if format == "csv":
+            return text.as_csv(self.columns, self.rows)
+        return text.as_json(self.columns, self.rows, self._about())
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """As .csv, .json, .xlsx or .parquet."""
+        files.write_result(Path(path), self.columns, self.rows, self._about())
+
+    def __repr__(self) -> str:
+        shown = text.as_table(self.columns, self.rows[-_ROWS_SHOWN:])
+        rows = (
+            f"the last {_ROWS_SHOWN} of {len(self):,} rows"
+            if len(self) > _ROWS_SHOWN
+            else f"{len(self)} rows"
+        )
+        return f"{shown}({rows}, at seq {self.seq})"
+
+    def _for_reading(self) -> str:
+        columns = self._glance or self.columns
+        shown = [self.columns.index(name) for name in columns] if self._glance else range(len(columns))
+        return text.as_table(columns, [[row[at] for at in shown] for row in self.rows])
+
+    def _about(self) -> dict[str, object]:
+        return {"seq": self.seq, "as_of": self.as_of, "notes": self.notes}
+
+
+@frozen(slots=False, repr=False)
+class Summary(Table):
+    """One row, whose cells can be had by name: `ledger.head()["hash"]`."""
+
+    def __getitem__(self, name: str) -> Any:
+        return self.column(name)[0]
+
+    def _for_reading(self) -> str:
+        return text.as_record(self.columns, self.rows[0])
+
+
+@frozen(slots=False, repr=False)
+class Levels(Table):
+    """One series, a row for each period."""
+
+    id: str = field(kw_only=True)
+
+    @property
+    def periods(self) -> list[str]:
+        return self.column("period")
+
+    @cached_property
+    def values(self) -> NDArray[np.float64]:
+        return np.array(self.column("level"), np.float64)
+
+    def __getitem__(self, period: str) -> Decimal:
+        """The exact level of one period."""
+        levels: dict[str, Decimal] = dict(zip(self.periods, self.column("level"), strict=True))
+        if period not in levels:
+            raise NotFoundError(f"these levels of {quoted(self.id)} have no period {quoted(str(period))}")
+        return levels[period]
+
+
+@frozen(slots=False, repr=False)
+class Receipt(Table):
+    """What a write did. `seq` is the head after it."""
+
+    # False for a repeat or a dry run.
+    recorded: bool = field(kw_only=True)
+
+
+@frozen(eq=False, repr=False)
+class Panel:
+    """`values` is periods x ids, with NaN where there is no value."""
+
+    periods: list[str]
+    ids: list[str]
+    values: NDArray[np.float64]
+    seq: int
+    as_of: datetime | None
+
+    def to_pandas(self) -> "pd.DataFrame":
+        pandas = frames.import_pandas()
+        frame: pd.DataFrame = pandas.DataFrame(
+            self.values, pandas.Index(self.periods, name="period"), self.ids
+        )
+        return frame
+
+    def to_polars(self) -> "pl.DataFrame":
+        import polars as pl
+
+        columns = [pl.Series(name, self.values[:, at], nan_to_null=True) for at, name in enumerate(self.ids)]
+        return pl.DataFrame([pl.Series("period", self.periods, pl.String), *columns])
+
+    def __repr__(self) -> str:
+        return f"<Panel of {len(self.periods):,} periods x {len(self.ids):,} ids, at seq {self.seq}>"

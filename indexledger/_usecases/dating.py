@@ -1,0 +1,81 @@
+"""Giving each imported fact its `known_at`: from the file, else from `--known-at`, else now."""
+
+from collections.abc import Callable
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from attrs import evolve, frozen
+
+from indexledger.adapters.readers.reading import Reading
+from indexledger.domain.arrays import Ints, distinct
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.instants import (
+    UNDATED,
+    When,
+    day_of,
+    end_of_day,
+    in_the_future,
+    read_instant,
+    read_known_at,
+)
+from indexledger.domain.periods import CODE_BITS, Period
+from indexledger.domain.records import Record
+
+BY_PERIOD = "period"
+
+
+def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int) -> Reading:
+    """With `--known-at` filled in. Today's date is still the end of today, and no date still `UNDATED`."""
+    if known_at is None:
+        return reading
+    rows = reading.observations
+    given: Ints | int
+    if known_at == BY_PERIOD:
+        periods = distinct(rows.period[~rows.is_whole_vintage()])
+        ends = [end_of_day(Period(code).last_day, zone) for code in periods.tolist()]
+        lookup = np.zeros(1 << CODE_BITS, np.int64)
+        lookup[periods] = ends
+        given = lookup[rows.period]
+    else:
+        read_known_at(known_at, zone, now, "--known-at")
+        given = now if known_at == "now" else read_instant(known_at, zone)
+
+    def dated(record: Record) -> Record:
+        if record.known_at != UNDATED:
+            return record
+        if isinstance(given, int):
+            return evolve(record, known_at=given)
+        return evolve(record, known_at=end_of_day(record.own_day, zone)) if record.own_day else record
+
+    return evolve(
+        reading,
+        observations=evolve(rows, known_at=np.where(rows.known_at == UNDATED, given, rows.known_at)),
+        records=[(dated(record), place) for record, place in reading.records],
+    )
+
+
+@frozen
+class Present:
+    """The moment of a commit, which undated facts and those dated today take."""
+
+    now: int
+    zone: ZoneInfo
+
+    @property
+    def today(self) -> int:
+        return self.end_of_day(self.now)
+
+    def end_of_day(self, instant: int) -> int:
+        return end_of_day(day_of(instant, self.zone), self.zone)
+
+    def settled(self, stated: Ints, place_of: Callable[[int], str]) -> Ints:
+        is_later = stated > self.now
+        if not is_later.any():
+            return stated
+        is_future = is_later & (stated != UNDATED) & (stated != self.today)
+        if is_future.any():
+            row = int(np.argmax(is_future))
+            raise InvalidInputError(
+                f"{place_of(row)}: {in_the_future('known_at', int(stated[row]), self.zone, self.now)}"
+            )
+        return np.where(is_later, self.now, stated)

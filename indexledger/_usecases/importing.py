@@ -1,0 +1,150 @@
+"""Recording files: read them all, check them against the ledger, and commit once."""
+
+import os
+from collections.abc import Iterator, Sequence, Set
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+from attrs import frozen
+
+from indexledger._results import Receipt
+from indexledger._usecases.admitting_records import RecordAdmission
+from indexledger._usecases.admitting_values import ValueAdmission, in_events
+from indexledger._usecases.committing import Decision, Session, Write, now_after
+from indexledger._usecases.dating import Present, as_stated
+from indexledger.adapters.readers.files import read_bytes
+from indexledger.adapters.readers.layouts import read_file
+from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Options, Reading
+from indexledger.adapters.writers.cells import Cell
+from indexledger.domain.arrays import Ints
+from indexledger.domain.entries import Source
+from indexledger.domain.errors import InvalidInputError, counted, one_of
+from indexledger.domain.events import Event, PricesCorrected, PricesPublished
+from indexledger.domain.ids import clean_id
+from indexledger.domain.instants import UNDATED, When, day_of
+from indexledger.domain.periods import Frequency
+from indexledger.domain.records import Record
+from indexledger.domain.topics import RECORD_EVENTS
+from indexledger.projections.catalogue import frequencies_held
+from indexledger.projections.history import COUNTED_CHANGES
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.prefix import Prefix
+
+_RECORDS_AN_EVENT = 50_000
+
+
+@frozen(kw_only=True)
+class Request:
+    paths: Sequence[str | os.PathLike[str]]
+    known_at: When | None
+    series: str | None
+    instrument: str | None
+    frequency: str | None
+    decimal: str | None
+    date_order: str | None
+    correction: bool
+    replace: bool
+
+
+def import_files(session: Session, request: Request, write: Write) -> Receipt:
+    if not request.paths:
+        raise InvalidInputError("name at least one file to import")
+    if request.replace:
+        write.require_reason("--replace")
+    notes: list[str] = []
+    sources, readings = zip(*_read(session, request, notes), strict=True)
+
+    def decide(prefix: Prefix, now: int) -> Decision:
+        session.progress("Checking", 0, 1)
+        present = Present(now, prefix.zone)
+        values = ValueAdmission(readings, prefix, present, replace=request.replace)
+        records = RecordAdmission(readings, prefix, present, replace=request.replace)
+        has_news = values.has_news() | records.has_news()
+        rows, replaces_values, value_counts = values.admit(has_news)
+        admitted, replaces_records, record_counts = records.admit(has_news)
+        today = (now,) if values.is_dated_today or records.is_dated_today else ()
+        stating = PricesCorrected if request.correction else PricesPublished
+        events: list[Event] = [
+            stating(p, replaces=replaces_values, read_as_today=today) for p in in_events(rows)
+        ]
+        events.extend(_record_events(admitted, replaces_records, today))
+        repeats = [
+            f"{source.name}: "
+            f"{'already recorded' if len(reading.observations) or reading.records else 'it has no values'}"
+            for source, reading, is_news in zip(sources, readings, has_news, strict=True)
+            if not is_news
+        ]
+        return Decision(
+            events,
+            ("file", "layout", "ids", *COUNTED_CHANGES),
+            list(map(_summary, sources, readings, value_counts + record_counts)),
+            [*notes, *repeats],
+            list(dict.fromkeys(source for source, is_news in zip(sources, has_news, strict=True) if is_news)),
+        )
+
+    return session.commit(decide, write)
+
+
+def _read(session: Session, request: Request, notes: list[str]) -> Iterator[tuple[Source, Reading]]:
+    prefix = session.prefix()
+    now = now_after(prefix)
+    options = _options(request, prefix, now)
+    for done, given in enumerate(request.paths):
+        path = Path(given)
+        session.progress("Reading", done, len(request.paths))
+        data = read_bytes(path)
+        digest = sha256(data).hexdigest()
+        readings = read_file(data, str(path), options, notes)
+        del data
+        for reading in readings:
+            for option in ("series", "instrument"):
+                if getattr(options, option) and option not in reading.options_used:
+                    raise InvalidInputError(
+                        f"{path} is {reading.layout}, which names its own ids. Leave out --{option}"
+                    )
+            notes.extend(f"{path}: {note}" for note in _dating_notes(reading, request.known_at))
+            # The folder is left out: it says more about the machine than about the file.
+            name = path.name.encode(errors="backslashreplace").decode()
+            yield Source(name, digest, reading.layout), as_stated(reading, request.known_at, prefix.zone, now)
+
+
+def _options(request: Request, prefix: Prefix, now: int) -> Options:
+    def held(ids: Set[str]) -> dict[str, set[Frequency]]:
+        return frequencies_held(Knowledge(prefix), ids)
+
+    return Options(
+        prefix.zone,
+        day_of(now, prefix.zone),
+        held,
+        series=None if request.series is None else clean_id(request.series),
+        instrument=None if request.instrument is None else clean_id(request.instrument),
+        frequency=None if request.frequency is None else Frequency.named(request.frequency),
+        decimal=request.decimal and one_of("--decimal", request.decimal, DECIMAL_MARKS),
+        date_order=request.date_order and one_of("--date-order", request.date_order, DATE_ORDERS),
+    )
+
+
+def _dating_notes(reading: Reading, known_at: When | None) -> Iterator[str]:
+    undated = int((reading.observations.known_at == UNDATED).sum())
+    undated += sum(record.known_at == UNDATED for record, _ in reading.records)
+    total = len(reading.observations) + len(reading.records)
+    if known_at is not None and total and not undated:
+        yield "it gives its own known_at, so --known-at is not used"
+    elif known_at is None and 0 < undated < total:
+        yield f"no known_at for {counted(undated, 'value')}, so known from now"
+
+
+def _record_events(records: Sequence[Record], replaces: bool, today: tuple[int, ...]) -> Iterator[Event]:
+    for record_type, event_type in RECORD_EVENTS.items():
+        alike = tuple(record for record in records if type(record) is record_type)
+        for start in range(0, len(alike), _RECORDS_AN_EVENT):
+            yield event_type(alike[start : start + _RECORDS_AN_EVENT], replaces=replaces, read_as_today=today)
+
+
+def _summary(source: Source, reading: Reading, counts: Ints) -> tuple[Cell, ...]:
+    rows = reading.observations
+    ids = int(np.count_nonzero(np.bincount(rows.series))) or len(
+        {record.ids[0] for record, _ in reading.records}
+    )
+    return (source.name, source.layout, ids, *(int(counts[change]) for change in COUNTED_CHANGES.values()))

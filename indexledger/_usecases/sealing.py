@@ -1,0 +1,47 @@
+"""Closing the books, and taking back a mistaken import before they are closed."""
+
+from indexledger._results import Receipt
+from indexledger._usecases.committing import Decision, Session, Write
+from indexledger.domain.errors import ConflictError
+from indexledger.domain.events import FactsImported, ImportVoided, LedgerSealed
+from indexledger.domain.instants import When, read_known_at, shown
+from indexledger.projections.prefix import Prefix
+
+
+def seal(session: Session, through: When, known_at: When | None, write: Write) -> Receipt:
+    def decide(prefix: Prefix, now: int) -> Decision:
+        instant = read_known_at(through, prefix.zone, now, "the seal")
+        event = LedgerSealed(read_known_at(known_at, prefix.zone, now), instant, shown(instant, prefix.zone))
+        if prefix.sealed_through is not None and instant <= prefix.sealed_through:
+            already = shown(prefix.sealed_through, prefix.zone)
+            return Decision([], ("sealed_through",), [(already,)], [f"already sealed through {already}"])
+        return Decision([event], ("sealed_through",), [(event.through_as_written,)])
+
+    return session.commit(decide, write)
+
+
+def void(session: Session, seq: int, known_at: When | None, write: Write) -> Receipt:
+    write.require_reason("voiding an import")
+
+    def decide(prefix: Prefix, now: int) -> Decision:
+        commit = prefix.commit_of(seq)
+        first, last = commit[0].seq, commit[-1].seq
+        columns = ("first_voided", "last_voided", "sources")
+        rows = [(first, last, ", ".join(source.name for source in commit[0].provenance().sources))]
+        if seq in prefix.voided_by:
+            return Decision([], columns, rows, [f"already voided at seq {prefix.voided_by[seq]}"])
+        imports = {entry.seq for entry in prefix.select(FactsImported)}
+        if other := next((entry for entry in commit if entry.seq not in imports), None):
+            raise ConflictError(f"seq {other.seq} is {other.header.topic}, and only an import can be voided")
+        earliest = min(entry.header.known_from for entry in commit)
+        if prefix.sealed_through is not None and earliest <= prefix.sealed_through:
+            raise ConflictError(
+                f"seq {seq} holds facts known at {shown(earliest, prefix.zone)}, and the ledger is sealed "
+                f"through {shown(prefix.sealed_through, prefix.zone)}. Import a correction instead"
+            )
+        ids = tuple(sorted({name for entry in commit for name in entry.ids()}))
+        return Decision(
+            [ImportVoided(read_known_at(known_at, prefix.zone, now), first, last, ids)], columns, rows
+        )
+
+    return session.commit(decide, write)

@@ -1,0 +1,112 @@
+"""A fixed view of a ledger, and the questions it answers."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Literal
+
+from attrs import evolve
+
+from indexledger._results import Levels, Panel, Summary, Table
+from indexledger._usecases import event_log, levels, listing, panels, vintages
+from indexledger._usecases.committing import Session
+from indexledger._usecases.questions import PeriodLike, Span, as_of_moment
+from indexledger.domain.instants import When, read_instant
+from indexledger.projections.knowledge import Knowledge
+
+
+class View:
+    """What was known at one moment, by the commits up to `seq`. Its answers never change.
+
+    Get one from `Ledger.as_of`, and use it while that ledger is open.
+    """
+
+    def __init__(self, session: Session, knowledge: Knowledge) -> None:
+        self._session = session
+        self._knowledge = knowledge
+
+    @property
+    def seq(self) -> int:
+        """Pass it as `at_seq` to get these answers again, whatever is recorded later."""
+        return self._knowledge.prefix.seq
+
+    @property
+    def as_of(self) -> datetime | None:
+        return as_of_moment(self._knowledge)
+
+    def levels(
+        self,
+        id: str,
+        *,
+        period: PeriodLike | None = None,
+        start: PeriodLike | None = None,
+        end: PeriodLike | None = None,
+        frequency: str | None = None,
+        version: Literal["latest", "first"] = "latest",
+        change: Literal["period", "year"] | None = None,
+    ) -> Levels:
+        """One series' levels. With `period`, raises `NotFoundError` if there is none, saying why."""
+        return levels.levels(self._knowledge, id, Span.of(period, start, end, frequency), version, change)
+
+    def panel(
+        self,
+        ids: Sequence[str] | None = None,
+        *,
+        field: str | None = None,
+        start: PeriodLike | None = None,
+        end: PeriodLike | None = None,
+        frequency: str | None = None,
+    ) -> Panel:
+        """Many series as floats.
+
+        With `field`, the ids are instruments. Without `ids`, all that have a value.
+        """
+        return panels.panel(self._knowledge, ids, field, Span.of(None, start, end, frequency))
+
+    def vintages(
+        self,
+        id: str,
+        *,
+        period: PeriodLike | None = None,
+        start: PeriodLike | None = None,
+        end: PeriodLike | None = None,
+        frequency: str | None = None,
+        triangle: bool = False,
+    ) -> Table:
+        """Each change to one period; without `period`, the releases; with `triangle`, periods x releases."""
+        return vintages.vintages(
+            self._knowledge, id, Span.of(period, start, end, frequency), triangle=triangle
+        )
+
+    def diff(
+        self,
+        id: str,
+        *,
+        against: "When | View",
+        period: PeriodLike | None = None,
+        start: PeriodLike | None = None,
+        end: PeriodLike | None = None,
+        frequency: str | None = None,
+    ) -> Table:
+        """The periods that differ from another date or view (old) to this one (new)."""
+        return vintages.diff(
+            self._knowledge, self._other(against), id, Span.of(period, start, end, frequency)
+        )
+
+    def list(self, search: str | None = None) -> Table:
+        """Everything known, or only what has `search` in its id or title."""
+        return listing.list_ids(self._knowledge, search, self._session.progress)
+
+    def head(self) -> Summary:
+        return listing.head(self._knowledge)
+
+    def log(self, id: str | None = None, *, last: int | None = None) -> Table:
+        """The events, or those that touch one id."""
+        return event_log.event_log(self._knowledge, id, last, self._session.progress)
+
+    def _other(self, against: "When | View") -> Knowledge:
+        if isinstance(against, View):
+            return against._knowledge
+        return evolve(self._knowledge, as_of=read_instant(against, self._knowledge.zone))
+
+    def __repr__(self) -> str:
+        return f"<View as of {self.as_of or 'everything known'}, at seq {self.seq}>"

@@ -1,0 +1,81 @@
+"""Many series at one moment, as a matrix of floats."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain.arrays import Floats, Ints, Mask, run_ends
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.observations import Observations
+from indexledger.domain.periods import ORDINAL_BITS, Frequency, frequencies_of
+from indexledger.projections.knowledge import Knowledge
+
+MOST_CELLS = 500_000_000
+
+
+@frozen(eq=False)
+class Matrix:
+    """`values` is periods x ids, NaN where there is none. Every period has at least one value."""
+
+    periods: Ints
+    ids: tuple[str, ...]
+    values: Floats
+
+    def has_value(self) -> Mask:
+        """For each id."""
+        return np.asarray(~np.isnan(self.values).all(axis=0))
+
+
+def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[int, int]) -> Matrix:
+    """For distinct ids, and a range of periods of one frequency."""
+    column_of = {name: column for column, name in enumerate(ids)}
+    frequency = Frequency(periods[0] >> ORDINAL_BITS)
+    is_used = np.zeros(1 << ORDINAL_BITS, np.bool_)
+    last_vintage = np.full(len(ids), -END_OF_TIME)
+    parts = []
+    for _, _, rows in knowledge.statements(column_of.keys(), periods):
+        columns = np.array([column_of.get(name, -1) for name in rows.ids], np.int64)
+        rows = _latest_of(rows, frequency, columns, last_vintage)
+        is_used[rows.period - frequency.codes[0]] = True
+        parts.append((columns, rows))
+
+    ordinals = np.flatnonzero(is_used)
+    if len(ordinals) * len(ids) > MOST_CELLS:
+        raise InvalidInputError(
+            f"a panel of {len(ordinals):,} periods x {len(ids):,} series is past the limit of "
+            f"{MOST_CELLS:,} cells. Ask for fewer series or periods"
+        )
+    first = int(ordinals[0]) if len(ordinals) else 0
+    row_of = np.cumsum(is_used[first : ordinals[-1] + 1 if len(ordinals) else 0]) - 1
+    # Series by series in memory, which is the order of the rows in an event.
+    values = np.full(len(ids) * len(ordinals), np.nan)
+    known_at = np.full(len(values), -END_OF_TIME)
+    for columns, rows in parts:
+        cells = (columns * len(ordinals))[rows.series] + row_of[rows.period - (frequency.codes[0] + first)]
+        is_newer = rows.known_at >= known_at[cells]
+        if not is_newer.all():
+            cells, rows = cells[is_newer], rows[is_newer]
+        values[cells] = rows.floats()
+        known_at[cells] = rows.known_at
+
+    shape = len(ids), len(ordinals)
+    by_series = values.reshape(shape)
+    if (last_vintage > -END_OF_TIME).any():
+        by_series[known_at.reshape(shape) < last_vintage[:, None]] = np.nan
+    has_value = ~np.isnan(by_series).all(axis=0)
+    if not has_value.all():
+        ordinals, by_series = ordinals[has_value], by_series[:, has_value]
+    return Matrix(ordinals + frequency.codes[0], tuple(ids), by_series.T)
+
+
+def _latest_of(rows: Observations, frequency: Frequency, columns: Ints, last_vintage: Ints) -> Observations:
+    """One event's last statement for each key. Its whole vintages go into `last_vintage`."""
+    keep = run_ends(rows.series, rows.period) & (frequencies_of(rows.period) == frequency.value)
+    is_vintage = rows.is_whole_vintage()
+    if is_vintage.any():
+        vintages = rows[keep & is_vintage]
+        np.maximum.at(last_vintage, columns[vintages.series], vintages.known_at)
+        keep &= ~is_vintage
+    return rows if keep.all() else rows[keep]
