@@ -9,6 +9,8 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 
+_SLOTS = 32_750
+
 
 def run_starts(*columns: Ints) -> Mask:
     """True at each row that differs from the one before it in any column."""
@@ -24,7 +26,17 @@ def run_ends(*columns: Ints) -> Mask:
 
 
 def distinct(column: Ints) -> Ints:
-    ordered = np.sort(column[run_starts(column)])
+    """Sorted.
+
+    Columns are mostly runs, or the same dates over and over, so both are dropped before the sort.
+    """
+    values = column[run_starts(column)]
+    if len(values) > _SLOTS:
+        slots = values % (_SLOTS - 1)
+        seen = np.full(_SLOTS, values[0])
+        seen[slots] = values
+        values = np.append(seen, values[seen[slots] != values])
+    ordered = np.sort(values)
     return ordered[run_starts(ordered)]
 
 

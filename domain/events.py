@@ -58,7 +58,7 @@ class LedgerCreated(Act):
 
     @property
     def summary(self) -> str:
-        return f"ledger {self.ledger_id}, time zone {self.timezone}, format {self.format_version}"
+        return f"time zone {self.timezone}, format {self.format_version}"
 
 
 @frozen

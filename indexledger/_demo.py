@@ -60,7 +60,7 @@ def _tour(ledger: Ledger) -> str:
     for day in ("2024-05-01", "2024-06-01"):
         lines += [f"  $ indexledger levels {_SERIES} --period {month} --as-of {day}"]
         lines += [f"  {month}  {ledger.as_of(day).levels(_SERIES)[month]}"]
-    shown = ("seq", "type", "known_to", "actor", "reason")
+    shown = ("seq", "type", "known_on", "actor", "reason")
     between = Table(shown, (tuple(event[name] for name in shown),), seq=event["seq"])
     lines += ["", "Both answers are right. This event lies between them:", "", "  $ indexledger log"]
     lines += ["  " + line for line in between.to_text().splitlines()]

@@ -1,8 +1,8 @@
 """An open ledger: the writes, and the way to a view."""
 
-import os
-from typing import Literal, Self
+from typing import Self
 
+from indexledger._methods.importing import Importing
 from indexledger._results import Receipt, Summary
 from indexledger._usecases import creating, sealing, verifying
 from indexledger._usecases.committing import Progress, Session, Write, now_after
@@ -13,7 +13,7 @@ from indexledger.domain.instants import END_OF_TIME, When, read_instant
 from indexledger.projections.knowledge import Knowledge
 
 
-class Ledger:
+class Ledger(Importing):
     """Use `Ledger.open` or `Ledger.create`, as a context manager. Threads may share one.
 
     Every write is one commit, whole or not at all, and takes `known_at` (default: now), `actor`
@@ -76,41 +76,6 @@ class Ledger:
         elif recorded_by is not None:
             prefix = prefix.recorded_by(read_instant(recorded_by, prefix.zone))
         return View(self._session, Knowledge(prefix, as_of))
-
-    def import_file(
-        self,
-        *paths: str | os.PathLike[str],
-        series: str | None = None,
-        instrument: str | None = None,
-        frequency: str | None = None,
-        decimal: Literal["point", "comma"] | None = None,
-        date_order: Literal["dmy", "mdy"] | None = None,
-        correction: bool = False,
-        replace: bool = False,
-        known_at: When | None = None,
-        actor: str | None = None,
-        reason: str | None = None,
-        dry_run: bool = False,
-    ) -> Receipt:
-        """Record files, whose layouts are recognised.
-
-        `known_at="period"` dates each row at its period's end.
-        """
-        # The readers bring in polars, which a read never needs.
-        from indexledger._usecases import importing
-
-        request = importing.Request(
-            paths=paths,
-            known_at=known_at,
-            series=series,
-            instrument=instrument,
-            frequency=frequency,
-            decimal=decimal,
-            date_order=date_order,
-            correction=correction,
-            replace=replace,
-        )
-        return importing.import_files(self._session, request, Write(actor, reason, dry_run))
 
     def seal(
         self,

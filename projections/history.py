@@ -51,14 +51,14 @@ class History:
         return cls.folded([(entry.seq, rows) for entry, _, rows in knowledge.statements(ids, periods)])
 
     @classmethod
-    def folded(cls, statements: Sequence[tuple[int, Observations]]) -> Self:
-        """From each event's seq and rows, in order of seq."""
+    def folded(cls, statements: Sequence[tuple[int, Observations]], *, only_stated: bool = False) -> Self:
+        """From each event's seq and rows, in order of seq. `only_stated` leaves out implied withdrawals."""
         facts = Observations.joined([rows for _, rows in statements])
         seqs = np.array([seq for seq, _ in statements], np.int64)
         seq: Ints = np.repeat(seqs, [len(rows) for _, rows in statements])
         if len(statements) > 1:
             facts, seq = _in_order(facts, seq)
-        if facts.is_whole_vintage().any():
+        if not only_stated and facts.is_whole_vintage().any():
             facts, seq = _with_implied_withdrawals(facts, seq)
         return cls(facts, seq, _changes(facts))
 

@@ -1,21 +1,33 @@
 """The entry point. Whatever goes wrong, the user gets a sentence and an exit code."""
 
+import importlib
 import io
 import os
 import sys
+
+from typer import Typer
+
+from indexledger.adapters.cli.app import app
+
+# Each registers its commands as it is imported, in the order of the help.
+_COMMANDS = ("ledger_commands", "import_command", "reading_commands", "sealing_commands")
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    from indexledger.adapters.cli import ledger_commands, reading_commands, writing_commands  # noqa: F401
-    from indexledger.adapters.cli.app import app
 
     try:
-        app(prog_name="indexledger")
+        load_app()(prog_name="indexledger")
     finally:
         _flush_or_discard()
+
+
+def load_app() -> Typer:
+    for name in _COMMANDS:
+        importlib.import_module(f"indexledger.adapters.cli.{name}")
+    return app
 
 
 def _flush_or_discard() -> None:

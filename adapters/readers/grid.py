@@ -50,8 +50,7 @@ class Grid:
     """An empty cell is null. `delimiter` is None where the file types its own numbers."""
 
     def __init__(self, cells: pl.DataFrame, place: Places, delimiter: str | None = None) -> None:
-        trimmed = pl.all().str.strip_chars()
-        self.cells = cells.select(pl.when(trimmed != "").then(trimmed).name.keep()) if cells.width else cells
+        self.cells = pl.DataFrame([_trimmed(column) for column in cells])
         self.place = place
         self.name = place.name
         self.delimiter = delimiter
@@ -73,6 +72,13 @@ class Grid:
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
+
+
+def _trimmed(column: pl.Series) -> pl.Series:
+    if column.str.contains(r"^\s|\s$").any():
+        column = column.str.strip_chars()
+    is_empty = column.str.len_bytes() == 0
+    return column.set(is_empty.fill_null(False), None) if is_empty.any() else column
 
 
 def first_true(mask: pl.Series) -> int | None:

@@ -36,7 +36,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     labelled = {label: at for at, row in enumerate(grid.top) if (label := heading(row[labels_at])) in _LABELS}
     if len(labelled) < 2:
         return None
-    table = Table(grid, header, first_row=max(labelled.values()) + 1)
+    table = Table(grid, header, first_row=max(labelled.values()) + 1, has_margin=True)
     for at, row in enumerate(grid.top[header : max(labelled.values())], header):
         if any(row) and at not in labelled.values():
             grid.note(

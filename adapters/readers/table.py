@@ -12,7 +12,12 @@ from indexledger.domain.errors import InvalidInputError, counted, quoted, sugges
 
 
 class Table:
-    def __init__(self, grid: Grid, header_row: int, first_row: int | None = None) -> None:
+    def __init__(
+        self, grid: Grid, header_row: int, first_row: int | None = None, *, has_margin: bool = False
+    ) -> None:
+        """`has_margin` lets cells stand under no heading, as a person's working beside a publisher's
+        columns.
+        """
         self.grid = grid
         self.titles = [title or "" for title in grid.top[header_row]]
         self.headings = [heading(title) for title in self.titles]
@@ -22,7 +27,7 @@ class Table:
         start = header_row + 1 if first_row is None else first_row
         self._cells, rows = self._data_rows(grid.cells.slice(start))
         self.place = _placer(grid.place, start, rows)
-        self._refuse_unheaded_cells()
+        self._check_unheaded_cells(has_margin)
 
     @classmethod
     def with_columns(cls, grid: Grid, required: Iterable[str]) -> "Table | None":
@@ -92,12 +97,17 @@ class Table:
             return body.head(count), None
         return body.filter(pl.Series(keep)), np.flatnonzero(keep)
 
-    def _refuse_unheaded_cells(self) -> None:
+    def _check_unheaded_cells(self, has_margin: bool) -> None:
         for position, name in enumerate(self.headings):
             column = self.at(position)
             if name or (row := first_true(column.cells.is_not_null())) is None:
                 continue
-            if position > 0:
+            if position == 0:
+                continue
+            beside = self.at(position - 1).cells.filter(column.cells.is_not_null())
+            if has_margin and not beside.str.contains(r"^-?\d+$").all():
+                self.grid.note(f"ignored column {position + 1}, which has no heading")
+            else:
                 raise column.refusal(
                     row,
                     f"{quoted(column.cells[row])} is under no heading. "

@@ -19,7 +19,8 @@ def encode(column: Ints, planes: list[bytes], *, by_dictionary: bool = False) ->
             "dictionary": encode(values, planes),
             "positions": encode(_positions(values, column), planes),
         }
-    steps: Ints = np.diff(column.astype(np.int64, copy=False), prepend=column[0])
+    steps = np.zeros(len(column), np.int64)
+    np.subtract(column[1:], column[:-1], out=steps[1:], dtype=np.int64)
     zigzag = ((steps << 1) ^ (steps >> 63)).astype("<u8")
     width = (int(zigzag.max()).bit_length() + 7) // 8
     octets = zigzag.view(np.uint8).reshape(-1, 8)
@@ -33,7 +34,8 @@ def _positions(values: Ints, column: Ints) -> Ints:
         return np.searchsorted(values, column)
     lookup = np.empty(span, np.int32)
     lookup[values - values[0]] = np.arange(len(values))
-    return lookup.take(column - values[0])
+    positions: Ints = lookup[column - values[0]]
+    return positions
 
 
 class Decoder:

@@ -96,7 +96,8 @@ class ValueAdmission:
         self._todays = sorted({instant for _, event, _ in found for instant in event.read_as_today})
         if self._statements:
             self._keep_held_rows_for_these_keys()
-        self._held = History.folded(self._statements)
+        # An implied withdrawal can move when a release is filled in, so stating it is news.
+        self._held = History.folded(self._statements, only_stated=True)
 
     def _keep_held_rows_for_these_keys(self) -> None:
         """A few corrections scattered over a long history need only a few of its rows."""
@@ -176,7 +177,9 @@ class ValueAdmission:
         is_same = self._agrees(rows[row], held_at)
         is_same &= (rows.flag[row] == 0) | (rows.flag[row] == self._held.facts.flag[held_at])
         self._is_held[undated[row[is_same]]] = True
-        stands = self._agrees(rows, self._held.rows_at(rows.keys(), np.full(len(rows), END_OF_TIME)))
+        history = History.folded(self._statements)
+        latest = history.rows_at(rows.keys(), np.full(len(rows), END_OF_TIME))
+        stands = (latest >= 0) & rows.agrees_with(history.facts[latest])
         self._is_stale[undated] = self._is_held[undated] & ~stands
 
     def _check_conflicts(self, is_wanted: Mask) -> bool:

@@ -13,16 +13,16 @@ from indexledger.domain.entries import Entry
 from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted, suggestion
 from indexledger.domain.events import FactsImported, ValuesStated
 from indexledger.domain.ids import clean_id
-from indexledger.domain.instants import moment_of, shown
+from indexledger.domain.instants import day_of, moment_of
 from indexledger.projections.catalogue import histories
 from indexledger.projections.history import COUNTED_CHANGES, Change
 from indexledger.projections.knowledge import Knowledge
 
 _COLUMNS = (
-    "seq", "recorded_at", "type", "actor", "known_from", "known_to", "ids", "summary", "reason", "source",
-    "source_sha256", "commit", "login", "software", "hash",
+    "seq", "recorded_at", "type", "actor", "known_on", "known_from", "known_to", "ids", "summary", "reason",
+    "source", "source_sha256", "commit", "login", "software", "hash",
 )  # fmt: skip
-_GLANCE = ("seq", "recorded_at", "type", "actor", "known_to", "ids", "summary", "reason", "source")
+_GLANCE = ("seq", "recorded_at", "type", "actor", "known_on", "ids", "summary", "reason", "source")
 _IDS_NAMED = 3
 
 
@@ -79,8 +79,9 @@ def _row(knowledge: Knowledge, entry: Entry, effect: Ints) -> tuple[Cell, ...]:
         moment_of(header.recorded_at, zone),
         header.topic,
         origin.actor,
-        shown(header.known_from, zone),
-        shown(header.known_to, zone),
+        day_of(header.known_to, zone),
+        moment_of(header.known_from, zone),
+        moment_of(header.known_to, zone),
         ", ".join(ids[:_IDS_NAMED]) + more,
         "; ".join(summary),
         origin.reason,

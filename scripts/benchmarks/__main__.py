@@ -2,12 +2,17 @@
 
 import argparse
 import importlib
+import pkgutil
 import tempfile
 from pathlib import Path
 
+import benchmarks
 from benchmarks.measuring import machine
 
-_BENCHMARKS = ("ledger",)
+_SUPPORT = ("__main__", "measuring", "workload")
+_BENCHMARKS = [
+    module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name not in _SUPPORT
+]
 
 parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"any of {', '.join(_BENCHMARKS)}; default: all")

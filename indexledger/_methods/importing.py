@@ -1,0 +1,47 @@
+"""Recording files."""
+
+import os
+from typing import Literal
+
+from indexledger._results import Receipt
+from indexledger._usecases.committing import Session, Write
+from indexledger.domain.instants import When
+
+
+class Importing:
+    _session: Session
+
+    def import_file(
+        self,
+        *paths: str | os.PathLike[str],
+        series: str | None = None,
+        instrument: str | None = None,
+        frequency: str | None = None,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        correction: bool = False,
+        replace: bool = False,
+        known_at: When | None = None,
+        actor: str | None = None,
+        reason: str | None = None,
+        dry_run: bool = False,
+    ) -> Receipt:
+        """Record files, whose layouts are recognised.
+
+        `known_at="period"` dates each row at its period's end.
+        """
+        # The readers bring in polars, which a read never needs.
+        from indexledger._usecases import importing
+
+        request = importing.Request(
+            paths=paths,
+            known_at=known_at,
+            series=series,
+            instrument=instrument,
+            frequency=frequency,
+            decimal=decimal,
+            date_order=date_order,
+            correction=correction,
+            replace=replace,
+        )
+        return importing.import_files(self._session, request, Write(actor, reason, dry_run))
