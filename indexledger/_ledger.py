@@ -3,6 +3,7 @@
 from typing import Self
 
 from indexledger._methods.importing import Importing
+from indexledger._methods.sharing import Sharing
 from indexledger._results import Receipt, Summary
 from indexledger._usecases import creating, sealing, verifying
 from indexledger._usecases.committing import Progress, Session, Write, now_after
@@ -13,7 +14,7 @@ from indexledger.domain.instants import END_OF_TIME, When, read_instant
 from indexledger.projections.knowledge import Knowledge
 
 
-class Ledger(Importing):
+class Ledger(Importing, Sharing):
     """Use `Ledger.open` or `Ledger.create`, as a context manager. Threads may share one.
 
     Every write is one commit, whole or not at all, and takes `known_at` (default: now), `actor`

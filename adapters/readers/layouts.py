@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from indexledger.adapters.readers import alfred, market_data, observations, ons
+from indexledger.adapters.readers import alfred, index_inputs, market_data, observations, ons
 from indexledger.adapters.readers.files import grids_in
 from indexledger.adapters.readers.grid import Grid, heading
 from indexledger.adapters.readers.reading import Options, Reading
@@ -11,10 +11,15 @@ from indexledger.domain.errors import InvalidInputError, quoted
 _READERS: tuple[Callable[[Grid, Options], Reading | None], ...] = (
     ons.read,
     alfred.read,
+    *index_inputs.READERS,
     observations.read,
     market_data.read,
 )
-_OWN_LAYOUTS = {"observations": observations.COLUMNS, "market data": market_data.COLUMNS}
+_OWN_LAYOUTS = {
+    "observations": observations.COLUMNS,
+    "market data": market_data.COLUMNS,
+    **index_inputs.LAYOUTS,
+}
 
 
 def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> list[Reading]:

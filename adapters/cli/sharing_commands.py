@@ -1,0 +1,1 @@
+"""Commands that hand a ledger's contents on."""
