@@ -24,6 +24,9 @@ def import_files(
     frequency: Annotated[
         str | None, text("--frequency", "NAME", "The periods that the file's dates stand for.")
     ] = None,
+    base: Annotated[
+        str | None, text("--base", "BASE", "The base that the values are on, such as 2015=100.")
+    ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if in doubt.")
     ] = None,
@@ -46,6 +49,7 @@ def import_files(
         series=series,
         instrument=instrument,
         frequency=frequency,
+        base=base,
         decimal=decimal,
         date_order=date_order,
         correction=correction,

@@ -18,6 +18,7 @@ from indexledger.domain.observations import Kind, Observations
 from indexledger.domain.periods import Frequency
 
 COLUMNS = ("instrument", "date")
+_BOND_PRICES = ("clean", "bid", "ask", "price")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
@@ -29,7 +30,9 @@ def read(grid: Grid, options: Options) -> Reading | None:
         raise InvalidInputError(
             f"{table.header_place}: market data needs a column for a field, such as close"
         )
-    numbers = dict(zip(fields, read_numbers([table[f] for f in fields], grid, options.decimal), strict=True))
+    is_price = [field in _BOND_PRICES for field in fields]
+    values = read_numbers([table[field] for field in fields], grid, options.decimal, thirty_seconds=is_price)
+    numbers = dict(zip(fields, values, strict=True))
     if "instrument" in table:
         return read_fields("market data", table, *table["instrument"].ids(), numbers, options)
     only = np.zeros(len(table), np.int32)

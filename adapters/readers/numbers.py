@@ -8,6 +8,7 @@ from attrs import frozen
 
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.grid import Grid, first_true
+from indexledger.adapters.readers.thirty_seconds import read_thirty_seconds
 from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.decimals import LARGEST_EXPONENT, MOST_DIGITS
 from indexledger.domain.errors import counted, quoted
@@ -38,9 +39,33 @@ class Numbers:
 
 
 def read_numbers(
-    columns: Sequence[Column], grid: Grid, mark: str | None, *, quiet: bool = False
+    columns: Sequence[Column],
+    grid: Grid,
+    mark: str | None,
+    *,
+    quiet: bool = False,
+    thirty_seconds: bool | Sequence[bool] = False,
 ) -> list[Numbers]:
-    """`mark` is the decimal mark, if known. A column that can't settle it follows those that can."""
+    """`mark` is the decimal mark, if known. A column that can't settle it follows those that can.
+
+    `thirty_seconds` allows bond prices such as 99-16+, in all the columns or column by column.
+    """
+    allowed = [thirty_seconds] * len(columns) if isinstance(thirty_seconds, bool) else thirty_seconds
+    decimals, fractions = list(columns), {}
+    for at, column in enumerate(columns):
+        if allowed[at] and (found := read_thirty_seconds(column)):
+            fractions[at] = found
+            decimals[at] = Column(column.cells.set(pl.Series(found[0]), None), column.place)
+    numbers = _read_decimals(decimals, grid, mark, quiet)
+    for at, (is_fraction, coefficient, exponent) in fractions.items():
+        rest = numbers[at]
+        numbers[at] = Numbers(rest.present | is_fraction, rest.coefficient.copy(), rest.exponent.copy())
+        numbers[at].coefficient[is_fraction], numbers[at].exponent[is_fraction] = coefficient, exponent
+        grid.note(f"read {counted(len(exponent), 'price')} in 32nds")
+    return numbers
+
+
+def _read_decimals(columns: Sequence[Column], grid: Grid, mark: str | None, quiet: bool) -> list[Numbers]:
     may_be_plain = mark == "point" or (mark is None and grid.delimiter != ";")
     plain = [_read_plain(column.cells) if may_be_plain else None for column in columns]
     if all(plain):

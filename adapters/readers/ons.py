@@ -9,6 +9,7 @@ from attrs import evolve
 
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.dates import read_instants, read_periods
+from indexledger.adapters.readers.descriptions import described
 from indexledger.adapters.readers.frequencies import with_true_frequencies
 from indexledger.adapters.readers.grid import Grid, heading
 from indexledger.adapters.readers.reading import Options, Reading
@@ -16,7 +17,6 @@ from indexledger.adapters.readers.table import Table
 from indexledger.adapters.readers.wide import read_wide
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.periods import Frequency
-from indexledger.domain.records import Description
 
 _ATTRIBUTES = {
     "title": "title",
@@ -60,11 +60,14 @@ def read(grid: Grid, options: Options) -> Reading | None:
     values, place = read_wide(table, positions, ids, released, period, options.decimal)
     values = with_true_frequencies(values, grid, options, lone_date=Frequency.MONTHLY)
     has_values = np.bincount(values.series, minlength=len(values.ids)) > 0
-    described = {name for name, has in zip(values.ids, has_values, strict=True) if has}
+    filled = {name for name, has in zip(values.ids, has_values, strict=True) if has}
+    texts = zip(*(across(label).cells for label in _ATTRIBUTES), strict=True)
     records = [
-        (Description(known_at, name, attribute, text), grid.place(labelled[label]))
-        for label, attribute in _ATTRIBUTES.items()
-        for name, known_at, text in zip(ids, released.tolist(), across(label).cells, strict=True)
-        if text and name in described
+        record
+        for name, known_at, cells in zip(ids, released.tolist(), texts, strict=True)
+        if name in filled
+        for record in described(
+            name, known_at, dict(zip(_ATTRIBUTES.values(), cells, strict=True)), table.header_place
+        )
     ]
     return Reading("ONS time series", values, place, records)

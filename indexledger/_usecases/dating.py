@@ -10,6 +10,7 @@ from indexledger.adapters.readers.reading import Reading
 from indexledger.domain.arrays import Ints, distinct
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.instants import (
+    END_OF_TIME,
     UNDATED,
     When,
     day_of,
@@ -18,8 +19,9 @@ from indexledger.domain.instants import (
     read_instant,
     read_known_at,
 )
+from indexledger.domain.observations import Observations
 from indexledger.domain.periods import CODE_BITS, Period
-from indexledger.domain.records import Record
+from indexledger.domain.records import Description, Record
 
 BY_PERIOD = "period"
 
@@ -40,18 +42,27 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int)
         read_known_at(known_at, zone, now, "--known-at")
         given = now if known_at == "now" else read_instant(known_at, zone)
 
+    rows = evolve(rows, known_at=np.where(rows.known_at == UNDATED, given, rows.known_at))
+    earliest = first_known(rows) if reading.records else {}
+
     def dated(record: Record) -> Record:
         if record.known_at != UNDATED:
             return record
         if isinstance(given, int):
             return evolve(record, known_at=given)
+        if isinstance(record, Description):
+            return evolve(record, known_at=earliest.get(record.series, UNDATED))
         return evolve(record, known_at=end_of_day(record.own_day, zone)) if record.own_day else record
 
-    return evolve(
-        reading,
-        observations=evolve(rows, known_at=np.where(rows.known_at == UNDATED, given, rows.known_at)),
-        records=[(dated(record), place) for record, place in reading.records],
-    )
+    records = [(dated(record), place) for record, place in reading.records]
+    return evolve(reading, observations=rows, records=records)
+
+
+def first_known(rows: Observations) -> dict[str, int]:
+    """When each series that has a value here first had one."""
+    stated, earliest = rows[rows.has_value()], np.full(len(rows.ids), END_OF_TIME)
+    np.minimum.at(earliest, stated.series, stated.known_at)
+    return {name: at for name, at in zip(rows.ids, earliest.tolist(), strict=True) if at != END_OF_TIME}
 
 
 @frozen

@@ -6,25 +6,27 @@ from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from indexledger._results import Receipt
 from indexledger._usecases.admitting_records import RecordAdmission
 from indexledger._usecases.admitting_values import ValueAdmission, in_events
 from indexledger._usecases.committing import Decision, Session, Write, now_after
-from indexledger._usecases.dating import Present, as_stated
+from indexledger._usecases.dating import Present, as_stated, first_known
+from indexledger.adapters.readers.descriptions import BASE
 from indexledger.adapters.readers.files import read_bytes
 from indexledger.adapters.readers.layouts import read_file
 from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Options, Reading
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints
+from indexledger.domain.base_names import clean_base
 from indexledger.domain.entries import Source
-from indexledger.domain.errors import InvalidInputError, counted, one_of
+from indexledger.domain.errors import InvalidInputError, counted, one_of, quoted
 from indexledger.domain.events import Event, PricesCorrected, PricesPublished
 from indexledger.domain.ids import clean_id
 from indexledger.domain.instants import UNDATED, When, day_of
 from indexledger.domain.periods import Frequency
-from indexledger.domain.records import Record
+from indexledger.domain.records import Description, Record
 from indexledger.domain.topics import RECORD_EVENTS
 from indexledger.projections.catalogue import frequencies_held
 from indexledger.projections.history import COUNTED_CHANGES
@@ -41,6 +43,7 @@ class Request:
     series: str | None
     instrument: str | None
     frequency: str | None
+    base: str | None
     decimal: str | None
     date_order: str | None
     correction: bool
@@ -90,6 +93,7 @@ def _read(session: Session, request: Request, notes: list[str]) -> Iterator[tupl
     prefix = session.prefix()
     now = now_after(prefix)
     options = _options(request, prefix, now)
+    base = None if request.base is None else clean_base(request.base)
     for done, given in enumerate(request.paths):
         path = Path(given)
         session.progress("Reading", done, len(request.paths))
@@ -106,7 +110,25 @@ def _read(session: Session, request: Request, notes: list[str]) -> Iterator[tupl
             notes.extend(f"{path}: {note}" for note in _dating_notes(reading, request.known_at))
             # The folder is left out: it says more about the machine than about the file.
             name = path.name.encode(errors="backslashreplace").decode()
-            yield Source(name, digest, reading.layout), as_stated(reading, request.known_at, prefix.zone, now)
+            dated = as_stated(reading, request.known_at, prefix.zone, now)
+            yield Source(name, digest, reading.layout), _on_base(dated, base, str(path)) if base else dated
+
+
+def _on_base(reading: Reading, base: str, place: str) -> Reading:
+    """Every value in the file is on this base, so it dates from each series' first."""
+    unnamed = first_known(reading.observations)
+    if not unnamed:
+        raise InvalidInputError(f"{place} has no values that --base could apply to. Leave it out")
+    for record, named_at in reading.records:
+        if isinstance(record, Description) and record.attribute == BASE:
+            if record.text != base:
+                raise InvalidInputError(
+                    f"{named_at}: {quoted(record.series)} is on the base {record.text}, not {base}. "
+                    "Leave out --base"
+                )
+            unnamed.pop(record.series, None)
+    named = [(Description(known_at, name, BASE, base), place) for name, known_at in unnamed.items()]
+    return evolve(reading, records=[*reading.records, *named])
 
 
 def _options(request: Request, prefix: Prefix, now: int) -> Options:
