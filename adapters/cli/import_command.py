@@ -1,5 +1,6 @@
 """The command that records files."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -27,6 +28,14 @@ def import_files(
     base: Annotated[
         str | None, text("--base", "BASE", "The base that the values are on, such as 2015=100.")
     ] = None,
+    map: Annotated[
+        list[str] | None,
+        text(
+            "--map",
+            "NAME=HEADING",
+            "Read this heading as NAME, as in value=Index. May be repeated.",
+        ),
+    ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if in doubt.")
     ] = None,
@@ -40,7 +49,7 @@ def import_files(
     ] = False,
     **write: Any,
 ) -> Table:
-    """Record files: CSV, TSV, Excel, Parquet or JSON, also gzipped. Their layouts are recognised.
+    """Record files: CSV, TSV, Excel, Parquet or JSON, also in folders, zip or gzip. Their layouts are recognised.
 
     A file's own dates of knowledge come first. `--known-at period` dates each row at the end of its period.
     """
@@ -50,9 +59,22 @@ def import_files(
         instrument=instrument,
         frequency=frequency,
         base=base,
+        map=_pairs(map or []),
         decimal=decimal,
         date_order=date_order,
         correction=correction,
         replace=replace,
         **write,
     )
+
+
+def _pairs(given: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for pair in (pair for several in given for pair in re.split(r",(?=\s*\w+=)", several)):
+        name, _, title = (part.strip() for part in pair.partition("="))
+        if not (name and title):
+            raise typer.BadParameter(f"{pair!r} is not NAME=HEADING, as in value=Index", param_hint="--map")
+        if name in pairs:
+            raise typer.BadParameter(f"{name!r} is given twice. Join headings with +", param_hint="--map")
+        pairs[name] = title
+    return pairs

@@ -4,49 +4,51 @@ import re
 
 import numpy as np
 
-from indexledger.adapters.readers.dates import read_periods
-from indexledger.adapters.readers.frequencies import with_true_frequencies
-from indexledger.adapters.readers.grid import Grid, heading
+from indexledger.adapters.readers.fred import is_whole_reply
+from indexledger.adapters.readers.grid import Grid
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.table import Table
-from indexledger.adapters.readers.wide import as_whole_vintages, read_wide
-from indexledger.domain.errors import InvalidInputError, quoted
+from indexledger.adapters.readers.vintage_columns import DATE_HEADINGS, read_vintages
+from indexledger.domain import arrays
+from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.ids import clean_id
 from indexledger.domain.instants import read_instant
-from indexledger.domain.periods import Frequency
+from indexledger.domain.observations import Observations
 
-_DATE_HEADINGS = {"observation_date", "date"}
-_VINTAGE = re.compile(r"(.+)[_ ](\d{4})(\d\d)(\d\d)", re.ASCII)
+_VINTAGE = re.compile(r"(.+)[_ -](\d{4})(\d\d)(\d\d)", re.ASCII)
+# A real series may be rebased and cut short in one release, but not time after time.
+_LAPSES_THAT_SHOW_CHANGES = 3
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
-    header = next((at for at, row in enumerate(grid.top) if _is_header(row)), None)
+    header = grid.first_row(
+        lambda names: not names.isdisjoint(DATE_HEADINGS) and any(map(_VINTAGE.fullmatch, names))
+    )
     if header is None:
         return None
-    table = Table(grid, header)
-    dates = next(at for at, name in enumerate(table.headings) if name in _DATE_HEADINGS)
-    positions = [at for at, name in enumerate(table.headings) if name and at != dates]
-    ids, instants = zip(*(_vintage(table, position, options) for position in positions), strict=True)
-    known_at = np.array(instants)
-    values, place = read_wide(
-        table, positions, ids, known_at, read_periods(table.at(dates), options), options.decimal
-    )
-    values = with_true_frequencies(values, grid, options, lone_date=Frequency.MONTHLY)
-    count, header_place = len(values), table.header_place
-    rows = as_whole_vintages(values, ids, known_at)
-    return Reading("ALFRED vintages", rows, lambda row: place(row) if row < count else header_place)
 
-
-def _is_header(row: tuple[str | None, ...]) -> bool:
-    return not _DATE_HEADINGS.isdisjoint(map(heading, row)) and any(_VINTAGE.fullmatch(c or "") for c in row)
-
-
-def _vintage(table: Table, position: int, options: Options) -> tuple[str, int]:
-    title = table.titles[position]
-    try:
+    def vintage(title: str) -> tuple[str, int]:
         if not (match := _VINTAGE.fullmatch(title)):
             raise InvalidInputError("a vintage's heading is the series and a date, as in PCEPILFE_20090804")
         # FRED's ids are upper case, whatever a spreadsheet has done to the headings.
         return clean_id(match[1].upper()), read_instant("-".join(match.groups()[1:]), options.zone)
-    except InvalidInputError as cause:
-        raise InvalidInputError(f"{table.header_place}, column {quoted(title)}: {cause}") from None
+
+    def are_whole(values: Observations) -> bool:
+        if is_whole_reply(grid) and not _holds_changes_alone(values):
+            return True
+        grid.note("its columns hold only some of each vintage, so a value that one lacks is not withdrawn")
+        return False
+
+    return read_vintages("ALFRED vintages", Table(grid, header), vintage, options, are_whole)
+
+
+def _holds_changes_alone(values: Observations) -> bool:
+    """ALFRED's "new and revised observations only" has the same headings, but never repeats a value."""
+    rows = values[arrays.order_by(values.keys(), values.known_at)]
+    later = np.flatnonzero(~arrays.run_starts(rows.series, rows.period))
+    if rows[later].agrees_with(rows[later - 1]).any():
+        return False
+    latest = np.full(len(rows.ids), np.iinfo(np.int64).min)
+    np.maximum.at(latest, rows.series, rows.known_at)
+    lapses = arrays.run_ends(rows.series, rows.period) & (rows.known_at < latest[rows.series])
+    return len(arrays.distinct(rows.known_at[lapses])) >= _LAPSES_THAT_SHOW_CHANGES

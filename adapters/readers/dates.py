@@ -7,19 +7,16 @@ import numpy as np
 import polars as pl
 
 from indexledger.adapters.readers.column import Column, Distinct
+from indexledger.adapters.readers.month_names import month_named, without_accents
 from indexledger.adapters.readers.reading import Options
 from indexledger.domain.arrays import Ints
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.instants import UNDATED, read_instant
 from indexledger.domain.periods import Frequency, Period
 
-_MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
-    name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 9)
-} | {"sept": 9}
 _Y, _YY, _M, _D = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
-_NAME, _GAP, _TH = r"(?P<name>[a-z]{3,9})\.?", r"[-/.,: ]*", "(?:st|nd|rd|th)?"
-_PART = r"(?P<part>[hq]|m)(?P<number>\d\d?)"
+_NAME, _GAP, _TH = r"(?P<name>[a-z]{3,10})\.?", r"[-/.,: ]*", "(?:st|nd|rd|th)?"
+_PART = r"(?P<part>[hsqm])(?P<number>\d\d?)"
 _SPELLINGS = [
     re.compile(spelling, re.ASCII)
     for spelling in (
@@ -28,11 +25,14 @@ _SPELLINGS = [
         rf"{_Y}\.(?P<month>\d\d)",
         _Y,
         rf"{_Y}{_GAP}{_PART}",
-        rf"{_PART}[-/ ]+{_YY}",
+        rf"{_PART}[-/' ]+{_YY}",
+        rf"(?P<number>\d)(?P<part>[hq])[-/' ]*{_YY}",
+        rf"{_Y}-(?P<part>a)(?P<number>1)",
+        rf"{_Y}m{_M}d{_D}",
         rf"{_Y}(?P<month>\d\d)(?P<day>\d\d)?",
         rf"{_M}[-/.]{_Y}",
         rf"{_Y}{_GAP}{_NAME}(?:[-/ ]{_D})?",
-        rf"{_NAME}{_GAP}{_YY}",
+        rf"{_NAME}{_GAP}'?{_YY}",
         rf"{_D}{_TH}{_GAP}{_NAME}{_GAP}{_YY}",
         rf"{_NAME}{_GAP}{_D}{_TH}[-/, ]+{_YY}",
     )
@@ -43,6 +43,7 @@ _WITH_TIME = re.compile(
     r"(?P<day>.+?)[t ,]+(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:\.\d+)?)?)"
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|[+-][\d:]+)?"
 )
+_WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?[.,]* ")
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
 # A two-digit year is the latest such year that is at most this far ahead.
 _YEARS_AHEAD = 10
@@ -72,7 +73,7 @@ def read_instants(column: Column, options: Options) -> Ints:
 
 
 def spelled_period(text: str, order: str, last_year: int) -> Period:
-    spelled = " ".join(text.lower().split())
+    spelled = _plainly(text)
     try:
         if timed := _WITH_TIME.fullmatch(spelled):
             if int(timed["hour"]) != (12 if timed["half"] == "am" else 0) or timed["rest"].strip(":0."):
@@ -81,6 +82,14 @@ def spelled_period(text: str, order: str, last_year: int) -> Period:
         return _period(spelled, order, last_year)
     except ValueError as cause:
         raise InvalidInputError(f"{quoted(text)} is not a period: {cause}") from None
+
+
+def _plainly(text: str) -> str:
+    """In lower case, with plain dashes and spaces, and no day of the week."""
+    spelled = " ".join(text.lower().split())
+    if not spelled.isascii():
+        spelled = without_accents(re.sub("[\u2010-\u2015\u2212]", "-", spelled))
+    return _WEEKDAY.sub("", spelled)
 
 
 def _period(spelled: str, order: str, last_year: int) -> Period:
@@ -93,25 +102,27 @@ def _period(spelled: str, order: str, last_year: int) -> Period:
             parts |= {"day": other, "month": one}
     elif match := next(filter(None, (spelling.fullmatch(spelled) for spelling in _SPELLINGS)), None):
         parts = match.groupdict()
+    elif re.fullmatch(r"\d{4}-?w\d\d?", spelled):
+        raise ValueError("a ledger has no weeks. Give each week's value a date")
     else:
         raise ValueError("write 2024, 2024-H1, 2024-Q1, 2024-03 or 2024-03-12")
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year = last_year - (last_year - year) % 100
     if "part" in parts:
-        return Period.numbered(year, Frequency.named(parts["part"]), int(parts["number"]))
-    if "name" in parts and parts["name"] not in _MONTHS:
-        raise ValueError(f"{quoted(parts['name'])} is not the English name of a month")
+        return Period.numbered(year, Frequency.named(parts["part"].replace("s", "h")), int(parts["number"]))
     if "name" not in parts and "month" not in parts:
         return Period.numbered(year, Frequency.ANNUAL)
-    month = _MONTHS[parts["name"]] if "name" in parts else int(parts["month"])
+    month = month_named(parts["name"]) if "name" in parts else int(parts["month"])
+    if month is None:
+        raise ValueError(f"{quoted(parts['name'])} is not the name of a month")
     if parts.get("day"):
         return Period.holding(date(year, month, int(parts["day"])))
     return Period.numbered(year, Frequency.MONTHLY, month)
 
 
 def _spelled_instant(text: str, order: str, options: Options) -> int:
-    spelled = " ".join(text.lower().split())
+    spelled = _plainly(text)
     timed = _WITH_TIME.fullmatch(spelled)
     try:
         day = _period(timed["day"] if timed else spelled, order, options.today.year + _YEARS_AHEAD)
@@ -150,7 +161,7 @@ def _date_order(distinct: Distinct, options: Options) -> str:
         return options.date_order
     shown: dict[str, str] = {}
     for text in distinct.texts:
-        if match := _TWO_WAYS.match(text):
+        if match := _TWO_WAYS.match(_plainly(text)):
             one, other = int(match[1]), int(match[3])
             if one != other and min(one, other) <= 12:
                 shown.setdefault("dmy" if one > 12 else "mdy" if other > 12 else "either", text)

@@ -18,6 +18,22 @@ def with_true_frequencies(
     dated = np.flatnonzero(rows.period <= Frequency.DAILY.codes[1])
     if not len(dated) or options.frequency is Frequency.DAILY:
         return rows
+    if options.frequency is not None:
+        return at_frequencies(rows, np.full(len(rows.ids), options.frequency))
+    days = distinct(rows.period[dated])
+    day_at, series = np.searchsorted(days, rows.period[dated]), rows.series[dated]
+    return at_frequencies(rows, _inferred(rows.ids, series, days, day_at, grid, options, lone_date))
+
+
+def are_all_firsts(period: Ints) -> bool:
+    return all(Period(code).first_day.day == 1 for code in distinct(period).tolist())
+
+
+def at_frequencies(rows: Observations, chosen: Ints) -> Observations:
+    """Each date becomes the period that holds it, at the frequency chosen for its series."""
+    dated = np.flatnonzero(rows.period <= Frequency.DAILY.codes[1])
+    if not len(dated) or not chosen.any():
+        return rows
     days = distinct(rows.period[dated])
     day_at, series = np.searchsorted(days, rows.period[dated]), rows.series[dated]
     holding = np.array(
@@ -26,10 +42,6 @@ def with_true_frequencies(
             for frequency in Frequency
         ]
     )
-    if options.frequency is None:
-        chosen = _inferred(rows.ids, series, days, day_at, grid, options, lone_date)
-    else:
-        chosen = np.full(len(rows.ids), options.frequency)
     period = rows.period.copy()
     period[dated] = holding[chosen[series], day_at]
     return evolve(rows, period=period)

@@ -1,7 +1,7 @@
 """Any table file as rows and columns of trimmed text, each row knowing its place."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import zip_longest
 
@@ -11,6 +11,10 @@ import polars as pl
 from indexledger.adapters.readers import limits
 from indexledger.domain.arrays import Ints
 from indexledger.domain.errors import InvalidInputError
+
+_FEW_ROWS = 10_000
+# Spaces, the invisible marks that web pages add, and the ="0012" that keeps an id text in a spreadsheet.
+_PADDED = r'^[\s\x{200b}\x{200e}\x{200f}\x{feff}]+|[\s\x{200b}\x{200e}\x{200f}\x{feff}]+$|^="([^"\s]*)"$'
 
 
 def heading(text: str | None) -> str:
@@ -50,35 +54,63 @@ class Grid:
     """An empty cell is null. `delimiter` is None where the file types its own numbers."""
 
     def __init__(self, cells: pl.DataFrame, place: Places, delimiter: str | None = None) -> None:
-        self.cells = pl.DataFrame([_trimmed(column) for column in cells])
+        self.cells = _trimmed(cells, place)
         self.place = place
         self.name = place.name
         self.delimiter = delimiter
         self.notes: list[str] = []
-        for column in self.cells:
-            if (row := first_true(column.str.len_bytes() > limits.LONGEST_CELL)) is not None:
-                raise InvalidInputError(
-                    f"{place(row)}: a cell is past the limit of {limits.LONGEST_CELL:,} bytes"
-                )
+        # For a web service's reply: what it says around its table, and how many rows other pages hold.
+        self.envelope: dict[str, str] = {}
+        self.rows_elsewhere = 0
+
+    def with_cells(self, cells: pl.DataFrame) -> "Grid":
+        other = Grid(cells, self.place, self.delimiter)
+        other.notes, other.envelope, other.rows_elsewhere = self.notes, self.envelope, self.rows_elsewhere
+        return other
 
     @cached_property
     def top(self) -> list[tuple[str | None, ...]]:
         """The rows in which a header may be."""
         return self.cells.head(limits.HEADER_ROWS).rows()
 
+    @cached_property
+    def top_headings(self) -> list[frozenset[str]]:
+        spelled = {cell: heading(cell) for cell in set().union(*self.top) if cell}
+        return [frozenset(spelled[cell] for cell in row if cell) for row in self.top]
+
+    def first_row(self, is_header: Callable[[frozenset[str]], bool]) -> int | None:
+        return next((at for at, names in enumerate(self.top_headings) if names and is_header(names)), None)
+
     def header_row(self, required: Iterable[str]) -> int | None:
-        wanted = set(required)
-        return next((at for at, row in enumerate(self.top) if wanted <= set(map(heading, row))), None)
+        return self.first_row(frozenset(required).issubset)
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
 
 
-def _trimmed(column: pl.Series) -> pl.Series:
-    if column.str.contains(r"^\s|\s$").any():
-        column = column.str.strip_chars()
-    is_empty = column.str.len_bytes() == 0
-    return column.set(is_empty.fill_null(False), None) if is_empty.any() else column
+def _trimmed(cells: pl.DataFrame, place: Places) -> pl.DataFrame:
+    if not cells.width:
+        return cells
+    height, columns = cells.height, cells.get_columns()
+    # Each call into polars has a cost, so short columns go through it as one.
+    if height < _FEW_ROWS:
+        columns = [pl.concat(columns, rechunk=True)]
+    for at, column in enumerate(columns):
+        if column.str.contains(_PADDED).any():
+            column = column.str.replace_all(_PADDED, "$1")
+        lengths = column.str.len_bytes()
+        if (row := first_true(lengths > limits.LONGEST_CELL)) is not None:
+            raise InvalidInputError(
+                f"{place(row % height)}: a cell is past the limit of {limits.LONGEST_CELL:,} bytes"
+            )
+        columns[at] = column.set((lengths == 0).fill_null(False), None) if (lengths == 0).any() else column
+    return unstacked(columns[0], cells.width) if height < _FEW_ROWS else pl.DataFrame(columns)
+
+
+def unstacked(cells: pl.Series, width: int) -> pl.DataFrame:
+    """Columns of one height that stood one under another."""
+    height = len(cells) // width
+    return pl.DataFrame([cells.slice(at * height, height).alias(str(at)) for at in range(width)])
 
 
 def first_true(mask: pl.Series) -> int | None:

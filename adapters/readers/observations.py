@@ -1,16 +1,13 @@
 """The observations layout: series, period, value, [status], [known_at]."""
 
-import numpy as np
-
 from indexledger.adapters.readers.dates import read_instants, read_periods
 from indexledger.adapters.readers.frequencies import with_true_frequencies
 from indexledger.adapters.readers.grid import Grid
+from indexledger.adapters.readers.long_form import note_empty_rows, reading_of, rows_of, sole_series
 from indexledger.adapters.readers.numbers import read_numbers
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.statuses import read_statuses
 from indexledger.adapters.readers.table import Table
-from indexledger.domain.errors import counted
-from indexledger.domain.observations import Kind, Observations
 from indexledger.domain.periods import Frequency
 
 COLUMNS = ("series", "period", "value")
@@ -22,26 +19,11 @@ def read(grid: Grid, options: Options) -> Reading | None:
         return None
     table.ignore_others((*COLUMNS, "status", "known_at"))
     is_named = "series" in table
-    ids, series = (
-        table["series"].ids() if is_named else ([options.series or ""], np.zeros(len(table), np.int32))
-    )
+    ids, series = table["series"].ids() if is_named else sole_series(table, None, options)
     period = read_periods(table["period"], options)
     (values,) = read_numbers([table["value"]], grid, options.decimal)
     statuses = read_statuses(table["status"])
-    rows = Observations.of(
-        ids,
-        statuses.flags,
-        series=series,
-        period=period,
-        known_at=read_instants(table["known_at"], options),
-        kind=statuses.is_withdrawn * np.int8(Kind.WITHDRAWN),
-        coefficient=values.coefficient * ~statuses.is_withdrawn,
-        exponent=values.exponent * ~statuses.is_withdrawn,
-        flag=statuses.flag,
-    )
-    stated, place = np.flatnonzero(values.present | statuses.is_withdrawn), table.place
-    if len(stated) < len(table):
-        grid.note(f"no value in {counted(len(table) - len(stated), 'row')}, which changes nothing")
-    rows = with_true_frequencies(rows, grid, options, lone_date=Frequency.DAILY)[stated]
-    used = () if is_named else ("series",)
-    return Reading("observations", rows, lambda row: place(int(stated[row])), options_used=used)
+    rows = rows_of(ids, series, period, read_instants(table["known_at"], options), values, statuses)
+    note_empty_rows(grid, rows, values)
+    rows = with_true_frequencies(rows, grid, options, lone_date=Frequency.DAILY)
+    return reading_of("observations", rows, values, table.place, took_series=not is_named)

@@ -1,5 +1,6 @@
 """The rows under a header, with titles, empty rows and footnotes set aside."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.grid import Grid, first_true, heading
 from indexledger.domain.arrays import Ints
 from indexledger.domain.errors import InvalidInputError, counted, quoted, suggestion
+from indexledger.domain.ids import clean_id
 
 
 class Table:
@@ -35,11 +37,18 @@ class Table:
         if row is None:
             return None
         table = cls(grid, row)
-        named = [name for name in table.headings if name]
-        if len(set(named)) < len(named):
-            twice = next(name for name in named if named.count(name) > 1)
-            raise InvalidInputError(f"{table.header_place}: two columns are headed {quoted(twice)}. Keep one")
+        table.refuse_repeated_headings()
         return table
+
+    def refuse_repeated_headings(self) -> None:
+        for name, count in Counter(filter(None, self.headings)).most_common(1):
+            if count > 1:
+                raise InvalidInputError(
+                    f"{self.header_place}: two columns are headed {quoted(name)}. Keep one"
+                )
+
+    def keep(self, rows: pl.Series) -> None:
+        self._cells, self.place = self._cells.filter(rows), _placer(self.place, 0, np.flatnonzero(rows))
 
     def __len__(self) -> int:
         return self._cells.height
@@ -49,13 +58,21 @@ class Table:
 
     def __getitem__(self, name: str) -> Column:
         """A column that the file lacks is all empty."""
-        if name in self:
-            return self.at(self.headings.index(name))
+        return self.at(self.headings.index(name)) if name in self else self.blank()
+
+    def blank(self) -> Column:
         return Column(pl.repeat(None, len(self), dtype=pl.String, eager=True), self.place)
 
     def at(self, position: int) -> Column:
         place, title = self.place, quoted(self.titles[position]) if self.titles[position] else position + 1
         return Column(self._cells.to_series(position), lambda row: f"{place(row)}, column {title}")
+
+    def id_at(self, position: int) -> str:
+        """A heading that is an id."""
+        try:
+            return clean_id(self.titles[position])
+        except InvalidInputError as cause:
+            raise InvalidInputError(f"{self.header_place}, column {position + 1}: {cause}") from None
 
     def stacked(self, positions: Sequence[int]) -> Column:
         """Several columns, one under another."""
@@ -99,10 +116,10 @@ class Table:
 
     def _check_unheaded_cells(self, has_margin: bool) -> None:
         for position, name in enumerate(self.headings):
-            column = self.at(position)
-            if name or (row := first_true(column.cells.is_not_null())) is None:
+            if name or position == 0:
                 continue
-            if position == 0:
+            column = self.at(position)
+            if (row := first_true(column.cells.is_not_null())) is None:
                 continue
             beside = self.at(position - 1).cells.filter(column.cells.is_not_null())
             if has_margin and not beside.str.contains(r"^-?\d+$").all():

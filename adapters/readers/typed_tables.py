@@ -1,9 +1,7 @@
-"""Excel, Parquet and JSON as text cells, so that every format is checked by the same rules."""
+"""Parquet and JSON as text cells, so that every format is checked by the same rules."""
 
-import io
 import json
-import zipfile
-from datetime import datetime, time
+from datetime import time
 from typing import Any
 
 import polars as pl
@@ -11,38 +9,6 @@ import polars as pl
 from indexledger.adapters.readers import limits
 from indexledger.adapters.readers.grid import Grid, Places, check_shape, text_frame
 from indexledger.domain.errors import InvalidInputError, quoted
-
-
-def read_workbook(data: bytes, name: str) -> list[Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if data.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if sum(member.file_size for member in archive.infolist()) > limits.LARGEST_UNPACKED:
-                    raise InvalidInputError(
-                        f"{name} unpacks past the limit of {limits.LARGEST_UNPACKED:,} bytes"
-                    )
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [workbook.get_sheet_by_name(title) for title in workbook.sheet_names]
-        filled = [(sheet.name, sheet.to_python(skip_empty_area=False)) for sheet in sheets if sheet.height]
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InvalidInputError(f"{name} can't be read as a workbook: {error}") from None
-    return [
-        Grid(
-            text_frame([[_cell_text(cell) for cell in row] for row in rows], name),
-            Places(f"{name}, sheet {quoted(title)}" if len(filled) > 1 else name, "row"),
-        )
-        for title, rows in filled
-    ]
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
-    if isinstance(cell, datetime) and cell.time() == time.min:
-        return cell.date().isoformat()
-    return str(cell)
 
 
 def read_parquet(data: bytes, name: str) -> Grid:

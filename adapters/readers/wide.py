@@ -1,14 +1,18 @@
-"""Tables with a row for each period and a column for each series or vintage."""
+"""Tables whose values fill many columns."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import polars as pl
 
-from indexledger.adapters.readers.numbers import read_numbers
+from indexledger.adapters.readers.column import Column
+from indexledger.adapters.readers.long_form import rows_of
+from indexledger.adapters.readers.numbers import Numbers, read_numbers
+from indexledger.adapters.readers.statuses import Statuses, read_statuses
 from indexledger.adapters.readers.table import Table
-from indexledger.domain.arrays import Ints, distinct
-from indexledger.domain.observations import Kind, Observations
-from indexledger.domain.periods import Frequency, frequencies_of
+from indexledger.domain.arrays import Ints
+from indexledger.domain.instants import UNDATED
+from indexledger.domain.observations import Observations
 
 
 def read_wide(
@@ -19,7 +23,10 @@ def read_wide(
     period: Ints,
     decimal: str | None,
 ) -> tuple[Observations, Callable[[int], str]]:
-    """`positions`, `ids` and `known_at` go column by column, and `period` row by row."""
+    """`positions` and `ids` go column by column, and `period` row by row.
+
+    `known_at` goes column by column, or has a row for each of the table's.
+    """
     cells = table.stacked(positions)
     (values,) = read_numbers([cells], table.grid, decimal, quiet=True)
     stated, place = np.flatnonzero(values.present), cells.place
@@ -28,28 +35,40 @@ def read_wide(
         ids,
         series=column,
         period=period[row],
-        known_at=known_at[column],
+        known_at=known_at[column] if known_at.ndim == 1 else known_at[row, 0],
         coefficient=values.coefficient[stated],
         exponent=values.exponent[stated],
     )
     return observations, lambda at: place(int(stated[at]))
 
 
-def as_whole_vintages(values: Observations, ids: Sequence[str], known_at: Ints) -> Observations:
-    """The values, then a row that marks each column as all there was, at each frequency its series has."""
-    series_at = {name: at for at, name in enumerate(values.ids)}
-    series = np.array([series_at[name] for name in ids])
-    parts = [values]
-    frequencies = frequencies_of(values.period)
-    for frequency in distinct(frequencies).tolist():
-        has_frequency = np.isin(series, values.series[frequencies == frequency])
-        parts.append(
-            Observations.of(
-                values.ids,
-                series=series[has_frequency],
-                period=Frequency(frequency).codes[0],
-                known_at=known_at[has_frequency],
-                kind=Kind.WHOLE_VINTAGE,
-            )
-        )
-    return Observations.joined(parts)
+def read_flagged(column: Column, table: Table, flag: str, decimal: str | None) -> tuple[Numbers, Statuses]:
+    """Numbers that may end in a flag, which is the one group of the pattern `flag`."""
+    flags = Column(column.cells.str.extract(flag), column.place)
+    if flags.cells.null_count() < len(flags.cells):
+        bare = column.cells.str.replace(flag, "")
+        column = Column(bare.set((bare == "").fill_null(False), None), column.place)
+    (values,) = read_numbers([column], table.grid, decimal, quiet=True)
+    return values, read_statuses(flags)
+
+
+def read_across(
+    table: Table,
+    series: tuple[Sequence[str], Ints],
+    positions: Sequence[int],
+    period: Ints,
+    flag: str,
+    decimal: str | None,
+) -> tuple[Observations, Numbers, Callable[[int], str]]:
+    """Periods that run across the page. `period` has a row for each column, of one code or one a row."""
+    cells = table.stacked(positions)
+    values, statuses = read_flagged(cells, table, flag, decimal)
+    periods = np.broadcast_to(period, (len(positions), len(table))).ravel()
+    rows = rows_of(series[0], np.tile(series[1], len(positions)), periods, UNDATED, values, statuses)
+    return rows, values, cells.place
+
+
+def headings_as_column(table: Table, positions: Sequence[int]) -> Column:
+    place = table.header_place
+    titles = pl.Series([table.titles[at] for at in positions], dtype=pl.String)
+    return Column(titles, lambda at: f"{place}, column {positions[at] + 1}")

@@ -1,6 +1,7 @@
 """Recording files."""
 
 import os
+from collections.abc import Mapping
 from typing import Literal
 
 from indexledger._results import Receipt
@@ -18,6 +19,7 @@ class Importing:
         instrument: str | None = None,
         frequency: str | None = None,
         base: str | None = None,
+        map: Mapping[str, str] | None = None,
         decimal: Literal["point", "comma"] | None = None,
         date_order: Literal["dmy", "mdy"] | None = None,
         correction: bool = False,
@@ -27,9 +29,10 @@ class Importing:
         reason: str | None = None,
         dry_run: bool = False,
     ) -> Receipt:
-        """Record files, whose layouts are recognised.
+        """Record files, or the files in folders and zip files. Their layouts are recognised.
 
-        `known_at="period"` dates each row at its period's end.
+        `known_at="period"` dates each row at its period's end. `map={"value": "Index"}` reads the column
+        headed Index as `value`.
         """
         # The readers bring in polars, which a read never needs.
         from indexledger._usecases import importing
@@ -41,6 +44,7 @@ class Importing:
             instrument=instrument,
             frequency=frequency,
             base=base,
+            map=map or {},
             decimal=decimal,
             date_order=date_order,
             correction=correction,

@@ -223,10 +223,12 @@ class ValueAdmission:
     def _counts(self) -> Ints:
         # Each reading stands in for a future event, so that the fold says what each one changes.
         base, readings = self._prefix.seq + 1, len(self._ends)
-        reading = self._reading_of(self._origin)
-        new = [
-            (base + at, self._rows if readings == 1 else self._rows[reading == at]) for at in range(readings)
-        ]
+        new = [(base, self._rows)]
+        if readings > 1:
+            reading = self._reading_of(self._origin)
+            order = np.argsort(reading, kind="stable")
+            parts = np.split(order, np.searchsorted(reading[order], np.arange(1, readings)))
+            new = [(base + at, self._rows[rows]) for at, rows in enumerate(parts)]
         after = History.folded([*self._statements, *new])
         if self._statements:
             after = self._as_changes_to_held(after[after.seq >= base])

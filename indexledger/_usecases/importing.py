@@ -1,7 +1,7 @@
 """Recording files: read them all, check them against the ledger, and commit once."""
 
 import os
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from hashlib import sha256
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from indexledger._usecases.admitting_records import RecordAdmission
 from indexledger._usecases.admitting_values import ValueAdmission, in_events
 from indexledger._usecases.committing import Decision, Session, Write, now_after
 from indexledger._usecases.dating import Present, as_stated, first_known
+from indexledger.adapters.readers.archives import files_at, unpacked
 from indexledger.adapters.readers.descriptions import BASE
 from indexledger.adapters.readers.files import read_bytes
 from indexledger.adapters.readers.layouts import read_file
@@ -44,6 +45,7 @@ class Request:
     instrument: str | None
     frequency: str | None
     base: str | None
+    map: Mapping[str, str]
     decimal: str | None
     date_order: str | None
     correction: bool
@@ -94,24 +96,34 @@ def _read(session: Session, request: Request, notes: list[str]) -> Iterator[tupl
     now = now_after(prefix)
     options = _options(request, prefix, now)
     base = None if request.base is None else clean_base(request.base)
-    for done, given in enumerate(request.paths):
-        path = Path(given)
-        session.progress("Reading", done, len(request.paths))
-        data = read_bytes(path)
-        digest = sha256(data).hexdigest()
-        readings = read_file(data, str(path), options, notes)
-        del data
-        for reading in readings:
-            for option in ("series", "instrument"):
-                if getattr(options, option) and option not in reading.options_used:
-                    raise InvalidInputError(
-                        f"{path} is {reading.layout}, which names its own ids. Leave out --{option}"
-                    )
-            notes.extend(f"{path}: {note}" for note in _dating_notes(reading, request.known_at))
-            # The folder is left out: it says more about the machine than about the file.
-            name = path.name.encode(errors="backslashreplace").decode()
+    paths = [path for given in request.paths for path in files_at(Path(given), notes)]
+    for done, path in enumerate(paths):
+        session.progress("Reading", done, len(paths))
+        for source, place, reading in _readings_in(path, options, notes):
+            _check_ids_given(reading, options, place)
+            notes.extend(f"{place}: {note}" for note in _dating_notes(reading, request.known_at))
             dated = as_stated(reading, request.known_at, prefix.zone, now)
-            yield Source(name, digest, reading.layout), _on_base(dated, base, str(path)) if base else dated
+            yield source, _on_base(dated, base, place) if base else dated
+
+
+def _readings_in(path: Path, options: Options, notes: list[str]) -> list[tuple[Source, str, Reading]]:
+    """A file in an archive has the archive's digest, since that is what was downloaded and can be shown."""
+    data = read_bytes(path)
+    digest, found = sha256(data).hexdigest(), []
+    for inner, contents in unpacked(data, str(path), notes):
+        # The folder is left out: it says more about the machine than about the file.
+        name = (path.name + inner).encode(errors="backslashreplace").decode()
+        for reading in read_file(contents, f"{path}{inner}", options, notes):
+            found.append((Source(name, digest, reading.layout), f"{path}{inner}", reading))
+    return found
+
+
+def _check_ids_given(reading: Reading, options: Options, place: str) -> None:
+    for option, given in (("series", options.series), ("instrument", options.instrument)):
+        if given and option not in reading.options_used and reading.observations.ids != (given,):
+            raise InvalidInputError(
+                f"{place} is {reading.layout}, which names its own ids. Leave out --{option}"
+            )
 
 
 def _on_base(reading: Reading, base: str, place: str) -> Reading:
@@ -144,6 +156,7 @@ def _options(request: Request, prefix: Prefix, now: int) -> Options:
         frequency=None if request.frequency is None else Frequency.named(request.frequency),
         decimal=request.decimal and one_of("--decimal", request.decimal, DECIMAL_MARKS),
         date_order=request.date_order and one_of("--date-order", request.date_order, DATE_ORDERS),
+        map={clean_id(ours): theirs for ours, theirs in request.map.items()},
     )
 
 

@@ -1,0 +1,61 @@
+"""The last steps of every layout that can be put as a row for each value."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from indexledger.adapters.readers.grid import Grid
+from indexledger.adapters.readers.numbers import Numbers
+from indexledger.adapters.readers.reading import Options, Reading
+from indexledger.adapters.readers.statuses import Statuses
+from indexledger.adapters.readers.table import Table
+from indexledger.domain.arrays import Ints
+from indexledger.domain.errors import InvalidInputError, counted
+from indexledger.domain.observations import Kind, Observations
+from indexledger.domain.records import Record
+
+
+def rows_of(
+    ids: Sequence[str], series: Ints, period: Ints, known_at: Ints | int, values: Numbers, statuses: Statuses
+) -> Observations:
+    """Every row, those without a value too, since their dates show the series' frequency."""
+    return Observations.of(
+        ids,
+        statuses.flags,
+        series=series,
+        period=period,
+        known_at=known_at,
+        kind=statuses.is_withdrawn * np.int8(Kind.WITHDRAWN),
+        coefficient=values.coefficient * ~statuses.is_withdrawn,
+        exponent=values.exponent * ~statuses.is_withdrawn,
+        flag=statuses.flag,
+    )
+
+
+def reading_of(
+    layout: str,
+    rows: Observations,
+    values: Numbers,
+    place: Callable[[int], str],
+    records: Iterable[tuple[Record, str]] = (),
+    *,
+    took_series: bool = False,
+) -> Reading:
+    """Without the rows that say nothing, nor the descriptions of series that have no others."""
+    stated = np.flatnonzero(values.present | ~rows.has_value())
+    rows = rows[stated]
+    filled = {rows.ids[at] for at in np.flatnonzero(np.bincount(rows.series)).tolist()}
+    kept = [(record, where) for record, where in records if record.ids[0] in filled]
+    return Reading(layout, rows, lambda row: place(int(stated[row])), kept, ("series",) * took_series)
+
+
+def note_empty_rows(grid: Grid, rows: Observations, values: Numbers) -> None:
+    if empty := int((~values.present & rows.has_value()).sum()):
+        grid.note(f"no value in {counted(empty, 'row')}, which changes nothing")
+
+
+def sole_series(table: Table, named: str | None, options: Options) -> tuple[list[str], Ints]:
+    """The ids and positions for a table of one series, which the file or else `--series` names."""
+    if not (name := named or options.series):
+        raise InvalidInputError(f"{table.grid.name} doesn't name its series. Name it with --series")
+    return [name], np.zeros(len(table), np.int32)

@@ -1,0 +1,119 @@
+"""Excel and OpenDocument workbooks as text cells."""
+
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+from datetime import datetime, time
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from indexledger.adapters.readers import limits
+from indexledger.adapters.readers.archives import ZIP, opened_zip, read_member
+from indexledger.adapters.readers.grid import Grid, Places, check_shape, unstacked
+from indexledger.domain.errors import InvalidInputError, quoted
+
+_SHEET = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)
+_CELL = r"<(?:\w+:)?c\s"
+_ERROR = rf"""({_CELL}[^<>]*\bt=)["']e["']"""
+# A formula that a program wrote, and no spreadsheet has yet worked out.
+_UNCALCULATED = (
+    rf"""{_CELL}[^<>]*?\b(r="\w+")(?: s="\d+"| t="n")*><f\b[^<>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>"""
+)
+
+
+def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    if data.startswith(ZIP):
+        data = _with_errors_as_text(data, name)
+    filled = []
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        for about in workbook.sheets_metadata:
+            if about.visible != SheetVisibleEnum.Visible:
+                notes.append(f"{name}: skipped the hidden sheet {quoted(about.name)}")
+            elif (
+                about.typ == SheetTypeEnum.WorkSheet
+                and (sheet := workbook.get_sheet_by_name(about.name)).height
+            ):
+                filled.append((about.name, sheet.to_python(skip_empty_area=False)))
+    except BaseException as error:
+        # A panic in the reader's Rust code is no Exception, and its class can't be imported.
+        if (
+            not isinstance(error, CalamineError | OSError | ValueError | OverflowError)
+            and "Panic" not in type(error).__name__
+        ):
+            raise
+        raise InvalidInputError(f"{name} can't be read as a workbook: {quoted(str(error))}") from None
+    return [
+        Grid(
+            _as_text(rows, name), Places(f"{name}, sheet {quoted(title)}" if len(filled) > 1 else name, "row")
+        )
+        for title, rows in filled
+    ]
+
+
+def _as_text(rows: Sequence[Sequence[object]], name: str) -> pl.DataFrame:
+    """Vintages repeat most of their figures, so each different cell is spelled once."""
+    height, width = len(rows), len(rows[0])
+    check_shape(name, height, width)
+    cells = list(chain.from_iterable(rows))
+    if bool in set(map(type, cells)):
+        # As a key, True is 1.0.
+        cells = [str(cell) if isinstance(cell, bool) else cell for cell in cells]
+    position = {cell: at for at, cell in enumerate(set(cells))}
+    positions = np.fromiter(map(position.__getitem__, cells), np.uint32, len(cells))
+    texts = pl.Series(list(map(_cell_text, position)), dtype=pl.String)
+    return unstacked(texts.gather(positions.reshape(height, width).T.ravel()), width)
+
+
+def _cell_text(cell: object) -> str | None:
+    if isinstance(cell, float):
+        return repr(cell + 0.0).removesuffix(".0")
+    if isinstance(cell, datetime) and cell.time() == time.min:
+        return cell.date().isoformat()
+    return str(cell) or None
+
+
+def _with_errors_as_text(data: bytes, name: str) -> bytes:
+    """The reader gives an error, or a formula with no result, as an empty cell. As text it gets checked."""
+    with opened_zip(data, name, limits.LARGEST_UNPACKED) as archive:
+        mended = {}
+        for member in filter(_SHEET.fullmatch, archive.namelist()):
+            sheet = pl.Series([read_member(archive, member).decode(errors="replace")])
+            _check_extent(sheet, name)
+            if sheet.str.contains(r"""\st=["']e["']|</f>""").item():
+                sheet = sheet.str.replace_all(_ERROR, '${1}"str"')
+                mended[member] = sheet.str.replace_all(
+                    _UNCALCULATED, '<c ${1} t="str"><v>=${2}</v></c>'
+                ).item()
+        if not mended:
+            return data
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w") as copy:
+            for member in dict.fromkeys(archive.namelist()):
+                copy.writestr(member, mended.get(member) or read_member(archive, member))
+    return packed.getvalue()
+
+
+def _check_extent(sheet: pl.Series, name: str) -> None:
+    """The reader makes room for every cell up to the furthest, so one stray cell could take all memory."""
+    if not sheet.str.contains(
+        r"""[A-Za-z][0-9]{4,}["'][^<>]*></?(\w+:)?(v|f|is)\b|[A-Za-z]{4}[0-9]+["'] ?(t=|s=|>)"""
+    ).item():
+        return
+    filled = sheet.str.extract_all(rf"""{_CELL}[^<>]*[^/<>]>""").explode()
+    places = filled.str.extract_groups(r"""\br=["']([A-Za-z]+)([0-9]+)""").struct.unnest().drop_nulls()
+    if not places.height:
+        return
+    letters = max(places[:, 0].str.to_uppercase().unique(), key=lambda text: (len(text), text))[:9]
+    columns = sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1]))
+    rows = int(places[:, 1].str.head(15).cast(pl.Int64).to_numpy().max())
+    if rows * columns > limits.MOST_SHEET_CELLS:
+        raise InvalidInputError(
+            f"{name}: a sheet reaches to column {letters} and row {rows:,}, which is past the limit of "
+            f"{limits.MOST_SHEET_CELLS:,} cells. Clear any stray cell, or save it as CSV"
+        )
