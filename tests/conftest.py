@@ -21,9 +21,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def postgres():
+    from scripts.local_postgres import LocalPostgres
+
+    with LocalPostgres(durable=False) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def both_stores(request):
+    """A test that uses this runs twice, the second time with `location` on a real server."""
+    return request.param
+
+
 @pytest.fixture
-def location(tmp_path):
+def location(request, tmp_path):
     """Where the test's ledger goes."""
+    if "both_stores" in request.fixturenames and request.getfixturevalue("both_stores") == "postgresql":
+        return request.getfixturevalue("postgres").new_location()
     return str(tmp_path / "ledger.db")
 
 

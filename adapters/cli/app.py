@@ -10,15 +10,30 @@ from contextlib import contextmanager
 from typing import Annotated, Any, Literal, TypeVar
 
 import typer
+from typer.core import TyperGroup
+from typer.exceptions import TyperException
 
 from indexledger import Ledger, LedgerError, Table, __version__
 from indexledger.adapters.cli import options
 from indexledger.adapters.cli.output import say, show
 from indexledger.adapters.cli.progress import ProgressBar
+from indexledger.adapters.passwords import without_passwords
 
 CommandT = TypeVar("CommandT", bound=Callable[..., Table | None])
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except TyperException as misuse:
+            # It quotes what was typed, as when a URL is given without --ledger.
+            misuse.message = without_passwords(misuse.message)
+            raise
+
+
 app = typer.Typer(
+    cls=_Commands,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -45,19 +60,23 @@ def command(
     name: str, kind: Literal["read", "write", "ledger", "location"], example: str, *, group: typer.Typer = app
 ) -> Callable[[CommandT], CommandT]:
     """Register a command. Its first parameter is, by kind: a `View`; a `Ledger`, with the write options as
-    keywords; a `Ledger`; or the ledger's location, not yet opened.
+    keywords; a `Ledger`; or the ledger's location, not yet opened. A parameter of its own named `format` or
+    `output` takes the place of that shared option.
     """
 
     def register(function: CommandT) -> CommandT:
         declared = list(inspect.signature(function).parameters.values())[1:]
         own = [parameter for parameter in declared if parameter.kind is not parameter.VAR_KEYWORD]
+        names = {parameter.name for parameter in own}
         shared = [
             *(options.READ if kind == "read" else options.WRITE if own != declared else ()),
-            *options.COMMON,
+            *(parameter for parameter in options.COMMON if parameter.name not in names),
         ]
 
         @functools.wraps(function)
-        def run(*, ledger: str | None, format: Any, output: Any, verbose: bool, **given: Any) -> None:
+        def run(*, ledger: str | None, verbose: bool, **given: Any) -> None:
+            format = "table" if "format" in names else given.pop("format")
+            output = None if "output" in names else given.pop("output")
             if verbose:
                 logging.basicConfig(format="%(message)s")
                 logging.getLogger("indexledger").setLevel(logging.INFO)

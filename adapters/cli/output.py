@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Literal
 
 from indexledger import Receipt, StorageError, Table
+from indexledger.adapters.passwords import without_passwords
 
 
 def say(message: str) -> None:
     """Control characters in users' text are spelled out, so that they can't drive the terminal."""
+    message = without_passwords(message)
     safe = "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in message)
     with contextlib.suppress(OSError):
         print(safe, file=sys.stderr, flush=True)

@@ -17,11 +17,15 @@ class ProgressBar:
         self._display: Progress | None = None
         self._timer = threading.Timer(_DELAY_SECONDS, self._start)
         self._timer.daemon = True
+        self._on_interrupt = signal.getsignal(signal.SIGINT)
 
     def update(self, stage: str, done: int, total: int) -> None:
-        if stage == "Committing" and threading.current_thread() is threading.main_thread():
-            # Past this point Ctrl-C could not promise that nothing was recorded, so the write finishes.
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        if threading.current_thread() is threading.main_thread():
+            if stage == "Committing":
+                # Past this point Ctrl-C could not promise that nothing was recorded, so the write finishes.
+                signal.signal(signal.SIGINT, signal.SIG_IGN)
+            elif stage == "Waiting for other writers":
+                signal.signal(signal.SIGINT, self._on_interrupt)
         if self._state[0] == "Working" and sys.stderr.isatty():
             self._timer.start()
         self._state = stage, done, total

@@ -109,6 +109,11 @@ class StoredEntry(Entry):
         self._check("payload", contents, self.header.payload_sha256)
         return contents
 
+    def row(self) -> Row:
+        """All of its bytes, each of them checked."""
+        state = self._front[: self._bounds[2]] + self.payload()
+        return Row(self.seq, self.header.topic, state, len(state))
+
     def event(self) -> Event:
         if self.header.topic not in EVENT_TYPES:
             raise NewerFormatError(

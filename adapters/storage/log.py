@@ -37,6 +37,13 @@ class Log:
                 self._entries += new
             return self._entries
 
+    def entry(self, seq: int) -> StoredEntry:
+        """One entry, checked against its own hash and not against the chain."""
+        rows = self.store.fronts(seq - 1, 1, _FRONT_BYTES)
+        if not rows or rows[0].seq != seq:
+            raise DamagedLedgerError(seq, "the event is missing")
+        return StoredEntry(rows[0], self.store.state)
+
     def scan(self, after: StoredEntry | None = None, page: int = _PAGE) -> Iterator[StoredEntry]:
         """The entries after one, from the store, holding a page at a time."""
         last = after

@@ -2,7 +2,9 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -15,9 +17,20 @@ from eventsourcing.sqlite import (
     SQLiteDatastore,
 )
 
-from indexledger.adapters.storage.store import LOCK_TIMEOUT_SECONDS, STREAM, TABLE, LostRaceError, Row
+from indexledger.adapters.storage.store import (
+    DISK_FULL,
+    LOCK_HELD,
+    LOCK_TIMEOUT_SECONDS,
+    POLL_SECONDS,
+    STREAM,
+    TABLE,
+    LostRaceError,
+    Row,
+    wait_for_turn,
+)
 from indexledger.domain.errors import ConflictError, NotFoundError, StorageError
 
+_UNCHANGING = "immutable=1"
 _REFUSE = "BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END"
 _GUARDS = {
     "refuse_update": f"BEFORE UPDATE ON {TABLE} {_REFUSE}",
@@ -30,13 +43,14 @@ _GUARDS = {
             (SELECT max(originator_version) FROM {TABLE} WHERE originator_id = '{STREAM}'), 0)
         {_REFUSE}""",
 }
+_HIGHEST = f"SELECT coalesce(max(originator_version), 0) FROM {TABLE} WHERE originator_id = '{STREAM}'"
 _CAUSES = {
-    "SQLITE_FULL": "the disk is full. Free some space and try again",
-    "SQLITE_BUSY": f"another program has held its lock for {LOCK_TIMEOUT_SECONDS} seconds. Try again",
+    "SQLITE_FULL": DISK_FULL,
+    "SQLITE_BUSY": LOCK_HELD,
     "SQLITE_READONLY": "it is read-only for this user",
     "SQLITE_IOERR": "the disk refused a read or write, and may be full",
     "SQLITE_CORRUPT": "the file is damaged. Restore it from a backup",
-    "SQLITE_NOTADB": "it is not a ledger",
+    "SQLITE_NOTADB": "it is not a ledger, nor any SQLite database",
     "SQLITE_CANTOPEN": "it can't be opened. Check its permissions, and its folder's",
 }
 
@@ -61,7 +75,12 @@ class _Pool(SQLiteConnectionPool):
 class SQLiteStore:
     def __init__(self, path: Path, name: str, mode: str) -> None:
         self.name = name
-        address = f"{path.resolve().as_uri()}?{mode}"
+        self._path = path.resolve()
+        self._connect(mode)
+
+    def _connect(self, mode: str) -> None:
+        self._mode, self._found = mode, _status(self._path)
+        address = f"{self._path.as_uri()}?{mode}"
         self._datastore = SQLiteDatastore(address, originator_id_type="text")
         self._datastore.pool = _Pool(db_name=address, pool_timeout=LOCK_TIMEOUT_SECONDS)
         self._recorder = SQLiteApplicationRecorder(self._datastore, TABLE)
@@ -115,6 +134,7 @@ class SQLiteStore:
             raise NotFoundError(f"there is no folder {path.parent}. Make it first")
 
     def fronts(self, after: int, limit: int, front_bytes: int) -> list[Row]:
+        self._check_file()
         found = self._select(
             f"""SELECT originator_version, CAST(topic AS BLOB),
                 substr(CAST(state AS BLOB), 1, ?), length(state)
@@ -136,15 +156,34 @@ class SQLiteStore:
         return found[0].state if found and isinstance(found[0].state, bytes) else b""
 
     def append(self, rows: Sequence[Row]) -> None:
+        self._check_file()
         with self._translated():
             try:
                 self._recorder.insert_events([StoredEvent(STREAM, r.seq, r.topic, r.state) for r in rows])
             except IntegrityError:
                 raise LostRaceError from None
 
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        # SQLite never locks the write-ahead log, so it is the one file that we may open and close beside it.
+        log = Path(f"{self._path}-wal")
+        if sys.platform == "win32" or not os.access(log, os.R_OK):
+            yield
+            return
+        with log.open("rb") as opened:
+            wait_for_turn(lambda: _try_lock(opened.fileno()))
+            yield
+
+    @contextmanager
+    def watching(self) -> Iterator[Callable[[], None]]:
+        yield lambda: time.sleep(POLL_SECONDS)
+
+    def last_seq(self) -> int:
+        self._check_file()
+        return int(self._select(_HIGHEST)[0][0])
+
     def row_count(self) -> tuple[int, int]:
-        highest = f"SELECT coalesce(max(originator_version), 0) FROM {TABLE} WHERE originator_id = ?"
-        count, seq = self._select(f"SELECT count(*), ({highest}) FROM {TABLE}", STREAM)[0]
+        count, seq = self._select(f"SELECT count(*), ({_HIGHEST}) FROM {TABLE}")[0]
         return count, seq
 
     def missing_guards(self) -> list[str]:
@@ -153,6 +192,23 @@ class SQLiteStore:
 
     def close(self) -> None:
         self._datastore.close()
+
+    def _check_file(self) -> None:
+        """SQLite would go on with a file that has been deleted, or that it was told can't change."""
+        if self._found is None:
+            return
+        now = _status(self._path)
+        if now is None or not os.path.samestat(now, self._found):
+            raise StorageError(
+                f"the file {self.name} was removed or replaced while it was open. Open it again"
+            )
+        if self._mode == _UNCHANGING:
+            mode = _mode_for(self._path)
+            if mode != _UNCHANGING or (now.st_mtime_ns, now.st_size) != (
+                self._found.st_mtime_ns,
+                self._found.st_size,
+            ):
+                self._connect(mode)
 
     def _select(self, statement: str, *parameters: object) -> list[Any]:
         with self._translated(), self._datastore.transaction(commit=False) as cursor:
@@ -164,9 +220,31 @@ class SQLiteStore:
         try:
             yield
         except (PersistenceError, sqlite3.Error, OSError) as error:
-            code = getattr(error.__cause__ or error, "sqlite_errorname", "")
-            cause = _CAUSES.get("_".join(code.split("_")[:2])) or getattr(error, "strerror", None) or error
+            cause = known_cause(error) or getattr(error, "strerror", None) or error
             raise StorageError(f"can't use the ledger {self.name}: {cause}") from error
+
+
+def known_cause(error: BaseException) -> str | None:
+    code = getattr(error.__cause__ or error, "sqlite_errorname", "")
+    return _CAUSES.get("_".join(code.split("_")[:2]))
+
+
+def _status(path: Path) -> os.stat_result | None:
+    try:
+        return path.stat()
+    except OSError:
+        return None
+
+
+def _try_lock(descriptor: int) -> bool:
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        # Where the file system has no such locks, writers just race.
+        return not isinstance(error, BlockingIOError)
+    return True
 
 
 def _mode_for(path: Path) -> str:
@@ -176,7 +254,7 @@ def _mode_for(path: Path) -> str:
     # A WAL file can't be read without its side files. Where there are none and none can be made,
     # no writer has it open and everything is in the main file.
     can_share = os.access(real.parent, os.W_OK) or Path(f"{real}-wal").exists()
-    return "mode=ro" if can_share else "immutable=1"
+    return "mode=ro" if can_share else _UNCHANGING
 
 
 def _place(draft: Path, path: Path) -> None:

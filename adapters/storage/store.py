@@ -1,12 +1,23 @@
 """What the log needs from a database."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
+
+from indexledger.domain.errors import StorageError
 
 # All events are one eventsourcing stream, so its key (stream, seq) is the compare-and-swap.
 STREAM = "ledger"
 TABLE = "stored_events"
+HASH_BYTES = 32
 LOCK_TIMEOUT_SECONDS = 10
+LONGEST_TURN_SECONDS = 60
+POLL_SECONDS = 0.02
+_BYTES_A_BATCH = 8 * 2**20
+
+DISK_FULL = "the disk is full. Free some space and try again"
+LOCK_HELD = f"another program has held its lock for {LOCK_TIMEOUT_SECONDS} seconds. Try again"
 
 
 class Row(NamedTuple):
@@ -19,6 +30,10 @@ class Row(NamedTuple):
 
 class LostRaceError(Exception):
     """Another writer took the seq first."""
+
+
+class UnreachableError(StorageError):
+    """The server can't be reached now, and may be later."""
 
 
 class Store(Protocol):
@@ -35,6 +50,14 @@ class Store(Protocol):
     def append(self, rows: Sequence[Row]) -> None:
         """Durably, and all or none."""
 
+    def turn(self) -> AbstractContextManager[None]:
+        """Wait until no other writer has the turn, and have it. It is a courtesy: safety rests on `append`."""
+
+    def watching(self) -> AbstractContextManager[Callable[[], None]]:
+        """Gives a function that returns when the log may have grown, and at least every second."""
+
+    def last_seq(self) -> int: ...
+
     def row_count(self) -> tuple[int, int]:
         """How many rows the table has in any stream, and the log's highest seq, at one moment."""
 
@@ -42,3 +65,21 @@ class Store(Protocol):
         """The triggers that should refuse changes, and are gone."""
 
     def close(self) -> None: ...
+
+
+def wait_for_turn(take: Callable[[], bool]) -> None:
+    """A writer that hangs in its turn delays the others, and never stops them."""
+    start = time.monotonic()
+    while not take() and (waited := time.monotonic() - start) < LONGEST_TURN_SECONDS:
+        time.sleep(min(0.002 + waited / 10, POLL_SECONDS))
+
+
+def in_batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    batch, size = [], 0
+    for row in rows:
+        batch.append(row)
+        if (size := size + row.size) >= _BYTES_A_BATCH:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch

@@ -2,9 +2,9 @@
 
 import getpass
 import os
-import random
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import TypeAlias
 
 from attrs import frozen
@@ -27,6 +27,8 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 # The last stage of a write. Once it has begun, the write may be recorded whatever happens to the process.
 COMMITTING = "Committing"
+# Follows it if another writer got in first, and nothing was recorded.
+RETRYING = "Waiting for other writers"
 _LONGEST = {"actor": 200, "reason": 10_000}
 _MOST_ATTEMPTS = 200
 
@@ -94,25 +96,33 @@ class Session:
     def commit(self, decide: Callable[[Prefix, int], Decision], write: Write) -> Receipt:
         """`decide` is given the log and the present instant, and may be called more than once."""
         write.provenance()
-        for attempt in range(_MOST_ATTEMPTS):
-            prefix = self.prefix()
-            now = now_after(prefix)
-            decision = decide(prefix, now)
-            if write.dry_run or not decision.events:
-                return decision.receipt(prefix.seq, recorded=False)
-            try:
-                return decision.receipt(self._append(decision, write, prefix, now), recorded=True)
-            except LostRaceError:
-                log_event("lost_race", seq=prefix.seq + 1, attempt=attempt)
-                time.sleep(random.uniform(0, 0.002 * min(attempt + 1, 25)))
+        with ExitStack() as turn:
+            for attempt in range(_MOST_ATTEMPTS):
+                # A slow writer would lose to quick ones for ever, so after one loss they wait for it.
+                if attempt == 1:
+                    turn.enter_context(self.log.store.turn())
+                prefix = self.prefix()
+                now = now_after(prefix)
+                decision = decide(prefix, now)
+                if write.dry_run or not decision.events:
+                    return decision.receipt(prefix.seq, recorded=False)
+                try:
+                    seq = self._append(decision, write, prefix, now, has_turn=attempt > 0)
+                    return decision.receipt(seq, recorded=True)
+                except LostRaceError:
+                    log_event("lost_race", seq=prefix.seq + 1, attempt=attempt)
+                    self.progress(RETRYING, 0, 1)
         raise StorageError(f"other writers got in first {_MOST_ATTEMPTS} times in a row. Try again")
 
-    def _append(self, decision: Decision, write: Write, prefix: Prefix, now: int) -> int:
+    def _append(self, decision: Decision, write: Write, prefix: Prefix, now: int, *, has_turn: bool) -> int:
         events = decision.events
         provenance = write.provenance(decision.sources)
         rows = envelope.wrap(
             events, provenance, prefix.head, now, lambda done: self.progress("Hashing", done, len(events))
         )
+        if not has_turn:
+            with self.log.store.turn():
+                pass
         self.progress(COMMITTING, 0, 1)
         self.log.store.append(rows)
         log_event("committed", first_seq=rows[0].seq, seq=rows[-1].seq, actor=provenance.actor)

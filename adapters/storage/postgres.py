@@ -1,0 +1,254 @@
+"""The log in a PostgreSQL schema."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import psycopg
+from psycopg.errors import ConnectionTimeout
+from psycopg.sql import SQL, Identifier
+
+from indexledger.adapters.storage.postgres_address import Address
+from indexledger.adapters.storage.postgres_connections import (
+    Connection,
+    Connections,
+    connect,
+    is_cut_off,
+    plainly,
+    translated,
+)
+from indexledger.adapters.storage.store import (
+    HASH_BYTES,
+    POLL_SECONDS,
+    STREAM,
+    TABLE,
+    LostRaceError,
+    Row,
+    wait_for_turn,
+)
+from indexledger.domain.errors import ConflictError, LedgerError, NotFoundError, StorageError
+
+if TYPE_CHECKING:
+    from indexledger.adapters.storage.postgres_recorder import Recorder
+
+T = TypeVar("T")
+
+RECONNECT_SECONDS = 10
+# A notification can be missed, so a listener looks anyway.
+_LISTEN_SECONDS = 0.25
+_GUARDS = ("refuse_change", "refuse_gap")
+_TURN_LOCK = int.from_bytes(b"ixlg")
+_FIND_TABLE = f"""SELECT c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+    WHERE n.nspname = %s AND c.relname = '{TABLE}'"""
+# An acknowledged commit must be on disk, and a writer that vanishes must not hold the next seq for ever.
+_FOR_A_COMMIT = """
+    SET LOCAL idle_in_transaction_session_timeout = '8s';
+    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'
+"""
+
+
+class PostgresStore:
+    def __init__(self, address: Address) -> None:
+        self.name = str(address)
+        self._what = f"the ledger {self.name}"
+        self._address = address
+        self._table = Identifier(address.schema, TABLE).as_string()
+        self._connections = Connections(address)
+        # While the store is being created, all its work is in this connection's transaction.
+        self._draft: Connection | None = None
+
+    @classmethod
+    def open(cls, url: str) -> Self:
+        store = cls(Address.parse(url))
+        try:
+            if not store._exists():
+                raise NotFoundError(
+                    f"there is no ledger at {store.name}. Check the URL, or make one with `init`"
+                )
+        except BaseException:
+            store.close()
+            raise
+        return store
+
+    @classmethod
+    @contextmanager
+    def creating(cls, url: str) -> Iterator[Self]:
+        """An empty store to fill. Others see it only once it is whole."""
+        store = cls(Address.parse(url))
+        schema = store._address.schema
+        with translated(store._what), connect(store._address) as draft, draft.transaction():
+            store._draft = draft
+            draft.execute(_FOR_A_COMMIT + "; SET LOCAL idle_in_transaction_session_timeout = 0")
+            draft.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", (_TURN_LOCK, schema))
+            store._refuse_existing()
+            # IF NOT EXISTS would need the right to create schemas even where this one is there.
+            if not store._select("SELECT 1 FROM pg_namespace WHERE nspname = %s", schema):
+                draft.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)))
+            store._recorder().create(draft)
+            yield store
+
+    @classmethod
+    def refuse_existing(cls, url: str) -> None:
+        store = cls(Address.parse(url))
+        try:
+            store._refuse_existing()
+        finally:
+            store.close()
+
+    def fronts(self, after: int, limit: int, front_bytes: int) -> list[Row]:
+        found = self._select(
+            f"""SELECT originator_version, topic, substring(state FOR %s::int), octet_length(state)
+            FROM {self._table} WHERE originator_id = '{STREAM}' AND originator_version > %s
+            ORDER BY originator_version LIMIT %s""",
+            front_bytes,
+            after,
+            limit,
+        )
+        return [Row(seq, topic or "", front or b"", size or 0) for seq, topic, front, size in found]
+
+    def state(self, seq: int) -> bytes:
+        found = self._select(
+            f"SELECT state FROM {self._table} WHERE originator_id = '{STREAM}' AND originator_version = %s",
+            seq,
+        )
+        return (found and found[0][0]) or b""
+
+    def append(self, rows: Sequence[Row]) -> None:
+        """After a lost connection the same rows are sent again. If they collide, their hash tells whose won."""
+        deadline, may_have_landed = None, False
+        while True:
+            try:
+                with self._connection() as connection, connection.transaction():
+                    if not self._draft:
+                        connection.execute(_FOR_A_COMMIT)
+                    self._recorder().insert(connection, rows)
+                    may_have_landed = True
+                return
+            except psycopg.errors.UniqueViolation:
+                if may_have_landed and self._holds(rows[-1]):
+                    return
+                raise LostRaceError from None
+            except psycopg.Error as error:
+                deadline = deadline or time.monotonic() + RECONNECT_SECONDS
+                is_hopeless = isinstance(error, ConnectionTimeout) and not may_have_landed
+                if self._draft or is_hopeless or not is_cut_off(error) or time.monotonic() > deadline:
+                    failure = plainly(error, self._what)
+                    raise (_in_doubt(failure, rows[-1]) if may_have_landed else failure) from None
+                time.sleep(0.1)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        with ExitStack() as held:
+
+            def take() -> bool:
+                with ExitStack() as trying:
+                    connection = trying.enter_context(self._connections.borrowed())
+                    trying.callback(_roll_back, connection)
+                    connection.execute("BEGIN")
+                    asking = "SELECT 1 WHERE pg_try_advisory_xact_lock(%s, hashtext(%s))"
+                    if is_ours := connection.execute(asking, (_TURN_LOCK, self._address.schema)).fetchone():
+                        held.push(trying.pop_all())
+                    return bool(is_ours)
+
+            wait_for_turn(lambda: self._reconnecting(take))
+            yield
+
+    @contextmanager
+    def watching(self) -> Iterator[Callable[[], None]]:
+        with translated(self._what):
+            listener = connect(self._address)
+        try:
+            try:
+                listener.execute(SQL("LISTEN {}").format(Identifier(self._address.schema)))
+                seconds = _LISTEN_SECONDS
+            except psycopg.Error:
+                # A standby has no notifications.
+                seconds = POLL_SECONDS
+
+            def wait() -> None:
+                with translated(self._what):
+                    for _ in listener.notifies(timeout=seconds, stop_after=1):
+                        pass
+
+            yield wait
+        finally:
+            listener.close()
+
+    def row_count(self) -> tuple[int, int]:
+        highest = f"coalesce(max(originator_version) FILTER (WHERE originator_id = '{STREAM}'), 0)"
+        count, seq = self._select(f"SELECT count(*), {highest} FROM {self._table}")[0]
+        return count, seq
+
+    def last_seq(self) -> int:
+        highest = f"SELECT max(originator_version) FROM {self._table} WHERE originator_id = '{STREAM}'"
+        return self._select(highest)[0][0] or 0
+
+    def missing_guards(self) -> list[str]:
+        present = self._select(
+            f"""SELECT tgname FROM pg_trigger t JOIN pg_proc p ON p.oid = t.tgfoid
+            WHERE tgrelid = ({_FIND_TABLE}) AND tgenabled IN ('O', 'A') AND strpos(prosrc, 'RAISE') > 0""",
+            self._address.schema,
+        )
+        return [name for name in _GUARDS if (name,) not in present]
+
+    def close(self) -> None:
+        self._connections.close()
+
+    def _exists(self) -> bool:
+        return bool(self._select(_FIND_TABLE, self._address.schema))
+
+    def _refuse_existing(self) -> None:
+        if self._exists():
+            raise ConflictError(
+                f"{self.name} already exists, and is never overwritten. Choose another ?schema="
+            )
+
+    def _holds(self, row: Row) -> bool:
+        try:
+            found = self.fronts(row.seq - 1, 1, HASH_BYTES)
+        except StorageError as failure:
+            raise _in_doubt(failure, row) from None
+        return bool(found) and found[0].state == row.state[:HASH_BYTES]
+
+    def _recorder(self) -> "Recorder":
+        # A read is spared eventsourcing's import.
+        from indexledger.adapters.storage.postgres_recorder import Recorder
+
+        return Recorder(self._address.schema)
+
+    @contextmanager
+    def _connection(self) -> Iterator[Connection]:
+        with nullcontext(self._draft) if self._draft else self._connections.borrowed() as connection:
+            yield connection
+
+    def _select(self, statement: str, *parameters: object) -> list[Any]:
+        def select() -> list[Any]:
+            with self._connection() as connection:
+                return connection.execute(statement, parameters, binary=True).fetchall()
+
+        return self._reconnecting(select)
+
+    def _reconnecting(self, work: Callable[[], T]) -> T:
+        """A connection may have died while it lay idle, which says nothing of the server now."""
+        with translated(self._what):
+            if self._connections.has_idle():
+                try:
+                    return work()
+                except psycopg.Error as error:
+                    if not is_cut_off(error) or isinstance(error, ConnectionTimeout):
+                        raise
+            return work()
+
+
+def _roll_back(connection: Connection) -> None:
+    # A lost connection has let go of its locks already.
+    with suppress(psycopg.Error):
+        connection.rollback()
+
+
+def _in_doubt(failure: LedgerError, last: Row) -> StorageError:
+    return StorageError(
+        f"{failure}. The commit was sent and not answered, so it may have been recorded: it was if seq "
+        f"{last.seq} has the hash {last.state[:HASH_BYTES].hex()}. Repeating the command is safe"
+    )

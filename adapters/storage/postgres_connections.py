@@ -1,0 +1,147 @@
+"""Connections to PostgreSQL that never wait for ever, and their failures in plain words."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import psycopg
+from psycopg.abc import PQGen
+from psycopg.pq import TransactionStatus
+
+from indexledger.adapters.storage.postgres_address import Address
+from indexledger.adapters.storage.store import DISK_FULL, LOCK_HELD, LOCK_TIMEOUT_SECONDS, UnreachableError
+from indexledger.domain.errors import LedgerError, NotFoundError, StorageError
+
+T = TypeVar("T")
+
+CONNECT_SECONDS = 5
+# Longer than a wait for a lock, which the server ends itself and with a better reason.
+SILENCE_SECONDS = 15
+_MOST_IDLE = 4
+_DEFAULTS = {
+    "fallback_application_name": "indexledger",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "3",
+}
+_CAUSES = {
+    "53100": f"on the server, {DISK_FULL}",
+    "55P03": LOCK_HELD,
+    "25006": "the server, or this role, is read-only",
+}
+
+
+class Connection(psycopg.Connection[Any]):
+    """The system's timeouts don't notice a server that is up and says nothing."""
+
+    is_watched = True
+
+    def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:
+        return super().wait(self._watched(gen) if self.is_watched else gen, *arguments, **options)
+
+    def _watched(self, work: PQGen[T]) -> PQGen[T]:
+        heard = time.monotonic()
+        try:
+            wanted = next(work)
+            while True:
+                if ready := (yield wanted):
+                    heard = time.monotonic()
+                elif time.monotonic() - heard > SILENCE_SECONDS:
+                    self.pgconn.finish()
+                    raise psycopg.errors.ConnectionTimeout(f"no answer in {SILENCE_SECONDS} seconds")
+                wanted = work.send(ready)
+        except StopIteration as done:
+            result: T = done.value
+            return result
+
+
+def connect(address: Address) -> Connection:
+    waiting = {} if os.environ.get("PGCONNECT_TIMEOUT") else {"connect_timeout": str(CONNECT_SECONDS)}
+    settings: dict[str, Any] = _DEFAULTS | waiting | address.settings | {"client_encoding": "utf8"}
+    # Prepared statements would not follow a connection through a pooler.
+    connection = Connection.connect(autocommit=True, prepare_threshold=None, **settings)
+    connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
+    connection.execute(f"SET lock_timeout = '{LOCK_TIMEOUT_SECONDS}s'")
+    return connection
+
+
+class Connections:
+    """For any number of threads. psycopg's pool would hide why a connection fails behind a timeout."""
+
+    def __init__(self, address: Address) -> None:
+        self._address = address
+        self._idle: list[Connection] = []
+        self._lock = threading.Lock()
+        self._is_closed = False
+
+    @contextmanager
+    def borrowed(self) -> Iterator[Connection]:
+        with self._lock:
+            if self._is_closed:
+                raise StorageError(f"the ledger {self._address} is closed")
+            idle = self._idle.pop() if self._idle else None
+        connection = idle or connect(self._address)
+        try:
+            yield connection
+        finally:
+            with self._lock:
+                is_sound = connection.pgconn.transaction_status == TransactionStatus.IDLE
+                if is_sound and not self._is_closed and len(self._idle) < _MOST_IDLE:
+                    self._idle.append(connection)
+                else:
+                    connection.close()
+                if not is_sound:
+                    self._close_idle()
+
+    def has_idle(self) -> bool:
+        return bool(self._idle)
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            self._close_idle()
+
+    def _close_idle(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+
+
+def is_cut_off(error: psycopg.Error) -> bool:
+    """The connection failed, rather than the statement."""
+    if error.sqlstate is None:
+        return isinstance(error, psycopg.OperationalError)
+    return error.sqlstate.startswith(("08", "57P")) or error.diag.severity_nonlocalized in ("FATAL", "PANIC")
+
+
+def plainly(error: psycopg.Error, what: str) -> LedgerError:
+    said = error.diag.message_primary or str(error).strip().partition("\n")[0]
+    # A refused login has no code, so it is told from a dead server by its words.
+    said = said.rpartition("failed: ")[2] if "connection to server" in said else said
+    said = said.removeprefix("FATAL:").strip().rstrip(".")
+    if said.startswith("database ") and said.endswith("does not exist"):
+        return NotFoundError(
+            f"can't use {what}: {said}. Make it with `createdb`, and a ledger in it with `init`"
+        )
+    if any(word in said for word in ("password", "authenticat", "role ", "pg_hba", "SSL was", "certificate")):
+        return StorageError(f"can't log in to {what}: {said}. Check the user, the password and sslmode")
+    if error.sqlstate == "42501" or "permission denied" in said:
+        return StorageError(f"can't use {what}: {said}. Ask its owner for the grant")
+    if (
+        is_cut_off(error)
+        and error.sqlstate not in _CAUSES
+        and not said.startswith("connection is bad: invalid")
+    ):
+        return UnreachableError(f"can't reach {what}: {said}. Check that the server is running there")
+    return StorageError(f"can't use {what}: {_CAUSES.get(error.sqlstate or '', said)}")
+
+
+@contextmanager
+def translated(what: str) -> Iterator[None]:
+    try:
+        yield
+    except psycopg.Error as error:
+        # The driver's error carries the connection, and so its password.
+        raise plainly(error, what) from None
