@@ -18,6 +18,8 @@ class Event(ABC):
     __slots__ = ()
 
     topic: ClassVar[str]
+    # A definition, publication, scan, decision or judgement. An index's are dated in order.
+    governs: ClassVar[bool] = False
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -93,7 +95,10 @@ class ImportVoided(Act):
 
 @frozen(eq=False)
 class FactsImported(Event):
-    """What a source stated, each fact with its own `known_at`."""
+    """What a source stated or a rule decided, each fact with its own `known_at`."""
+
+    # Only an import can be voided. What the ledger itself decides is superseded instead.
+    is_import: ClassVar[bool] = True
 
     # Whether the import overruled a fact recorded for the same key and known_at.
     replaces: bool = field(default=False, kw_only=True)

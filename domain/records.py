@@ -1,10 +1,16 @@
 """Facts that are not a series' values. They obey the same clocks: the latest known for a key wins."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from datetime import date
 from typing import ClassVar
 
 from attrs import field, frozen
+
+
+def as_texts(values: Iterable[str]) -> tuple[str, ...]:
+    """A stored list comes back as a tuple through this converter."""
+    return tuple(values)
 
 
 @frozen

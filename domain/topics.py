@@ -2,8 +2,13 @@
 
 from typing import Any
 
-from indexledger.domain import events
+from indexledger.domain import definitions, events
+from indexledger.domain.audit import events as audit
+from indexledger.domain.cpi import events as cpi
+from indexledger.domain.indices import actions, calendars, instruments, rebalances
+from indexledger.domain.publication import events as publication
 from indexledger.domain.records import Record
+from indexledger.domain.series import events as series
 
 _ALL: tuple[type[events.Event], ...] = (
     events.LedgerCreated,
@@ -12,6 +17,17 @@ _ALL: tuple[type[events.Event], ...] = (
     events.PricesPublished,
     events.PricesCorrected,
     events.SeriesDescribed,
+    *definitions.EVENTS,
+    calendars.CalendarRecorded,
+    calendars.CalendarOverridden,
+    instruments.InstrumentsDescribed,
+    actions.CorporateActionsAnnounced,
+    rebalances.MembersListed,
+    rebalances.IndexRebalanced,
+    *series.EVENTS,
+    *cpi.EVENTS,
+    *publication.EVENTS,
+    *audit.EVENTS,
 )
 
 EVENT_TYPES = {event_type.topic: event_type for event_type in _ALL}

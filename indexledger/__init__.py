@@ -5,7 +5,7 @@ The names here are the public API. Everything in a submodule is private, and may
 
 from indexledger._demo import demo
 from indexledger._ledger import Ledger
-from indexledger._results import Levels, Panel, Receipt, Summary, Table
+from indexledger._results import Levels, Panel, Receipt, Report, Summary, Table
 from indexledger._version import VERSION as __version__
 from indexledger._view import View
 from indexledger.domain.errors import (
@@ -29,6 +29,7 @@ __all__ = [
     "NotFoundError",
     "Panel",
     "Receipt",
+    "Report",
     "StorageError",
     "Summary",
     "Table",

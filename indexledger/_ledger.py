@@ -2,10 +2,14 @@
 
 from typing import Self
 
+from indexledger._methods.audit import Auditing
 from indexledger._methods.importing import Importing
+from indexledger._methods.indices import IndexWrites
+from indexledger._methods.publication import PublicationWrites
+from indexledger._methods.series import SeriesWrites
 from indexledger._methods.sharing import Sharing
-from indexledger._results import Receipt, Summary
-from indexledger._usecases import creating, sealing, verifying
+from indexledger._results import Receipt
+from indexledger._usecases import creating, sealing
 from indexledger._usecases.committing import Progress, Session, Write, now_after
 from indexledger._view import View
 from indexledger.adapters.storage.locations import Location
@@ -14,7 +18,7 @@ from indexledger.domain.instants import END_OF_TIME, When, read_instant
 from indexledger.projections.knowledge import Knowledge
 
 
-class Ledger(Importing, Sharing):
+class Ledger(Importing, SeriesWrites, IndexWrites, PublicationWrites, Auditing, Sharing):
     """Use `Ledger.open` or `Ledger.create`, as a context manager. Threads may share one.
 
     Every write is one commit, whole or not at all, and takes `known_at` (default: now), `actor`
@@ -101,13 +105,6 @@ class Ledger(Importing, Sharing):
     ) -> Receipt:
         """Take back the unsealed import that holds `seq`. Views pinned before this still see it."""
         return sealing.void(self._session, seq, known_at, Write(actor, reason, dry_run))
-
-    def verify(self, *, at_seq: int | None = None) -> Summary:
-        """Check the log, or its commits up to `at_seq`.
-
-        `DamagedLedgerError` names the first changed event.
-        """
-        return verifying.verify(self._session, at_seq)
 
     def __repr__(self) -> str:
         return f"<Ledger {self._session.log.store.name}>"

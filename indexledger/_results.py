@@ -1,7 +1,7 @@
 """What the API returns. Every result says which `seq` and knowledge date it answers for."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
@@ -13,8 +13,9 @@ from attrs import field, frozen
 from numpy.typing import NDArray
 
 from indexledger.adapters.writers import files, frames, text
-from indexledger.adapters.writers.cells import Cell
+from indexledger.adapters.writers.cells import Cell, for_terminal
 from indexledger.domain.errors import NotFoundError, one_of, quoted, suggestion
+from indexledger.domain.explanations import FIGURES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,6 +117,30 @@ class Levels(Table):
         if period not in levels:
             raise NotFoundError(f"these levels of {quoted(self.id)} have no period {quoted(str(period))}")
         return levels[period]
+
+
+@frozen(slots=False, repr=False)
+class Report(Table):
+    """Several tables, by title. As one table, it has all their rows, with the title under `section`."""
+
+    sections: Mapping[str, Table] = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"{self._for_reading()}(at seq {self.seq})"
+
+    def _for_reading(self) -> str:
+        return "\n".join(_titled(title, table) for title, table in self.sections.items())
+
+
+def _titled(title: str, table: Table) -> str:
+    if table.columns == FIGURES and table.rows:
+        names, cells = zip(*table.rows, strict=True)
+        figures = [f"{cell:.12g}" if isinstance(cell, float) else cell for cell in cells]
+        body = text.as_record([for_terminal(str(name)) for name in names], figures)
+    else:
+        body = table.to_text() if table.rows else ""
+    lines = [*body.splitlines(), *map(for_terminal, table.notes)] or ["none"]
+    return for_terminal(title) + "\n" + "".join(f"  {line}\n" for line in lines)
 
 
 @frozen(slots=False, repr=False)

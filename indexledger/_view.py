@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Literal
 
 from attrs import evolve
 
-from indexledger._results import Levels, Panel, Summary, Table
-from indexledger._usecases import event_log, levels, listing, panels, vintages
+from indexledger._methods.audit import AuditReads
+from indexledger._methods.indices import IndexReads
+from indexledger._methods.publication import PublicationReads
+from indexledger._methods.series import SeriesReads
+from indexledger._results import Panel, Summary, Table
+from indexledger._usecases import listing, panels
 from indexledger._usecases.committing import Session
 from indexledger._usecases.questions import PeriodLike, Span, as_of_moment
 from indexledger.domain.instants import When, read_instant
 from indexledger.projections.knowledge import Knowledge
 
 
-class View:
+class View(SeriesReads, IndexReads, PublicationReads, AuditReads):
     """What was known at one moment, by the commits up to `seq`. Its answers never change.
 
     Get one from `Ledger.as_of`, and use it while that ledger is open.
@@ -33,20 +36,6 @@ class View:
     def as_of(self) -> datetime | None:
         return as_of_moment(self._knowledge)
 
-    def levels(
-        self,
-        id: str,
-        *,
-        period: PeriodLike | None = None,
-        start: PeriodLike | None = None,
-        end: PeriodLike | None = None,
-        frequency: str | None = None,
-        version: Literal["latest", "first"] = "latest",
-        change: Literal["period", "year"] | None = None,
-    ) -> Levels:
-        """One series' levels. With `period`, raises `NotFoundError` if there is none, saying why."""
-        return levels.levels(self._knowledge, id, Span.of(period, start, end, frequency), version, change)
-
     def panel(
         self,
         ids: Sequence[str] | None = None,
@@ -62,46 +51,12 @@ class View:
         """
         return panels.panel(self._knowledge, ids, field, Span.of(None, start, end, frequency))
 
-    def vintages(
-        self,
-        id: str,
-        *,
-        period: PeriodLike | None = None,
-        start: PeriodLike | None = None,
-        end: PeriodLike | None = None,
-        frequency: str | None = None,
-        triangle: bool = False,
-    ) -> Table:
-        """Each change to one period; without `period`, the releases; with `triangle`, periods x releases."""
-        return vintages.vintages(
-            self._knowledge, id, Span.of(period, start, end, frequency), triangle=triangle
-        )
-
-    def diff(
-        self,
-        id: str,
-        *,
-        against: "When | View",
-        period: PeriodLike | None = None,
-        start: PeriodLike | None = None,
-        end: PeriodLike | None = None,
-        frequency: str | None = None,
-    ) -> Table:
-        """The periods that differ from another date or view (old) to this one (new)."""
-        return vintages.diff(
-            self._knowledge, self._other(against), id, Span.of(period, start, end, frequency)
-        )
-
     def list(self, search: str | None = None) -> Table:
         """Everything known, or only what has `search` in its id or title."""
         return listing.list_ids(self._knowledge, search, self._session.progress)
 
     def head(self) -> Summary:
         return listing.head(self._knowledge)
-
-    def log(self, id: str | None = None, *, last: int | None = None) -> Table:
-        """The events, or those that touch one id."""
-        return event_log.event_log(self._knowledge, id, last, self._session.progress)
 
     def _other(self, against: "When | View") -> Knowledge:
         if isinstance(against, View):

@@ -1,8 +1,10 @@
 """Which series a ledger holds."""
 
-from collections.abc import Iterator, Set
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Set
 
 from indexledger.domain.arrays import run_starts
+from indexledger.domain.entries import Entry
 from indexledger.domain.events import SeriesDescribed, ValuesStated
 from indexledger.domain.periods import Frequency, frequencies_of
 from indexledger.projections.history import History
@@ -16,6 +18,14 @@ def series_ids(prefix: Prefix) -> set[str]:
     """Whenever they became known."""
     lists = {entry.header.ids_sha256: entry for entry in prefix.select(ValuesStated)}
     return {name for entry in lists.values() for name in entry.ids()}
+
+
+def ids_starting(entries: Iterable[Entry], start: str) -> list[str]:
+    found: set[str] = set()
+    for entry in {entry.header.ids_sha256: entry for entry in entries}.values():
+        ids = entry.ids()
+        found.update(ids[bisect_left(ids, start) : bisect_left(ids, start + chr(0x10FFFF))])
+    return sorted(found)
 
 
 def frequencies_held(knowledge: Knowledge, ids: Set[str]) -> dict[str, set[Frequency]]:

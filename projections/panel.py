@@ -1,6 +1,6 @@
 """Many series at one moment, as a matrix of floats."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from attrs import frozen
@@ -22,6 +22,34 @@ class Matrix:
     periods: Ints
     ids: tuple[str, ...]
     values: Floats
+
+    @classmethod
+    def of_columns(cls, ids: Sequence[str], columns: Mapping[str, tuple[Ints, Floats]]) -> "Matrix":
+        """From each id's periods and values."""
+        periods = np.unique(
+            np.concatenate([np.zeros(0, np.int64), *(codes for codes, _ in columns.values())])
+        )
+        values = np.full((len(periods), len(ids)), np.nan)
+        for at, name in enumerate(ids):
+            if name in columns:
+                values[np.searchsorted(periods, columns[name][0]), at] = columns[name][1]
+        return cls(periods, tuple(ids), values)
+
+    def latest_rows(self, periods: Ints) -> Ints:
+        """For each of `periods` and each id, the last row on or before it that has a value, or -1."""
+        if not len(self.periods):
+            return np.full((len(periods), len(self.ids)), -1, np.int32)
+        rows = np.arange(len(self.periods), dtype=np.int32)[:, None]
+        latest = np.maximum.accumulate(np.where(np.isnan(self.values), np.int32(-1), rows), axis=0)
+        at = np.searchsorted(self.periods, periods, side="right") - 1
+        return np.where(at[:, None] >= 0, latest[at], np.int32(-1))
+
+    def carried_to(self, periods: Ints) -> Floats:
+        """For each of `periods` and each id, the latest value on or before it."""
+        rows = self.latest_rows(periods)
+        if not len(self.periods):
+            return np.full(rows.shape, np.nan)
+        return np.where(rows >= 0, np.take_along_axis(self.values, rows, axis=0), np.nan)
 
     def has_value(self) -> Mask:
         """For each id."""

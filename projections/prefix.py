@@ -15,9 +15,35 @@ from indexledger.domain.topics import EVENT_TYPES
 EventT = TypeVar("EventT", bound=Event)
 
 
+# Stored bytes. Decoded, they take up to thirty times as much.
+_KEPT_BYTES = 24 * 2**20
+
+
+class _Kept:
+    def __init__(self) -> None:
+        self._events: dict[str, Event] = {}
+        self._size = 0
+
+    def event(self, entry: Entry) -> Event:
+        if (event := self._events.get(entry.hash)) is None:
+            event = entry.event()
+            if entry.hash and self._size + entry.size <= _KEPT_BYTES:
+                self._events[entry.hash] = event
+                self._size += entry.size
+        return event
+
+
 class Prefix:
-    def __init__(self, entries: Sequence[Entry]) -> None:
+    def __init__(self, entries: Sequence[Entry], kept: "_Kept | None" = None) -> None:
         self.entries = entries
+        self._kept = kept
+
+    def keeping(self) -> "Prefix":
+        """The same log, for work that reads it over and over: decoded events are kept, within a budget."""
+        return self if self._kept else Prefix(self.entries, _Kept())
+
+    def followed_by(self, entries: Sequence[Entry]) -> "Prefix":
+        return Prefix([*self.entries, *entries], self._kept)
 
     @property
     def head(self) -> Entry:
@@ -48,7 +74,7 @@ class Prefix:
         """Only the commits complete at `seq`."""
         header = self.entry(seq).header
         complete = seq if header.commit_last == seq else header.commit_first - 1
-        return self if complete == self.seq else Prefix(self.entries[:complete])
+        return self if complete == self.seq else Prefix(self.entries[:complete], self._kept)
 
     def recorded_by(self, instant: int) -> "Prefix":
         count = bisect_right(self.entries, instant, key=lambda entry: entry.header.recorded_at)
@@ -95,7 +121,7 @@ class Prefix:
         periods: tuple[int, int] | None = None,
     ) -> Iterator[tuple[Entry, EventT]]:
         for entry in self.select(event_type, ids, known_by, periods):
-            yield entry, cast(EventT, entry.event())
+            yield entry, cast(EventT, self._kept.event(entry) if self._kept else entry.event())
 
     def _of_type(self, event_type: type[Event]) -> list[Entry]:
         groups = [found for kind, found in self._by_type.items() if issubclass(kind, event_type)]

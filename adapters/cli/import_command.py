@@ -43,13 +43,19 @@ def import_files(
     correction: Annotated[
         bool, typer.Option("--correction", help="The source is correcting an error.")
     ] = False,
+    published: Annotated[
+        bool, typer.Option("--published", help="These are an index's earlier official levels.")
+    ] = False,
+    keep_source: Annotated[
+        bool, typer.Option("--keep-source", help="Store the files themselves too.")
+    ] = False,
     replace: Annotated[
         bool,
         typer.Option("--replace", help="Overrule what is recorded for the same known_at. Needs --reason."),
     ] = False,
     **write: Any,
 ) -> Table:
-    """Record files: CSV, TSV, Excel, Parquet or JSON, also in folders, zip or gzip. Their layouts are recognised.
+    """Record CSV, TSV, Excel, Parquet or JSON files, also in folders, zip or gzip. Layouts are recognised.
 
     A file's own dates of knowledge come first. `--known-at period` dates each row at the end of its period.
     """
@@ -63,6 +69,8 @@ def import_files(
         decimal=decimal,
         date_order=date_order,
         correction=correction,
+        published=published,
+        keep_source=keep_source,
         replace=replace,
         **write,
     )

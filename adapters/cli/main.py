@@ -10,7 +10,16 @@ from typer import Typer
 from indexledger.adapters.cli.app import app
 
 # Each registers its commands as it is imported, in the order of the help.
-_COMMANDS = ("ledger_commands", "import_command", "reading_commands", "sealing_commands", "sharing_commands")
+_COMMANDS = (
+    "ledger_commands",
+    "import_command",
+    "reading_commands",
+    "index_commands",
+    "publication_commands",
+    "sealing_commands",
+    "audit_commands",
+    "sharing_commands",
+)
 
 
 def main() -> None:

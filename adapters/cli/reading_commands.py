@@ -31,6 +31,10 @@ def levels(
     version: Annotated[
         Literal["latest", "first"], typer.Option(help="`first` gives first prints.")
     ] = "latest",
+    which: Annotated[
+        Literal["published", "calculated"] | None,
+        typer.Option("--view", help="For an index. Default: published where there is one, else calculated."),
+    ] = None,
     change: Annotated[
         Literal["period", "year"] | None,
         typer.Option(help="Add the percentage change on the period or the year."),
@@ -38,7 +42,14 @@ def levels(
 ) -> Table:
     """Show levels as they were known on any date."""
     return view.levels(
-        id, period=period, start=start, end=end, frequency=frequency, version=version, change=change
+        id,
+        period=period,
+        start=start,
+        end=end,
+        frequency=frequency,
+        version=version,
+        view=which,
+        change=change,
     )
 
 

@@ -1,1 +1,1 @@
-"""The methods of `Ledger`, a file for each area. Each only names its arguments and calls a use case."""
+"""The methods of `Ledger` and `View`, a file for each area. Each only calls a use case."""

@@ -23,6 +23,8 @@ class Importing:
         decimal: Literal["point", "comma"] | None = None,
         date_order: Literal["dmy", "mdy"] | None = None,
         correction: bool = False,
+        published: bool = False,
+        keep_source: bool = False,
         replace: bool = False,
         known_at: When | None = None,
         actor: str | None = None,
@@ -32,7 +34,8 @@ class Importing:
         """Record files, or the files in folders and zip files. Their layouts are recognised.
 
         `known_at="period"` dates each row at its period's end. `map={"value": "Index"}` reads the column
-        headed Index as `value`.
+        headed Index as `value`. `published` loads an index's earlier official levels, and `keep_source`
+        stores the files themselves.
         """
         # The readers bring in polars, which a read never needs.
         from indexledger._usecases import importing
@@ -48,6 +51,8 @@ class Importing:
             decimal=decimal,
             date_order=date_order,
             correction=correction,
+            published=published,
+            keep_source=keep_source,
             replace=replace,
         )
         return importing.import_files(self._session, request, Write(actor, reason, dry_run))

@@ -11,8 +11,10 @@ from attrs import evolve, frozen
 from indexledger._results import Receipt
 from indexledger._usecases.admitting_records import RecordAdmission
 from indexledger._usecases.admitting_values import ValueAdmission, in_events
+from indexledger._usecases.checking import doubts_summed_up
 from indexledger._usecases.committing import Decision, Session, Write, now_after
 from indexledger._usecases.dating import Present, as_stated, first_known
+from indexledger._usecases.impact import impact_notes
 from indexledger.adapters.readers.archives import files_at, unpacked
 from indexledger.adapters.readers.descriptions import BASE
 from indexledger.adapters.readers.files import read_bytes
@@ -21,8 +23,9 @@ from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Opt
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints
 from indexledger.domain.base_names import clean_base
+from indexledger.domain.definitions import ContractDefined, IndexDefined
 from indexledger.domain.entries import Source
-from indexledger.domain.errors import InvalidInputError, counted, one_of, quoted
+from indexledger.domain.errors import ConflictError, InvalidInputError, counted, one_of, quoted
 from indexledger.domain.events import Event, PricesCorrected, PricesPublished
 from indexledger.domain.ids import clean_id
 from indexledger.domain.instants import UNDATED, When, day_of
@@ -32,6 +35,7 @@ from indexledger.domain.topics import RECORD_EVENTS
 from indexledger.projections.catalogue import frequencies_held
 from indexledger.projections.history import COUNTED_CHANGES
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.pending import with_pending
 from indexledger.projections.prefix import Prefix
 
 _RECORDS_AN_EVENT = 50_000
@@ -49,6 +53,8 @@ class Request:
     decimal: str | None
     date_order: str | None
     correction: bool
+    published: bool
+    keep_source: bool
     replace: bool
 
 
@@ -58,7 +64,8 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
     if request.replace:
         write.require_reason("--replace")
     notes: list[str] = []
-    sources, readings = zip(*_read(session, request, notes), strict=True)
+    kept: list[tuple[Source, bytes]] = []
+    sources, readings = zip(*_read(session, request, notes, kept), strict=True)
 
     def decide(prefix: Prefix, now: int) -> Decision:
         session.progress("Checking", 0, 1)
@@ -74,6 +81,20 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             stating(p, replaces=replaces_values, read_as_today=today) for p in in_events(rows)
         ]
         events.extend(_record_events(admitted, replaces_records, today))
+        if request.published:
+            from indexledger._usecases.importing_levels import as_published
+
+            events = as_published(events, prefix, now)
+        else:
+            _refuse_values_of_indices(prefix, rows.ids)
+        after = with_pending(prefix.keeping(), events, write.provenance(sources), now)
+        findings = doubts_summed_up(after, events) if events else []
+        if events and write.dry_run:
+            findings += impact_notes(prefix, after, events, now)
+        if kept:
+            from indexledger._usecases.sources import sources_kept
+
+            events += sources_kept(prefix, now, kept)
         repeats = [
             f"{source.name}: "
             f"{'already recorded' if len(reading.observations) or reading.records else 'it has no values'}"
@@ -84,14 +105,26 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             events,
             ("file", "layout", "ids", *COUNTED_CHANGES),
             list(map(_summary, sources, readings, value_counts + record_counts)),
-            [*notes, *repeats],
+            [*notes, *repeats, *findings],
             list(dict.fromkeys(source for source, is_news in zip(sources, has_news, strict=True) if is_news)),
         )
 
     return session.commit(decide, write)
 
 
-def _read(session: Session, request: Request, notes: list[str]) -> Iterator[tuple[Source, Reading]]:
+def _refuse_values_of_indices(prefix: Prefix, ids: Sequence[str]) -> None:
+    """An id is a series, an index or a contract, never two of them."""
+    for event_type, kind in ((IndexDefined, "an index"), (ContractDefined, "a contract")):
+        taken = {name for entry in prefix.select(event_type) for name in entry.ids()}
+        variants = tuple(f"{name}/" for name in taken if event_type is IndexDefined)
+        if taken and (name := next((n for n in ids if n in taken or n.startswith(variants)), None)):
+            advice = ", or load its official levels with --published" * (event_type is IndexDefined)
+            raise ConflictError(f"{quoted(name)} is {kind}, not a series. Give the values another id{advice}")
+
+
+def _read(
+    session: Session, request: Request, notes: list[str], kept: list[tuple[Source, bytes]]
+) -> Iterator[tuple[Source, Reading]]:
     prefix = session.prefix()
     now = now_after(prefix)
     options = _options(request, prefix, now)
@@ -99,14 +132,18 @@ def _read(session: Session, request: Request, notes: list[str]) -> Iterator[tupl
     paths = [path for given in request.paths for path in files_at(Path(given), notes)]
     for done, path in enumerate(paths):
         session.progress("Reading", done, len(paths))
-        for source, place, reading in _readings_in(path, options, notes):
+        for source, place, reading in _readings_in(
+            path, options, notes, kept if request.keep_source else None
+        ):
             _check_ids_given(reading, options, place)
             notes.extend(f"{place}: {note}" for note in _dating_notes(reading, request.known_at))
             dated = as_stated(reading, request.known_at, prefix.zone, now)
             yield source, _on_base(dated, base, place) if base else dated
 
 
-def _readings_in(path: Path, options: Options, notes: list[str]) -> list[tuple[Source, str, Reading]]:
+def _readings_in(
+    path: Path, options: Options, notes: list[str], kept: list[tuple[Source, bytes]] | None
+) -> list[tuple[Source, str, Reading]]:
     """A file in an archive has the archive's digest, since that is what was downloaded and can be shown."""
     data = read_bytes(path)
     digest, found = sha256(data).hexdigest(), []
@@ -115,6 +152,9 @@ def _readings_in(path: Path, options: Options, notes: list[str]) -> list[tuple[S
         name = (path.name + inner).encode(errors="backslashreplace").decode()
         for reading in read_file(contents, f"{path}{inner}", options, notes):
             found.append((Source(name, digest, reading.layout), f"{path}{inner}", reading))
+    if kept is not None and found:
+        name = path.name.encode(errors="backslashreplace").decode()
+        kept.append((Source(name, digest, found[0][0].layout), data))
     return found
 
 

@@ -6,6 +6,13 @@ from decimal import Decimal
 import numpy as np
 
 from indexledger._results import Levels
+from indexledger._usecases.index_levels import (
+    CALCULATED,
+    index_history,
+    status_word,
+    variant_named,
+    why_no_index_level,
+)
 from indexledger._usecases.questions import (
     Span,
     as_known,
@@ -29,24 +36,41 @@ CHANGES = ("period", "year")
 _LOOK_BACK_DAYS = 7
 
 
-def levels(knowledge: Knowledge, given: str, span: Span, version: str, change: str | None) -> Levels:
-    name = known_series(knowledge, given)
+def levels(
+    knowledge: Knowledge, given: str, span: Span, version: str, view: str | None, change: str | None
+) -> Levels:
+    notes: list[str] = []
+    if variant := variant_named(knowledge, given):
+        name, (history, endings) = variant.id, index_history(knowledge, variant, view)
+        notes += endings
+    else:
+        name = known_series(knowledge, given)
+        history = series_history(knowledge, name)
     is_first = one_of("--version", version, VERSIONS) == "first"
-    history = series_history(knowledge, name)
     codes = span.codes(name, history.frequencies())
     shown = (history.first_prints() if is_first else history.standing()).within(codes)
     if span.period and not len(shown):
+        if variant:
+            raise why_no_index_level(name, span.period, history.standing().facts.period.tolist(), notes)
         raise why_no_level(knowledge, name, span.period)
-    facts, notes = shown.facts, []
+    facts = shown.facts
     values = facts.decimals()
     # A later release that only confirms a value is not where it came from.
     changes = history.changes()
     origin = changes[changes.rows_at(facts.keys(), facts.known_at)]
+    seqs = origin.seq.tolist()
+    words = {seq: status_word(knowledge, seq) for seq in set(seqs)}
     columns: dict[str, list[Cell]] = {
         "period": [*written(facts.period)],
         "level": [*values],
-        "status": [f"published {facts.flags[flag]}".rstrip() for flag in facts.flag.tolist()],
-        "known_on": [day_of(instant, knowledge.zone) for instant in origin.facts.known_at.tolist()],
+        "status": [
+            f"{words[seq]} {facts.flags[flag]}".rstrip()
+            for seq, flag in zip(seqs, facts.flag.tolist(), strict=True)
+        ],
+        "known_on": [
+            None if seq == CALCULATED else day_of(instant, knowledge.zone)
+            for seq, instant in zip(seqs, origin.facts.known_at.tolist(), strict=True)
+        ],
     }
     if change is not None:
         when = facts.known_at if is_first else np.full(len(shown), knowledge.as_of)

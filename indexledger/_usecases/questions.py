@@ -60,6 +60,11 @@ def read_period(given: PeriodLike) -> Period:
     return Period.parse(str(given.date() if isinstance(given, datetime) else given))
 
 
+def read_day(given: PeriodLike | None) -> int | None:
+    """A longer period stands for its last day."""
+    return None if given is None else read_period(given).last_day.toordinal()
+
+
 def known_series(knowledge: Knowledge, given: str) -> str:
     name, prefix = clean_id(given), knowledge.prefix
     if not prefix.select(ValuesStated, {name}):

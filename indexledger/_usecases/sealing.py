@@ -3,8 +3,9 @@
 from indexledger._results import Receipt
 from indexledger._usecases.committing import Decision, Session, Write
 from indexledger.domain.errors import ConflictError
-from indexledger.domain.events import FactsImported, ImportVoided, LedgerSealed
+from indexledger.domain.events import ImportVoided, LedgerSealed
 from indexledger.domain.instants import When, read_known_at, shown
+from indexledger.domain.topics import EVENT_TYPES
 from indexledger.projections.prefix import Prefix
 
 
@@ -30,8 +31,9 @@ def void(session: Session, seq: int, known_at: When | None, write: Write) -> Rec
         rows = [(first, last, ", ".join(source.name for source in commit[0].provenance().sources))]
         if seq in prefix.voided_by:
             return Decision([], columns, rows, [f"already voided at seq {prefix.voided_by[seq]}"])
-        imports = {entry.seq for entry in prefix.select(FactsImported)}
-        if other := next((entry for entry in commit if entry.seq not in imports), None):
+        if other := next(
+            (e for e in commit if not getattr(EVENT_TYPES[e.header.topic], "is_import", False)), None
+        ):
             raise ConflictError(f"seq {other.seq} is {other.header.topic}, and only an import can be voided")
         earliest = min(entry.header.known_from for entry in commit)
         if prefix.sealed_through is not None and earliest <= prefix.sealed_through:

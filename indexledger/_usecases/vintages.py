@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from indexledger._results import Table
+from indexledger._usecases.index_levels import index_history, variant_named
 from indexledger._usecases.questions import Span, as_of_moment, known_series, series_history, why_no_level
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import distinct
@@ -19,7 +20,8 @@ _LARGEST_TRIANGLE = 10_000_000
 
 
 def vintages(knowledge: Knowledge, given: str, span: Span, *, triangle: bool) -> Table:
-    name = known_series(knowledge, given)
+    variant = variant_named(knowledge, given)
+    name = variant.id if variant else known_series(knowledge, given)
     history = series_history(knowledge, name)
     history = history.within(span.codes(name, history.frequencies()))
     if span.period and not len(history.changes()):
@@ -102,11 +104,14 @@ def _triangle(knowledge: Knowledge, history: History) -> _Tabulated:
 
 
 def diff(new: Knowledge, old: Knowledge, given: str, span: Span) -> Table:
-    try:
-        name = known_series(old, given)
-    except NotFoundError:
-        name = known_series(new, given)
-    histories = [series_history(knowledge, name) for knowledge in (old, new)]
+    if variant := variant_named(new, given) or variant_named(old, given):
+        name, histories = variant.id, [index_history(knowledge, variant, None)[0] for knowledge in (old, new)]
+    else:
+        try:
+            name = known_series(old, given)
+        except NotFoundError:
+            name = known_series(new, given)
+        histories = [series_history(knowledge, name) for knowledge in (old, new)]
     codes = span.codes(
         name, sorted({frequency for history in histories for frequency in history.frequencies()})
     )

@@ -1,0 +1,1 @@
+"""Commands that publish levels and review them."""

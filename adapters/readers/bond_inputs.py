@@ -1,0 +1,8 @@
+"""The layouts in which issuers list their bonds."""
+
+from collections.abc import Callable
+
+from indexledger.adapters.readers.grid import Grid
+from indexledger.adapters.readers.reading import Options, Reading
+
+READERS: tuple[Callable[[Grid, Options], Reading | None], ...] = ()

@@ -1,0 +1,90 @@
+"""Definitions as people write them: `[[series]]`, `[[index]]` and `[[contract]]` tables in TOML."""
+
+import json
+import re
+import tomllib
+from datetime import date, time
+from decimal import Decimal
+from typing import Any
+
+from attrs import frozen
+
+from indexledger.domain.errors import InvalidInputError, quoted, suggestion
+
+KINDS = ("series", "index", "contract")
+LARGEST_FILE = 16 * 2**20
+DEEPEST_NESTING = 16
+
+
+@frozen
+class Stated:
+    """One table, as JSON with sorted keys."""
+
+    kind: str
+    text: str
+    file: str
+    first_line: int | None
+    lines: tuple[str, ...]
+
+    def place(self, key: str = "") -> str:
+        """tomllib keeps no positions, so this is the first line of the table that sets the key."""
+        if self.first_line is None:
+            return self.file
+        sets_key = re.compile(rf"""(^|[\s{{,.])["']?{re.escape(key)}["']?\s*[=.\]]""")
+        found = (at for at, line in enumerate(self.lines) if key and sets_key.search(line.split("#")[0]))
+        return f"{self.file}, line {self.first_line + next(found, 0)}"
+
+
+def read_definitions(data: bytes, name: str) -> list[Stated]:
+    if len(data) > LARGEST_FILE:
+        raise InvalidInputError(f"{name} is past the limit of {LARGEST_FILE >> 20} MB for definitions")
+    text = _decoded(data, name)
+    try:
+        document = tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, ArithmeticError) as cause:
+        raise InvalidInputError(f"{name} is not valid TOML: {cause}") from None
+    except RecursionError:
+        raise InvalidInputError(f"{name} is nested past the limit of {DEEPEST_NESTING} levels") from None
+    lines = text.split("\n")
+    header = re.compile(rf"\s*\[\[\s*({'|'.join(KINDS)})\s*\]\]")
+    starts = [(at, match[1]) for at, line in enumerate(lines) if (match := header.match(line))]
+    ends = dict(zip([at for at, _ in starts], [*(at for at, _ in starts[1:]), len(lines)], strict=False))
+    found = []
+    for kind, tables in document.items():
+        if kind not in KINDS:
+            advice = suggestion(kind, KINDS) or " Start each table with [[series]], [[index]] or [[contract]]"
+            raise InvalidInputError(f"{name}: {quoted(kind)} is not a kind of definition.{advice}")
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise InvalidInputError(f"{name}: write [[{kind}]], with two brackets, above each {kind}")
+        own = [at for at, named in starts if named == kind]
+        for at, table in enumerate(tables):
+            stored = json.dumps(_plain(table, name, 0), sort_keys=True, ensure_ascii=False)
+            if len(own) == len(tables):
+                found.append(Stated(kind, stored, name, own[at] + 1, tuple(lines[own[at] : ends[own[at]]])))
+            else:
+                found.append(Stated(kind, stored, name, None, ()))
+    if not found:
+        raise InvalidInputError(f"{name} has no [[series]], [[index]] or [[contract]] table")
+    return found
+
+
+def _decoded(data: bytes, name: str) -> str:
+    is_wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+    for encoding in ("utf-16",) if is_wide else ("utf-8-sig", "cp1252"):
+        try:
+            return re.sub(r"\r\n?", "\n", data.decode(encoding))
+        except UnicodeDecodeError:
+            continue
+    raise InvalidInputError(f"{name} is not text. Save it as UTF-8")
+
+
+def _plain(value: Any, name: str, depth: int) -> Any:
+    if depth > DEEPEST_NESTING:
+        raise InvalidInputError(f"{name} is nested past the limit of {DEEPEST_NESTING} levels")
+    if isinstance(value, dict):
+        return {key: _plain(inner, name, depth + 1) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_plain(inner, name, depth + 1) for inner in value]
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return str(value) if isinstance(value, Decimal) else value

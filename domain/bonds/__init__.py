@@ -1,0 +1,1 @@
+"""Bond indices: on-the-run, market value weighted, and inflation hedged."""

@@ -1,0 +1,1 @@
+"""Indexation clauses."""

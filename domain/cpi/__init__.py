@@ -1,0 +1,1 @@
+"""Consumer price indices, from quotes to the all-items index."""

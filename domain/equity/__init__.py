@@ -1,0 +1,1 @@
+"""Equity indices: corporate actions, holdings, weights and selection."""

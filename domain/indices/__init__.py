@@ -1,0 +1,1 @@
+"""What every calculated index has: a definition, a calendar, rebalances, levels and their explanation."""

@@ -1,0 +1,50 @@
+"""What a method gives back: unrounded levels, and the means to explain them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from attrs import field, frozen
+
+from indexledger.domain.arrays import Floats, Ints, Mask
+from indexledger.domain.errors import InvalidInputError, NotFoundError
+from indexledger.domain.explanations import Section
+
+
+@frozen(eq=False)
+class Track:
+    """One variant's levels, NaN where it has none, and where each mark (`carried`, `imputed`...) applies."""
+
+    levels: Floats
+    marks: Mapping[str, Mask] = field(factory=dict)
+
+
+class Calculation(ABC):
+    """A level depends on no value dated after its period."""
+
+    # Period codes, rising.
+    periods: Ints
+    # By variant, with the index's own under ''. Each is as long as `periods`.
+    tracks: Mapping[str, Track]
+    # Why the levels end where they do, and anything else that a reader must know.
+    notes: Sequence[str] = ()
+
+    @abstractmethod
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        """For a period that has a level. `instrument` narrows it to one member, item or bond."""
+
+    def constituents(self, day: int) -> Section:
+        """The holdings after that day's close. The columns start `instrument, weight, quantity`."""
+        raise NotFoundError("this method holds no instruments. `explain` shows what a level is made of")
+
+
+def rounded(levels: Floats, decimals: int) -> Ints:
+    """Half up, as coefficients of 10**-decimals."""
+    scaled = np.abs(levels) * 10.0**decimals
+    if not (scaled < 1e18).all():
+        raise InvalidInputError(f"a level of {np.abs(levels).max():g} is past the limit of 18 digits")
+    # An exact half often lands a bit or two short of it in binary.
+    whole = np.floor(scaled)
+    is_up = scaled - whole >= 0.5 - np.minimum(scaled * 1e-15, 1e-3)
+    coefficients: Ints = (whole.astype(np.int64) + is_up) * np.sign(levels).astype(np.int64)
+    return coefficients

@@ -1,0 +1,56 @@
+"""Reference data: what an instrument is, from a day on."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from datetime import date
+from typing import ClassVar
+
+from attrs import frozen
+
+from indexledger.domain.events import RecordsStated
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.records import Record
+
+
+@frozen
+class Attribute(Record):
+    instrument: str
+    name: str
+    effective: int
+    text: str
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.instrument, self.name, iso(self.effective)
+
+    @property
+    def own_day(self) -> date:
+        return date.fromordinal(self.effective)
+
+    @property
+    def statement(self) -> str:
+        return self.text
+
+
+@frozen(eq=False)
+class InstrumentsDescribed(RecordsStated[Attribute]):
+    topic: ClassVar[str] = "instruments-described.v1"
+    record_type: ClassVar[type[Record]] = Attribute
+
+
+class Instruments:
+    """Each attribute's values in the order they took effect, with the seq of each."""
+
+    def __init__(self, attributes: Iterable[tuple[Attribute, int]]) -> None:
+        self._versions: dict[tuple[str, str], list[tuple[Attribute, int]]] = {}
+        for stated in sorted(attributes, key=lambda stated: stated[0].effective):
+            self._versions.setdefault((stated[0].instrument, stated[0].name), []).append(stated)
+        self.ids = sorted({instrument for instrument, _ in self._versions})
+
+    def versions(self, instrument: str, name: str) -> list[tuple[Attribute, int]]:
+        return self._versions.get((instrument, name), [])
+
+    def on(self, instrument: str, name: str, day: int) -> str | None:
+        versions = self.versions(instrument, name)
+        at = bisect_right(versions, day, key=lambda stated: stated[0].effective)
+        return versions[at - 1][0].text if at else None

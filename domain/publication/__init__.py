@@ -1,0 +1,1 @@
+"""Published levels, reviews, restatements and judgement."""

@@ -1,0 +1,1 @@
+"""Publishers' series: revision policies, rebasing and linking."""

@@ -1,0 +1,3 @@
+from indexledger.domain.events import Event
+
+EVENTS: tuple[type[Event], ...] = ()

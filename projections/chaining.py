@@ -1,0 +1,99 @@
+"""An index through the versions of its definition: each takes over from the level at its `effective`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import evolve
+
+from indexledger.domain.errors import NotFoundError
+from indexledger.domain.explanations import Section
+from indexledger.domain.indices.calculation import Calculation, Track
+from indexledger.domain.indices.index import Index
+from indexledger.domain.periods import Period
+from indexledger.projections.methods import method_named
+
+if TYPE_CHECKING:
+    from indexledger.projections.inputs import Inputs
+
+
+def calculate(versions: Sequence[Index[Any]], inputs: "Inputs") -> Calculation:
+    if not versions:
+        raise NotFoundError("the index is not defined yet")
+    calculation = method_named(versions[0].method).calculate(versions[0], inputs)
+    for index in versions[1:]:
+        calculation = _continued(calculation, index, inputs)
+    return calculation
+
+
+def ruling(versions: Sequence[Index[Any]], period: int) -> Index[Any]:
+    """The version that gives a period its level. What is held after a day's close is the next day's."""
+    return [versions[0], *(new for new in versions[1:] if new.effective and new.effective.code < period)][-1]
+
+
+def _continued(old: Calculation, index: Index[Any], inputs: "Inputs") -> Calculation:
+    assert index.effective is not None
+    method, effective = method_named(index.method), index.effective.code
+    count = int(np.searchsorted(old.periods, effective, side="right"))
+    if not count:
+        return method.calculate(index, inputs) if effective < index.base_period.code else old
+    link = int(old.periods[count - 1])
+    is_cut_short = count == len(old.periods) and link < effective
+    if is_cut_short and (
+        not method.is_daily or len(inputs.calendar(index.calendar).between(link + 1, effective))
+    ):
+        return old
+    new = method.calculate(index, inputs)
+    if link not in new.periods:
+        # The new rules may have no history, as with a new basket.
+        new = method.calculate(evolve(index, base_period=Period(link)), inputs)
+    return _Chained(old, count, new, index)
+
+
+class _Chained(Calculation):
+    def __init__(self, old: Calculation, count: int, new: Calculation, index: Index[Any]) -> None:
+        self._old, self._new, self._index = old, new, index
+        self._link = int(old.periods[count - 1])
+        at = np.flatnonzero(new.periods == self._link)
+        later = (new.periods > self._link) & bool(len(at))
+        self.periods = np.append(old.periods[:count], new.periods[later])
+        self.notes = [*new.notes]
+        if not len(at):
+            self.notes.append(
+                f"levels end: version {index.version} has none for {Period(self._link)} to chain from"
+            )
+        self._factors: dict[str, float] = {}
+        tracks = {}
+        for variant in {**old.tracks, **new.tracks}:
+            before = old.tracks.get(variant, Track(np.full(len(old.periods), np.nan)))
+            after = new.tracks.get(variant, Track(np.full(len(new.periods), np.nan)))
+            then = before.levels[count - 1], after.levels[at[0]] if len(at) else np.nan
+            # A variant that is new in this version keeps its own scale.
+            factor = float(then[0] / then[1]) if then[0] >= 0 and then[1] > 0 else 1.0
+            self._factors[variant] = factor
+            marks = {
+                mark: np.append(
+                    before.marks.get(mark, np.zeros(len(old.periods), np.bool_))[:count],
+                    after.marks.get(mark, np.zeros(len(new.periods), np.bool_))[later],
+                )
+                for mark in {**before.marks, **after.marks}
+            }
+            tracks[variant] = Track(np.append(before.levels[:count], after.levels[later] * factor), marks)
+        self.tracks = tracks
+
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        if period <= self._link:
+            return self._old.explain(variant, period, instrument)
+        chain = Section.of_figures(
+            "Chaining: the level is the one below times this factor",
+            {
+                "version": self._index.version,
+                "from": str(Period(self._link)),
+                "factor": self._factors[variant],
+            },
+        )
+        return [chain, *self._new.explain(variant, period, instrument)]
+
+    def constituents(self, day: int) -> Section:
+        is_new = Period(day).last_day >= Period(self._link).last_day
+        return (self._new if is_new else self._old).constituents(day)

@@ -1,0 +1,166 @@
+"""All that a calculator can see: the facts known at one moment, and other indices' calculated levels."""
+
+from collections.abc import Sequence, Set
+from typing import Any
+
+import numpy as np
+from attrs import define, field
+
+from indexledger.domain.arrays import Ints
+from indexledger.domain.definitions import IndexDefined
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.events import RecordsStated, RecordT, ValuesStated
+from indexledger.domain.indices.actions import CANCEL, CorporateAction, CorporateActionsAnnounced
+from indexledger.domain.indices.calculation import Calculation
+from indexledger.domain.indices.calendars import Calendar, CalendarOverridden, CalendarRecorded
+from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.instruments import Instruments, InstrumentsDescribed
+from indexledger.domain.indices.rebalances import IndexRebalanced, Membership, MembersListed, Rebalance
+from indexledger.domain.instants import END_OF_TIME, day_of
+from indexledger.projections import chaining
+from indexledger.projections.catalogue import ids_starting
+from indexledger.projections.definitions import index_versions, resolve_index
+from indexledger.projections.history import History
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.panel import Matrix, matrix_of
+
+DEEPEST_DEPENDENCY = 50
+
+
+@define
+class Reads:
+    """What a calculation asked for, whether or not it was there. Nothing else can change its levels."""
+
+    # Series, and the first and last period.
+    values: list[tuple[Sequence[str], tuple[int, int]]] = field(factory=list)
+    # Any series whose id starts so.
+    id_starts: set[str] = field(factory=set)
+    # Records that touch these ids, or with None all of the type.
+    records: list[tuple[type[RecordsStated[Any]], Set[str] | None]] = field(factory=list)
+    # Whose own reads count too.
+    indices: set[str] = field(factory=set)
+
+
+class Inputs:
+    def __init__(self, knowledge: Knowledge, rules: Knowledge | None = None) -> None:
+        """`rules` gives the definitions and rebalances, where a rebalance reads an earlier day's data."""
+        self.knowledge = knowledge
+        self._rules = rules or knowledge
+        self.reads = Reads()
+        # By index, for each one calculated so far.
+        self.reads_of: dict[str, Reads] = {}
+        self._calculations: dict[str, Calculation] = {}
+        self._calculating: tuple[str, ...] = ()
+
+    @property
+    def last_known_day(self) -> int | None:
+        as_of = self.knowledge.as_of
+        return None if as_of == END_OF_TIME else day_of(as_of, self.knowledge.zone).toordinal()
+
+    def matrix(self, ids: Sequence[str], periods: tuple[int, int]) -> Matrix:
+        """For distinct ids, and a range of periods of one frequency. An index gives its unrounded levels."""
+        self.reads.values.append((ids, periods))
+        calculated = self._indices_among(ids)
+        if not calculated:
+            return matrix_of(self.knowledge, ids, periods)
+        stated = matrix_of(self.knowledge, [name for name in ids if name not in calculated], periods)
+        columns = {name: (stated.periods, stated.values[:, at]) for at, name in enumerate(stated.ids)}
+        for name, (index, variant) in calculated.items():
+            calculation = self.calculation(index)
+            if track := calculation.tracks.get(variant):
+                wanted = (calculation.periods >= periods[0]) & (calculation.periods <= periods[1])
+                wanted &= ~np.isnan(track.levels)
+                columns[name] = calculation.periods[wanted], track.levels[wanted]
+        return Matrix.of_columns(ids, columns)
+
+    def standing(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
+        """The same values in long form, exact, each with the seq of its event. For series only."""
+        self.reads.values.append((ids, periods))
+        return History.of(self.knowledge, set(ids), periods).standing()
+
+    def origins(self, ids: Sequence[str], period: int) -> dict[str, int]:
+        """The seq of the event that gave each series its value for a period."""
+        history = History.of(self.knowledge, set(ids), (period, period)).changes().standing()
+        series: Ints = history.facts.series
+        return {
+            history.facts.ids[at]: seq for at, seq in zip(series.tolist(), history.seq.tolist(), strict=True)
+        }
+
+    def series_starting(self, start: str) -> list[str]:
+        """Sorted. Some may have no value yet."""
+        self.reads.id_starts.add(start)
+        return ids_starting(self.knowledge.prefix.select(ValuesStated, None, self.knowledge.as_of), start)
+
+    def records(
+        self, event_type: type[RecordsStated[RecordT]], ids: Set[str] | None = None
+    ) -> list[tuple[RecordT, int]]:
+        """The standing records that touch these ids, each with its seq."""
+        self.reads.records.append((event_type, ids))
+        found = (
+            (self._rules if event_type is IndexRebalanced else self.knowledge)
+            .records(event_type, ids)
+            .values()
+        )
+        return [pair for pair in found if ids is None or not ids.isdisjoint(pair[0].ids)]
+
+    def instruments(self, ids: Set[str] | None = None) -> Instruments:
+        return Instruments(self.records(InstrumentsDescribed, ids))
+
+    def actions(self, instruments: Set[str] | None) -> list[tuple[CorporateAction, int]]:
+        """Those of these instruments that are not cancelled, each with its seq."""
+        found = self.records(CorporateActionsAnnounced, instruments)
+        if instruments is not None:
+            # An amendment may name another instrument, and a cancellation none.
+            names = {*instruments, *(action.action_id for action, _ in found)}
+            select = self.knowledge.prefix.select
+            if len(select(CorporateActionsAnnounced, names)) > 1:
+                found = self.records(CorporateActionsAnnounced, names)
+            else:
+                self.reads.records.append((CorporateActionsAnnounced, names))
+        return [
+            pair
+            for pair in found
+            if pair[0].action != CANCEL and (instruments is None or pair[0].instrument in instruments)
+        ]
+
+    def memberships(self, index: str) -> list[tuple[Membership, int]]:
+        return sorted(self.records(MembersListed, {index}), key=lambda pair: pair[0].effective)
+
+    def rebalances(self, index: str) -> list[tuple[Rebalance, int]]:
+        return sorted(self.records(IndexRebalanced, {index}), key=lambda pair: pair[0].effective)
+
+    def calendar(self, name: str) -> Calendar:
+        recorded = [event.holidays for _, event in self.knowledge.prefix.events(CalendarRecorded, {name})]
+        overrides = {day.day: day.is_open for day, _ in self.records(CalendarOverridden, {name})}
+        return Calendar.of(name, recorded[0] if recorded else (), overrides)
+
+    def versions(self, index: str) -> list[Index[Any]]:
+        """Empty if no such index is defined."""
+        self.reads.records.append((IndexDefined, {index}))
+        return index_versions(self._rules, index)
+
+    def calculation(self, index: str) -> Calculation:
+        """Of a defined index, through all its versions."""
+        self.reads.indices.add(index)
+        if index not in self._calculations:
+            path = (*self._calculating, index)
+            if index in self._calculating:
+                raise InvalidInputError(f"an index can't be built on itself: {' uses '.join(path)}")
+            if len(path) > DEEPEST_DEPENDENCY:
+                raise InvalidInputError(f"{path[0]} is built on indices more than {DEEPEST_DEPENDENCY} deep")
+            own = self._for(path)
+            self._calculations[index] = chaining.calculate(own.versions(index), own)
+            self.reads_of[index] = own.reads
+        return self._calculations[index]
+
+    def _for(self, path: tuple[str, ...]) -> "Inputs":
+        """The same inputs, noting their reads apart."""
+        own = object.__new__(type(self))
+        vars(own).update(vars(self), reads=Reads(), _calculating=path)
+        return own
+
+    def _indices_among(self, ids: Sequence[str]) -> dict[str, tuple[str, str]]:
+        defined = {name for entry in self.knowledge.prefix.select(IndexDefined) for name in entry.ids()}
+        starts = tuple(f"{name}/" for name in defined)
+        likely = [name for name in ids if name in defined or ("/" in name and name.startswith(starts))]
+        return {name: found for name in likely if (found := resolve_index(self._rules, name))}
