@@ -40,6 +40,9 @@ def import_files(
         Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if in doubt.")
     ] = None,
     date_order: Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="How to read 03/04/2024.")] = None,
+    encoding: Annotated[
+        str | None, text("--encoding", "NAME", "A code page other than Windows-1252, such as cp1250.")
+    ] = None,
     correction: Annotated[
         bool, typer.Option("--correction", help="The source is correcting an error.")
     ] = False,
@@ -68,6 +71,7 @@ def import_files(
         map=_pairs(map or []),
         decimal=decimal,
         date_order=date_order,
+        encoding=encoding,
         correction=correction,
         published=published,
         keep_source=keep_source,

@@ -135,7 +135,9 @@ def _by_value(table: Table, report: _Report, options: Options) -> Reading:
 
 
 def _by_year(table: Table, report: _Report, options: Options) -> Reading:
-    positions = [at for at, name in enumerate(table.headings) if name not in ("", "year", "series_id")]
+    positions = table.without_remarks(
+        at for at, name in enumerate(table.headings) if name not in ("", "year", "series_id")
+    )
     parts = headings_as_column(table, positions).distinct()
     frequency, number = np.array(parts.each(_known_part), np.int32)[parts.positions].T
     period = _periods(_years(table["year"], options), frequency[:, None], number[:, None])
@@ -143,7 +145,9 @@ def _by_year(table: Table, report: _Report, options: Options) -> Reading:
 
 
 def _by_series(table: Table, report: _Report, options: Options) -> Reading:
-    positions = [at for at, name in enumerate(table.headings) if name not in ("", "series_id")]
+    positions = table.without_remarks(
+        at for at, name in enumerate(table.headings) if name not in ("", "series_id")
+    )
     titles = headings_as_column(table, positions)
     parts = evolve(titles, cells=titles.cells.str.replace(r"[\s_-]+\d{4}$", "")).distinct()
     frequency, number = np.array(parts.each(_known_part), np.int32)[parts.positions].T

@@ -23,7 +23,7 @@ _SPELLINGS = [
         rf"{_Y}[-/.]{_M}[-/.]{_D}",
         rf"{_Y}[-/: ]{_M}",
         rf"{_Y}\.(?P<month>\d\d)",
-        _Y,
+        rf"{_Y}(?:[.,]0)?",
         rf"{_Y}{_GAP}{_PART}",
         rf"{_PART}[-/' ]+{_YY}",
         rf"(?P<number>\d)(?P<part>[hq])[-/' ]*{_YY}",
@@ -61,8 +61,8 @@ def read_periods(column: Column, options: Options, years_ahead: int = _YEARS_AHE
 
 def read_instants(column: Column, options: Options) -> Ints:
     """Each row's instant, or `UNDATED`."""
-    if column.cells.null_count() == len(column.cells):
-        return np.broadcast_to(np.int64(UNDATED), len(column.cells))
+    if column.is_empty:
+        return np.broadcast_to(np.int64(UNDATED), len(column))
     distinct = column.distinct()
     known = {"": UNDATED} | (_offset_instants(distinct.texts) if len(distinct.texts) > _MANY_INSTANTS else {})
     order = _date_order(distinct, options)
@@ -172,9 +172,28 @@ def _date_order(distinct: Distinct, options: Options) -> str:
             f"{quoted(shown['dmy'])} has the day first, but {quoted(shown['mdy'])} the month. Use one order",
         )
     if shown.keys() == {"either"}:
+        if order := _order_of_firsts(distinct.texts):
+            return order
         raise distinct.refusal(
             shown["either"],
             f"{quoted(shown['either'])} could have the day or the month first. "
             "Say which with --date-order dmy or --date-order mdy",
         )
     return "mdy" if "mdy" in shown else "dmy"
+
+
+def _order_of_firsts(texts: list[str]) -> str | None:
+    """Years of unbroken months or quarters. Read the other way, they would all fall in early January."""
+    dates = [match.groups() for text in texts if (match := _TWO_WAYS.fullmatch(_plainly(text)))]
+    for order, day, month in (("dmy", 0, 2), ("mdy", 2, 0)):
+        if len(dates) > 12 and all(int(parts[day]) == 1 for parts in dates):
+            months = np.unique([int(parts[3]) * 12 + int(parts[month]) for parts in dates])
+            steps = np.diff(months)
+            # Two-digit years leap at the century's turn.
+            if (
+                len(months) > 12
+                and set(steps[steps < 12].tolist()) in ({1}, {3})
+                and (steps >= 12).sum() <= 1
+            ):
+                return order
+    return None

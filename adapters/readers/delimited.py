@@ -6,29 +6,37 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from indexledger.adapters.readers import limits
-from indexledger.adapters.readers.grid import Grid, Places, check_shape, text_frame
-from indexledger.domain.errors import InvalidInputError
+from indexledger.adapters.readers.grid import Grid, Places, check_shape, own_categories, text_frame
+from indexledger.domain.errors import InvalidInputError, quoted
 
 _DELIMITERS = ",\t;|"
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEP_LINE = re.compile(rb'"?sep=([,\t;|])"?[,\t;|]*\r?\n', re.IGNORECASE)
-_SAMPLE_BYTES = 2**20
+_SAMPLE_BYTES, _SAMPLED_ROWS = 2**20, 50_000
 # Below this, the standard library's strict parser is quick enough.
 FAST_PATH_BYTES = 2**18
+# Above this, memory counts for more than the time taken to find a column's repeats.
+CATEGORY_BYTES = 2**24
+_PIECE, _LAST_LINES = 2**20, 4
+# No European language writes four of these in a row. Russian or Chinese read as Windows-1252 does.
+_GARBLED = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x9f][@-~]){3}")
 
 
-def as_utf8(data: bytes, name: str, notes: list[str]) -> bytes:
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+def as_utf8(data: bytes, name: str, notes: list[str], stated: str | None = None) -> bytes:
+    """A byte-order mark outranks the `stated` encoding, which may be meant for other files in a folder."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), stated)
     if encoding is None and (start := data[:200]).count(0) * 3 > len(start):
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
@@ -39,7 +47,8 @@ def as_utf8(data: bytes, name: str, notes: list[str]) -> bytes:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InvalidInputError(
-            f"{name}, line {line}: this is not {error.encoding} text. Save the file as UTF-8"
+            f"{name}, line {line}: this is not {encoding or 'UTF-8 or Windows-1252'} text. "
+            "Save the file as UTF-8, or name its encoding, as in --encoding cp1251"
         ) from None
     if b"\0" in data:
         raise InvalidInputError(f"{name} is not a text, Excel, Parquet or JSON file")
@@ -49,13 +58,30 @@ def as_utf8(data: bytes, name: str, notes: list[str]) -> bytes:
 def _from_8_bit(data: bytes, name: str, notes: list[str]) -> bytes:
     try:
         data.decode()
-    except UnicodeDecodeError:
-        # Text that is partly UTF-8 is damaged, and another code page would garble its ids.
-        if not data.decode(errors="ignore").isascii() and b"\0" not in data:
+    except UnicodeDecodeError as error:
+        if b"\0" in data:
+            return data
+        # Text that is partly UTF-8 is damaged, and the wrong code page would garble its ids.
+        if garbled := _GARBLED.search(data, error.start):
+            error.start = garbled.start()
+        if garbled or not data.decode(errors="ignore").isascii():
             raise
-        notes.append(f"{name}: not UTF-8, so read as Windows-1252")
-        return data if b"\0" in data else data.decode("cp1252").encode()
+        notes.append(f"{name}: not UTF-8, so read as Windows-1252; --encoding says otherwise")
+        return data.decode("cp1252").encode()
     return data
+
+
+def known_encoding(name: str) -> str:
+    try:
+        codec = codecs.lookup(name).name
+    except (LookupError, ValueError):
+        codec = ""
+    # Python also has codecs that are no character sets, such as unicode-escape.
+    if not re.match(r"utf-(8|16|32)|cp\d|iso\d|mac-|koi8|gb|big5|shift_jis|euc_|tis-|ascii", codec):
+        raise InvalidInputError(
+            f"--encoding {quoted(name)} is not an encoding such as cp1250, mac-roman or gbk"
+        )
+    return codec
 
 
 def read_delimited(data: bytes, name: str) -> Grid:
@@ -66,10 +92,25 @@ def read_delimited(data: bytes, name: str) -> Grid:
     else:
         delimiter = _likeliest_delimiter(data)
     if len(data) >= FAST_PATH_BYTES and (cells := _read_regular(data, delimiter, name)) is not None:
-        return Grid(cells, Places(name, "line"), delimiter)
-    numbered = list(_records(data, delimiter, name))
-    places = Places(name, "line", numbers=np.array([line for line, _ in numbered]))
-    return Grid(text_frame([row for _, row in numbered], name), places, delimiter)
+        is_padded = not data.isascii() or any(pad in data for pad in b' \t\v\f"' if chr(pad) != delimiter)
+        grid = Grid(cells, Places(name, "line"), delimiter, is_padded=is_padded)
+        last = [row for _, row in _records(_last_lines(data), delimiter, name)]
+    else:
+        numbered = list(_records(data, delimiter, name))
+        places = Places(name, "line", numbers=np.array([line for line, _ in numbered]))
+        grid = Grid(text_frame([row for _, row in numbered], name), places, delimiter)
+        last = [row for _, row in numbered[-_LAST_LINES:]]
+    widths = [len(row) for row in last]
+    if len(widths) > 2 and widths[-1] < min(widths[:-1]) and not data.endswith((b"\n", b"\r")):
+        grid.broken_off_at = widths[-1]
+    return grid
+
+
+def _last_lines(data: bytes) -> bytes:
+    start = len(data)
+    for _ in range(_LAST_LINES):
+        start = data.rfind(b"\n", 0, max(start, 0))
+    return data[start + 1 :]
 
 
 def _likeliest_delimiter(data: bytes) -> str:
@@ -111,10 +152,29 @@ def _read_regular(data: bytes, delimiter: str, name: str) -> pl.DataFrame | None
             return None
     top = [row for _, row in islice(_records(data, delimiter, name), limits.HEADER_ROWS)]
     widest = max(range(len(top)), key=lambda at: len(top[at]))
-    check_shape(name, data.count(b"\n"), len(top[widest]))
+    check_shape(name, _count_lines(data), len(top[widest]))
     schema = {str(at): pl.String for at in range(len(top[widest]))}
     try:
-        body = pl.read_csv(data, has_header=False, separator=delimiter, schema=schema, skip_lines=widest)
+        body = pl.scan_csv(data, has_header=False, separator=delimiter, schema=schema, skip_lines=widest)
+        types = _repeating_columns(body) if len(data) >= CATEGORY_BYTES else {}
+        cells = body.cast(types).collect(engine="streaming")
     except pl.exceptions.PolarsError:
         return None
-    return pl.concat([text_frame(top[: widest + 1], name).head(widest), body])
+    return pl.concat([text_frame(top[: widest + 1], name).head(widest).cast(types), cells])
+
+
+def _repeating_columns(body: pl.LazyFrame) -> dict[Any, pl.DataType]:
+    """Ids and dates. Looking up each figure would cost more than it saves."""
+    sample = body.head(_SAMPLED_ROWS).collect()
+    return {
+        column.name: own_categories()
+        for column in sample
+        if column.n_unique() * 3 < _SAMPLED_ROWS and not column.str.contains(r"^-?\d*[.,]\d+$").any()
+    }
+
+
+def _count_lines(data: bytes) -> int:
+    octets = np.frombuffer(data, np.uint8)
+    return sum(
+        int(np.count_nonzero(octets[at : at + _PIECE] == ord("\n"))) for at in range(0, len(data), _PIECE)
+    )

@@ -30,7 +30,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     # A spreadsheet may have split the key at its commas.
     keyed = [at for at in range(corner + 1) if table.headings[at]]
     dimensions = ",".join(table.headings[at] for at in keyed).rpartition("\\")[0].split(",")
-    positions = [at for at, name in enumerate(table.headings) if name and at > corner]
+    positions = table.without_remarks(at for at, name in enumerate(table.headings) if name and at > corner)
     if not positions:
         raise InvalidInputError(f"{table.header_place}: there is no column for a period")
     ids, series = _keys(table, keyed, len(dimensions)).ids()

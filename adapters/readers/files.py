@@ -26,12 +26,12 @@ def read_bytes(path: Path) -> bytes:
         raise InvalidInputError(f"can't read {path}: {error.strerror}") from None
 
 
-def grids_in(data: bytes, name: str, notes: list[str]) -> list[Grid]:
+def grids_in(data: bytes, name: str, notes: list[str], encoding: str | None = None) -> list[Grid]:
     if data.startswith((*ZIP, _OLD_EXCEL)):
         return workbooks.read_workbook(data, name, notes)
     if data.startswith(_PARQUET):
         return [typed_tables.read_parquet(data, name)]
-    data = delimited.as_utf8(data, name, notes)
+    data = delimited.as_utf8(data, name, notes, encoding)
     if _JSON_START.match(data):
         return [replies.reply_grid(typed_tables.parse_json(data, name), name)]
     replies.refuse_if_no_table(data, name)

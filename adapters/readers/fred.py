@@ -11,7 +11,7 @@ from indexledger.adapters.readers.long_form import reading_of, rows_of, sole_ser
 from indexledger.adapters.readers.numbers import read_numbers
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.statuses import read_statuses
-from indexledger.adapters.readers.table import Table
+from indexledger.adapters.readers.table import REMARKS, Table
 from indexledger.domain import arrays
 from indexledger.domain.errors import InvalidInputError, counted, quoted
 from indexledger.domain.instants import UNDATED
@@ -38,7 +38,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         next((name for name in choices if name in table), choices[0])
         for choices in (_DATES, _STARTS, _ENDS, _IDS)
     )
-    value, named = _value_column(table, table.others((date, start, end, id_column)))
+    value, named = _value_column(table, table.others((date, start, end, id_column, *REMARKS)))
     table.ignore_others((date, start, end, id_column, value))
     takes_option = bool(options.series) and id_column not in table
     if id_column in table:

@@ -53,8 +53,11 @@ class Places:
 class Grid:
     """An empty cell is null. `delimiter` is None where the file types its own numbers."""
 
-    def __init__(self, cells: pl.DataFrame, place: Places, delimiter: str | None = None) -> None:
-        self.cells = _trimmed(cells, place)
+    def __init__(
+        self, cells: pl.DataFrame, place: Places, delimiter: str | None = None, *, is_padded: bool = True
+    ) -> None:
+        # A long column that repeats itself may be held as categories.
+        self.stored = _trimmed(cells, place, is_padded)
         self.place = place
         self.name = place.name
         self.delimiter = delimiter
@@ -62,16 +65,23 @@ class Grid:
         # For a web service's reply: what it says around its table, and how many rows other pages hold.
         self.envelope: dict[str, str] = {}
         self.rows_elsewhere = 0
+        # How many cells the last line has, if it has no line end and fewer than the lines before it.
+        self.broken_off_at: int | None = None
+
+    @property
+    def cells(self) -> pl.DataFrame:
+        return self.stored.cast(pl.String)
 
     def with_cells(self, cells: pl.DataFrame) -> "Grid":
         other = Grid(cells, self.place, self.delimiter)
         other.notes, other.envelope, other.rows_elsewhere = self.notes, self.envelope, self.rows_elsewhere
+        other.broken_off_at = None if self.broken_off_at is None else 0
         return other
 
     @cached_property
     def top(self) -> list[tuple[str | None, ...]]:
         """The rows in which a header may be."""
-        return self.cells.head(limits.HEADER_ROWS).rows()
+        return self.stored.head(limits.HEADER_ROWS).rows()
 
     @cached_property
     def top_headings(self) -> list[frozenset[str]]:
@@ -88,15 +98,19 @@ class Grid:
         self.notes.append(f"{self.name}: {text}")
 
 
-def _trimmed(cells: pl.DataFrame, place: Places) -> pl.DataFrame:
+def _trimmed(cells: pl.DataFrame, place: Places, is_padded: bool) -> pl.DataFrame:
     if not cells.width:
         return cells
     height, columns = cells.height, cells.get_columns()
     # Each call into polars has a cost, so short columns go through it as one.
     if height < _FEW_ROWS:
-        columns = [pl.concat(columns, rechunk=True)]
+        columns = [pl.concat(cells.cast(pl.String).get_columns(), rechunk=True)]
     for at, column in enumerate(columns):
-        if column.str.contains(_PADDED).any():
+        if isinstance(column.dtype, pl.Categorical):
+            if _are_trim(column.dtype.categories.to_series()):
+                continue
+            column = column.cast(pl.String)
+        if is_padded and has_padding(column):
             column = column.str.replace_all(_PADDED, "$1")
         lengths = column.str.len_bytes()
         if (row := first_true(lengths > limits.LONGEST_CELL)) is not None:
@@ -105,6 +119,20 @@ def _trimmed(cells: pl.DataFrame, place: Places) -> pl.DataFrame:
             )
         columns[at] = column.set((lengths == 0).fill_null(False), None) if (lengths == 0).any() else column
     return unstacked(columns[0], cells.width) if height < _FEW_ROWS else pl.DataFrame(columns)
+
+
+def has_padding(texts: pl.Series) -> bool:
+    return bool(texts.str.contains(_PADDED).any())
+
+
+def _are_trim(texts: pl.Series) -> bool:
+    is_fit = texts.str.len_bytes().is_between(1, limits.LONGEST_CELL)
+    return bool(is_fit.all()) and not has_padding(texts)
+
+
+def own_categories() -> pl.Categorical:
+    """Polars would otherwise keep every file's texts in one list for as long as the process lives."""
+    return pl.Categorical(pl.Categories.random())
 
 
 def unstacked(cells: pl.Series, width: int) -> pl.DataFrame:

@@ -43,7 +43,7 @@ _OWN_LAYOUTS = {
 
 
 def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> list[Reading]:
-    grids = [grid for grid in grids_in(data, name, notes) if any(grid.top_headings)]
+    grids = [grid for grid in grids_in(data, name, notes, options.encoding) if any(grid.top_headings)]
     if not grids:
         raise InvalidInputError(f"{name} is empty")
     readings, failures = [], []

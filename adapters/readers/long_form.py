@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from attrs import evolve
 
 from indexledger.adapters.readers.grid import Grid
 from indexledger.adapters.readers.numbers import Numbers
@@ -19,17 +20,20 @@ def rows_of(
     ids: Sequence[str], series: Ints, period: Ints, known_at: Ints | int, values: Numbers, statuses: Statuses
 ) -> Observations:
     """Every row, those without a value too, since their dates show the series' frequency."""
-    return Observations.of(
+    rows = Observations.of(
         ids,
         statuses.flags,
         series=series,
         period=period,
         known_at=known_at,
-        kind=statuses.is_withdrawn * np.int8(Kind.WITHDRAWN),
-        coefficient=values.coefficient * ~statuses.is_withdrawn,
-        exponent=values.exponent * ~statuses.is_withdrawn,
+        coefficient=values.coefficient,
+        exponent=values.exponent,
         flag=statuses.flag,
     )
+    if not statuses.is_withdrawn.any():
+        return rows
+    stands, kind = ~statuses.is_withdrawn, statuses.is_withdrawn * np.int8(Kind.WITHDRAWN)
+    return evolve(rows, kind=kind, coefficient=rows.coefficient * stands, exponent=rows.exponent * stands)
 
 
 def reading_of(
@@ -42,11 +46,13 @@ def reading_of(
     took_series: bool = False,
 ) -> Reading:
     """Without the rows that say nothing, nor the descriptions of series that have no others."""
-    stated = np.flatnonzero(values.present | ~rows.has_value())
-    rows = rows[stated]
+    is_stated = values.present | ~rows.has_value()
+    rows = rows if is_stated.all() else rows[is_stated]
     filled = {rows.ids[at] for at in np.flatnonzero(np.bincount(rows.series)).tolist()}
     kept = [(record, where) for record, where in records if record.ids[0] in filled]
-    return Reading(layout, rows, lambda row: place(int(stated[row])), kept, ("series",) * took_series)
+    return Reading(
+        layout, rows, lambda row: place(int(np.flatnonzero(is_stated)[row])), kept, ("series",) * took_series
+    )
 
 
 def note_empty_rows(grid: Grid, rows: Observations, values: Numbers) -> None:

@@ -17,7 +17,8 @@ def renamed(grid: Grid, mapping: Mapping[str, str]) -> Grid | None:
     if header is None:
         return None
     names = [heading(cell) for cell in grid.top[header]]
-    columns = dict(enumerate(grid.cells))
+    whole = grid.cells
+    columns = dict(enumerate(whole))
     made = {}
     for ours, theirs in mapping.items():
         positions = [names.index(name) for name in _sources(theirs, grid.top_headings[header])]
@@ -26,9 +27,7 @@ def renamed(grid: Grid, mapping: Mapping[str, str]) -> Grid | None:
         for at in positions:
             columns.pop(at, None)
         if heading(ours) != _SKIP:
-            cells = _joined(
-                [grid.cells.to_series(at) for at in positions], [names[at] for at in positions], ours
-            )
+            cells = _joined([whole.to_series(at) for at in positions], [names[at] for at in positions], ours)
             made[positions[0], ours] = pl.concat(
                 [cells.head(header), pl.Series([ours]), cells.slice(header + 1)]
             )

@@ -7,6 +7,7 @@ import numpy as np
 from indexledger.adapters.readers.dates import read_instants, read_periods
 from indexledger.adapters.readers.frequencies import with_true_frequencies
 from indexledger.adapters.readers.grid import Grid
+from indexledger.adapters.readers.long_form import rows_of
 from indexledger.adapters.readers.numbers import Numbers, read_numbers
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.statuses import read_statuses
@@ -14,10 +15,11 @@ from indexledger.adapters.readers.table import Table
 from indexledger.domain.arrays import Ints
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.ids import clean_id, field_id
-from indexledger.domain.observations import Kind, Observations
+from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency
 
 COLUMNS = ("instrument", "date")
+_ABOUT_THE_INSTRUMENT = ("name", "description", "currency", "exchange", "country", "sector", "isin")
 _BOND_PRICES = ("clean", "bid", "ask", "price")
 
 
@@ -25,7 +27,8 @@ def read(grid: Grid, options: Options) -> Reading | None:
     table = Table.with_columns(grid, COLUMNS[1:] if options.instrument else COLUMNS)
     if table is None:
         return None
-    fields = table.others((*COLUMNS, "status", "known_at"))
+    others = map(table.headings.index, table.others((*COLUMNS, "status", "known_at")))
+    fields = [table.headings[at] for at in table.without_remarks(others, _ABOUT_THE_INSTRUMENT)]
     if not fields:
         raise InvalidInputError(
             f"{table.header_place}: market data needs a column for a field, such as close"
@@ -60,17 +63,7 @@ def read_fields(
             ids = [clean_id(field_id(name, field)) for name in instruments]
         except InvalidInputError as cause:
             raise InvalidInputError(f"{table.header_place}: {cause}") from None
-        rows = Observations.of(
-            ids,
-            statuses.flags,
-            series=instrument,
-            period=period,
-            known_at=known_at,
-            kind=statuses.is_withdrawn * np.int8(Kind.WITHDRAWN),
-            coefficient=values.coefficient * ~statuses.is_withdrawn,
-            exponent=values.exponent * ~statuses.is_withdrawn,
-            flag=statuses.flag,
-        )
+        rows = rows_of(ids, instrument, period, known_at, values, statuses)
         stated.append(values.present | withdraws_all)
         parts.append(rows if stated[-1].all() else rows[stated[-1]])
     rows = Observations.joined(parts)

@@ -1,5 +1,6 @@
 """Numbers as people write them, read exactly. A column settles its own decimal mark."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +16,8 @@ from indexledger.domain.errors import counted, quoted
 
 MISSING_MARKS = ("na", "n/a", "#n/a", "null", ".", "..", "...", ":", "-")
 _SPACES = " '\u00a0\u202f\u2009\u2019"
-_CHUNK = 2**21
+_CHUNK = 2**19
+_CURRENCY = "^([+-]?)[$£€¥] ?|[ \u00a0]?[$£€¥]$"
 
 
 def _pattern(mark: str, group: str) -> str:
@@ -71,9 +73,13 @@ def _read_decimals(columns: Sequence[Column], grid: Grid, mark: str | None, quie
     if all(plain):
         return [numbers for numbers in plain if numbers]
     cleaned = [
-        column if numbers else _without_missing_marks(column, grid, quiet)
+        column if numbers else _without_currency(_without_missing_marks(column, grid, quiet), grid)
         for column, numbers in zip(columns, plain, strict=True)
     ]
+    if may_be_plain:
+        plain = [numbers or _read_plain(column.cells) for column, numbers in zip(cleaned, plain, strict=True)]
+        if all(plain):
+            return [numbers for numbers in plain if numbers]
     marks = [mark or _own_mark(column) for column in cleaned]
     settled = set(marks) - {None}
     shared = settled.pop() if len(settled) == 1 else None
@@ -119,11 +125,23 @@ def _without_missing_marks(column: Column, grid: Grid, quiet: bool) -> Column:
     return Column(cells, column.place)
 
 
+def _without_currency(column: Column, grid: Grid) -> Column:
+    """One sign throughout is a matter of format. Two would be two currencies, and stay to be refused."""
+    signs = column.cells.str.extract("([$£€¥])").drop_nulls().unique()
+    if len(signs) != 1:
+        return column
+    grid.note(f"ignored the sign {signs[0]} on numbers")
+    return Column(column.cells.str.replace(_CURRENCY, "$1"), column.place)
+
+
 def _own_mark(column: Column) -> str | None:
     cells = column.cells
     point, comma = (cells.str.contains(pattern) for pattern in _SPELLINGS.values())
     if (row := first_true(~point & ~comma)) is not None:
-        raise column.refusal(row, f"{quoted(cells[row])} is not a number. Correct it, or leave it empty")
+        advice = "Correct it, or leave it empty"
+        if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cells[row]):
+            advice = "If it is negative, put a minus sign in front"
+        raise column.refusal(row, f"{quoted(cells[row])} is not a number. {advice}")
     only = {"point": point & ~comma, "comma": comma & ~point}
     odd, usual = sorted(only, key=lambda mark: (only[mark].sum(), mark))
     if (row := first_true(only[odd])) is not None:

@@ -25,6 +25,7 @@ class Options:
     frequency: Frequency | None = None
     decimal: str | None = None
     date_order: str | None = None
+    encoding: str | None = None
     # From the headings that a layout wants to the file's own.
     map: Mapping[str, str] = field(factory=dict)
 

@@ -49,8 +49,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     table = message.observed()
     ids, series = message.keys(options)
     (values,) = read_numbers([message.values()], grid, options.decimal, quiet=True)
-    dating = message.cells(next((name for name in _DATING if name in message.at), ""))
-    known_at = read_instants(dating, evolve(options, date_order=options.date_order or "dmy"))
+    known_at = read_instants(message.dating(), evolve(options, date_order=options.date_order or "dmy"))
     period = read_periods(message.codes("time_period"), options)
     statuses = message.statuses(values.present)
     rows = message.with_frequencies(rows_of(ids, series, period, known_at, values, statuses), options)
@@ -99,11 +98,16 @@ class _Message:
                     raise InvalidInputError(f"{table.header_place}: two columns are headed {quoted(name)}")
                 self.at[name] = position
             position += 2 if self._has_label_columns and name and name not in _FIXED else 1
+        if self.at.get("structure", self.at.get("dataflow", 0)) > self.at.get("obs_value", len(names)):
+            raise InvalidInputError(
+                f"{table.header_place}: the columns have been moved, and only their order tells a series' "
+                "key "
+                "from its attributes. Import the file as it was downloaded"
+            )
         if not {"time_period", "obs_value"} <= self.at.keys():
             raise InvalidInputError(
                 f"{table.header_place}: with STRUCTURE_NAME, each column of codes is followed by one of "
-                f"labels. "
-                "Import the file as it was downloaded"
+                "labels. Import the file as it was downloaded"
             )
         end = max(self.at["time_period"], self.at["obs_value"])
         self.dimensions = [
@@ -169,6 +173,14 @@ class _Message:
         return Column(
             pl.select(pl.concat_str(parts, separator=".", ignore_nulls=True)).to_series(), self._table.place
         ).ids()
+
+    def dating(self) -> Column:
+        column = self.cells(next((name for name in _DATING if name in self.at), ""))
+        if "valid_to" not in self.at:
+            return column
+        # SDMX 2.1 services date a deletion by the end of what it deletes.
+        is_undated_deletion = (self._actions() == "D") & column.cells.is_null()
+        return evolve(column, cells=self.cells("valid_to").cells.zip_with(is_undated_deletion, column.cells))
 
     def values(self) -> Column:
         column = self.cells("obs_value")

@@ -16,13 +16,14 @@ from indexledger.adapters.readers.grid import Grid, heading
 from indexledger.adapters.readers.long_form import reading_of
 from indexledger.adapters.readers.numbers import MISSING_MARKS
 from indexledger.adapters.readers.reading import Options, Reading
-from indexledger.adapters.readers.table import Table
+from indexledger.adapters.readers.table import REMARKS, Table
 from indexledger.adapters.readers.wide import headings_as_column, read_across, read_wide
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.instants import UNDATED
 from indexledger.domain.periods import LAST_YEAR, Frequency
 
 _PERIODS = ("observation_date", "date", "period", "time_period", "time", "day", "month", "quarter", "year")
+_SERIES = ("series", "series_id")
 # What a column holds, as against which series it is.
 _FIELDS = (
     "series series_id value obs_value level status flag id code instrument ticker symbol isin cusip "
@@ -38,7 +39,9 @@ def read_by_column(grid: Grid, options: Options) -> Reading | None:
     if header is None or options.instrument:
         return None
     names = [heading(cell) for cell in grid.top[header]]
-    dates, *positions = (at for at, name in enumerate(names) if name and name != "known_at")
+    dates = next(at for at, name in enumerate(names) if name in _PERIODS)
+    others = [at for at, name in enumerate(names) if name not in ("", "known_at") and at != dates]
+    positions = [at for at in others if names[at] not in REMARKS]
     is_renamed = bool(options.series) and len(positions) == 1
     is_fred = names[dates] == "observation_date"
     if not positions or any(_is_text(grid, header, at) for at in positions):
@@ -47,6 +50,11 @@ def read_by_column(grid: Grid, options: Options) -> Reading | None:
         return None
     table = Table(grid, header)
     table.others(["known_at"])
+    for at in set(table.without_remarks(others)) - set(positions):
+        raise InvalidInputError(
+            f"{table.header_place}: the column {quoted(table.titles[at])} holds numbers. "
+            f"Leave it out with --map skip={names[at]}, or give it a series' id"
+        )
     ids = [options.series or ""] if is_renamed else _ids(table, positions, is_fred, options)
     period = read_periods(table.at(dates), options)
     known_at = read_instants(table["known_at"], options)[:, None]
@@ -65,13 +73,16 @@ def read_by_column(grid: Grid, options: Options) -> Reading | None:
 
 
 def read_by_row(grid: Grid, options: Options) -> Reading | None:
-    header = _header(grid, ("series", "series_id"))
+    header = _header(grid, _SERIES)
     if header is None:
         return None
     names, *positions = (at for at, cell in enumerate(grid.top[header]) if cell)
-    if not positions or not _is_period(grid.top[header][positions[0]] or ""):
+    if heading(grid.top[header][names]) not in _SERIES or not _is_period(
+        grid.top[header][positions[0]] or ""
+    ):
         return None
     table = Table(grid, header)
+    positions = table.without_remarks(positions)
     period = read_periods(headings_as_column(table, positions), options)[:, None]
     rows, values, place = read_across(
         table, table.at(names).ids(), positions, period, _NO_FLAG, options.decimal
@@ -80,19 +91,19 @@ def read_by_row(grid: Grid, options: Options) -> Reading | None:
     return reading_of("a row for each series", rows, values, place)
 
 
-def _header(grid: Grid, first_headings: tuple[str, ...]) -> int | None:
-    """A title may be one of the same words, so a header needs two cells."""
+def _header(grid: Grid, keys: tuple[str, ...]) -> int | None:
+    """The first row that starts or ends with one of the keys. A title may too, so it needs two cells."""
     for at, row in enumerate(grid.top):
         filled = [heading(cell) for cell in row if cell]
-        if len(filled) > 1 and filled[0] in first_headings and not _is_labelled(grid, at):
+        if len(filled) > 1 and (filled[0] in keys or filled[-1] in keys) and not _is_labelled(grid, at):
             return at
     return None
 
 
 def _is_labelled(grid: Grid, row: int) -> bool:
     """As `Period, 2020 to 2024` is, above the true header."""
-    below = next((cells for cells in grid.top[row + 1 :] if any(cells)), ())
-    return any(heading(cell) in _PERIODS for cell in below)
+    below = (cells for cells in grid.top[row + 1 :] if sum(map(bool, cells)) > 1)
+    return any(heading(cell) in _PERIODS for cells in below for cell in cells)
 
 
 def _is_period(text: str) -> bool:

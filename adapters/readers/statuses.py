@@ -21,9 +21,9 @@ class Statuses:
 
 
 def read_statuses(column: Column) -> Statuses:
-    size = len(column.cells)
-    if column.cells.null_count() == size:
-        return Statuses(np.zeros(size, np.bool_), [""], np.zeros(size, np.int16))
+    size = len(column)
+    if column.is_empty:
+        return Statuses(np.broadcast_to(False, size), [""], np.broadcast_to(np.int16(0), size))
     distinct = column.distinct()
     if len(distinct.texts) > MOST_FLAGS:
         raise distinct.refusal(

@@ -1,5 +1,6 @@
 """The rows under a header, with titles, empty rows and footnotes set aside."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
@@ -8,9 +9,18 @@ import polars as pl
 
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.grid import Grid, first_true, heading
-from indexledger.domain.arrays import Ints
+from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.errors import InvalidInputError, counted, quoted, suggestion
 from indexledger.domain.ids import clean_id
+
+REMARKS = frozenset(
+    f"{word}{s}" for word in ("remark", "note", "comment", "footnote", "source") for s in ("", "s")
+)
+NUMERIC = r"^[\d\W]*\d[\d\W]*$"
+_PROSE = r"\p{L}{2}.*\s.*\p{L}{2}|^[*#]|\p{L}:"
+_NOTE_START = r"(?i)^((sources?|notes?|footnotes?|quellen?|fuentes?|fonte|bron) ?:|(\*+|#|©|\(\w\)|\[\w+\]) )"
+# Below the last row of data.
+_MOST_NOTES = 200
 
 
 class Table:
@@ -27,8 +37,9 @@ class Table:
         if first_row is None and (above := sum(any(row) for row in grid.top[:header_row])):
             grid.note(f"skipped {counted(above, grid.place.unit)} above the header")
         start = header_row + 1 if first_row is None else first_row
-        self._cells, rows = self._data_rows(grid.cells.slice(start))
+        self._cells, rows = self._data_rows(grid.stored.slice(start))
         self.place = _placer(grid.place, start, rows)
+        self._check_last_row(len(grid.stored) - 1 - start, rows)
         self._check_unheaded_cells(has_margin)
 
     @classmethod
@@ -61,7 +72,7 @@ class Table:
         return self.at(self.headings.index(name)) if name in self else self.blank()
 
     def blank(self) -> Column:
-        return Column(pl.repeat(None, len(self), dtype=pl.String, eager=True), self.place)
+        return Column(pl.repeat(None, len(self), eager=True), self.place)
 
     def at(self, position: int) -> Column:
         place, title = self.place, quoted(self.titles[position]) if self.titles[position] else position + 1
@@ -81,6 +92,16 @@ class Table:
         places = [column.place for column in columns]
         return Column(cells, lambda row: places[row // height](row % height))
 
+    def without_remarks(self, positions: Iterable[int], also: Sequence[str] = ()) -> list[int]:
+        """For layouts in which any other heading would be a series, a vintage or a period."""
+        kept = []
+        for at in positions:
+            if self.headings[at] in (*REMARKS, *also) and not self.at(at).cells.str.contains(NUMERIC).any():
+                self.grid.note(f"ignored the column {quoted(self.titles[at])}")
+            else:
+                kept.append(at)
+        return kept
+
     def others(self, known: Iterable[str]) -> list[str]:
         """The other headings. One that looks like a misspelt `known_at` would change every date."""
         others = [name for name in self.headings if name and name not in known]
@@ -96,23 +117,42 @@ class Table:
             self.grid.note(f"ignored the columns {', '.join(map(quoted, others))}")
 
     def _data_rows(self, body: pl.DataFrame) -> tuple[pl.DataFrame, Ints | None]:
-        filled = body.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
-        keep = filled > 0
-        end = len(filled) - int(np.argmax(filled[::-1] > 1)) if (filled > 1).any() else 0
-        first = next(at for at, name in enumerate(self.headings) if name or body[:, at].is_not_null().any())
-        # A last row with one cell is a footnote if that is prose. Otherwise it is data, and is checked.
-        last_cells = body.slice(end).to_series(first)
-        is_footnote = (
-            last_cells.str.contains(r"\p{L}{2}.*\s.*\p{L}{2}|^[*#]|\p{L}:").fill_null(False).to_numpy()
-        )
-        if is_footnote.any():
-            keep[end:] &= ~is_footnote
-            example = quoted(last_cells[int(np.argmax(is_footnote))])
-            self.grid.note(f"skipped {counted(int(is_footnote.sum()), 'footnote')}, from {example}")
-        count = int(keep.sum())
+        keep = body.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy(writable=True)
+        last = len(keep) - int(np.argmax(keep[::-1])) if keep.any() else 0
+        start = max(last - _MOST_NOTES, 0)
+        keep[start:last] &= ~self._footnotes(body[start:last].cast(pl.String))
+        count = int(np.count_nonzero(keep))
         if keep[:count].all():
             return body.head(count), None
         return body.filter(pl.Series(keep)), np.flatnonzero(keep)
+
+    def _footnotes(self, tail: pl.DataFrame) -> Mask:
+        """A last row with one cell is a footnote if that is prose. Otherwise it is data, and is checked."""
+        first = next(at for at, name in enumerate(self.headings) if name or tail[:, at].is_not_null().any())
+        leading = tail.to_series(first)
+        filled = tail.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
+        # The delimiter splits `Source: ONS, 2024`, but an id may start like that too.
+        is_split = leading.str.contains(_NOTE_START).fill_null(False).to_numpy(writable=True)
+        for row in np.flatnonzero(is_split).tolist():
+            is_split[row] = sum(bool(re.match(NUMERIC, cell or "")) for cell in tail.row(row)) < 2
+        is_footnote: Mask = is_split | leading.str.contains(_PROSE).fill_null(False).to_numpy()
+        is_footnote[: np.flatnonzero((filled > 1) & ~is_split).max(initial=-1) + 1] = False
+        if is_footnote.any():
+            example = quoted(leading[int(np.argmax(is_footnote))])
+            self.grid.note(f"skipped {counted(int(is_footnote.sum()), 'footnote')}, from {example}")
+        return is_footnote
+
+    def _check_last_row(self, last: int, rows: Ints | None) -> None:
+        """A download that broke off may end in half a number, and a whole vintage would withdraw the rest."""
+        cells = self.grid.broken_off_at
+        if cells is None or len(self) < 2 or (len(self) - 1 if rows is None else rows[-1]) != last:
+            return
+        cause = "the last line is shorter than the others and has no line end, so the file may be cut short"
+        if any(self._cells.row(-2)[cells:]):
+            raise InvalidInputError(
+                f"{self.place(len(self) - 1)}: {cause}. Download it again; if it is whole, end that line"
+            )
+        self.grid.note(cause)
 
     def _check_unheaded_cells(self, has_margin: bool) -> None:
         for position, name in enumerate(self.headings):

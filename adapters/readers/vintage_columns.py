@@ -27,7 +27,7 @@ def read_vintages(
 ) -> Reading:
     """`vintage` gives the series and the known_at that a heading names."""
     dates = next(at for at, name in enumerate(table.headings) if name in DATE_HEADINGS)
-    positions = [at for at, name in enumerate(table.headings) if name and at != dates]
+    positions = table.without_remarks(at for at, name in enumerate(table.headings) if name and at != dates)
     vintages = []
     for title in (table.titles[at] for at in positions):
         try:

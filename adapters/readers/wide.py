@@ -28,16 +28,19 @@ def read_wide(
     `known_at` goes column by column, or has a row for each of the table's.
     """
     cells = table.stacked(positions)
-    (values,) = read_numbers([cells], table.grid, decimal, quiet=True)
-    stated, place = np.flatnonzero(values.present), cells.place
+    # Vintages repeat most of their figures.
+    distinct = cells.distinct()
+    (values,) = read_numbers([distinct.as_column()], table.grid, decimal, quiet=True)
+    stated, place = np.flatnonzero(values.present[distinct.positions]), cells.place
+    figure = distinct.positions[stated]
     column, row = np.divmod(stated, max(len(table), 1))
     observations = Observations.of(
         ids,
         series=column,
         period=period[row],
         known_at=known_at[column] if known_at.ndim == 1 else known_at[row, 0],
-        coefficient=values.coefficient[stated],
-        exponent=values.exponent[stated],
+        coefficient=values.coefficient[figure],
+        exponent=values.exponent[figure],
     )
     return observations, lambda at: place(int(stated[at]))
 

@@ -12,12 +12,15 @@ import polars as pl
 
 from indexledger.adapters.readers import limits
 from indexledger.adapters.readers.archives import ZIP, opened_zip, read_member
-from indexledger.adapters.readers.grid import Grid, Places, check_shape, unstacked
+from indexledger.adapters.readers.grid import Grid, Places, check_shape, has_padding, unstacked
 from indexledger.domain.errors import InvalidInputError, quoted
 
 _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)
 _CELL = r"<(?:\w+:)?c\s"
 _ERROR = rf"""({_CELL}[^<>]*\bt=)["']e["']"""
+_FAR_CELL = r"""[A-Za-z][0-9]{4,}["'][^<>]*>\s*</?(\w+:)?(v|f|is)\b|[A-Za-z]{4}[0-9]+["'] ?(t=|s=|>)"""
+# #N/A may stay as it is, since it means no value.
+_NEEDS_MENDING = r"v>\s*#([^N]|N[^/])|</f>(<v ?/>|<v></v>)?</c>"
 # A formula that a program wrote, and no spreadsheet has yet worked out.
 _UNCALCULATED = (
     rf"""{_CELL}[^<>]*?\b(r="\w+")(?: s="\d+"| t="n")*><f\b[^<>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>"""
@@ -29,6 +32,8 @@ def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
 
     if data.startswith(ZIP):
         data = _with_errors_as_text(data, name)
+    if not data.startswith(ZIP) or b"xl/workbook.xml" not in data:
+        notes.append(f"{name}: in this format a cell such as #DIV/0! reads as empty. In .xlsx it is checked")
     filled = []
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -39,6 +44,8 @@ def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
                 about.typ == SheetTypeEnum.WorkSheet
                 and (sheet := workbook.get_sheet_by_name(about.name)).height
             ):
+                rows, columns = sheet.end or (0, 0)
+                _check_reach(name, rows + 1, columns + 1)
                 filled.append((about.name, sheet.to_python(skip_empty_area=False)))
     except BaseException as error:
         # A panic in the reader's Rust code is no Exception, and its class can't be imported.
@@ -49,25 +56,26 @@ def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
             raise
         raise InvalidInputError(f"{name} can't be read as a workbook: {quoted(str(error))}") from None
     return [
-        Grid(
-            _as_text(rows, name), Places(f"{name}, sheet {quoted(title)}" if len(filled) > 1 else name, "row")
-        )
+        _as_grid(rows, Places(f"{name}, sheet {quoted(title)}" if len(filled) > 1 else name, "row"))
         for title, rows in filled
     ]
 
 
-def _as_text(rows: Sequence[Sequence[object]], name: str) -> pl.DataFrame:
+def _as_grid(rows: Sequence[Sequence[object]], place: Places) -> Grid:
     """Vintages repeat most of their figures, so each different cell is spelled once."""
     height, width = len(rows), len(rows[0])
-    check_shape(name, height, width)
+    check_shape(place.name, height, width)
     cells = list(chain.from_iterable(rows))
-    if bool in set(map(type, cells)):
-        # As a key, True is 1.0.
+    different = set(cells)
+    # As a key, True is 1.0.
+    if not different.isdisjoint((True, False)) and bool in set(map(type, cells)):
         cells = [str(cell) if isinstance(cell, bool) else cell for cell in cells]
-    position = {cell: at for at, cell in enumerate(set(cells))}
+        different = set(cells)
+    position = {cell: at for at, cell in enumerate(different)}
     positions = np.fromiter(map(position.__getitem__, cells), np.uint32, len(cells))
     texts = pl.Series(list(map(_cell_text, position)), dtype=pl.String)
-    return unstacked(texts.gather(positions.reshape(height, width).T.ravel()), width)
+    columns = unstacked(texts.gather(positions.reshape(height, width).T.ravel()), width)
+    return Grid(columns, place, is_padded=has_padding(texts))
 
 
 def _cell_text(cell: object) -> str | None:
@@ -84,8 +92,11 @@ def _with_errors_as_text(data: bytes, name: str) -> bytes:
         mended = {}
         for member in filter(_SHEET.fullmatch, archive.namelist()):
             sheet = pl.Series([read_member(archive, member).decode(errors="replace")])
-            _check_extent(sheet, name)
-            if sheet.str.contains(r"""\st=["']e["']|</f>""").item():
+            if not sheet.str.contains(f"{_FAR_CELL}|{_NEEDS_MENDING}").item():
+                continue
+            if sheet.str.contains(_FAR_CELL).item():
+                _check_extent(sheet, name)
+            if sheet.str.contains(_NEEDS_MENDING).item():
                 sheet = sheet.str.replace_all(_ERROR, '${1}"str"')
                 mended[member] = sheet.str.replace_all(
                     _UNCALCULATED, '<c ${1} t="str"><v>=${2}</v></c>'
@@ -101,10 +112,6 @@ def _with_errors_as_text(data: bytes, name: str) -> bytes:
 
 def _check_extent(sheet: pl.Series, name: str) -> None:
     """The reader makes room for every cell up to the furthest, so one stray cell could take all memory."""
-    if not sheet.str.contains(
-        r"""[A-Za-z][0-9]{4,}["'][^<>]*></?(\w+:)?(v|f|is)\b|[A-Za-z]{4}[0-9]+["'] ?(t=|s=|>)"""
-    ).item():
-        return
     filled = sheet.str.extract_all(rf"""{_CELL}[^<>]*[^/<>]>""").explode()
     places = filled.str.extract_groups(r"""\br=["']([A-Za-z]+)([0-9]+)""").struct.unnest().drop_nulls()
     if not places.height:
@@ -112,8 +119,12 @@ def _check_extent(sheet: pl.Series, name: str) -> None:
     letters = max(places[:, 0].str.to_uppercase().unique(), key=lambda text: (len(text), text))[:9]
     columns = sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1]))
     rows = int(places[:, 1].str.head(15).cast(pl.Int64).to_numpy().max())
+    _check_reach(name, rows, columns)
+
+
+def _check_reach(name: str, rows: int, columns: int) -> None:
     if rows * columns > limits.MOST_SHEET_CELLS:
         raise InvalidInputError(
-            f"{name}: a sheet reaches to column {letters} and row {rows:,}, which is past the limit of "
+            f"{name}: a sheet reaches to column {columns:,} and row {rows:,}, which is past the limit of "
             f"{limits.MOST_SHEET_CELLS:,} cells. Clear any stray cell, or save it as CSV"
         )

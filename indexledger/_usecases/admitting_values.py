@@ -1,6 +1,9 @@
 """Imported values against the ledger's: which are repeats, which conflict, and what they change."""
 
+import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 from attrs import evolve
@@ -12,7 +15,7 @@ from indexledger.domain import arrays
 from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.errors import ConflictError, InvalidInputError
 from indexledger.domain.instants import END_OF_TIME, UNDATED, shown
-from indexledger.domain.observations import MOST_FLAGS, Observations
+from indexledger.domain.observations import COLUMN_TYPES, MOST_FLAGS, Observations
 from indexledger.projections.history import Change, History
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
@@ -40,18 +43,24 @@ class ValueAdmission:
         self._rows = evolve(rows, known_at=present.settled(rows.known_at, self._place))
         self._load_held()
         self._adopt_todays_of_earlier_imports()
-        self._take(arrays.order_by(self._rows.keys(), self._rows.known_at))
-        self._drop_duplicates()
+        self._sort()
+        dropped = self._drop_duplicates()
+        self._sizes = np.diff(self._ends, prepend=0) - np.bincount(
+            self._reading_of(dropped), minlength=len(readings)
+        )
         self.is_dated_today = bool((self._stated == present.today).any())
         self._compare()
 
     def has_news(self) -> Mask:
         """For each reading, whether it states anything that the ledger lacks."""
-        return np.bincount(self._reading_of(self._origin[~self._is_held]), minlength=len(self._ends)) > 0
+        held = np.bincount(self._reading_of(self._origin[self._is_held]), minlength=len(self._ends))
+        return np.asarray(held < self._sizes)
 
     def admit(self, has_news: Mask) -> tuple[Observations, bool, Ints]:
         """The rows to record, whether they replace any, and each reading's counts by `Change`."""
-        is_wanted = has_news[self._reading_of(self._origin)]
+        is_wanted = (
+            np.ones(len(self._rows), np.bool_) if has_news.all() else has_news[self._reading_of(self._origin)]
+        )
         if (stale := np.flatnonzero(self._is_stale & ~is_wanted)).size:
             row = int(stale[0])
             raise ConflictError(
@@ -84,8 +93,20 @@ class ValueAdmission:
 
     def _take(self, rows: Ints) -> None:
         is_as_stated = self._stated is self._rows.known_at
-        self._rows, self._origin = self._rows[rows], self._origin[rows]
+        if len(rows) > ROWS_AN_EVENT:
+            self._rows, self._origin = _taken_in_parallel(self._rows, self._origin, rows)
+        else:
+            self._rows, self._origin = self._rows[rows], self._origin[rows]
         self._stated = self._rows.known_at if is_as_stated else self._stated[rows]
+
+    def _sort(self) -> None:
+        """Most files run in order of time, so a quick sort by series alone often does."""
+        if _are_in_order(self._rows):
+            return
+        if len(self._rows.ids) <= 2**16:
+            self._take(np.argsort(self._rows.series.astype(np.uint16), kind="stable"))
+        if not _are_in_order(self._rows):
+            self._take(arrays.order_by(self._rows.keys(), self._rows.known_at))
 
     def _load_held(self) -> None:
         rows, knowledge = self._rows, Knowledge(self._prefix)
@@ -104,7 +125,10 @@ class ValueAdmission:
         keys = arrays.distinct(self._rows.keys())
         relevant = []
         for seq, held in self._statements:
-            keep = held.is_whole_vintage() | (arrays.position_in(keys, held.keys()) >= 0)
+            keep, held_keys = held.is_whole_vintage(), held.keys()
+            near = keys[np.searchsorted(keys, held_keys[0]) : np.searchsorted(keys, held_keys[-1], "right")]
+            first = np.searchsorted(held_keys, near)
+            keep[arrays.spans(first, np.searchsorted(held_keys, near, "right") - first)] = True
             if self._rows.is_whole_vintage().any():
                 keep |= arrays.position_in(keys, held.vintage_keys()) >= 0
             relevant.append((seq, held[keep]))
@@ -147,11 +171,14 @@ class ValueAdmission:
                 "Remove one, or give each its own known_at"
             )
 
-    def _drop_duplicates(self) -> None:
+    def _drop_duplicates(self) -> Ints:
+        """The origins of the rows dropped."""
         is_first = arrays.run_starts(self._rows.series, self._rows.period, self._rows.known_at)
+        dropped = self._origin[~is_first]
         if not is_first.all():
             self._refuse_two_values(np.flatnonzero(~(is_first & np.roll(is_first, -1))))
             self._take(np.flatnonzero(is_first))
+        return dropped
 
     def _compare(self) -> None:
         rows, held = self._rows, self._held.facts
@@ -223,6 +250,10 @@ class ValueAdmission:
     def _counts(self) -> Ints:
         # Each reading stands in for a future event, so that the fold says what each one changes.
         base, readings = self._prefix.seq + 1, len(self._ends)
+        if not self._statements and readings == 1:
+            # In pieces, so that the fold's columns stay small.
+            pieces = (History.folded([(0, rows)]) for rows in _by_series(self._rows))
+            return sum((piece.tally(piece.seq, 1) for piece in pieces), np.zeros((1, len(Change)), np.int64))
         new = [(base, self._rows)]
         if readings > 1:
             reading = self._reading_of(self._origin)
@@ -246,6 +277,33 @@ class ValueAdmission:
             has_value, np.where(had_value, Change.REVISION, Change.REINSTATEMENT), Change.WITHDRAWAL
         )
         return evolve(added, change=change)
+
+
+def _taken_in_parallel(whole: Observations, origin: Ints, rows: Ints) -> tuple[Observations, Ints]:
+    """Gathering waits on memory, and numpy lets other threads run meanwhile."""
+    columns = {name: getattr(whole, name) for name in COLUMN_TYPES} | {"origin": origin}
+
+    def taken(column: Ints) -> Ints:
+        return np.broadcast_to(column[0], len(rows)) if column.strides == (0,) else column.take(rows)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        gathered = dict(zip(columns, pool.map(taken, columns.values()), strict=True))
+    origin = gathered.pop("origin")
+    return Observations(whole.ids, whole.flags, **gathered), origin
+
+
+def _are_in_order(rows: Observations) -> bool:
+    is_tied = np.ones(max(len(rows) - 1, 0), np.bool_)
+    for column in (rows.series, rows.period, rows.known_at):
+        if (is_tied & (column[1:] < column[:-1])).any():
+            return False
+        is_tied &= column[1:] == column[:-1]
+    return True
+
+
+def _by_series(rows: Observations) -> Iterator[Observations]:
+    starts = np.unique(np.searchsorted(rows.series, rows.series[::ROWS_AN_EVENT])).tolist()
+    return (rows[start:end] for start, end in pairwise([*starts, len(rows)]))
 
 
 def in_events(rows: Observations) -> Iterator[Observations]:

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from indexledger.adapters.readers.reading import Reading
-from indexledger.domain.arrays import Ints, distinct
+from indexledger.domain.arrays import Ints
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.instants import (
     END_OF_TIME,
@@ -33,7 +33,7 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int)
     rows = reading.observations
     given: Ints | int
     if known_at == BY_PERIOD:
-        periods = distinct(rows.period[~rows.is_whole_vintage()])
+        periods = _periods_in(rows)
         ends = [end_of_day(Period(code).last_day, zone) for code in periods.tolist()]
         lookup = np.zeros(1 << CODE_BITS, np.int64)
         lookup[periods] = ends
@@ -42,7 +42,11 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int)
         read_known_at(known_at, zone, now, "--known-at")
         given = now if known_at == "now" else read_instant(known_at, zone)
 
-    rows = evolve(rows, known_at=np.where(rows.known_at == UNDATED, given, rows.known_at))
+    is_undated = rows.known_at == UNDATED
+    dates = (
+        np.broadcast_to(given, len(rows)) if is_undated.all() else np.where(is_undated, given, rows.known_at)
+    )
+    rows = evolve(rows, known_at=dates)
     earliest = first_known(rows) if reading.records else {}
 
     def dated(record: Record) -> Record:
@@ -56,6 +60,13 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int)
 
     records = [(dated(record), place) for record, place in reading.records]
     return evolve(reading, observations=rows, records=records)
+
+
+def _periods_in(rows: Observations) -> Ints:
+    is_whole = rows.is_whole_vintage()
+    is_used = np.zeros(1 << CODE_BITS, np.bool_)
+    is_used[rows.period[~is_whole] if is_whole.any() else rows.period] = True
+    return np.flatnonzero(is_used)
 
 
 def first_known(rows: Observations) -> dict[str, int]:

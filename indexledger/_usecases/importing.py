@@ -16,6 +16,7 @@ from indexledger._usecases.committing import Decision, Session, Write, now_after
 from indexledger._usecases.dating import Present, as_stated, first_known
 from indexledger._usecases.impact import impact_notes
 from indexledger.adapters.readers.archives import files_at, unpacked
+from indexledger.adapters.readers.delimited import known_encoding
 from indexledger.adapters.readers.descriptions import BASE
 from indexledger.adapters.readers.files import read_bytes
 from indexledger.adapters.readers.layouts import read_file
@@ -52,6 +53,7 @@ class Request:
     map: Mapping[str, str]
     decimal: str | None
     date_order: str | None
+    encoding: str | None
     correction: bool
     published: bool
     keep_source: bool
@@ -196,6 +198,7 @@ def _options(request: Request, prefix: Prefix, now: int) -> Options:
         frequency=None if request.frequency is None else Frequency.named(request.frequency),
         decimal=request.decimal and one_of("--decimal", request.decimal, DECIMAL_MARKS),
         date_order=request.date_order and one_of("--date-order", request.date_order, DATE_ORDERS),
+        encoding=request.encoding and known_encoding(request.encoding),
         map={clean_id(ours): theirs for ours, theirs in request.map.items()},
     )
 
@@ -219,7 +222,7 @@ def _record_events(records: Sequence[Record], replaces: bool, today: tuple[int, 
 
 def _summary(source: Source, reading: Reading, counts: Ints) -> tuple[Cell, ...]:
     rows = reading.observations
-    ids = int(np.count_nonzero(np.bincount(rows.series))) or len(
-        {record.ids[0] for record, _ in reading.records}
-    )
+    is_used = np.zeros(len(rows.ids), np.bool_)
+    is_used[rows.series] = True
+    ids = int(is_used.sum()) or len({record.ids[0] for record, _ in reading.records})
     return (source.name, source.layout, ids, *(int(counts[change]) for change in COUNTED_CHANGES.values()))
