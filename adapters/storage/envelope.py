@@ -6,6 +6,7 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from functools import lru_cache
 from hashlib import sha256
 
@@ -16,13 +17,15 @@ from indexledger.adapters.storage import payload
 from indexledger.adapters.storage.store import Row
 from indexledger.domain.entries import Entry, Header, Provenance, Source
 from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, quoted
-from indexledger.domain.events import Event
+from indexledger.domain.events import Event, ValuesStated
 from indexledger.domain.topics import EVENT_TYPES
 
 NO_PREVIOUS = "0" * 64
 # The header's hash, then the lengths of the header, the ids and the provenance.
 _FRAME = struct.Struct(">32sIII")
 _SALT_BYTES = 16
+_ROWS_WORTH_THREADS, _MOST_THREADS = 500_000, 8
+_UNREADABLE = struct.error, ZstdError, ValueError, TypeError, LookupError, OverflowError
 
 
 def wrap(
@@ -35,11 +38,10 @@ def wrap(
     """One commit's rows, chained to the head."""
     previous, first = (head.hash, head.seq + 1) if head else (NO_PREVIOUS, 1)
     rows = []
-    for offset, event in enumerate(events):
+    for offset, (event, contents) in enumerate(zip(events, _encoded(events), strict=True)):
         ids = zlib.compress("".join(name + "\n" for name in event.ids).encode())
         # The salt keeps a short reason from being guessed from its digest.
         origin = payload.to_json({"salt": os.urandom(_SALT_BYTES).hex(), **attrs.asdict(provenance)})
-        contents = payload.encode(event)
         period_from, period_to = event.period_range or (None, None)
         header = Header(
             previous,
@@ -73,7 +75,7 @@ class StoredEntry(Entry):
     def __init__(self, row: Row, fetch: Callable[[int], bytes]) -> None:
         self._fetch = fetch
         self.size = row.size
-        with _damage(row.seq, "its header can't be read"):
+        try:
             digest, header_length, ids_length, provenance_length = _FRAME.unpack_from(row.state)
             ids_at = _FRAME.size + header_length
             payload_at = ids_at + ids_length + provenance_length
@@ -84,6 +86,8 @@ class StoredEntry(Entry):
                 raise DamagedLedgerError(row.seq, "its header does not match its hash")
             self.hash = digest.hex()
             self.header = Header(**json.loads(text))
+        except _UNREADABLE as error:
+            raise DamagedLedgerError(row.seq, "its header can't be read") from error
         if self.header.seq != row.seq:
             raise DamagedLedgerError(row.seq, f"the event there was written as seq {self.header.seq}")
         if self.header.topic != row.topic:
@@ -91,17 +95,31 @@ class StoredEntry(Entry):
         self._check("id list", self._ids_part(), self.header.ids_sha256)
         self._check("provenance", self._provenance_part(), self.header.provenance_sha256)
 
+    @property
+    def held_bytes(self) -> int:
+        return len(self._front)
+
+    def read_through(self, fetch: Callable[[int], bytes]) -> "StoredEntry":
+        """The same entry, for another reader of the same store."""
+        if fetch == self._fetch:
+            return self
+        other = copy(self)
+        other._fetch = fetch
+        return other
+
     def ids(self) -> tuple[str, ...]:
         try:
-            return _read_ids(self._ids_part())
+            return read_ids(self._ids_part())
         except (zlib.error, ValueError):
             raise DamagedLedgerError(self.seq, "its id list can't be read") from None
 
     def provenance(self) -> Provenance:
         with _damage(self.seq, "its provenance can't be read"):
-            stated = json.loads(self._provenance_part())
-            sources = tuple(Source(**source) for source in stated["sources"])
-            return Provenance(stated["actor"], stated["login"], stated["reason"], sources, stated["software"])
+            return read_provenance(self._provenance_part())
+
+    def front_parts(self) -> tuple[bytes, bytes, bytes]:
+        """The header, the ids and the provenance, as stored."""
+        return self._front[_FRAME.size : self._bounds[0]], self._ids_part(), self._provenance_part()
 
     def payload(self) -> bytes:
         state = self._front if len(self._front) == self.size else self._fetch(self.seq)
@@ -114,14 +132,17 @@ class StoredEntry(Entry):
         state = self._front[: self._bounds[2]] + self.payload()
         return Row(self.seq, self.header.topic, state, len(state))
 
-    def event(self) -> Event:
+    def event_type(self) -> type[Event]:
         if self.header.topic not in EVENT_TYPES:
             raise NewerFormatError(
                 f"seq {self.seq} is a {quoted(self.header.topic)} event, which this release doesn't know. "
                 "Upgrade indexledger"
             )
+        return EVENT_TYPES[self.header.topic]
+
+    def event(self) -> Event:
         with _damage(self.seq, "its payload can't be read"):
-            return payload.decode(EVENT_TYPES[self.header.topic], self.ids(), self.payload())
+            return payload.decode(self.event_type(), self.ids(), self.payload())
 
     def format_version(self) -> int:
         """Of the first event, read before anything else in it is trusted to mean what it does today."""
@@ -141,14 +162,32 @@ class StoredEntry(Entry):
 
 # Daily feeds name the same ids day after day, so their events share one tuple.
 @lru_cache(maxsize=256)
-def _read_ids(stored: bytes) -> tuple[str, ...]:
+def read_ids(stored: bytes) -> tuple[str, ...]:
     text = zlib.decompressobj().decompress(stored, payload.LARGEST_BODY).decode()
     return tuple(text.split("\n")[:-1])
+
+
+def read_provenance(stored: bytes) -> Provenance:
+    stated = json.loads(stored)
+    sources = tuple(Source(**source) for source in stated["sources"])
+    return Provenance(stated["actor"], stated["login"], stated["reason"], sources, stated["software"])
+
+
+def _encoded(events: Sequence[Event]) -> Iterator[bytes]:
+    """numpy and zstandard let go of the interpreter, so large events are encoded side by side."""
+    rows = sum(len(event.observations) for event in events if isinstance(event, ValuesStated))
+    if rows < _ROWS_WORTH_THREADS:
+        yield from map(payload.encode, events)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        yield from pool.map(payload.encode, events)
 
 
 @contextmanager
 def _damage(seq: int, cause: str) -> Iterator[None]:
     try:
         yield
-    except (struct.error, ZstdError, ValueError, TypeError, LookupError, OverflowError) as error:
+    except _UNREADABLE as error:
         raise DamagedLedgerError(seq, cause) from error

@@ -2,15 +2,18 @@
 
 import threading
 from collections.abc import Iterator
+from contextlib import closing
 
 from indexledger.adapters.storage.envelope import NO_PREVIOUS, StoredEntry
-from indexledger.adapters.storage.store import Store
+from indexledger.adapters.storage.store import Row, Store
+from indexledger.domain.entries import Entry
 from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, StorageError
 from indexledger.domain.events import FORMAT_VERSION, LedgerCreated
 
 _PAGE = 1_000
 # Enough for the header and ids of most events, and for all of a small one.
 _FRONT_BYTES = 8_192
+_SWAPPED = "it was removed or rewritten after it was read"
 
 
 class Log:
@@ -39,35 +42,61 @@ class Log:
 
     def entry(self, seq: int) -> StoredEntry:
         """One entry, checked against its own hash and not against the chain."""
-        rows = self.store.fronts(seq - 1, 1, _FRONT_BYTES)
+        rows = self._fronts(seq - 1, 1)
         if not rows or rows[0].seq != seq:
             raise DamagedLedgerError(seq, "the event is missing")
-        return StoredEntry(rows[0], self.store.state)
+        return StoredEntry(rows[0], self.state)
 
     def scan(self, after: StoredEntry | None = None, page: int = _PAGE) -> Iterator[StoredEntry]:
         """The entries after one, from the store, holding a page at a time."""
         last = after
         while True:
             # Start with the last one seen, to notice if history has been swapped beneath us.
-            rows = self.store.fronts(last.seq - 1 if last else 0, page + bool(last), _FRONT_BYTES)
+            rows = self._fronts(last.seq - 1 if last else 0, page + bool(last))
             if last:
                 if not rows or rows[0].seq != last.seq or rows[0].state[:32].hex() != last.hash:
-                    raise DamagedLedgerError(last.seq, "it was removed or rewritten after it was read")
+                    raise DamagedLedgerError(last.seq, _SWAPPED)
                 del rows[0]
             for row in rows:
-                expected = last.seq + 1 if last else 1
-                if row.seq != expected:
-                    raise DamagedLedgerError(expected, "the event is missing")
-                entry = StoredEntry(row, self.store.state)
-                _check_follows(last, entry)
-                yield (last := entry)
+                yield (last := self._next(last, row))
             if len(rows) < page:
                 break
-        if last and last.header.commit_last != last.seq:
-            raise DamagedLedgerError(last.seq + 1, "the end of the last commit is missing")
+        _check_ends(last)
+
+    def scan_whole(self) -> Iterator[StoredEntry]:
+        """Every entry with its payload at hand, from the store. It notices if one read earlier is gone."""
+        last, remembered = None, self._entries[-1] if self._entries else None
+        with closing(self.store.whole_rows()) as rows:
+            for row in rows:
+                last = self._next(last, row)
+                if remembered and (remembered.seq, remembered.hash) == (last.seq, last.hash):
+                    remembered = None
+                yield last
+        _check_ends(last)
+        if remembered:
+            raise DamagedLedgerError(remembered.seq, _SWAPPED)
+
+    def _next(self, last: StoredEntry | None, row: Row) -> StoredEntry:
+        expected = last.seq + 1 if last else 1
+        if row.seq != expected:
+            raise DamagedLedgerError(expected, "the event is missing")
+        entry = StoredEntry(row, self.state)
+        check_follows(last, entry)
+        return entry
+
+    def _fronts(self, after: int, limit: int) -> list[Row]:
+        return self.store.fronts(after, limit, _FRONT_BYTES)
+
+    def state(self, seq: int) -> bytes:
+        return self.store.state(seq)
 
 
-def _check_follows(last: StoredEntry | None, entry: StoredEntry) -> None:
+def _check_ends(last: Entry | None) -> None:
+    if last and last.header.commit_last != last.seq:
+        raise DamagedLedgerError(last.seq + 1, "the end of the last commit is missing")
+
+
+def check_follows(last: Entry | None, entry: Entry) -> None:
     header = entry.header
     if header.previous != (last.hash if last else NO_PREVIOUS):
         raise DamagedLedgerError(

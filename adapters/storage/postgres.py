@@ -1,8 +1,8 @@
 """The log in a PostgreSQL schema."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import psycopg
@@ -16,9 +16,11 @@ from indexledger.adapters.storage.postgres_connections import (
     connect,
     is_cut_off,
     plainly,
+    roll_back,
     translated,
 )
 from indexledger.adapters.storage.store import (
+    BYTES_A_BATCH,
     HASH_BYTES,
     POLL_SECONDS,
     STREAM,
@@ -107,6 +109,20 @@ class PostgresStore:
         )
         return [Row(seq, topic or "", front or b"", size or 0) for seq, topic, front, size in found]
 
+    def whole_rows(self) -> Generator[Row, None, None]:
+        page = f"""SELECT seq, topic, state FROM (
+                SELECT originator_version AS seq, topic, state, sum(octet_length(state))
+                    OVER (ORDER BY originator_version ROWS UNBOUNDED PRECEDING) AS through
+                FROM (
+                    SELECT * FROM {self._table} WHERE originator_id = '{STREAM}' AND originator_version > %s
+                    ORDER BY originator_version LIMIT 1000
+                ) AS next
+            ) AS sized WHERE coalesce(through - octet_length(state), 0) < {BYTES_A_BATCH} ORDER BY seq"""
+        seq = 0
+        while found := self._select(page, seq):
+            for seq, topic, state in found:
+                yield Row(seq, topic or "", state or b"", len(state or b""))
+
     def state(self, seq: int) -> bytes:
         found = self._select(
             f"SELECT state FROM {self._table} WHERE originator_id = '{STREAM}' AND originator_version = %s",
@@ -115,7 +131,7 @@ class PostgresStore:
         return (found and found[0][0]) or b""
 
     def append(self, rows: Sequence[Row]) -> None:
-        """After a lost connection the same rows are sent again. If they collide, their hash tells whose won."""
+        """After a lost connection the rows are sent again. If they collide, their hash tells whose won."""
         deadline, may_have_landed = None, False
         while True:
             try:
@@ -144,7 +160,7 @@ class PostgresStore:
             def take() -> bool:
                 with ExitStack() as trying:
                     connection = trying.enter_context(self._connections.borrowed())
-                    trying.callback(_roll_back, connection)
+                    trying.callback(roll_back, connection)
                     connection.execute("BEGIN")
                     asking = "SELECT 1 WHERE pg_try_advisory_xact_lock(%s, hashtext(%s))"
                     if is_ours := connection.execute(asking, (_TURN_LOCK, self._address.schema)).fetchone():
@@ -239,12 +255,6 @@ class PostgresStore:
                     if not is_cut_off(error) or isinstance(error, ConnectionTimeout):
                         raise
             return work()
-
-
-def _roll_back(connection: Connection) -> None:
-    # A lost connection has let go of its locks already.
-    with suppress(psycopg.Error):
-        connection.rollback()
 
 
 def _in_doubt(failure: LedgerError, last: Row) -> StorageError:

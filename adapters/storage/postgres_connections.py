@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import psycopg
@@ -27,6 +27,7 @@ _DEFAULTS = {
     "keepalives_interval": "2",
     "keepalives_count": "3",
 }
+_LOGIN_WORDS = ("password", "authenticat", "role ", "pg_hba", "SSL was", "certificate")
 _CAUSES = {
     "53100": f"on the server, {DISK_FULL}",
     "55P03": LOCK_HELD,
@@ -109,6 +110,12 @@ class Connections:
             self._idle.pop().close()
 
 
+def roll_back(connection: Connection) -> None:
+    # A lost connection has let go of its locks already.
+    with suppress(psycopg.Error):
+        connection.rollback()
+
+
 def is_cut_off(error: psycopg.Error) -> bool:
     """The connection failed, rather than the statement."""
     if error.sqlstate is None:
@@ -125,7 +132,7 @@ def plainly(error: psycopg.Error, what: str) -> LedgerError:
         return NotFoundError(
             f"can't use {what}: {said}. Make it with `createdb`, and a ledger in it with `init`"
         )
-    if any(word in said for word in ("password", "authenticat", "role ", "pg_hba", "SSL was", "certificate")):
+    if error.sqlstate is None and any(word in said for word in _LOGIN_WORDS):
         return StorageError(f"can't log in to {what}: {said}. Check the user, the password and sslmode")
     if error.sqlstate == "42501" or "permission denied" in said:
         return StorageError(f"can't use {what}: {said}. Ask its owner for the grant")

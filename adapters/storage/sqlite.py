@@ -4,7 +4,7 @@ import os
 import sqlite3
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -149,6 +149,18 @@ class SQLiteStore:
             Row(seq, (topic or b"").decode(errors="replace"), front or b"", size or 0)
             for seq, topic, front, size in found
         ]
+
+    def whole_rows(self) -> Generator[Row, None, None]:
+        self._check_file()
+        with self._translated(), self._datastore.transaction(commit=False) as cursor:
+            cursor.execute(
+                f"""SELECT originator_version, CAST(topic AS BLOB),
+                    CASE typeof(state) WHEN 'blob' THEN state END FROM {TABLE}
+                WHERE originator_id = '{STREAM}' AND originator_version > 0 ORDER BY originator_version"""
+            )
+            for seq, topic, stored in cursor.sqlite_cursor:
+                state = stored or b""
+                yield Row(seq, (topic or b"").decode(errors="replace"), state, len(state))
 
     def state(self, seq: int) -> bytes:
         with self._translated():

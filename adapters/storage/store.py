@@ -1,7 +1,7 @@
 """What the log needs from a database."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
@@ -14,7 +14,7 @@ HASH_BYTES = 32
 LOCK_TIMEOUT_SECONDS = 10
 LONGEST_TURN_SECONDS = 60
 POLL_SECONDS = 0.02
-_BYTES_A_BATCH = 8 * 2**20
+BYTES_A_BATCH = 8 * 2**20
 
 DISK_FULL = "the disk is full. Free some space and try again"
 LOCK_HELD = f"another program has held its lock for {LOCK_TIMEOUT_SECONDS} seconds. Try again"
@@ -44,6 +44,9 @@ class Store(Protocol):
     def fronts(self, after: int, limit: int, front_bytes: int) -> list[Row]:
         """Rows in order of seq, each with at most the first `front_bytes` of its state."""
 
+    def whole_rows(self) -> Generator[Row, None, None]:
+        """Every row in order of seq, with all its state, in bounded memory."""
+
     def state(self, seq: int) -> bytes:
         """All of one event's bytes, or none if it is gone."""
 
@@ -51,7 +54,7 @@ class Store(Protocol):
         """Durably, and all or none."""
 
     def turn(self) -> AbstractContextManager[None]:
-        """Wait until no other writer has the turn, and have it. It is a courtesy: safety rests on `append`."""
+        """Wait for the writers' turn, and hold it. It is a courtesy: safety rests on `append`."""
 
     def watching(self) -> AbstractContextManager[Callable[[], None]]:
         """Gives a function that returns when the log may have grown, and at least every second."""
@@ -78,7 +81,7 @@ def in_batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
     batch, size = [], 0
     for row in rows:
         batch.append(row)
-        if (size := size + row.size) >= _BYTES_A_BATCH:
+        if (size := size + row.size) >= BYTES_A_BATCH:
             yield batch
             batch, size = [], 0
     if batch:

@@ -39,7 +39,7 @@ def backup(session: Session, target: locations.Location, *, dry_run: bool) -> Su
 
 
 def _entries(session: Session, log: Log, through: int, stage: str) -> Iterator[StoredEntry]:
-    for entry in log.scan():
+    for entry in log.scan_whole():
         session.progress(stage, entry.seq, through)
         yield entry
         if entry.seq == through == entry.header.commit_last:

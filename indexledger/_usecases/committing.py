@@ -13,6 +13,7 @@ from indexledger._results import Receipt
 from indexledger._usecases.logs import log_event
 from indexledger._version import VERSION
 from indexledger.adapters.storage import envelope
+from indexledger.adapters.storage.finder import Finder
 from indexledger.adapters.storage.log import Log
 from indexledger.adapters.storage.store import LostRaceError
 from indexledger.adapters.writers.cells import Cell
@@ -86,6 +87,8 @@ class Session:
         self.log = log
         self.progress: Progress = progress or (lambda stage, done, total: None)
         self._prefix = Prefix(())
+        # Made by the first feed of changes, and shared by the later ones.
+        self.finder: Finder | None = None
 
     def prefix(self) -> Prefix:
         entries, prefix = self.log.entries(), self._prefix

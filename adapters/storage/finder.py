@@ -1,0 +1,152 @@
+"""Which events may speak of some ids and periods, for a reader that can't hold every header in memory.
+
+The notes are in a temporary SQLite database, which spills to disk past its cache and goes when it is closed.
+"""
+
+import sqlite3
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Sequence, Set
+from contextlib import contextmanager
+from typing import Generic, TypeVar, cast
+
+from indexledger.adapters.storage.envelope import StoredEntry
+from indexledger.adapters.storage.log import Log
+from indexledger.domain.entries import Entry, Provenance
+from indexledger.domain.errors import DamagedLedgerError, StorageError
+from indexledger.domain.events import Event, ImportVoided, ValuesStated
+from indexledger.domain.instants import END_OF_TIME
+
+T = TypeVar("T")
+
+ANY_PERIOD = 0, 2**31
+_KEPT_BYTES = 8 * 2**20
+_BYTES_AN_OBJECT = 2_000
+_NOTES = f"""
+    PRAGMA journal_mode = OFF;
+    CREATE TABLE events (
+        seq INTEGER PRIMARY KEY, hash, first_id, last_id, period_from, period_to, known_to,
+        voided_by DEFAULT {END_OF_TIME}
+    );
+    CREATE INDEX by_period ON events (period_to);
+    CREATE INDEX by_knowledge ON events (known_to);
+"""
+
+
+class Finder:
+    def __init__(self, topics: Set[str]) -> None:
+        """Only events of these topics are ever found."""
+        self._topics = topics
+        self._notes = sqlite3.connect("", check_same_thread=False, isolation_level=None)
+        self._notes.executescript(_NOTES)
+        weakref.finalize(self, self._notes.close)
+        self._lock = threading.Lock()
+        self._last: StoredEntry | None = None
+        self._entries = _Recent[StoredEntry](lambda entry: _BYTES_AN_OBJECT + entry.held_bytes)
+        self._events = _Recent(_decoded_bytes)
+
+    def catch_up(self, log: Log, seq: int) -> None:
+        with self._noting():
+            if self._last and self._last.seq >= seq:
+                return
+            for entry in log.scan(self._last):
+                self._note(entry)
+                self._last = entry
+                if entry.seq == seq:
+                    return
+            raise DamagedLedgerError(seq, "it was removed after it was read")
+
+    def find(self, log: Log, ids: Sequence[str], periods: tuple[int, int], at_seq: int) -> list[Entry]:
+        """The events that stand at `at_seq` and touch one of the sorted ids."""
+        found = self._select("seq, hash", "period_to >= ? AND period_from <= ?", periods, ids, at_seq)
+        wanted = set(ids)
+        entries = (self._entry(log, seq, digest) for seq, digest in sorted(found))
+        return [entry for entry in entries if entry.touches(wanted)]
+
+    def may_know_since(self, ids: Sequence[str], instant: int, at_seq: int) -> bool:
+        return bool(self._select("1", "known_to >= ?", (instant,), ids, at_seq))
+
+    def _select(
+        self, columns: str, test: str, values: Sequence[int], ids: Sequence[str], at_seq: int
+    ) -> list[tuple[int, str]]:
+        with self._noting():
+            # The plus keeps SQLite from choosing to walk through every seq.
+            return self._notes.execute(
+                f"""SELECT {columns} FROM events
+                WHERE {test} AND last_id >= ? AND first_id <= ? AND +seq <= ? AND voided_by > ?""",
+                (*values, ids[0], ids[-1], at_seq, at_seq),
+            ).fetchall()
+
+    def _note(self, entry: StoredEntry) -> None:
+        header = entry.header
+        entry.event_type()
+        if header.topic == ImportVoided.topic:
+            void = cast(ImportVoided, entry.event())
+            self._notes.execute(
+                "UPDATE events SET voided_by = min(voided_by, ?) WHERE seq BETWEEN ? AND ?",
+                (entry.seq, void.first_seq, void.last_seq),
+            )
+        elif header.topic in self._topics and (ids := entry.ids()):
+            periods = ANY_PERIOD if header.period_from is None else (header.period_from, header.period_to)
+            self._notes.execute(
+                f"INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, {END_OF_TIME})",
+                (entry.seq, entry.hash, ids[0], ids[-1], *periods, header.known_to),
+            )
+
+    def _entry(self, log: Log, seq: int, digest: str) -> Entry:
+        entry = self._entries.get(seq, lambda: log.entry(seq))
+        if entry.hash != digest:
+            raise DamagedLedgerError(seq, "it was rewritten after it was read")
+        return _Found(entry.read_through(log.state), self._events)
+
+    @contextmanager
+    def _noting(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        except sqlite3.Error as error:
+            raise StorageError(f"can't keep notes in the temporary folder: {error}. Check TMPDIR") from None
+
+
+class _Recent(Generic[T]):
+    """Each commit of a series needs the same earlier events again."""
+
+    def __init__(self, bytes_of: Callable[[T], int]) -> None:
+        self._bytes_of, self._bytes = bytes_of, 0
+        self._kept: OrderedDict[int, T] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, seq: int, make: Callable[[], T]) -> T:
+        with self._lock:
+            if seq in self._kept:
+                self._kept.move_to_end(seq)
+                return self._kept[seq]
+        made = make()
+        with self._lock:
+            if self._kept.setdefault(seq, made) is made:
+                self._bytes += self._bytes_of(made)
+            while self._bytes > _KEPT_BYTES:
+                self._bytes -= self._bytes_of(self._kept.popitem(last=False)[1])
+        return made
+
+
+class _Found(Entry):
+    def __init__(self, entry: StoredEntry, events: _Recent[Event]) -> None:
+        self._entry, self._events = entry, events
+        self.header, self.hash, self.size = entry.header, entry.hash, entry.size
+
+    def ids(self) -> tuple[str, ...]:
+        return self._entry.ids()
+
+    def provenance(self) -> Provenance:
+        return self._entry.provenance()
+
+    def event(self) -> Event:
+        return self._events.get(self.seq, self._entry.event)
+
+
+def _decoded_bytes(event: Event) -> int:
+    """Roughly."""
+    rows = len(event.observations) if isinstance(event, ValuesStated) else 0
+    return _BYTES_AN_OBJECT + 28 * rows + 64 * len(event.ids) + 400 * len(getattr(event, "records", ()))
