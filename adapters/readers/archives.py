@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import lzma
 import os
 import re
 import zipfile
@@ -82,13 +81,16 @@ def opened_zip(data: bytes, name: str, room: int) -> Iterator[zipfile.ZipFile]:
             raise _too_large(name)
         if any(member.flag_bits & 1 for member in members):
             raise InvalidInputError(f"{name} needs a password. Unpack it first")
+        # The standard library puts no bound on what bzip2 and LZMA unpack to.
+        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+            raise InvalidInputError(f"{name} is not packed by the usual method, deflate. Unpack it first")
         yield archive
 
 
 def read_member(archive: zipfile.ZipFile, member: str) -> bytes:
-    """In pieces, so that no more is unpacked than the archive declares."""
+    """No more is unpacked than the archive declares."""
     with archive.open(member) as packed:
-        return bounded(packed, member, limits.LARGEST_UNPACKED)
+        return packed.read(archive.getinfo(member).file_size + 1)
 
 
 def bounded(stream: IO[bytes] | gzip.GzipFile, name: str, room: int) -> bytes:
@@ -114,7 +116,6 @@ def _unpacking(name: str, kind: str) -> Iterator[None]:
     except (
         zipfile.BadZipFile,
         zlib.error,
-        lzma.LZMAError,
         OSError,
         EOFError,
         ValueError,

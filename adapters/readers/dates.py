@@ -44,9 +44,12 @@ _WITH_TIME = re.compile(
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|[+-][\d:]+)?"
 )
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?[.,]* ")
+_EXCEL_DAY = re.compile(r"[1-7]\d{4}", re.ASCII)
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
 # A two-digit year is the latest such year that is at most this far ahead.
 _YEARS_AHEAD = 10
+# Far longer than any date. The patterns would be slow to refuse a long text.
+_LONGEST_SPELLING = 100
 _MANY_INSTANTS = 2_000
 
 
@@ -87,13 +90,15 @@ def spelled_period(text: str, order: str, last_year: int) -> Period:
 def _plainly(text: str) -> str:
     """In lower case, with plain dashes and spaces, and no day of the week."""
     spelled = " ".join(text.lower().split())
+    if len(spelled) > _LONGEST_SPELLING:
+        return ""
     if not spelled.isascii():
         spelled = without_accents(re.sub("[\u2010-\u2015\u2212]", "-", spelled))
     return _WEEKDAY.sub("", spelled)
 
 
 def _period(spelled: str, order: str, last_year: int) -> Period:
-    if re.fullmatch(r"[1-7]\d{4}", spelled, re.ASCII):
+    if _EXCEL_DAY.fullmatch(spelled):
         return Period.holding(_EXCEL_DAY_ZERO + timedelta(days=int(spelled)))
     if two_ways := _TWO_WAYS.fullmatch(spelled):
         one, _, other, last = two_ways.groups()

@@ -29,7 +29,7 @@ _SAMPLE_BYTES, _SAMPLED_ROWS = 2**20, 50_000
 FAST_PATH_BYTES = 2**18
 # Above this, memory counts for more than the time taken to find a column's repeats.
 CATEGORY_BYTES = 2**24
-_PIECE, _LAST_LINES = 2**20, 4
+_PIECE, _LAST_LINES, _SPARE_CELLS = 2**20, 4, 1000
 # No European language writes four of these in a row. Russian or Chinese read as Windows-1252 does.
 _GARBLED = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x9f][@-~]){3}")
 
@@ -94,16 +94,25 @@ def read_delimited(data: bytes, name: str) -> Grid:
     if len(data) >= FAST_PATH_BYTES and (cells := _read_regular(data, delimiter, name)) is not None:
         is_padded = not data.isascii() or any(pad in data for pad in b' \t\v\f"' if chr(pad) != delimiter)
         grid = Grid(cells, Places(name, "line"), delimiter, is_padded=is_padded)
-        last = [row for _, row in _records(_last_lines(data), delimiter, name)]
+        widths = [len(row) for _, row in _records(_last_lines(data), delimiter, name)] if cells.width else []
     else:
-        numbered = list(_records(data, delimiter, name))
-        places = Places(name, "line", numbers=np.array([line for line, _ in numbered]))
-        grid = Grid(text_frame([row for _, row in numbered], name), places, delimiter)
-        last = [row for _, row in numbered[-_LAST_LINES:]]
-    widths = [len(row) for row in last]
+        lines, rows, widths = [], [], []
+        for line, row in _records(data, delimiter, name):
+            lines.append(line)
+            widths.append(len(row))
+            rows.append(_without_spare_cells(row))
+        grid = Grid(text_frame(rows, name), Places(name, "line", numbers=np.array(lines)), delimiter)
+    widths = widths[-_LAST_LINES:]
     if len(widths) > 2 and widths[-1] < min(widths[:-1]) and not data.endswith((b"\n", b"\r")):
         grid.broken_off_at = widths[-1]
     return grid
+
+
+def _without_spare_cells(row: list[str]) -> list[str]:
+    """A spreadsheet may pad every row to its last column."""
+    if len(row) <= _SPARE_CELLS or any(row[-_SPARE_CELLS:]):
+        return row
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]
 
 
 def _last_lines(data: bytes) -> bytes:
@@ -128,10 +137,20 @@ def _likeliest_delimiter(data: bytes) -> str:
 
 def _records(data: bytes, delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
     text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
-    reader = csv.reader(text, delimiter=delimiter, strict=True, skipinitialspace=True)
+
+    def lines() -> Iterator[str]:
+        while whole := text.readline(limits.LONGEST_LINE + 1):
+            if len(whole) > limits.LONGEST_LINE:
+                raise InvalidInputError(
+                    f"{name}, line {line}: the line is past the limit of {limits.LONGEST_LINE:,} characters"
+                )
+            yield whole
+
+    reader = csv.reader(lines(), delimiter=delimiter, strict=True, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
+            check_shape(name, line, len(row))
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
@@ -151,7 +170,11 @@ def _read_regular(data: bytes, delimiter: str, name: str) -> pl.DataFrame | None
         if not pl.read_lines(data).select(is_regular).item():
             return None
     top = [row for _, row in islice(_records(data, delimiter, name), limits.HEADER_ROWS)]
+    if not any(top):
+        return pl.DataFrame()
     widest = max(range(len(top)), key=lambda at: len(top[at]))
+    if max(len(_without_spare_cells(row)) for row in top) < len(top[widest]):
+        return None
     check_shape(name, _count_lines(data), len(top[widest]))
     schema = {str(at): pl.String for at in range(len(top[widest]))}
     try:

@@ -46,7 +46,8 @@ def read_by_column(grid: Grid, options: Options) -> Reading | None:
     is_fred = names[dates] == "observation_date"
     if not positions or any(_is_text(grid, header, at) for at in positions):
         return None
-    if not is_renamed and _hint_at_another_layout(names[at] for at in positions):
+    has_freds_heading = is_fred or grid.top[header][dates] == "DATE"
+    if not is_renamed and _hint_at_another_layout((names[at] for at in positions), has_freds_heading):
         return None
     table = Table(grid, header)
     table.others(["known_at"])
@@ -68,7 +69,7 @@ def read_by_column(grid: Grid, options: Options) -> Reading | None:
         for name, title in titles.items()
         for record in described(name or "", UNDATED, {"title": title}, table.header_place)
     ]
-    layout = "FRED CSV" if is_fred or table.titles[dates] == "DATE" else "a column for each series"
+    layout = "FRED CSV" if has_freds_heading else "a column for each series"
     return Reading(layout, rows, place, records, ("series",) * is_renamed)
 
 
@@ -120,13 +121,14 @@ def _is_text(grid: Grid, header: int, position: int) -> bool:
     return 2 * len(words) > len(cells)
 
 
-def _hint_at_another_layout(names: Iterable[str]) -> bool:
+def _hint_at_another_layout(names: Iterable[str], is_exact: bool) -> bool:
+    """`is_exact` where a program wrote the headings, so that FRED's PRIME is no misspelt price."""
     words = {*_PERIODS, *_FIELDS.split(), *(name for each in index_inputs.LAYOUTS.values() for name in each)}
-    near = {slip for word in words if len(word) > 4 for slip in _slips(word)}
+    near = {slip for word in words if len(word) > 4 and not is_exact for slip in _slips(word)}
     return any(
         name in words
         or name.removesuffix("s") in words
-        or re.fullmatch(r"[\d\W_]*\d[\W_][\d\W_]*", name)
+        or re.fullmatch(r"[\W_]*\d+[\W_][\d\W_]*", name)
         or (len(name) > 3 and not near.isdisjoint(_slips(name)))
         for name in names
     )

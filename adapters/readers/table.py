@@ -16,8 +16,8 @@ from indexledger.domain.ids import clean_id
 REMARKS = frozenset(
     f"{word}{s}" for word in ("remark", "note", "comment", "footnote", "source") for s in ("", "s")
 )
-NUMERIC = r"^[\d\W]*\d[\d\W]*$"
-_PROSE = r"\p{L}{2}.*\s.*\p{L}{2}|^[*#]|\p{L}:"
+NUMERIC = r"^\W*\d[\d\W]*$"
+_PROSE = r"\p{L}{2}.*\s.*\p{L}{2}|^[*#]|\p{L} ?:|^\w ?: \p{L}"
 _NOTE_START = r"(?i)^((sources?|notes?|footnotes?|quellen?|fuentes?|fonte|bron) ?:|(\*+|#|©|\(\w\)|\[\w+\]) )"
 # Below the last row of data.
 _MOST_NOTES = 200

@@ -20,7 +20,7 @@ _CELL = r"<(?:\w+:)?c\s"
 _ERROR = rf"""({_CELL}[^<>]*\bt=)["']e["']"""
 _FAR_CELL = r"""[A-Za-z][0-9]{4,}["'][^<>]*>\s*</?(\w+:)?(v|f|is)\b|[A-Za-z]{4}[0-9]+["'] ?(t=|s=|>)"""
 # #N/A may stay as it is, since it means no value.
-_NEEDS_MENDING = r"v>\s*#([^N]|N[^/])|</f>(<v ?/>|<v></v>)?</c>"
+_NEEDS_MENDING = ("#(?:[^N]|N[^/])", "</f>(?:<v ?/>|<v></v>)?</c>")
 # A formula that a program wrote, and no spreadsheet has yet worked out.
 _UNCALCULATED = (
     rf"""{_CELL}[^<>]*?\b(r="\w+")(?: s="\d+"| t="n")*><f\b[^<>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>"""
@@ -92,11 +92,9 @@ def _with_errors_as_text(data: bytes, name: str) -> bytes:
         mended = {}
         for member in filter(_SHEET.fullmatch, archive.namelist()):
             sheet = pl.Series([read_member(archive, member).decode(errors="replace")])
-            if not sheet.str.contains(f"{_FAR_CELL}|{_NEEDS_MENDING}").item():
-                continue
             if sheet.str.contains(_FAR_CELL).item():
                 _check_extent(sheet, name)
-            if sheet.str.contains(_NEEDS_MENDING).item():
+            if any(sheet.str.contains(pattern).item() for pattern in _NEEDS_MENDING):
                 sheet = sheet.str.replace_all(_ERROR, '${1}"str"')
                 mended[member] = sheet.str.replace_all(
                     _UNCALCULATED, '<c ${1} t="str"><v>=${2}</v></c>'

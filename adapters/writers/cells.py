@@ -1,5 +1,6 @@
 """How a result's cells are spelled. Users' text stays text wherever it goes."""
 
+import re
 from datetime import date, datetime
 from decimal import Decimal
 from typing import TypeAlias
@@ -8,7 +9,9 @@ from indexledger.domain.decimals import plain
 
 Cell: TypeAlias = str | int | float | Decimal | date | datetime | None
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", *"\uff1d\uff0b\uff0d\uff20")
+# Where the list separator is a semicolon, a spreadsheet starts a new cell here, quoted or not.
+_INNER_FORMULA = re.compile(r'[;\t\r\n](?="*[=+@-])')
 
 
 def as_text(cell: Cell) -> str:
@@ -21,8 +24,9 @@ def as_text(cell: Cell) -> str:
 
 def for_spreadsheet(cell: Cell) -> str:
     """A leading apostrophe keeps text from running as a formula."""
-    is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-    return "'" * is_risky + as_text(cell)
+    if not isinstance(cell, str):
+        return as_text(cell)
+    return "'" * cell.lstrip(" ").startswith(_FORMULA_STARTS) + _INNER_FORMULA.sub(r"\g<0>'", cell)
 
 
 def for_terminal(text: str) -> str:

@@ -1,6 +1,7 @@
 """Results as files. A file appears whole or not at all."""
 
 import io
+import math
 import os
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -70,7 +71,7 @@ def _workbook(columns: Sequence[str], rows: text.Rows, about: Mapping[str, objec
                 # Excel would round a longer number, so that one is kept as text.
                 if isinstance(cell, Decimal) and max(len(cell.as_tuple().digits), count) <= _EXCEL_DIGITS:
                     sheet.write_number(line, column, float(cell), places[count])
-                elif isinstance(cell, int | float):
+                elif isinstance(cell, int | float) and math.isfinite(cell):
                     sheet.write_number(line, column, cell)
                 elif len(written) > _EXCEL_TEXT:
                     raise InvalidInputError("a text is too long for an Excel cell. Write .csv or .parquet")

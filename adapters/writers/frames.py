@@ -1,6 +1,7 @@
 """Results as polars and pandas frames."""
 
 from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -33,6 +34,8 @@ def _series(name: str, cells: list[Cell], exact: bool) -> "pl.Series":
     import polars as pl
 
     decimals = [cell for cell in cells if isinstance(cell, Decimal)]
+    if decimals and any(isinstance(cell, str | date) for cell in cells):
+        return pl.Series(name, [None if cell is None else as_text(cell) for cell in cells])
     if not decimals:
         return pl.Series(
             name, cells, pl.String if all(cell is None for cell in cells) else None, strict=False

@@ -34,7 +34,7 @@ from indexledger.domain.periods import Frequency
 from indexledger.domain.records import Description, Record
 from indexledger.domain.topics import RECORD_EVENTS
 from indexledger.projections.catalogue import frequencies_held
-from indexledger.projections.history import COUNTED_CHANGES
+from indexledger.projections.history import COUNTED_CHANGES, Change
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.pending import with_pending
 from indexledger.projections.prefix import Prefix
@@ -107,7 +107,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             events,
             ("file", "layout", "ids", *COUNTED_CHANGES),
             list(map(_summary, sources, readings, value_counts + record_counts)),
-            [*notes, *repeats, *findings],
+            [*notes, *repeats, *_lapses(sources, readings, value_counts), *findings],
             list(dict.fromkeys(source for source, is_news in zip(sources, has_news, strict=True) if is_news)),
         )
 
@@ -211,6 +211,17 @@ def _dating_notes(reading: Reading, known_at: When | None) -> Iterator[str]:
         yield "it gives its own known_at, so --known-at is not used"
     elif known_at is None and 0 < undated < total:
         yield f"no known_at for {counted(undated, 'value')}, so known from now"
+
+
+def _lapses(sources: Sequence[Source], readings: Sequence[Reading], counts: Ints) -> Iterator[str]:
+    """A download of some periods looks like a whole vintage, and only the user can tell."""
+    for source, reading, withdrawn in zip(sources, readings, counts[:, Change.WITHDRAWAL], strict=True):
+        if withdrawn and reading.observations.is_whole_vintage().any():
+            yield (
+                f"{source.name}: each column is a whole vintage, so "
+                f"{counted(int(withdrawn), 'missing value')} "
+                "counted as withdrawn. If the download left out periods or unrevised values, void this import"
+            )
 
 
 def _record_events(records: Sequence[Record], replaces: bool, today: tuple[int, ...]) -> Iterator[Event]:

@@ -1,5 +1,6 @@
 import gzip
 import json
+import random
 from datetime import date
 
 import polars as pl
@@ -7,7 +8,8 @@ import pytest
 import xlsxwriter
 
 from indexledger import InvalidInputError, LedgerError
-from indexledger.adapters.readers import delimited, limits
+from indexledger._usecases import admitting_values
+from tests.files.reading import PARSERS, use_parser
 from tests.helpers import cells, levels
 
 CLEAN = "series,period,value\nÉnergie,2024-01,1103.9\nÉnergie,2024-02,1104.25\n"
@@ -17,9 +19,9 @@ RECORDS = [
 ]
 
 
-@pytest.fixture(params=["strict parser", "fast parser"])
+@pytest.fixture(params=PARSERS)
 def either_parser(request, monkeypatch):
-    monkeypatch.setattr(delimited, "FAST_PATH_BYTES", 0 if request.param == "fast parser" else 10**9)
+    use_parser(monkeypatch, request.param)
 
 
 SAVED = {
@@ -140,12 +142,6 @@ def test_bad_files_are_refused_with_the_cause(ledger, write, contents, message):
         ledger.import_file(write(contents))
 
 
-def test_a_file_that_unpacks_past_the_limit_is_refused(ledger, write, monkeypatch):
-    monkeypatch.setattr(limits, "LARGEST_UNPACKED", 1000)
-    with pytest.raises(InvalidInputError, match="limit of 1,000 bytes"):
-        ledger.import_file(write(gzip.compress(CLEAN.encode() * 100)))
-
-
 def test_options_settle_what_a_file_leaves_open(ledger, write):
     path = write("period;value\n03/04/2024;1.234\n")
     ledger.import_file(path, series="X", decimal="comma", date_order="mdy", frequency="quarterly")
@@ -173,6 +169,33 @@ def test_market_data_gives_a_series_for_each_field(ledger, write):
     assert levels(ledger.as_of(), "A:free_float_cap") == {"2024-02-13": "1234"}
     ledger.import_file(write("instrument,date,close,status\nA,2024-03-01,,withdrawn\n"))
     assert levels(ledger.as_of(), "A:close") == {"2024-02-13": "10.5"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_history_in_any_order_is_recorded_and_corrected(
+    ledger, write, either_parser, monkeypatch, seed
+):
+    monkeypatch.setattr(admitting_values, "ROWS_AN_EVENT", 25)
+    chance = random.Random(seed)
+    prices = {(name, f"2024-01-{day}"): chance.randrange(999) for day in range(10, 30) for name in "DBCA"}
+    order = [list(prices), sorted(prices), sorted(prices, reverse=True), chance.sample(list(prices), 80)][
+        seed
+    ]
+
+    def imported(keys, **options):
+        rows = "".join(f"{name},{day},{prices[name, day]}\n" for name, day in keys)
+        receipt = ledger.import_file(write("instrument,date,close\n" + rows), **options)
+        return cells(receipt, "new", "revised", "unchanged")[0]
+
+    assert imported([*order, order[0]], known_at="period") == ("80", "0", "0")
+    for key in order[::16]:
+        prices[key] += 1
+    assert imported(order[::8], known_at="2024-02-01") == ("0", "5", "5")
+    view = ledger.as_of()
+    found = {
+        (name, day): int(close) for name in "ABCD" for day, close in levels(view, f"{name}:close").items()
+    }
+    assert found == prices
 
 
 def test_a_feed_that_stamps_every_row(ledger, write):

@@ -1,0 +1,71 @@
+import gzip
+import zipfile
+
+import pytest
+
+from indexledger import InvalidInputError
+from indexledger.adapters.readers import limits
+from tests.files import samples
+from tests.files.reading import PARSERS, facts_in, use_parser
+from tests.files.samples import members_of, workbook, zipped
+
+TABLE = samples.OBSERVATIONS.encode()
+
+
+@pytest.mark.parametrize(
+    ("limit", "contents"),
+    [
+        ("LARGEST_FILE", TABLE),
+        ("LARGEST_UNPACKED", gzip.compress(TABLE)),
+        ("LARGEST_UNPACKED", zipped({"a.csv": TABLE})),
+        ("LARGEST_UNPACKED", workbook(samples.PHILADELPHIA)),
+        ("LARGEST_JSON", '[{"series": "X"}]'),
+        ("MOST_FILES", zipped({f"{name}.csv": TABLE for name in "abcde"})),
+        ("MOST_COLUMNS", TABLE),
+        ("MOST_CELLS", TABLE),
+        ("MOST_SHEET_CELLS", workbook(samples.PHILADELPHIA)),
+        ("LONGEST_CELL", TABLE),
+        ("LONGEST_LINE", TABLE),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_past_a_limit_is_refused(ledger, write, monkeypatch, limit, contents):
+    monkeypatch.setattr(limits, limit, 4)
+    with pytest.raises(InvalidInputError, match=r"the limit of 4\b"):
+        ledger.import_file(write(contents))
+
+
+@pytest.mark.parametrize("parser", PARSERS)
+def test_a_long_cell_is_placed(monkeypatch, parser):
+    use_parser(monkeypatch, parser)
+    with pytest.raises(InvalidInputError, match="line 3: a cell is past the limit of 32,768 bytes"):
+        facts_in(f"series,period,value\nX,2024,1\n{'x' * 32_769},2024,1\n")
+
+
+def test_a_stray_cell_in_the_last_corner_of_a_sheet_is_refused_before_it_takes_all_memory():
+    parts, sheet = members_of(workbook(samples.PHILADELPHIA)), "xl/worksheets/sheet1.xml"
+    with pytest.raises(InvalidInputError, match="column 16,384 and row 1,048,576"):
+        facts_in(zipped(parts | {sheet: parts[sheet].replace(b'r="C4"', b'r="XFD1048576"')}))
+
+
+@pytest.mark.parametrize(
+    ("contents", "message"),
+    [
+        (gzip.compress(gzip.compress(gzip.compress(gzip.compress(TABLE)))), "more than 3 times over"),
+        (zipped({"a.csv": TABLE}, zipfile.ZIP_BZIP2), "not packed by the usual method"),
+        (zipped({"a.csv": TABLE}, zipfile.ZIP_STORED).replace(b"1103.9", b"1103.8"), "damaged"),
+        (zipped({"a.pdf": "x"}), "no file named as data"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_archive_that_cant_be_trusted_is_refused(contents, message):
+    with pytest.raises(InvalidInputError, match=message):
+        facts_in(contents)
+
+
+@pytest.mark.parametrize("parser", PARSERS)
+@pytest.mark.parametrize("contents", ["", "\n" * 100, "\x1a", "\ufeff", "sep=;\n", ",,\n,,"])
+def test_a_file_with_no_cells_is_empty(monkeypatch, parser, contents):
+    use_parser(monkeypatch, parser)
+    with pytest.raises(InvalidInputError, match="is empty"):
+        facts_in(contents)
