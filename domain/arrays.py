@@ -70,6 +70,17 @@ def last_by(keys: Ints, times: Ints, wanted_keys: Ints, wanted_times: Ints) -> I
 
     The rows must be ordered by key, then time.
     """
+    if 0 < len(keys) * 8 < len(wanted_keys):
+        # Few rows, such as a series' vintages: their ranks fit one integer, which one search finds.
+        names, instants = distinct(keys), distinct(times)
+
+        def ranked(key: Ints, time: Ints) -> Ints:
+            return np.searchsorted(names, key) * (len(instants) + 1) + np.searchsorted(
+                instants, time, "right"
+            )
+
+        rows = np.searchsorted(ranked(keys, times), ranked(wanted_keys, wanted_times), "right") - 1
+        return np.where((rows >= 0) & (keys[rows] == wanted_keys), rows, -1)
     first = position_in(keys, wanted_keys)
     low = first.copy()
     high = np.where(first < 0, first, np.searchsorted(keys, wanted_keys, side="right"))

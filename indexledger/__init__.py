@@ -1,6 +1,6 @@
 """An event-sourced, audit-grade ledger for price and financial indices.
 
-The names here are the public API. Everything in a submodule is private, and may change.
+The public API is the names here, `indexledger.feed` and `indexledger.testing`. The rest may change.
 """
 
 from indexledger._demo import demo

@@ -97,3 +97,31 @@ class _Chained(Calculation):
     def constituents(self, day: int) -> Section:
         is_new = Period(day).last_day >= Period(self._link).last_day
         return (self._new if is_new else self._old).constituents(day)
+
+
+class Resumed(Calculation):
+    """The first `count` levels of `earlier`, then a calculation that starts from the last of them."""
+
+    def __init__(self, earlier: Calculation, count: int, later: Calculation) -> None:
+        self._link, self._later = int(later.periods[0]), later
+        # Without the parts that `later` replaces, which would pile up over a long replay.
+        while isinstance(earlier, Resumed) and earlier._link >= self._link:
+            earlier = earlier._earlier
+        self._earlier: Calculation = earlier
+        self.periods, self.notes = np.append(earlier.periods[:count], later.periods[1:]), later.notes
+        self.tracks = {
+            variant: Track(
+                np.append(earlier.tracks[variant].levels[:count], track.levels[1:]),
+                {
+                    m: np.append(earlier.tracks[variant].marks[m][:count], on[1:])
+                    for m, on in track.marks.items()
+                },
+            )
+            for variant, track in later.tracks.items()
+        }
+
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        return (self._later if period > self._link else self._earlier).explain(variant, period, instrument)
+
+    def constituents(self, day: int) -> Section:
+        return (self._later if day >= self._link else self._earlier).constituents(day)

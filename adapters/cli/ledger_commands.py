@@ -10,6 +10,7 @@ from indexledger import Ledger, Table, View
 from indexledger.adapters.cli import options
 from indexledger.adapters.cli.app import command
 from indexledger.adapters.cli.output import emit, say
+from indexledger.adapters.passwords import without_passwords
 
 
 @command("init", "location", "init --timezone Europe/London")
@@ -34,7 +35,7 @@ def init(
 def demo(location: str | None) -> None:
     """Make a ledger of made-up figures, and take a short tour of it."""
     emit(indexledger.demo(options.DEFAULT_LEDGER if location is None else location))
-    flag = "" if location is None else f" --ledger {shlex.quote(location)}"
+    flag = "" if location is None else f" --ledger {shlex.quote(without_passwords(location))}"
     emit(f"\nEvery figure is made up. Try: indexledger vintages DEMO-PPI --triangle{flag}\n")
 
 

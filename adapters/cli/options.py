@@ -89,7 +89,8 @@ COMMON = (
     _shared(
         "ledger",
         Annotated[
-            str | None, text("--ledger", "PATH", f"Default: $INDEXLEDGER, else ./{DEFAULT_LEDGER}.", _PANEL)
+            str | None,
+            text("--ledger", "PATH|URL", f"Default: $INDEXLEDGER, else ./{DEFAULT_LEDGER}.", _PANEL),
         ],
     ),
     _shared(

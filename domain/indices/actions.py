@@ -13,6 +13,8 @@ from indexledger.domain.indices.calendars import iso
 from indexledger.domain.records import Record
 
 CANCEL = "cancel"
+# The flag of a close that a vendor has adjusted for later splits.
+SPLIT_ADJUSTED = "split-adjusted"
 # In the order in which one day's actions apply: the columns that each needs, and those it may have.
 TERMS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "delisting": ((), ("amount",)),

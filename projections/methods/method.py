@@ -54,6 +54,10 @@ class Method(ABC, Generic[RulesT]):
         """Every rebalance whose `known_on` is not after `through`, recorded or not, in order."""
         return ()
 
+    def awaited(self, index: Index[RulesT], inputs: "Inputs", due: Due) -> str | None:
+        """The inputs that have yet to reach this rebalance's day. It waits for them, as do later ones."""
+        return None
+
     def compose(self, index: Index[RulesT], inputs: "Inputs", due: Due) -> Composition:
         """Run the rules for one rebalance of `schedule`. The earlier ones are in `inputs`."""
         raise NotImplementedError

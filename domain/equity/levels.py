@@ -1,0 +1,176 @@
+"""Price, total and net return. Each level is the one before times
+
+    price: sum(q P) / sum(q P~)
+    total: sum(q (P + d)) / sum(q P~)
+    net:   sum(q (P + d (1 - w) - s w)) / sum(q P~)
+
+for holdings q, closes P, adjusted previous closes P~, dividends d, special dividends s and withholding w.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from attrs import field, frozen
+
+from indexledger.domain.arrays import Floats
+from indexledger.domain.equity.holdings import Holdings, Span
+from indexledger.domain.equity.market import LEAVING, Market
+from indexledger.domain.equity.rules import VARIANTS
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.indices.calculation import Track
+from indexledger.domain.indices.calendars import iso
+
+
+@frozen(eq=False)
+class Target:
+    """The members from a close on. `obstacle` says why they can't be had."""
+
+    effective: int
+    determined: int
+    instruments: Sequence[str] = ()
+    weights: Floats = field(factory=lambda: np.zeros(0))
+    seq: int | None = None
+    obstacle: str = ""
+
+
+class Run:
+    """From the close of `start`, which is a row of the market, for as long as the inputs allow."""
+
+    def __init__(
+        self,
+        market: Market,
+        targets: Sequence[Target],
+        start: int,
+        withholding: Floats,
+        is_in_universe: Callable[[str, int], bool] | None,
+        through: int,
+    ) -> None:
+        """`withholding` is by payment. The first target is in force at `start`. `through` is the last day."""
+        self.through = through
+        self.market, self.start, self.withholding = market, start, withholding
+        self.spans: list[Span] = []
+        # The holdings that a close swaps in, by row.
+        self.swaps: dict[int, tuple[Target, Floats | None]] = {}
+        self.notes: list[str] = []
+        # Whether a bad or missing input ended it, and not the end of the market's days.
+        self.is_stopped = False
+        self._is_in_universe = is_in_universe
+        self.last = self._carry(targets)
+
+    def holdings_for(self, target: Target, row: int) -> Holdings:
+        """Set on the determination day, and carried to the close of `row`."""
+        if target.obstacle:
+            raise InvalidInputError(target.obstacle)
+        market, determined = self.market, self.market.row_of(target.determined)
+        quantities = np.zeros(len(market.ids))
+        names = _Names(market, determined, market.row_of(target.effective))
+        for name, weight in zip(target.instruments, target.weights.tolist(), strict=True):
+            column = names.column(name)
+            if column in names.gone:
+                self.notes.append(f"{name} is left out from {iso(target.effective)}: {names.gone[column]}")
+            elif weight:
+                close = market.close[determined, column] if determined >= 0 else np.nan
+                if not close > 0:
+                    raise InvalidInputError(
+                        f"{name} joins on {iso(target.effective)} (seq {target.seq}), and has no close above "
+                        f"zero on or before {iso(target.determined)}"
+                    )
+                quantities[column] = 1 if market.is_price_weighted else quantities[column] + weight / close
+        holdings = Holdings(market, quantities, determined, self._is_in_universe)
+        for _ in holdings.carry_to(row):
+            pass
+        if holdings.fault:
+            raise InvalidInputError(holdings.fault.cause)
+        return holdings
+
+    def tracks(self, first_levels: Mapping[str, float]) -> dict[str, Track]:
+        market, paid = self.market, self.market.payments
+        count = self.last - self.start + 1
+        ratios, is_carried = np.ones((len(VARIANTS), count)), np.zeros(count, np.bool_)
+        gross = np.where(paid.is_special, 0, paid.amount)
+        net = gross - paid.amount * self.withholding
+        for span in self.spans:
+            held, rows = (
+                np.flatnonzero(span.quantities),
+                slice(span.first - self.start, span.last - self.start + 1),
+            )
+            if not len(held):
+                continue
+            # Summed row by row, never by BLAS, so that a day's bits don't depend on the days around it.
+            values = (span.prices(market, held) * span.quantities[held]).sum(axis=1)
+            due = paid.between(span.first, span.last)
+            day, shares = paid.row[due] - span.first, span.quantities[paid.column[due]]
+            income = [np.bincount(day, shares * cash[due], len(values) - 1) for cash in (gross, net)]
+            for ratio, cash in zip(ratios, (0, *income), strict=True):
+                np.divide(values[1:] + cash, values[:-1], out=ratio[rows], where=values[:-1] > 0)
+            priced = held[~np.isin(held, list(span.closes_at))] if span.closes_at else held
+            is_carried[rows] = ~np.take(market.traded[span.first : span.last + 1], priced, axis=1).all(axis=1)
+        if count:
+            ratios[:, 0] = [first_levels[variant] for variant in VARIANTS.values()]
+        levels = np.multiply.accumulate(ratios, axis=1)
+        return {
+            variant: Track(levels[at], {"carried": is_carried})
+            for at, variant in enumerate(VARIANTS.values())
+        }
+
+    def last_priced_row(self) -> int:
+        """The last on which a member has a close. An index with no members needs none."""
+        for span in reversed(self.spans):
+            held = np.flatnonzero(span.quantities)
+            rows = np.flatnonzero(self.market.traded[span.first : span.last + 1][:, held].any(axis=1))
+            if span.closes_at or not len(held):
+                return span.last
+            if len(rows):
+                return span.first + int(rows[-1])
+        return min(self.start, self.last)
+
+    def _carry(self, targets: Sequence[Target]) -> int:
+        market, last = self.market, len(self.market.days) - 1
+        rows = [max(market.row_of(target.effective), self.start) for target in targets]
+        for target, row, until in zip(targets, rows, [*rows[1:], last], strict=True):
+            try:
+                holdings = self.holdings_for(target, row)
+            except InvalidInputError as cause:
+                self.swaps[row] = target, None
+                return self._stop(row - (target is targets[0]), str(cause))
+            self.swaps[row] = target, holdings.quantities
+            self.spans += holdings.carry_to(until)
+            if holdings.fault:
+                return self._stop(holdings.row, holdings.fault.cause)
+        return last
+
+    def _stop(self, row: int, cause: str) -> int:
+        self.is_stopped = True
+        ends = (
+            f"levels end on {iso(int(self.market.days[row]))}" if row >= self.start else "there are no levels"
+        )
+        self.notes.append(f"{ends}: {cause}")
+        return row
+
+
+class _Names:
+    """What each id stood for on a determination day, given the renames and departures around it."""
+
+    def __init__(self, market: Market, determined: int, effective: int) -> None:
+        self._market = market
+        self._moved: dict[int, int] = {}
+        self.gone: dict[int, str] = {}
+        for row in market.opening_rows:
+            for step in market.openings[row].steps if row <= effective else ():
+                if step.action.action == "rename" and step.other is not None:
+                    if row > determined and not market.traded[: determined + 1, step.other].any():
+                        self._moved[step.other] = step.column
+                    elif row <= determined and not market.traded[row : determined + 1, step.column].any():
+                        self._moved[step.column] = step.other
+                        self._moved.pop(step.other, None)
+                trades_on = market.traded[row + 1 : determined + 1, step.column]
+                if step.action.action in LEAVING and row <= determined and not trades_on.any():
+                    self.gone[step.column] = f"it left the market by {step.action.action_id}"
+
+    def column(self, name: str) -> int:
+        column = self._market.column_of[name]
+        for _ in self._moved:
+            if column not in self._moved:
+                break
+            column = self._moved[column]
+        return column

@@ -1,0 +1,194 @@
+"""Closes day by day, carried over gaps and through corporate actions, whoever holds the shares.
+
+A row is a calculation day, and a column an instrument.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+from attrs import define, field, frozen
+
+from indexledger.domain.arrays import Floats, Ints, Mask
+from indexledger.domain.indices.actions import TERMS, CorporateAction
+from indexledger.domain.indices.calendars import iso
+
+_ORDER = {action: at for at, action in enumerate(TERMS)}
+LEAVING = ("delisting", "merger")
+
+
+@frozen
+class Step:
+    """An action's effect on holdings."""
+
+    action: CorporateAction
+    column: int
+    other: int | None
+    share_factor: float
+
+
+@define
+class Opening:
+    """A day with an action other than a plain dividend."""
+
+    steps: list[Step] = field(factory=list)
+    # The previous close, adjusted, of each instrument that has one of them.
+    prices: dict[int, float] = field(factory=dict)
+
+
+@frozen(eq=False)
+class Payments:
+    """Cash for each share held after the day's other actions, in order of row and column."""
+
+    row: Ints
+    column: Ints
+    amount: Floats
+    is_special: Mask
+
+    def between(self, first: int, last: int) -> slice:
+        return slice(*np.searchsorted(self.row, [first, last + 1]))
+
+
+@frozen(order=True)
+class Fault:
+    """An input that no level can be calculated from, if the instrument is held that day."""
+
+    row: int
+    column: int
+    cause: str
+
+
+class Market:
+    def __init__(
+        self,
+        days: Ints,
+        ids: Sequence[str],
+        stated: Floats,
+        actions: Sequence[CorporateAction],
+        *,
+        is_price_weighted: bool = False,
+    ) -> None:
+        """`stated` is NaN where there is no close. An ex-date on a closed day moves to the next open one."""
+        self.days, self.ids, self.is_price_weighted = days, ids, is_price_weighted
+        self.column_of = {name: column for column, name in enumerate(ids)}
+        self.traded: Mask = ~np.isnan(stated)
+        self.close = _carried(stated, self.traded)
+        self.openings: dict[int, Opening] = {}
+        self.faults = [
+            Fault(
+                row, column, f"{ids[column]} has a close of {stated[row, column]:g} on {iso(int(days[row]))}"
+            )
+            for row, column in (np.argwhere(stated <= 0).tolist() if (stated <= 0).any() else ())
+        ]
+        self.payments = self._apply(actions)
+        self.faults.sort()
+        self.opening_rows = sorted(self.openings)
+
+    def row_of(self, day: int) -> int:
+        """The last on or before it, or -1."""
+        return int(np.searchsorted(self.days, day, side="right")) - 1
+
+    def opening_prices(self, row: int) -> Floats:
+        prices: Floats = self.close[row - 1].copy()
+        if opening := self.openings.get(row):
+            prices[list(opening.prices)] = list(opening.prices.values())
+        return prices
+
+    def _apply(self, actions: Sequence[CorporateAction]) -> Payments:
+        rows = np.searchsorted(self.days, np.array([action.ex_date for action in actions], np.int64))
+        columns = np.array([self.column_of[action.instrument] for action in actions], np.int64)
+        is_dividend = np.array([action.action == "dividend" for action in actions], np.bool_)
+        applies, cells = (rows > 0) & (rows < len(self.days)), rows * len(self.ids) + columns
+        # Most actions are a dividend alone on its day, and need no loop.
+        is_plain = applies & is_dividend & ~np.isin(cells, cells[~is_dividend])
+        plain = np.flatnonzero(is_plain)
+        amounts = np.array([float(actions[at].amount) for at in plain.tolist()])
+        others = sorted(
+            (int(rows[at]), actions[at].ex_date, _ORDER[actions[at].action], actions[at].action_id, at)
+            for at in np.flatnonzero(applies & ~is_plain).tolist()
+        )
+        paid: list[tuple[int, int, float, bool]] = []
+        for row, group in groupby(others, key=lambda entry: entry[0]):
+            paid += self._open(row, [actions[entry[-1]] for entry in group])
+        previous = self.close[rows[plain] - 1, columns[plain]]
+        for at in np.flatnonzero(amounts >= previous).tolist():
+            self._too_large(int(rows[plain[at]]), actions[plain[at]], float(previous[at]))
+        row_, column_, amount_, special_ = zip(*paid, strict=True) if paid else ((), (), (), ())
+        all_rows = np.append(rows[plain], np.array(row_, np.int64))
+        all_columns, all_amounts = (
+            np.append(columns[plain], np.array(column_, np.int64)),
+            np.append(amounts, amount_),
+        )
+        is_special = np.append(np.zeros(len(plain), np.bool_), np.array(special_, np.bool_))
+        order = np.lexsort((all_amounts, all_columns, all_rows))
+        return Payments(all_rows[order], all_columns[order], all_amounts[order], is_special[order])
+
+    def _open(self, row: int, actions: Sequence[CorporateAction]) -> list[tuple[int, int, float, bool]]:
+        """Apply one day's actions in order, and give its payments."""
+        opening = self.openings[row] = Opening()
+        cash: list[tuple[int, float, bool]] = []
+        children: dict[int, float] = {}
+        for action in _renamed_last(actions):
+            column, other = self.column_of[action.instrument], self.column_of.get(action.other)
+            price, factor = opening.prices.get(column, float(self.close[row - 1, column])), 1.0
+            amount = float(action.amount or "nan")
+            match action.action:
+                case "split" | "stock-dividend":
+                    factor = action.share_factor
+                    price /= factor
+                case "rights" if amount < price:
+                    ratio = float(action.exact_ratio)
+                    after = (price + ratio * amount) / (1 + ratio)
+                    factor, price = price / after, after
+                case "spin-off" if self.is_price_weighted:
+                    if not action.amount:
+                        self._fault(row, action, "has no amount, which price weighting needs")
+                    elif (worth := float(action.exact_ratio) * amount) >= price:
+                        self._too_large(row, action, price)
+                    else:
+                        price -= worth
+                case "spin-off" if other is not None and not self.traded[row, other]:
+                    if action.amount:
+                        children[other] = amount
+                    elif np.isnan(self.close[row, other]):
+                        self._fault(row, action, f"has no amount, and {action.other} has no close that day")
+                case "special-dividend" | "dividend" if amount >= price:
+                    self._too_large(row, action, price)
+                case "special-dividend" | "dividend":
+                    cash.append((column, amount, action.action != "dividend"))
+                    price -= amount * (action.action != "dividend")
+                case "rename" if other is not None:
+                    opening.prices[other] = price
+                    cash += [(other, paid, is_special) for at, paid, is_special in cash if at == column]
+                    cash = [payment for payment in cash if payment[0] != column]
+            # A payment that went ex on a closed day before this action is for the shares as they were then.
+            cash = [
+                (at, paid / factor if at == column else paid, is_special) for at, paid, is_special in cash
+            ]
+            opening.prices[column] = price
+            opening.steps.append(Step(action, column, other, factor))
+        for column, price in {**opening.prices, **children}.items():
+            if not self.traded[row, column]:
+                later = self.traded[row:, column]
+                self.close[row : row + (int(np.argmax(later)) or len(later)), column] = price
+        return [(row, *payment) for payment in cash]
+
+    def _too_large(self, row: int, action: CorporateAction, price: float) -> None:
+        self._fault(row, action, f"is worth the whole previous close of {price:g}, or more")
+
+    def _fault(self, row: int, action: CorporateAction, cause: str) -> None:
+        named = f"the action {action.action_id} ({action.statement}) {cause}"
+        self.faults.append(Fault(row, self.column_of[action.instrument], named))
+
+
+def _renamed_last(actions: Sequence[CorporateAction]) -> list[CorporateAction]:
+    """An action under an instrument's new name follows the rename that gave it."""
+    new_names = {action.other for action in actions if action.action == "rename"}
+    return sorted(actions, key=lambda action: action.instrument in new_names)
+
+
+def _carried(stated: Floats, traded: Mask) -> Floats:
+    close = np.array(stated, order="C")
+    for row in np.flatnonzero(~traded[1:].all(axis=1)).tolist():
+        np.copyto(close[row + 1], close[row], where=~traded[row + 1])
+    return close

@@ -1,0 +1,1 @@
+"""The sample ledger, a file for each area. Every figure is made up."""

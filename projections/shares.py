@@ -1,0 +1,105 @@
+"""Shares as a calculator needs them: closes on a calendar's days, with their corporate actions."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from indexledger.domain.arrays import Floats, Ints
+from indexledger.domain.equity.market import Market
+from indexledger.domain.events import SeriesDescribed
+from indexledger.domain.ids import field_id
+from indexledger.domain.indices.actions import SPLIT_ADJUSTED, CorporateAction, CorporateActionsAnnounced
+from indexledger.domain.indices.calendars import FIRST_DAY, Calendar
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.panel import Matrix
+
+Announced = tuple[CorporateAction, int]
+
+# Most values are found this near, which saves reading all history.
+_LOOK_BACK_DAYS = 14
+
+
+def related(inputs: Inputs, instruments: Iterable[str]) -> tuple[list[str], list[Announced]]:
+    """These, their spun-off children and their other names, sorted, with the actions of them all."""
+    names, actions = set[str](), list[Announced]()
+    new = set(instruments)
+    while new:
+        names |= new
+        own = inputs.actions(new)
+        actions += own
+        linked = {action.other for action, _ in own if action.action in ("rename", "spin-off")}
+        naming = inputs.records(CorporateActionsAnnounced, new)
+        linked.update(action.instrument for action, _ in naming if action.action == "rename")
+        new = linked - names
+    return sorted(names), actions
+
+
+def latest(inputs: Inputs, series: Sequence[str], day: int) -> tuple[Floats, Ints]:
+    """Each one's last value on or before a day, and its own day. NaN and 0 if it has none."""
+    values, days = np.full(len(series), np.nan), np.zeros(len(series), np.int64)
+    for periods in ((day - _LOOK_BACK_DAYS, day), (1, day - _LOOK_BACK_DAYS - 1)):
+        wanted = np.flatnonzero(days == 0)
+        matrix = inputs.matrix([series[at] for at in wanted.tolist()], periods) if len(wanted) else None
+        if matrix is not None and len(matrix.periods):
+            rows = matrix.latest_rows(np.array([day]))[0]
+            has = np.flatnonzero(rows >= 0)
+            values[wanted[has]], days[wanted[has]] = matrix.values[rows[has], has], matrix.periods[rows[has]]
+    return values, days
+
+
+def closes(inputs: Inputs, ids: Sequence[str], needed_by: Mapping[str, int], last: int) -> Matrix:
+    """From early enough for each instrument in `needed_by` to have a close by its day, if it ever had one."""
+    series = [field_id(name, "close") for name in ids]
+    first = min(needed_by.values(), default=last) - _LOOK_BACK_DAYS
+    matrix = inputs.matrix(series, (first, last))
+    has_value = ~np.isnan(matrix.values)
+    starts = np.append(matrix.periods, last + 1)[np.where(has_value.any(axis=0), _first_true(has_value), -1)]
+    late = [series[at] for at, name in enumerate(ids) if starts[at] > needed_by.get(name, last)]
+    earlier = latest(inputs, late, first - 1)[1]
+    return inputs.matrix(series, (int(earlier[earlier > 0].min()), last)) if earlier.any() else matrix
+
+
+def market_of(
+    inputs: Inputs,
+    days: Ints,
+    ids: Sequence[str],
+    matrix: Matrix,
+    actions: Sequence[Announced],
+    *,
+    is_price_weighted: bool = False,
+) -> Market:
+    """A close dated on none of `days` is not used."""
+    if np.array_equal(days, matrix.periods):
+        stated = np.ascontiguousarray(matrix.values)
+    else:
+        stated = np.full((len(days), len(ids)), np.nan)
+        is_used = np.isin(matrix.periods, days)
+        stated[np.searchsorted(days, matrix.periods[is_used])] = matrix.values[is_used]
+    applied = _without_splits_in_the_closes(inputs, [action for action, _ in actions])
+    return Market(days, ids, stated, applied, is_price_weighted=is_price_weighted)
+
+
+def days_covering(calendar: Calendar, matrix: Matrix, first: int, last: int) -> Ints:
+    return calendar.between(max(int(matrix.periods.min(initial=first)), FIRST_DAY), last)
+
+
+def _first_true(mask: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> Ints:
+    return np.argmax(mask, axis=0) if len(mask) else np.zeros(mask.shape[1], np.int64)
+
+
+def _without_splits_in_the_closes(
+    inputs: Inputs, actions: Sequence[CorporateAction]
+) -> Sequence[CorporateAction]:
+    """A vendor's split-adjusted closes hold their splits already."""
+    splits = [action for action in actions if action.action in ("split", "stock-dividend")]
+    described = inputs.records(SeriesDescribed, {field_id(split.instrument, "close") for split in splits})
+    adjusted = {record.series for record, _ in described if record.attribute == SPLIT_ADJUSTED}
+    applied = set()
+    for split in splits:
+        if (series := field_id(split.instrument, "close")) in adjusted:
+            before = inputs.standing([series], (1, split.ex_date - 1)).facts
+            after = inputs.standing([series], (split.ex_date, split.ex_date + _LOOK_BACK_DAYS)).facts
+            flags = [rows.flags[rows.flag[at]] for rows, at in ((before, -1), (after, 0)) if len(rows)]
+            if flags == [SPLIT_ADJUSTED] * 2:
+                applied.add(split.action_id)
+    return [action for action in actions if action.action_id not in applied] if applied else actions
