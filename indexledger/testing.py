@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from indexledger._ledger import Ledger
 from indexledger._usecases.commits import Commit
@@ -15,6 +15,8 @@ from indexledger.adapters.storage.locations import Location
 from indexledger.domain.instants import When
 
 __all__ = ["ConsumerTester"]
+
+T = TypeVar("T")
 
 
 class _Crash(BaseException):
@@ -100,7 +102,7 @@ class ConsumerTester:
             return True
         return False
 
-    def _read(self, read: Callable[[Transaction], Any]) -> Any:
+    def _read(self, read: Callable[[Transaction], T]) -> T:
         with closing(open_database(self.database)) as database, database.reading() as db:
             assert db
             return read(db)

@@ -1,6 +1,7 @@
 """For how long each value stood, and how one state of the log differs from another in that."""
 
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,8 @@ from attrs import frozen
 
 from indexledger.domain import arrays
 from indexledger.domain.arrays import Ints, Mask
+from indexledger.domain.entries import Entry
+from indexledger.domain.events import ValuesStated
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
 from indexledger.projections.history import History
@@ -20,7 +23,7 @@ class Spans:
 
     facts: Observations
     change: Ints
-    # The event that first said so. A longer download repeats earlier releases, and must not disturb it.
+    # The event that first said so.
     seq: Ints
     known_to: Ints
     # The row before it for the same key, or -1.
@@ -28,14 +31,14 @@ class Spans:
 
     @classmethod
     def of(cls, knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None = None) -> Self:
-        changes = History.of(knowledge, ids, periods).changes()
+        changes = History.of(_WithoutRepeats(knowledge.prefix, knowledge.as_of), ids, periods).changes()
         names = tuple(sorted(ids))
         facts = changes.facts.relabelled(names, changes.facts.flags)
         starts = arrays.run_starts(facts.series, facts.period)
         return cls(
             facts,
             changes.change,
-            _first_said(knowledge, ids, periods, facts, changes.seq),
+            changes.seq,
             np.where(np.roll(starts, -1), END_OF_TIME, np.roll(facts.known_at, -1)),
             np.where(starts, -1, np.arange(len(facts)) - 1),
         )
@@ -79,30 +82,25 @@ def _written_alike(one: Observations, other: Observations) -> Mask:
     )
 
 
-def _first_said(
-    knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None, facts: Observations, seq: Ints
-) -> Ints:
-    """The first event to state each row's value at its `known_at`, or the whole vintage that withdrew it."""
-    statements = list(knowledge.statements(ids, periods))
-    if len(statements) < 2 or not len(facts):
-        return seq
-    stated = Observations.joined([rows for _, _, rows in statements])
-    stated = stated.relabelled(facts.ids, stated.flags)
-    stated_seq = np.repeat([entry.seq for entry, _, _ in statements], [len(rows) for *_, rows in statements])
-    first = seq.copy()
-    at = arrays.exactly_at(facts.keys(), facts.known_at, stated.keys(), stated.known_at)
-    agreeing = np.flatnonzero(at >= 0)
-    agreeing = agreeing[stated[agreeing].agrees_with(facts[at[agreeing]])]
-    np.minimum.at(first, at[agreeing], stated_seq[agreeing])
-    if (whole := np.flatnonzero(stated.is_whole_vintage())).size:
-        # Of equal vintages the look-up finds the last, so they go in from the latest event to the earliest.
-        whole = whole[::-1]
-        whole = whole[arrays.order_by(stated[whole].keys(), stated.known_at[whole])]
-        is_implied = ~facts.has_value()
-        is_implied[at[agreeing]] = False
-        implied, vintages = facts[is_implied], stated[whole]
-        found = arrays.exactly_at(
-            vintages.keys(), vintages.known_at, implied.vintage_keys(), implied.known_at
-        )
-        first[is_implied] = np.where(found < 0, seq[is_implied], stated_seq[whole[found]])
-    return first
+class _WithoutRepeats(Knowledge):
+    """A longer download repeats earlier releases, which still come from the event that first held them."""
+
+    def statements(
+        self, ids: Set[str], periods: tuple[int, int] | None = None
+    ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
+        found = list(super().statements(ids, periods))
+        instants = sorted((entry.header.known_from, entry.header.known_to) for entry, _, _ in found)
+        if all(earlier[1] < later[0] for earlier, later in pairwise(instants)):
+            yield from found
+            return
+        stated = Observations.joined([rows for _, _, rows in found])
+        keys = stated.keys()
+        order = arrays.order_by(keys, stated.known_at)
+        again = np.flatnonzero(~arrays.run_starts(keys[order], stated.known_at[order]))
+        is_new = np.ones(len(stated), np.bool_)
+        is_new[order[again]] = ~_written_alike(stated[order[again]], stated[order[again - 1]])
+        start = 0
+        for entry, event, rows in found:
+            keep = is_new[start : (start := start + len(rows))]
+            if keep.any():
+                yield entry, event, rows if keep.all() else rows[keep]

@@ -26,7 +26,8 @@ _AS_USER: dict[str, Any] = {"user": "nobody"} if os.geteuid() == 0 else {}
 class LocalPostgres:
     """It listens on the loopback address alone, and asks for a password."""
 
-    def __init__(self, *, durable: bool = True) -> None:
+    def __init__(self, *, durable: bool = True, inside: Path | None = None) -> None:
+        self._inside = inside
         self.password = secrets.token_hex(8)
         self._settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", f"fsync={durable}"]
 
@@ -38,7 +39,7 @@ class LocalPostgres:
         return f"{self.url}?schema=ledger_{secrets.token_hex(6)}"
 
     def __enter__(self) -> Self:
-        self._folder = Path(tempfile.mkdtemp(prefix="postgres-"))
+        self._folder = Path(tempfile.mkdtemp(prefix="postgres-", dir=self._inside))
         (self._folder / "password").write_text(self.password)
         if _AS_USER:
             for path in (self._folder, self._folder / "password"):
@@ -73,13 +74,18 @@ class LocalPostgres:
             )
         deadline = time.monotonic() + _START_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
-            try:
-                psycopg.connect(self.url).close()
+            if self.answers():
                 return
-            except psycopg.OperationalError:
-                time.sleep(0.05)
+            time.sleep(0.05)
         self.stop(crash=True)
         raise RuntimeError(f"PostgreSQL did not start:\n{log.read_text()}")
+
+    def answers(self) -> bool:
+        try:
+            psycopg.connect(self.url).close()
+        except psycopg.OperationalError:
+            return False
+        return True
 
     def stop(self, *, crash: bool = False) -> None:
         """After a crash, the server has to recover from its write-ahead log."""

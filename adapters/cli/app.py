@@ -75,7 +75,7 @@ def command(
 
         @functools.wraps(function)
         def run(*, ledger: str | None, verbose: bool, **given: Any) -> None:
-            format = "table" if "format" in names else given.pop("format")
+            format: Any = "table" if "format" in names else given.pop("format")
             output = None if "output" in names else given.pop("output")
             if verbose:
                 logging.basicConfig(format="%(message)s")

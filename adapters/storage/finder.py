@@ -9,6 +9,7 @@ import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import contextmanager
+from itertools import filterfalse
 from typing import Generic, TypeVar, cast
 
 from indexledger.adapters.storage.envelope import StoredEntry
@@ -17,17 +18,18 @@ from indexledger.domain.entries import Entry, Provenance
 from indexledger.domain.errors import DamagedLedgerError, StorageError
 from indexledger.domain.events import Event, ImportVoided, ValuesStated
 from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.series.bases import is_market_data
 
 T = TypeVar("T")
 
 ANY_PERIOD = 0, 2**31
 _KEPT_BYTES = 8 * 2**20
 _BYTES_AN_OBJECT = 2_000
-_NOTES = f"""
+_NOTES = """
     PRAGMA journal_mode = OFF;
     CREATE TABLE events (
-        seq INTEGER PRIMARY KEY, hash, first_id, last_id, period_from, period_to, known_to,
-        voided_by DEFAULT {END_OF_TIME}
+        seq, is_market_data, hash, first_id, last_id, period_from, period_to, known_to, voided_by,
+        PRIMARY KEY (seq, is_market_data)
     );
     CREATE INDEX by_period ON events (period_to);
     CREATE INDEX by_knowledge ON events (known_to);
@@ -58,7 +60,7 @@ class Finder:
             raise DamagedLedgerError(seq, "it was removed after it was read")
 
     def find(self, log: Log, ids: Sequence[str], periods: tuple[int, int], at_seq: int) -> list[Entry]:
-        """The events that stand at `at_seq` and touch one of the sorted ids."""
+        """The events that stand at `at_seq` and touch one of the ids: sorted, and market data or none."""
         found = self._select("seq, hash", "period_to >= ? AND period_from <= ?", periods, ids, at_seq)
         wanted = set(ids)
         entries = (self._entry(log, seq, digest) for seq, digest in sorted(found))
@@ -74,8 +76,9 @@ class Finder:
             # The plus keeps SQLite from choosing to walk through every seq.
             return self._notes.execute(
                 f"""SELECT {columns} FROM events
-                WHERE {test} AND last_id >= ? AND first_id <= ? AND +seq <= ? AND voided_by > ?""",
-                (*values, ids[0], ids[-1], at_seq, at_seq),
+                WHERE {test} AND is_market_data = ?
+                AND last_id >= ? AND first_id <= ? AND +seq <= ? AND voided_by > ?""",
+                (*values, is_market_data(ids[0]), ids[0], ids[-1], at_seq, at_seq),
             ).fetchall()
 
     def _note(self, entry: StoredEntry) -> None:
@@ -87,12 +90,22 @@ class Finder:
                 "UPDATE events SET voided_by = min(voided_by, ?) WHERE seq BETWEEN ? AND ?",
                 (entry.seq, void.first_seq, void.last_seq),
             )
-        elif header.topic in self._topics and (ids := entry.ids()):
+        elif header.topic in self._topics:
             periods = ANY_PERIOD if header.period_from is None else (header.period_from, header.period_to)
-            self._notes.execute(
-                f"INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, {END_OF_TIME})",
-                (entry.seq, entry.hash, ids[0], ids[-1], *periods, header.known_to),
-            )
+            # Noted apart, or each day's thousands of prices would seem to span every other id.
+            for ids in by_kind(entry.ids()):
+                self._notes.execute(
+                    f"INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, {END_OF_TIME})",
+                    (
+                        entry.seq,
+                        is_market_data(ids[0]),
+                        entry.hash,
+                        ids[0],
+                        ids[-1],
+                        *periods,
+                        header.known_to,
+                    ),
+                )
 
     def _entry(self, log: Log, seq: int, digest: str) -> Entry:
         entry = self._entries.get(seq, lambda: log.entry(seq))
@@ -107,6 +120,13 @@ class Finder:
                 yield
         except sqlite3.Error as error:
             raise StorageError(f"can't keep notes in the temporary folder: {error}. Check TMPDIR") from None
+
+
+def by_kind(ids: Sequence[str]) -> list[list[str]]:
+    """Other series, and then market data, where there are any."""
+    return [
+        part for part in (list(filterfalse(is_market_data, ids)), list(filter(is_market_data, ids))) if part
+    ]
 
 
 class _Recent(Generic[T]):

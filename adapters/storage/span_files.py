@@ -15,18 +15,16 @@ from indexledger.domain.periods import Period
 from indexledger.projections.spans import Spans
 
 _INSTANT = pl.Datetime("us", "UTC")
-_SCHEMA = pl.Schema(
-    {
-        "series": pl.String,
-        "period": pl.String,
-        "value": pl.Float64,
-        "known_from": _INSTANT,
-        "known_to": _INSTANT,
-        "seq": pl.Int64,
-        "period_start": pl.Date,
-        "value_text": pl.String,
-    }
-)
+_SCHEMA: dict[str, pl.DataType | type[pl.DataType]] = {
+    "series": pl.String,
+    "period": pl.String,
+    "value": pl.Float64,
+    "known_from": _INSTANT,
+    "known_to": _INSTANT,
+    "seq": pl.Int64,
+    "period_start": pl.Date,
+    "value_text": pl.String,
+}
 
 
 def write_parquet(path: Path, batches: Iterable[Spans], about: dict[str, str]) -> int:

@@ -123,7 +123,7 @@ class Commit:
         return (Event(entry, self._zone, self._selection) for entry in self._selected)
 
     def changes(self) -> Iterator[Change]:
-        """By id and period. Each period's removals come first, and the rest by `known_from`."""
+        """An id at a time, by period. Each period's removals come first, and the rest by `known_from`."""
         replacing: dict[int, bool] = {}
         for effect in self._effects.of(self._entries, self._selected):
             for name in effect.after.facts.ids:
@@ -169,12 +169,15 @@ class Commit:
             else:
                 span = Span(str(history.Change.NONE), None, None, key[2], None)
             action: Literal["add", "alter", "remove"] = "remove" if not has else "alter" if had else "add"
-            cause = effect.causes[key[0]]
+            name, period, known_from = key
+            cause = effect.causes[name]
             yield Change(
                 self.seq,
                 cause.header.topic,
                 action,
-                *key,
+                name,
+                period,
+                known_from,
                 *span,
                 before if had else None,
                 replacing[cause.seq],

@@ -7,18 +7,23 @@ from attrs import frozen
 
 from indexledger._usecases.committing import Session
 from indexledger._usecases.selection import Selection
-from indexledger.adapters.storage.finder import ANY_PERIOD, Finder
+from indexledger.adapters.storage.finder import ANY_PERIOD, Finder, by_kind
 from indexledger.adapters.storage.log import Log
+from indexledger.domain.arrays import run_starts
 from indexledger.domain.entries import Entry
-from indexledger.domain.events import Event, ImportVoided, ValuesStated
+from indexledger.domain.events import ImportVoided, SeriesDescribed, ValuesStated
+from indexledger.domain.series.bases import is_market_data
+from indexledger.domain.series.events import SeriesRebased
 from indexledger.domain.topics import EVENT_TYPES
+from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
 from indexledger.projections.spans import Spans
 
-# What `History` reads.
-_READ: tuple[type[Event], ...] = (ValuesStated,)
-_TOPICS = frozenset(topic for topic, kind in EVENT_TYPES.items() if issubclass(kind, _READ))
+_VALUES = frozenset(topic for topic, kind in EVENT_TYPES.items() if issubclass(kind, ValuesStated))
+# All that `History` reads.
+_TOPICS = _VALUES | {SeriesDescribed.topic, SeriesRebased.topic}
+_MOVING = _TOPICS | {ImportVoided.topic}
 _BYTES_A_BATCH = 4 * 2**20
 
 
@@ -28,7 +33,7 @@ class Effect:
 
     before: Spans
     after: Spans
-    # For each of those series, the commit's last event about it.
+    # For each of those series, the commit's last event about it, or about its values if there is one.
     causes: dict[str, Entry]
 
 
@@ -38,32 +43,33 @@ class Effects:
         self._creation = log.entry(1)
 
     def of(self, commit: Sequence[Entry], selected: Sequence[Entry]) -> Iterator[Effect]:
-        """In order of id, a bounded batch at a time."""
-        causes = {
-            name: entry
-            for entry in selected
-            if entry.header.topic in _TOPICS or entry.header.topic == ImportVoided.topic
-            for name in self._selection.among(entry.ids())
-        }
+        """A bounded batch of series at a time."""
+        moving = [entry for entry in selected if entry.header.topic in _MOVING]
+        moving.sort(key=lambda entry: entry.header.topic in _VALUES)
+        causes = {name: entry for entry in moving for name in self._selection.among(entry.ids())}
         if not causes:
             return
-        ids, before, after = sorted(causes), commit[0].seq - 1, commit[-1].seq
-        finder = self._finder(after)
-        periods = self._periods(finder, commit, ids)
-        states = [finder.find(self._log, ids, periods or ANY_PERIOD, seq) for seq in (before, after)]
-        for batch in _in_batches(ids, max(states, key=_size)):
-            old, new = (Spans.of(self._knowledge(entries), batch, periods) for entries in states)
-            yield Effect(old, new, causes)
+        before, after = commit[0].seq - 1, commit[-1].seq
+        finder, moved = self._finder(after), self._moved(commit)
+        for ids in by_kind(sorted(causes)):
+            periods = _periods_of(moved)
+            if not is_market_data(ids[0]) and not self._only_extends(finder, commit, ids):
+                # A rebasing is judged from a whole series, and moves all of it.
+                periods = None
+            states = [finder.find(self._log, ids, periods or ANY_PERIOD, seq) for seq in (before, after)]
+            for batch in _in_batches(ids, max(states, key=_size)):
+                old, new = (Spans.of(self._knowledge(entries), batch, periods) for entries in states)
+                yield Effect(old, new, causes)
 
     def standing(self, seq: int) -> Iterator[Spans]:
-        """Every span at `seq`, in order of id, without going through the commits one by one."""
+        """Every span at `seq`, without going through the commits one by one."""
         finder, names = self._finder(seq), set[str]()
         for entry in self._log.scan():
-            if entry.header.topic in _TOPICS:
+            if entry.header.topic in _VALUES:
                 names.update(self._selection.among(entry.ids()))
             if entry.seq == seq:
                 break
-        if ids := sorted(names):
+        for ids in by_kind(sorted(names)):
             entries = finder.find(self._log, ids, ANY_PERIOD, seq)
             for batch in _in_batches(ids, entries):
                 yield Spans.of(self._knowledge(entries), batch)
@@ -76,18 +82,35 @@ class Effects:
     def _knowledge(self, entries: Sequence[Entry]) -> Knowledge:
         return Knowledge(Prefix([self._creation, *entries]), self._selection.as_of)
 
-    def _periods(self, finder: Finder, commit: Sequence[Entry], ids: Sequence[str]) -> tuple[int, int] | None:
-        """The periods whose spans the commit can alter, or None for any."""
+    def _moved(self, commit: Sequence[Entry]) -> list[Entry]:
+        """The events that it records or voids."""
         moved = list(commit)
         for entry in commit:
             if entry.header.topic == ImportVoided.topic:
                 void = cast(ImportVoided, entry.event())
                 moved += map(self._log.entry, range(void.first_seq, void.last_seq + 1))
-        headers = [entry.header for entry in moved if entry.header.topic in _TOPICS]
-        ends = [end for h in headers for end in (h.period_from, h.period_to) if end is not None]
-        if not ends:
-            return None
-        return min(ends), max(ends)
+        return moved
+
+    def _only_extends(self, finder: Finder, commit: Sequence[Entry], ids: Sequence[str]) -> bool:
+        """Whether it just adds new periods, known after all else. Most commits do, and rebase nothing."""
+        moving = [entry.header for entry in commit if entry.header.topic in _MOVING]
+        if any(header.topic not in _VALUES for header in moving):
+            return False
+        if finder.may_know_since(ids, min(header.known_from for header in moving), commit[0].seq - 1):
+            return False
+        periods = _periods_of(commit)
+        entries = finder.find(self._log, ids, periods or ANY_PERIOD, commit[-1].seq)
+        if any(entry.header.topic == SeriesRebased.topic for entry in entries):
+            return False
+        knowledge = self._knowledge(entries)
+        stated = (History.stated(knowledge, batch, periods).facts for batch in _in_batches(ids, entries))
+        return all(run_starts(facts.series, facts.period).all() for facts in stated)
+
+
+def _periods_of(entries: Sequence[Entry]) -> tuple[int, int] | None:
+    headers = [entry.header for entry in entries if entry.header.topic in _VALUES]
+    ends = [end for header in headers for end in (header.period_from, header.period_to) if end is not None]
+    return (min(ends), max(ends)) if ends else None
 
 
 def _size(entries: Sequence[Entry]) -> int:

@@ -23,7 +23,7 @@ T = TypeVar("T")
 # What a field of whole numbers holds is told by its name. A test fails on one that none of these matches.
 INSTANTS = re.compile(r"(.+_)?(known_at|as_of)|through|read_as_today")
 PERIODS = re.compile(r"(.+_)?(periods?|days?|date)|effective|determined|holidays")
-COUNTS = re.compile(r"(.+_)?(seqs?|version|count|number|decimals|size)")
+COUNTS = re.compile(r"(.+_)?(seqs?|version|count|number|decimals|size|offset)")
 
 
 def moment(instant: int, zone: ZoneInfo) -> datetime:

@@ -40,7 +40,8 @@ def patience_for(seconds: float | None, *, follow: bool) -> Patience:
 
     def report(outage: UnreachableError) -> None:
         if allowed:
-            logging.getLogger("indexledger.feed").warning("%s. Trying again for %g seconds", outage, allowed)
+            cause = str(outage).partition(". Check")[0]
+            logging.getLogger("indexledger.feed").warning("%s. Trying again for %g seconds", cause, allowed)
 
     return Patience(allowed, report)
 

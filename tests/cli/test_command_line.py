@@ -14,11 +14,6 @@ from python_calamine import CalamineWorkbook
 from indexledger.adapters.cli.main import load_app
 
 
-@pytest.fixture
-def location(tmp_path):
-    return str(tmp_path / "ledger.db")
-
-
 def many_rows(count):
     return "series,period,value\n" + "".join(
         f"S{n // 500},{1500 + n % 500},{n * n % 99991}.{n}\n" for n in range(count)

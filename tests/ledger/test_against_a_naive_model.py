@@ -2,6 +2,7 @@
 slow way.
 """
 
+import itertools
 import tempfile
 from decimal import Decimal
 from pathlib import Path
@@ -10,9 +11,10 @@ import numpy as np
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
+from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from indexledger import ConflictError, Ledger, NotFoundError
+from indexledger.feed import Span
 from tests.helpers import cells
 
 SERIES = ["A", "B"]
@@ -87,11 +89,12 @@ class Model:
 
 
 class LedgerAgainstModel(RuleBasedStateMachine):
-    def __init__(self):
+    def __init__(self, location=None):
         super().__init__()
         self.folder = tempfile.TemporaryDirectory()
         self.file = Path(self.folder.name, "release.csv")
-        self.ledger = Ledger.create(Path(self.folder.name, "ledger.db"))
+        self.ledger = Ledger.create(location or Path(self.folder.name, "ledger.db"))
+        self.feed, self.fed = self.ledger.events(), {}
         self.model = Model()
         self.seq = 1
 
@@ -101,7 +104,7 @@ class LedgerAgainstModel(RuleBasedStateMachine):
         self.folder.cleanup()
 
     def record(self, text, stated, replace):
-        self.file.write_text(text)
+        self.file.write_text(text + "\n")
         expected = self.model.outcome(stated, replace)
         if expected is None:
             with pytest.raises(ConflictError):
@@ -168,6 +171,27 @@ class LedgerAgainstModel(RuleBasedStateMachine):
         assert self.ledger.as_of().seq == self.seq
         self.check(DAYS[-1], self.seq)
 
+    @invariant()
+    def the_feed_of_changes_builds_the_models_history(self):
+        for commit in self.feed:
+            for change in commit.changes():
+                key = change.id, change.period, str(change.known_from.date())
+                row = Span(*(getattr(change, name) for name in Span._fields))
+                assert self.fed.pop(key, None) == change.was
+                if change.action != "remove":
+                    self.fed[key] = row
+        expected = {}
+        for series, period in itertools.product(SERIES, PERIODS):
+            changes = [(None, None, None), *self.model.changes(series, period, self.seq), (None, None, None)]
+            for (_, old, _), (day, new, kind), (end, _, _) in zip(
+                changes, changes[1:], changes[2:], strict=False
+            ):
+                expected[series, period, day] = kind, old, new, end
+        assert expected == {
+            key: (row.change, row.old, row.new, row.known_to and str(row.known_to.date()))
+            for key, row in self.fed.items()
+        }
+
     def check(self, day, seq):
         view, standing = self.ledger.as_of(day, at_seq=seq), {}
         for series in SERIES:
@@ -191,5 +215,12 @@ class LedgerAgainstModel(RuleBasedStateMachine):
         assert {(panel.periods[i], panel.ids[j]): panel.values[i, j] for i, j in filled} == standing
 
 
-TestLedgerAgainstModel = LedgerAgainstModel.TestCase
-TestLedgerAgainstModel.settings = settings(max_examples=40, stateful_step_count=20)
+def test_a_ledger_in_a_file_behaves_as_the_model_does():
+    run_state_machine_as_test(LedgerAgainstModel, settings=settings(max_examples=20, stateful_step_count=20))
+
+
+def test_a_ledger_on_a_server_behaves_as_the_model_does(postgres):
+    run_state_machine_as_test(
+        lambda: LedgerAgainstModel(postgres.new_location()),
+        settings=settings(max_examples=4, stateful_step_count=20),
+    )

@@ -6,6 +6,8 @@ from indexledger import ConflictError, InvalidInputError, Ledger, NotFoundError
 from indexledger._usecases import committing
 from tests.helpers import cells, levels
 
+pytestmark = pytest.mark.usefixtures("both_stores")
+
 
 @pytest.fixture
 def set_clock(monkeypatch):

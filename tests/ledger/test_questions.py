@@ -7,6 +7,8 @@ from indexledger import InvalidInputError, NotFoundError
 from indexledger._usecases import admitting_values
 from tests.helpers import cells, levels
 
+pytestmark = pytest.mark.usefixtures("both_stores")
+
 
 @pytest.fixture
 def revised(ledger, record):

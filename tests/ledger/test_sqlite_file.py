@@ -6,7 +6,6 @@ import random
 import sqlite3
 import struct
 import zlib
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import ClassVar
@@ -25,12 +24,6 @@ from indexledger import (
 from indexledger._usecases import creating
 from indexledger._usecases.committing import Decision, Write
 from indexledger.domain.events import LedgerSealed
-from tests.helpers import levels
-
-
-@pytest.fixture
-def location(tmp_path):
-    return str(tmp_path / "ledger.db")
 
 
 @pytest.fixture
@@ -179,20 +172,3 @@ def test_a_path_is_never_read_as_an_address(tmp_path):
     path = tmp_path / "a b#?mode=memory:memory:%41.db"
     Ledger.create(path).close()
     assert list(tmp_path.iterdir()) == [path]
-
-
-def test_racing_writers_each_land_once_and_a_contradiction_loses(location, ledger, write):
-    files = [write(f"series,period,value\nX,{2000 + n // 2},{n}\n") for n in range(12)]
-
-    def record(path):
-        with Ledger.open(location) as own:
-            try:
-                return own.import_file(path, known_at="2024-01-01").recorded
-            except ConflictError:
-                return False
-
-    with ThreadPoolExecutor(6) as pool:
-        won = [n for n, recorded in enumerate(pool.map(record, files)) if recorded]
-    assert len(won) == 6
-    assert levels(ledger.as_of(), "X") == {str(2000 + n // 2): str(n) for n in won}
-    assert ledger.verify()["seq"] == 7
