@@ -15,6 +15,7 @@ from indexledger.adapters.readers.table import Table
 from indexledger.adapters.readers.wide import headings_as_column, read_across
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.instants import UNDATED
+from indexledger.domain.records import Record
 
 _CORNER = re.compile(r"(.+)\\_?time(?:_period)?")
 # As in `3.2 ep`, `: c` and `: @C`.
@@ -38,7 +39,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     rows, values, place = read_across(
         table, (ids, series), positions, period[:, None], _FLAG, options.decimal
     )
-    records = []
+    records: list[tuple[Record, str]] = []
     for name in ids if "unit" in dimensions else ():
         unit = name.split(".")[dimensions.index("unit")]
         records.extend(described(name, UNDATED, {"unit": unit, BASE: base_of_unit(unit)}, table.header_place))

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from indexledger.adapters.readers import delimited, limits, replies, typed_tables, workbooks
+from indexledger.adapters.readers import attribute_xml, delimited, limits, replies, typed_tables, workbooks
 from indexledger.adapters.readers.archives import ZIP, bounded
 from indexledger.adapters.readers.grid import Grid
 from indexledger.domain.errors import InvalidInputError, NotFoundError
@@ -34,5 +34,7 @@ def grids_in(data: bytes, name: str, notes: list[str], encoding: str | None = No
     data = delimited.as_utf8(data, name, notes, encoding)
     if _JSON_START.match(data):
         return [replies.reply_grid(typed_tables.parse_json(data, name), name)]
+    if grid := attribute_xml.read(data, name):
+        return [grid]
     replies.refuse_if_no_table(data, name)
     return [delimited.read_delimited(data, name)]

@@ -13,7 +13,7 @@ from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.statuses import read_statuses
 from indexledger.adapters.readers.table import Table
 from indexledger.domain.arrays import Ints
-from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.ids import clean_id, field_id
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency
@@ -36,12 +36,25 @@ def read(grid: Grid, options: Options) -> Reading | None:
     is_price = [field in _BOND_PRICES for field in fields]
     values = read_numbers([table[field] for field in fields], grid, options.decimal, thirty_seconds=is_price)
     numbers = dict(zip(fields, values, strict=True))
+    if "close" in numbers:
+        _check_closes(table, numbers["close"])
     if "instrument" in table:
         return read_fields("market data", table, *table["instrument"].ids(), numbers, options)
     only = np.zeros(len(table), np.int32)
     return read_fields(
         "market data", table, [options.instrument or ""], only, numbers, options, ("instrument",)
     )
+
+
+def _check_closes(table: Table, closes: Numbers) -> None:
+    is_wrong = closes.present & (closes.coefficient <= 0)
+    if is_wrong.any():
+        for row in np.flatnonzero(is_wrong & ~read_statuses(table["status"]).is_withdrawn)[:1].tolist():
+            raise table["close"].refusal(
+                row,
+                f"{quoted(table['close'].cells[row])} is not a price above zero. A worthless share is a "
+                "delisting with amount 0; for a price that can be negative, use another field, such as price",
+            )
 
 
 def read_fields(

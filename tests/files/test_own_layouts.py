@@ -177,7 +177,7 @@ def test_a_long_history_in_any_order_is_recorded_and_corrected(
 ):
     monkeypatch.setattr(admitting_values, "ROWS_AN_EVENT", 25)
     chance = random.Random(seed)
-    prices = {(name, f"2024-01-{day}"): chance.randrange(999) for day in range(10, 30) for name in "DBCA"}
+    prices = {(name, f"2024-01-{day}"): chance.randrange(1, 999) for day in range(10, 30) for name in "DBCA"}
     order = [list(prices), sorted(prices), sorted(prices, reverse=True), chance.sample(list(prices), 80)][
         seed
     ]
@@ -196,6 +196,14 @@ def test_a_long_history_in_any_order_is_recorded_and_corrected(
         (name, day): int(close) for name in "ABCD" for day, close in levels(view, f"{name}:close").items()
     }
     assert found == prices
+
+
+def test_a_close_is_above_zero_unless_it_is_being_withdrawn(ledger, write):
+    text = "instrument,date,close,price,status\nA,2024-01-02,0,1,withdrawn\nA,2024-01-03,1,-1,\n"
+    with pytest.raises(InvalidInputError, match=r"line 4, column 'close': '0\.0' is not a price above zero"):
+        ledger.import_file(write(text + "A,2024-01-04,0.0,1,\n"))
+    ledger.import_file(write(text))
+    assert levels(ledger.as_of(), "A:price") == {"2024-01-03": "-1"}
 
 
 def test_a_feed_that_stamps_every_row(ledger, write):
