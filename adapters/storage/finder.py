@@ -61,23 +61,22 @@ class Finder:
 
     def find(self, log: Log, ids: Sequence[str], periods: tuple[int, int], at_seq: int) -> list[Entry]:
         """The events that stand at `at_seq` and touch one of the ids: sorted, and market data or none."""
-        found = self._select("seq, hash", "period_to >= ? AND period_from <= ?", periods, ids, at_seq)
+        found = self._select("by_period", "period_to >= ? AND period_from <= ?", periods, ids, at_seq)
         wanted = set(ids)
         entries = (self._entry(log, seq, digest) for seq, digest in sorted(found))
         return [entry for entry in entries if entry.touches(wanted)]
 
     def may_know_since(self, ids: Sequence[str], instant: int, at_seq: int) -> bool:
-        return bool(self._select("1", "known_to >= ?", (instant,), ids, at_seq))
+        return bool(self._select("by_knowledge", "known_to >= ?", (instant,), ids, at_seq))
 
     def _select(
-        self, columns: str, test: str, values: Sequence[int], ids: Sequence[str], at_seq: int
+        self, index: str, test: str, values: Sequence[int], ids: Sequence[str], at_seq: int
     ) -> list[tuple[int, str]]:
         with self._noting():
-            # The plus keeps SQLite from choosing to walk through every seq.
             return self._notes.execute(
-                f"""SELECT {columns} FROM events
+                f"""SELECT seq, hash FROM events INDEXED BY {index}
                 WHERE {test} AND is_market_data = ?
-                AND last_id >= ? AND first_id <= ? AND +seq <= ? AND voided_by > ?""",
+                AND last_id >= ? AND first_id <= ? AND seq <= ? AND voided_by > ?""",
                 (*values, is_market_data(ids[0]), ids[0], ids[-1], at_seq, at_seq),
             ).fetchall()
 

@@ -41,6 +41,7 @@ class Effects:
     def __init__(self, session: Session, log: Log, selection: Selection) -> None:
         self._session, self._log, self._selection = session, log, selection
         self._creation = log.entry(1)
+        self._latest: tuple[object, Spans] | None = None
 
     def of(self, commit: Sequence[Entry], selected: Sequence[Entry]) -> Iterator[Effect]:
         """A bounded batch of series at a time."""
@@ -58,7 +59,7 @@ class Effects:
                 periods = None
             states = [finder.find(self._log, ids, periods or ANY_PERIOD, seq) for seq in (before, after)]
             for batch in _in_batches(ids, max(states, key=_size)):
-                old, new = (Spans.of(self._knowledge(entries), batch, periods) for entries in states)
+                old, new = (self._spans(entries, batch, periods) for entries in states)
                 yield Effect(old, new, causes)
 
     def standing(self, seq: int) -> Iterator[Spans]:
@@ -73,6 +74,13 @@ class Effects:
             entries = finder.find(self._log, ids, ANY_PERIOD, seq)
             for batch in _in_batches(ids, entries):
                 yield Spans.of(self._knowledge(entries), batch)
+
+    def _spans(self, entries: Sequence[Entry], ids: set[str], periods: tuple[int, int] | None) -> Spans:
+        """Through a run of one series' releases, each starts where the last one ended."""
+        key = [entry.seq for entry in entries], ids, periods
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, Spans.of(self._knowledge(entries), ids, periods)
+        return self._latest[1]
 
     def _finder(self, seq: int) -> Finder:
         finder = self._session.finder = self._session.finder or Finder(_TOPICS)
@@ -100,8 +108,11 @@ class Effects:
             return False
         periods = _periods_of(commit)
         entries = finder.find(self._log, ids, periods or ANY_PERIOD, commit[-1].seq)
-        if any(entry.header.topic == SeriesRebased.topic for entry in entries):
+        earlier = {entry.header.topic for entry in entries if entry.seq < commit[0].seq}
+        if earlier - {SeriesDescribed.topic}:
             return False
+        if len({instant for header in moving for instant in (header.known_from, header.known_to)}) == 1:
+            return True
         knowledge = self._knowledge(entries)
         stated = (History.stated(knowledge, batch, periods).facts for batch in _in_batches(ids, entries))
         return all(run_starts(facts.series, facts.period).all() for facts in stated)

@@ -22,7 +22,9 @@ T = TypeVar("T")
 
 # What a field of whole numbers holds is told by its name. A test fails on one that none of these matches.
 INSTANTS = re.compile(r"(.+_)?(known_at|as_of)|through|read_as_today")
-PERIODS = re.compile(r"(.+_)?(periods?|days?|date)|effective|determined|holidays")
+PERIODS = re.compile(
+    r"(.+_)?(periods?|days?|date)|effective|determined|holidays|agreed_through|stale_rebalances"
+)
 COUNTS = re.compile(r"(.+_)?(seqs?|version|count|number|decimals|size|offset)")
 
 
