@@ -22,7 +22,7 @@ from indexledger.domain.topics import EVENT_TYPES
 
 NO_PREVIOUS = "0" * 64
 # The header's hash, then the lengths of the header, the ids and the provenance.
-_FRAME = struct.Struct(">32sIII")
+FRAME = struct.Struct(">32sIII")
 _SALT_BYTES = 16
 _ROWS_WORTH_THREADS, _MOST_THREADS = 500_000, 8
 _UNREADABLE = struct.error, ZstdError, ValueError, TypeError, LookupError, OverflowError
@@ -59,7 +59,7 @@ def wrap(
         )
         text = payload.to_json(attrs.asdict(header))
         digest = sha256(text).digest()
-        frame = _FRAME.pack(digest, len(text), len(ids), len(origin))
+        frame = FRAME.pack(digest, len(text), len(ids), len(origin))
         state = b"".join([frame, text, ids, origin, contents])
         rows.append(Row(header.seq, event.topic, state, len(state)))
         previous = digest.hex()
@@ -76,12 +76,12 @@ class StoredEntry(Entry):
         self._fetch = fetch
         self.size = row.size
         try:
-            digest, header_length, ids_length, provenance_length = _FRAME.unpack_from(row.state)
-            ids_at = _FRAME.size + header_length
+            digest, header_length, ids_length, provenance_length = FRAME.unpack_from(row.state)
+            ids_at = FRAME.size + header_length
             payload_at = ids_at + ids_length + provenance_length
             self._bounds = ids_at, ids_at + ids_length, payload_at
             self._front = row.state if len(row.state) >= payload_at else fetch(row.seq)[:payload_at]
-            text = self._front[_FRAME.size : ids_at]
+            text = self._front[FRAME.size : ids_at]
             if sha256(text).digest() != digest:
                 raise DamagedLedgerError(row.seq, "its header does not match its hash")
             self.hash = digest.hex()
@@ -119,7 +119,7 @@ class StoredEntry(Entry):
 
     def front_parts(self) -> tuple[bytes, bytes, bytes]:
         """The header, the ids and the provenance, as stored."""
-        return self._front[_FRAME.size : self._bounds[0]], self._ids_part(), self._provenance_part()
+        return self._front[FRAME.size : self._bounds[0]], self._ids_part(), self._provenance_part()
 
     def payload(self) -> bytes:
         state = self._front if len(self._front) == self.size else self._fetch(self.seq)

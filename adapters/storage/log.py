@@ -22,6 +22,10 @@ class Log:
         self._entries: tuple[StoredEntry, ...] = ()
         self._catching_up = threading.Lock()
 
+    @property
+    def last_read(self) -> StoredEntry | None:
+        return self._entries[-1] if self._entries else None
+
     def check_format(self) -> None:
         first = next(self.scan(page=1), None)
         if first is None:
@@ -36,7 +40,7 @@ class Log:
     def entries(self) -> tuple[StoredEntry, ...]:
         """Every entry so far. The same tuple comes back until the log grows."""
         with self._catching_up:
-            if new := tuple(self.scan(self._entries[-1] if self._entries else None)):
+            if new := tuple(self.scan(self.last_read)):
                 self._entries += new
             return self._entries
 
@@ -65,7 +69,7 @@ class Log:
 
     def scan_whole(self) -> Iterator[StoredEntry]:
         """Every entry with its payload at hand, from the store. It notices if one read earlier is gone."""
-        last, remembered = None, self._entries[-1] if self._entries else None
+        last, remembered = None, self.last_read
         with closing(self.store.whole_rows()) as rows:
             for row in rows:
                 last = self._next(last, row)
