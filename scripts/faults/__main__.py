@@ -1,6 +1,7 @@
 """Kill writers and consumers, restart the server, cut commits and fill the disk. Print the counts."""
 
 import argparse
+import signal
 import sys
 import tempfile
 from collections import Counter
@@ -40,6 +41,8 @@ if __name__ == "__main__":
     parser.add_argument("--kills", type=int, default=1_000, help="in all, half on each store; default: 1000")
     parser.add_argument("--seed", type=int, default=1, help="settles the faults and the data, not the timing")
     arguments = parser.parse_args()
+    # So that the workers and the server are ended too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not (can_fill := disk.enter_namespace()):
         print("No disk is filled: that needs `unshare --mount`, which fails here.", file=sys.stderr)
     results = [run(store, arguments.kills // 2, arguments.seed, can_fill) for store in _STORES]

@@ -6,7 +6,7 @@ import signal
 import time
 from collections import Counter
 from collections.abc import Callable
-from ctypes import c_bool
+from ctypes import c_bool, c_int
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import NamedTuple
@@ -62,6 +62,7 @@ class Round:
         self._refused: dict[str, str] = {}
         self._running: dict[str, tuple[BaseProcess, c_bool]] = {}
         self._started = 0
+        self._allowance = _PROCESSES.RawValue(c_int, len(WRITERS))
 
     def run(self, kills: int) -> None:
         faults = [self._kill] * kills + [self._fill_the_disk] * self._site.can_fill
@@ -73,6 +74,7 @@ class Round:
                 self._start(role)
             self._wait_for_commits(len(WRITERS))
             for fault in faults:
+                self._allowance.value = self._random.randint(1, len(WRITERS))
                 time.sleep(self._random.uniform(0, 0.1))
                 fault()
                 self._check()
@@ -97,7 +99,7 @@ class Round:
         if is_aimed:
             process, is_doomed = self._running[role]
             is_doomed.value = True
-            self._wait(lambda: not process.is_alive(), f"{role} to reach a commit")
+            self._wait(lambda: not process.is_alive(), f"{role} to reach a commit", writing=role in CONSUMERS)
         self._end(role)
         self._start(role)
         self._counts[f"kills of a {'writer' if role in WRITERS else 'consumer'}"] += 1
@@ -136,7 +138,9 @@ class Round:
         is_doomed = _PROCESSES.RawValue(c_bool)
         name = f"{role}-{self._name}-{self._started}"
         ledger, database = self._places
-        orders = workers.Orders(name, ledger, database, self._site.scratch, self._reports, is_doomed)
+        orders = workers.Orders(
+            name, ledger, database, self._site.scratch, self._reports, is_doomed, self._allowance
+        )
         process = _PROCESSES.Process(
             target=workers.write if role in WRITERS else workers.consume, args=[orders]
         )
@@ -164,12 +168,13 @@ class Round:
         wanted = len(self._acknowledged) + count
         self._wait(lambda: len(self._acknowledged) >= wanted, "writers to commit")
 
-    def _wait(self, is_over: Callable[[], bool], what: str) -> None:
+    def _wait(self, is_over: Callable[[], bool], what: str, *, writing: bool = True) -> None:
         deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
         while not is_over():
             if time.monotonic() > deadline:
                 raise AssertionError(f"waited {_LONGEST_WAIT_SECONDS} seconds for {what}")
-            time.sleep(0.02)
+            self._allowance.value = max(int(writing), self._allowance.value)
+            time.sleep(0.05)
             self._receive()
 
 

@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from ctypes import c_bool
+from ctypes import c_bool, c_int
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from itertools import count
@@ -31,6 +31,8 @@ class Orders(NamedTuple):
     reports: Connection
     # Once set, the worker is killed within a few milliseconds of its next commit's start.
     is_doomed: c_bool
+    # Roughly how many more commits the writers may make, so that the log stays short on any machine.
+    allowance: c_int
 
 
 def release_of(label: str) -> Release:
@@ -55,6 +57,9 @@ def write(orders: Orders) -> None:
 
     ledger = _opened(lambda: Ledger.open(orders.ledger, progress=on_progress))
     for number in count():
+        while orders.allowance.value <= 0 and not orders.is_doomed.value:
+            time.sleep(seeded.uniform(0, 0.1))
+        orders.allowance.value -= 1
         label = f"{orders.name}/{number}"
         rows = [
             f"{series},{period},{at.isoformat()},{value or ''},{'' if value else 'withdrawn'}"
@@ -70,7 +75,7 @@ def write(orders: Orders) -> None:
         except StorageError as error:
             outcome = "in doubt" if "may have been recorded" in str(error) else "refused"
             orders.reports.send((outcome, label, str(error)))
-        time.sleep(seeded.uniform(0, 0.5))
+        time.sleep(seeded.uniform(0, 0.2))
 
 
 class _Doomable(Consumer):
