@@ -4,6 +4,9 @@ import re
 
 from indexledger.domain.errors import InvalidInputError, quoted
 
+# The attribute of a `Description` that holds one.
+BASE = "base"
+
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTH = rf"(?P<name>{_MONTHS.replace(' ', '|')})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\b\.?"
 _YEAR, _PART = r"(?P<year>[12]\d{3})", r"(?P<part>[qh][1-4])"

@@ -1,20 +1,29 @@
 """Vintages: every statement about a key in the order it became known, and what each one changed.
 
-Nothing here is stored. An earlier release may be filled in later, and then a first print becomes a revision.
+Nothing here is stored. An earlier release may be filled in later, and then a first print becomes a revision,
+or a revision a rebasing.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence, Set
 from enum import IntEnum
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from indexledger.domain import arrays
 from indexledger.domain.arrays import Ints, Mask
+from indexledger.domain.events import PricesCorrected, PricesPublished, ValuesStated
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency, frequencies_of
+from indexledger.domain.series.bases import RE_REFERENCED, Base, Bases, is_market_data
+from indexledger.domain.series.converting import marked, scaled
+from indexledger.domain.series.finding_bases import Said, find_bases, suspect_releases
+from indexledger.domain.topics import EVENT_TYPES
+from indexledger.projections.base_news import said_of_bases
 from indexledger.projections.knowledge import Knowledge
 
 
@@ -24,6 +33,8 @@ class Change(IntEnum):
     REVISION = 2
     WITHDRAWAL = 3
     REINSTATEMENT = 4
+    # With no value, the period was not republished on the new base.
+    REBASING = 5
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -35,6 +46,7 @@ COUNTED_CHANGES = {
     "unchanged": Change.NONE,
     "withdrawn": Change.WITHDRAWAL,
     "reinstated": Change.REINSTATEMENT,
+    "rebased": Change.REBASING,
 }
 
 
@@ -47,8 +59,34 @@ class History:
     change: Ints
 
     @classmethod
-    def of(cls, knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None = None) -> Self:
+    def of(cls, knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None = None) -> "History":
+        """As the values were shown at each instant: on the base then in force, and never on two at once."""
+        if not (based := with_a_base(knowledge, ids)):
+            return cls.stated(knowledge, ids, periods)
+        # A rebasing shows in a series' whole history, whichever periods are wanted.
+        history = cls.stated(knowledge, ids if periods is None else based)
+        if found := history.bases(knowledge, based):
+            is_plain = np.array([name not in found for name in history.facts.ids])
+            parts = [history.of_series(name).on(bases).shown(bases) for name, bases in found.items()]
+            history = cls.joined([history[is_plain[history.facts.series]], *parts])
+        if periods is None:
+            return history
+        others = [cls.stated(knowledge, ids - based, periods)] if len(based) < len(ids) else []
+        return cls.joined([history.within(periods), *others])
+
+    @classmethod
+    def stated(cls, knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None = None) -> Self:
+        """As the sources stated them, with no regard to bases."""
         return cls.folded([(entry.seq, rows) for entry, _, rows in knowledge.statements(ids, periods)])
+
+    @classmethod
+    def joined(cls, parts: Sequence["History"]) -> "History":
+        """Of several rows for one key and known_at, that of the last part stays."""
+        if len(parts) == 1:
+            return parts[0]
+        facts = Observations.joined([part.facts for part in parts])
+        seq, change = (np.concatenate([getattr(part, name) for part in parts]) for name in ("seq", "change"))
+        return cls(facts, seq, change)[_order(facts)]
 
     @classmethod
     def folded(cls, statements: Sequence[tuple[int, Observations]], *, only_stated: bool = False) -> Self:
@@ -76,6 +114,72 @@ class History:
     def within(self, periods: tuple[int, int]) -> "History":
         return self[(self.facts.period >= periods[0]) & (self.facts.period <= periods[1])]
 
+    def of_series(self, name: str) -> "History":
+        at = bisect_left(self.facts.ids, name)
+        if self.facts.ids[at : at + 1] != (name,):
+            return self[:0]
+        start, end = np.searchsorted(self.facts.series, [at, at + 1]).tolist()
+        return self[start:end]
+
+    def bases(self, knowledge: Knowledge, ids: Set[str]) -> dict[str, Bases]:
+        """From stated history, for those of `ids` that were rebased or that jumped as if they were."""
+        names = self.facts.ids
+        is_wanted = np.array([name in ids for name in names], np.bool_)[self.facts.series]
+        suspects = suspect_releases(self.facts, is_wanted & (self.change == Change.REVISION.value))
+        said = said_of_bases(knowledge, {name: name for name in names if name in ids})
+        likely = {names[at]: set(instants) for at, instants in suspects.items()}
+        likely = {name: set[int]() for name, news in said.items() if news.may_rebase} | likely
+        corrections = correction_seqs(knowledge, likely.keys()) if likely else set()
+        found = {}
+        for name, instants in likely.items():
+            own = self.of_series(name)
+            bases = find_bases(own.facts, own.seq, instants, said.get(name, Said()), corrections)
+            if bases.rebasings or bases.jumps:
+                found[name] = bases
+        return found
+
+    def on(self, bases: Bases) -> "History":
+        """One series' stated history, with each period's first value on a new base marked as a rebasing."""
+        if len(bases.publishers) == 1:
+            return self
+        has_value, eras = self.facts.has_value(), bases.eras(self.facts.known_at)
+        restated = has_value & np.roll(has_value, 1) & ~arrays.run_starts(self.facts.period)
+        change = self.change.copy()
+        change[restated & (eras != np.roll(eras, 1))] = Change.REBASING
+        return evolve(self, change=change)
+
+    def shown(self, bases: Bases) -> "History":
+        """From `on`: periods left on an old base end there, and each `rebase` converts the values."""
+        parts = [self]
+        for base, end in zip(
+            bases.all, [*(base.since for base in bases.rebasings), END_OF_TIME], strict=True
+        ):
+            if base.kind == RE_REFERENCED:
+                parts += self._re_referenced(bases, base.since, end)
+        for old, new in pairwise(bases.publishers):
+            left = self.standing(new.since)
+            left = left[(left.facts.known_at >= old.since) & (left.facts.known_at < new.since)]
+            parts.append(left._rebased(left.facts.as_withdrawn(np.array(new.since)), new.seq))
+        return History.joined(parts)
+
+    def _re_referenced(self, bases: Bases, since: int, end: int) -> list["History"]:
+        base, known_at = bases.at(since), self.facts.known_at
+        carried = self.standing(since)
+        carried = carried[carried.facts.known_at >= bases.stated_on(since).since]
+        carried = carried._rebased(evolve(carried.facts, known_at=np.full(len(carried), since)), base.seq)
+        is_news = (known_at > since) | ((known_at == since) & (self.change != Change.NONE.value))
+        later = self[is_news & (known_at < end) & self.facts.has_value()]
+        return [carried.converted(base), later.converted(base)]
+
+    def converted(self, base: Base) -> "History":
+        """Stated values as they are shown on this base."""
+        if base.kind != RE_REFERENCED:
+            return self
+        return evolve(self, facts=marked(scaled(self.facts, base.scale), "rebased"))
+
+    def _rebased(self, facts: Observations, seq: int) -> "History":
+        return History(facts, np.full(len(self), seq), np.full(len(self), Change.REBASING, np.int8))
+
     def changes(self) -> "History":
         return self[np.asarray(self.change != Change.NONE.value)]
 
@@ -92,17 +196,35 @@ class History:
         return arrays.last_by(self.facts.keys(), self.facts.known_at, keys, instants)
 
     def tally(self, groups: Ints, size: int) -> Ints:
-        """Counts by group and `Change`. Only a repeated value counts as no change."""
-        counts = (self.change != Change.NONE.value) | self.facts.has_value()
+        """Counts by group and `Change`. Only stated values and withdrawals count."""
+        counts = (self.change == Change.WITHDRAWAL.value) | self.facts.has_value()
         cells = groups[counts] * len(Change) + self.change[counts]
         return np.bincount(cells, minlength=size * len(Change)).reshape(size, len(Change))
 
 
-def _in_order(facts: Observations, seq: Ints) -> tuple[Observations, Ints]:
+def with_a_base(knowledge: Knowledge, ids: Set[str]) -> set[str]:
+    """Those that a publisher may rebase: neither market data nor the levels of the ledger's own indices."""
+    based = {name for name in ids if not is_market_data(name)}
+    for kind in {*EVENT_TYPES.values()} - {PricesPublished, PricesCorrected} if based else ():
+        if issubclass(kind, ValuesStated):
+            lists = {entry.header.ids_sha256: entry for entry in knowledge.prefix.select(kind, based)}
+            based.difference_update(*(entry.ids() for entry in lists.values()))
+    return based
+
+
+def correction_seqs(knowledge: Knowledge, ids: Set[str]) -> set[int]:
+    return {entry.seq for entry in knowledge.prefix.select(PricesCorrected, ids)}
+
+
+def _order(facts: Observations) -> Ints:
     """Of several rows for one key and known_at, the last recorded stays: it replaced or repeated them."""
     keys = facts.keys()
     order = arrays.order_by(keys, facts.known_at)
-    order = order[arrays.run_ends(keys[order], facts.known_at[order])]
+    return order[arrays.run_ends(keys[order], facts.known_at[order])]
+
+
+def _in_order(facts: Observations, seq: Ints) -> tuple[Observations, Ints]:
+    order = _order(facts)
     return facts[order], seq[order]
 
 

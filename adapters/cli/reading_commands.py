@@ -1,6 +1,6 @@
 """Commands that ask about series."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -29,7 +29,10 @@ def levels(
     end: options.End = None,
     frequency: options.Frequency = None,
     version: Annotated[
-        Literal["latest", "first"], typer.Option(help="`first` gives first prints.")
+        Literal["latest", "first", "final"],
+        typer.Option(
+            help="`first` gives first prints, and `final` the levels whose revision window has closed."
+        ),
     ] = "latest",
     which: Annotated[
         Literal["published", "calculated"] | None,
@@ -38,6 +41,17 @@ def levels(
     change: Annotated[
         Literal["period", "year"] | None,
         typer.Option(help="Add the percentage change on the period or the year."),
+    ] = None,
+    base: Annotated[str | None, options.text("--base", "NAME", "One of its bases, such as 2010=100.")] = None,
+    link_period: Annotated[
+        str | None,
+        options.text("--link-period", "PERIOD", "Extend it from another base or series, joined here."),
+    ] = None,
+    link_series: Annotated[
+        str | None,
+        options.text(
+            "--link-series", "ID", "Extend it from this series, by default at the last period both have."
+        ),
     ] = None,
 ) -> Table:
     """Show levels as they were known on any date."""
@@ -50,6 +64,9 @@ def levels(
         version=version,
         view=which,
         change=change,
+        base=base,
+        link_period=link_period,
+        link_series=link_series,
     )
 
 
@@ -87,3 +104,42 @@ def diff(
     new = ledger.as_of(as_of, at_seq=at_seq, recorded_by=recorded_by)
     old = ledger.as_of(against or as_of, at_seq=new.seq if against_seq is None else against_seq)
     return new.diff(id, against=old, period=period, start=start, end=end, frequency=frequency)
+
+
+@command("revisions", "read", "revisions PPI --from 2022 --summary")
+def revisions(
+    view: View,
+    id: options.Id,
+    period: options.Period = None,
+    start: options.Start = None,
+    end: options.End = None,
+    frequency: options.Frequency = None,
+    summary: Annotated[
+        bool, typer.Option("--summary", help="The mean and largest revisions of levels and growth rates.")
+    ] = False,
+) -> Table:
+    """List each revision, judged by the series' revision policy."""
+    return view.revisions(id, period=period, start=start, end=end, frequency=frequency, summary=summary)
+
+
+@command("rebasings", "read", "rebasings PCEPILFE")
+def rebasings(view: View, id: options.Id) -> Table:
+    """List a series' changes of base, announced or inferred, with their factors."""
+    return view.rebasings(id)
+
+
+@command("rebase", "write", "rebase D7BT --to 2020")
+def rebase(
+    ledger: Ledger,
+    id: options.Id,
+    to: Annotated[str, options.text("--to", "PERIOD", "The period whose level, or average, becomes 100.")],
+    **write: Any,
+) -> Table:
+    """Re-reference a series from now on. Levels published later are converted too."""
+    return ledger.rebase(id, to=to, **write)
+
+
+@command("escalate", "read", "escalate office-lease --as-of 2024-06-01")
+def escalate(view: View, id: options.Id) -> Table:
+    """Show a contract's price adjustments, each from the index values known on its own date."""
+    return view.escalate(id)

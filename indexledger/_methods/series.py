@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
-from indexledger._results import Levels, Table
+from indexledger._results import Levels, Receipt, Table
 from indexledger._usecases import levels, vintages
-from indexledger._usecases.committing import Session
-from indexledger._usecases.questions import PeriodLike, Span
+from indexledger._usecases.choosing_levels import Choice
+from indexledger._usecases.committing import Session, Write
+from indexledger._usecases.questions import PeriodLike, Span, read_period
 from indexledger.domain.instants import When
 from indexledger.projections.knowledge import Knowledge
 
@@ -16,6 +17,22 @@ if TYPE_CHECKING:
 
 class SeriesWrites:
     _session: Session
+
+    def rebase(
+        self,
+        id: str,
+        *,
+        to: PeriodLike,
+        known_at: When | None = None,
+        actor: str | None = None,
+        reason: str | None = None,
+        dry_run: bool = False,
+    ) -> Receipt:
+        """From `known_at` on, show a series with the level of the period `to`, or its average, as 100."""
+        from indexledger._usecases import rebasing
+
+        period = read_period(to.removesuffix("=100") if isinstance(to, str) else to)
+        return rebasing.rebase(self._session, id, period, known_at, Write(actor, reason, dry_run))
 
 
 class SeriesReads:
@@ -31,14 +48,20 @@ class SeriesReads:
         start: PeriodLike | None = None,
         end: PeriodLike | None = None,
         frequency: str | None = None,
-        version: Literal["latest", "first"] = "latest",
+        version: Literal["latest", "first", "final"] = "latest",
         view: Literal["published", "calculated"] | None = None,
         change: Literal["period", "year"] | None = None,
+        base: str | None = None,
+        link_period: PeriodLike | None = None,
+        link_series: str | None = None,
     ) -> Levels:
-        """One series' levels. With `period`, raises `NotFoundError` if there is none, saying why."""
-        return levels.levels(
-            self._knowledge, id, Span.of(period, start, end, frequency), version, view, change
-        )
+        """One series' levels. With `period`, raises `NotFoundError` if there is none, saying why.
+
+        `base` picks one of its bases. `link_period` extends that from another base, or from `link_series`.
+        """
+        link = None if link_period is None else read_period(link_period)
+        choice = Choice(version, view, base, link, link_series)
+        return levels.levels(self._knowledge, id, Span.of(period, start, end, frequency), choice, change)
 
     def vintages(
         self,
@@ -69,3 +92,32 @@ class SeriesReads:
         return vintages.diff(
             self._knowledge, self._other(against), id, Span.of(period, start, end, frequency)
         )
+
+    def revisions(
+        self,
+        id: str,
+        *,
+        period: PeriodLike | None = None,
+        start: PeriodLike | None = None,
+        end: PeriodLike | None = None,
+        frequency: str | None = None,
+        summary: bool = False,
+    ) -> Table:
+        """Each revision, judged by the series' policy. With `summary`, their mean and largest sizes."""
+        from indexledger._usecases import revisions
+
+        return revisions.revisions(
+            self._knowledge, id, Span.of(period, start, end, frequency), summary=summary
+        )
+
+    def rebasings(self, id: str) -> Table:
+        """Each change of base, with the factor that takes a level from the old base to the new."""
+        from indexledger._usecases import rebasing
+
+        return rebasing.rebasings(self._knowledge, id)
+
+    def escalate(self, id: str) -> Table:
+        """A contract's adjustments so far, each from what was known on its own date."""
+        from indexledger._usecases import escalating
+
+        return escalating.escalate(self._knowledge, id, self._session)

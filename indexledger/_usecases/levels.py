@@ -6,58 +6,32 @@ from decimal import Decimal
 import numpy as np
 
 from indexledger._results import Levels
-from indexledger._usecases.index_levels import (
-    CALCULATED,
-    index_history,
-    status_word,
-    variant_named,
-    why_no_index_level,
-)
-from indexledger._usecases.questions import (
-    Span,
-    as_known,
-    as_of_moment,
-    known_series,
-    series_history,
-    why_no_level,
-)
+from indexledger._usecases.choosing_levels import Choice, Chosen, chosen_levels
+from indexledger._usecases.index_levels import CALCULATED, status_word, why_no_index_level
+from indexledger._usecases.questions import Span, as_known, as_of_moment, no_window, why_no_level
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints
 from indexledger.domain.decimals import percent_change
-from indexledger.domain.errors import one_of, quoted
-from indexledger.domain.instants import day_of
+from indexledger.domain.errors import NotFoundError, one_of, quoted
+from indexledger.domain.instants import END_OF_TIME, day_of
 from indexledger.domain.periods import Frequency, Period, written
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
 
-VERSIONS = ("latest", "first")
 CHANGES = ("period", "year")
 # A year before a trading day may be a weekend or a holiday.
 _LOOK_BACK_DAYS = 7
 
 
-def levels(
-    knowledge: Knowledge, given: str, span: Span, version: str, view: str | None, change: str | None
-) -> Levels:
-    notes: list[str] = []
-    if variant := variant_named(knowledge, given):
-        name, (history, endings) = variant.id, index_history(knowledge, variant, view)
-        notes += endings
-    else:
-        name = known_series(knowledge, given)
-        history = series_history(knowledge, name)
-    is_first = one_of("--version", version, VERSIONS) == "first"
-    codes = span.codes(name, history.frequencies())
-    shown = (history.first_prints() if is_first else history.standing()).within(codes)
+def levels(knowledge: Knowledge, given: str, span: Span, choice: Choice, change: str | None) -> Levels:
+    chosen = chosen_levels(knowledge, given, choice)
+    name, history, notes = chosen.id, chosen.history, [*chosen.notes]
+    shown = chosen.levels.within(span.codes(name, history.frequencies()))
     if span.period and not len(shown):
-        if variant:
-            raise why_no_index_level(name, span.period, history.standing().facts.period.tolist(), notes)
-        raise why_no_level(knowledge, name, span.period)
+        raise _why_none(knowledge, chosen, choice, span.period)
     facts = shown.facts
     values = facts.decimals()
-    # A later release that only confirms a value is not where it came from.
-    changes = history.changes()
-    origin = changes[changes.rows_at(facts.keys(), facts.known_at)]
+    origin = chosen.origins(shown)
     seqs = origin.seq.tolist()
     words = {seq: status_word(knowledge, seq) for seq in set(seqs)}
     columns: dict[str, list[Cell]] = {
@@ -72,16 +46,17 @@ def levels(
             for seq, instant in zip(seqs, origin.facts.known_at.tolist(), strict=True)
         ],
     }
+    if chosen.bases.rebasings:
+        columns["base"] = [chosen.base_of(instant).name for instant in facts.known_at.tolist()]
     if change is not None:
-        when = facts.known_at if is_first else np.full(len(shown), knowledge.as_of)
-        earlier = _earlier_values(history, facts.period, when, one_of("--change", change, CHANGES))
-        columns["change_percent"] = [*map(percent_change, earlier, values)]
-        if is_first:
+        columns["change_percent"] = [*_changes(chosen, choice, shown, one_of("--change", change, CHANGES))]
+        if choice.version == "first" and choice.is_plain:
             notes.append("each change is from the earlier level as it stood at that first print")
     if not len(shown):
-        notes.append(
-            f"{quoted(name)} has no levels{' in that range' if len(history) else ''}{as_known(knowledge)}"
-        )
+        final = "final " * (choice.version == "final")
+        cause = f": {no_window(knowledge, name)}" if final and not chosen.has_window else ""
+        where = " in that range" if len(chosen.levels) else ""
+        notes.append(f"{quoted(name)} has no {final}levels{where}{as_known(knowledge)}{cause}")
     rows = tuple(zip(*columns.values(), strict=True))
     return Levels(
         tuple(columns),
@@ -91,6 +66,32 @@ def levels(
         notes=tuple(notes),
         id=name,
     )
+
+
+def _why_none(knowledge: Knowledge, chosen: Chosen, choice: Choice, period: Period) -> NotFoundError:
+    if chosen.series is None:
+        return why_no_index_level(
+            chosen.id, period, chosen.history.standing().facts.period.tolist(), chosen.notes
+        )
+    periods = chosen.levels.within(period.frequency.codes).facts.period
+    if choice.is_plain or not len(periods):
+        return why_no_level(knowledge, chosen.id, period, choice.version)
+    link = "" if choice.is_linked else ". --link-period extends them"
+    return NotFoundError(
+        f"{quoted(chosen.id)} has no level for {period} on "
+        f"{chosen.base_of(END_OF_TIME).label}{as_known(knowledge)}: "
+        f"those run from {Period(int(periods[0]))} to {Period(int(periods[-1]))}{link}"
+    )
+
+
+def _changes(chosen: Chosen, choice: Choice, shown: History, change: str) -> list[Decimal | None]:
+    """Both levels of a change are on one base."""
+    facts, when = shown.facts, np.full(len(shown), END_OF_TIME)
+    history = chosen.history if choice.is_plain and choice.version != "final" else chosen.levels
+    if choice.is_plain and choice.version == "first":
+        when = facts.known_at
+        facts = history.facts[history.rows_at(facts.keys(), when)]
+    return [*map(percent_change, _earlier_values(history, facts.period, when, change), facts.decimals())]
 
 
 def _earlier_values(history: History, periods: Ints, when: Ints, change: str) -> list[Decimal | None]:

@@ -5,14 +5,16 @@ from typing import TypeAlias
 
 from attrs import frozen
 
+from indexledger._usecases.index_levels import variant_named
+from indexledger.domain.definitions import ContractDefined, SeriesDefined
 from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted, suggestion
 from indexledger.domain.events import ValuesStated
 from indexledger.domain.ids import clean_id
 from indexledger.domain.instants import END_OF_TIME, moment_of, shown
 from indexledger.domain.periods import Frequency, Period, overlapping
 from indexledger.projections.catalogue import series_ids
-from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.series import Series, policy_of
 
 PeriodLike: TypeAlias = str | int | date
 
@@ -66,15 +68,24 @@ def read_day(given: PeriodLike | None) -> int | None:
 
 
 def known_series(knowledge: Knowledge, given: str) -> str:
+    """The id that a code stands for."""
     name, prefix = clean_id(given), knowledge.prefix
-    if not prefix.select(ValuesStated, {name}):
-        near = suggestion(name, series_ids(prefix)) or " `list` shows what there is."
-        raise NotFoundError(f"the ledger has no series {quoted(name)} at seq {prefix.seq}.{near}")
-    return name
+    # A code with no values of its own is understood whenever it was defined.
+    for policy in (policy_of(known, name) for known in (knowledge, Knowledge(prefix))):
+        if prefix.select(ValuesStated, set(policy.codes)):
+            return policy.id
+    if prefix.select(ContractDefined, {name}):
+        raise NotFoundError(f"{quoted(name)} is a contract, and has no levels. `escalate` gives its prices")
+    if prefix.select(SeriesDefined, {name}):
+        raise NotFoundError(f"{quoted(name)} is defined, but has no values at seq {prefix.seq}. Import some")
+    near = suggestion(name, series_ids(prefix)) or " `list` shows what there is."
+    raise NotFoundError(f"the ledger has no series {quoted(name)} at seq {prefix.seq}.{near}")
 
 
-def series_history(knowledge: Knowledge, name: str) -> History:
-    return History.of(knowledge, {name})
+def series_named(knowledge: Knowledge, given: str) -> Series:
+    """A publisher's series, or an index's published levels."""
+    variant = variant_named(knowledge, given)
+    return Series.of(knowledge, variant.id if variant else known_series(knowledge, given))
 
 
 def as_of_moment(knowledge: Knowledge) -> datetime | None:
@@ -85,19 +96,45 @@ def as_known(knowledge: Knowledge) -> str:
     return "" if knowledge.as_of == END_OF_TIME else f" as of {shown(knowledge.as_of, knowledge.zone)}"
 
 
-def why_no_level(knowledge: Knowledge, name: str, period: Period) -> NotFoundError:
-    ever = series_history(Knowledge(knowledge.prefix), name).changes()
-    changes = ever.within((period.code, period.code)).facts.known_at
-    known = changes[changes <= knowledge.as_of]
-    periods = ever.within(period.frequency.codes).standing(knowledge.as_of).facts.period
+def why_no_level(knowledge: Knowledge, name: str, period: Period, version: str = "latest") -> NotFoundError:
+    wanted = "final level" if version == "final" else "level"
+    cause = cause_of_no_level(knowledge, Series.of(knowledge, name), period, knowledge.as_of, version)
+    return NotFoundError(f"{quoted(name)} has no {wanted} for {period}{as_known(knowledge)}: {cause}")
+
+
+def cause_of_no_level(knowledge: Knowledge, series: Series, period: Period, by: int, version: str) -> str:
+    zone, codes = knowledge.zone, (period.code, period.code)
+    ever = Series.of(Knowledge(knowledge.prefix), series.id)
+    changes = ever.stated.within(codes).changes()
+    known = changes[changes.facts.known_at <= by]
+    periods = ever.stated.within(period.frequency.codes).standing(by).facts.period
+    if len(known) and not known.facts.has_value()[-1]:
+        return f"it was withdrawn on {shown(int(known.facts.known_at[-1]), zone)}"
+    if version == "final" and series.policy.revision_window is None:
+        return no_window(knowledge, series.id)
+    if (
+        len(known)
+        and version == "final"
+        and series.closing(known.facts.period[-1:])[0] > min(by, END_OF_TIME - 1)
+    ):
+        return f"it may be revised until a release reaches {series.window_end(period)}"
     if len(known):
-        cause = f"it was withdrawn on {shown(int(known[-1]), knowledge.zone)}"
-    elif len(changes):
-        cause = f"it first became known on {shown(int(changes[0]), knowledge.zone)}"
-    elif len(periods):
-        cause = (
+        old, new = ever.bases.stated_on(int(known.facts.known_at[-1])), ever.bases.stated_on(by)
+        way = f"--base {old.name}" if old.name else "an earlier --as-of"
+        return f"it was not republished on {new.label}. See it with {way}, or link it with --link-period"
+    if len(changes):
+        return f"it first became known on {shown(int(changes.facts.known_at[0]), zone)}"
+    if len(periods):
+        return (
             f"none was published. Its levels run from {Period(int(periods[0]))} to {Period(int(periods[-1]))}"
         )
-    else:
-        cause = "none was published"
-    return NotFoundError(f"{quoted(name)} has no level for {period}{as_known(knowledge)}: {cause}")
+    held = " and ".join(map(str, series.stated.frequencies()))
+    return "none was published" + f". It is {held}" * (
+        period.frequency not in ever.stated.frequencies() and bool(held)
+    )
+
+
+def no_window(knowledge: Knowledge, name: str) -> str:
+    if policy_of(Knowledge(knowledge.prefix), name).revision_window is not None:
+        return "its revision_window was defined only later, so nothing was final"
+    return "it has no revision_window, so nothing is final. `define` records one"
