@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from indexledger.domain import definitions, events
+from indexledger.domain import access, definitions, events
 from indexledger.domain.audit import events as audit
 from indexledger.domain.cpi import events as cpi
 from indexledger.domain.indices import actions, calendars, instruments, rebalances
@@ -28,6 +28,7 @@ _ALL: tuple[type[events.Event], ...] = (
     *cpi.EVENTS,
     *publication.EVENTS,
     *audit.EVENTS,
+    *access.EVENTS,
 )
 
 EVENT_TYPES = {event_type.topic: event_type for event_type in _ALL}

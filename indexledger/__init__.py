@@ -4,10 +4,13 @@ The public API is the names here, `indexledger.feed` and `indexledger.testing`. 
 """
 
 from indexledger._demo import demo
+from indexledger._documents import Document
 from indexledger._ledger import Ledger
+from indexledger._methods.audit import keygen, verify_evidence
 from indexledger._results import Levels, Panel, Receipt, Report, Summary, Table
 from indexledger._version import VERSION as __version__
 from indexledger._view import View
+from indexledger.domain.audit.errors import VerificationError
 from indexledger.domain.errors import (
     ConflictError,
     DamagedLedgerError,
@@ -21,6 +24,7 @@ from indexledger.domain.errors import (
 __all__ = [
     "ConflictError",
     "DamagedLedgerError",
+    "Document",
     "InvalidInputError",
     "Ledger",
     "LedgerError",
@@ -33,7 +37,10 @@ __all__ = [
     "StorageError",
     "Summary",
     "Table",
+    "VerificationError",
     "View",
     "__version__",
     "demo",
+    "keygen",
+    "verify_evidence",
 ]

@@ -2,6 +2,7 @@
 
 from typing import Self
 
+from indexledger._methods.access import Access
 from indexledger._methods.audit import Auditing
 from indexledger._methods.importing import Importing
 from indexledger._methods.indices import IndexWrites
@@ -18,7 +19,7 @@ from indexledger.domain.instants import END_OF_TIME, When, read_instant
 from indexledger.projections.knowledge import Knowledge
 
 
-class Ledger(Importing, SeriesWrites, IndexWrites, PublicationWrites, Auditing, Sharing):
+class Ledger(Importing, SeriesWrites, IndexWrites, PublicationWrites, Auditing, Sharing, Access):
     """Use `Ledger.open` or `Ledger.create`, as a context manager. Threads may share one.
 
     Every write is one commit, whole or not at all, and takes `known_at` (default: now), `actor`

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from indexledger.adapters.writers import files, frames, text
 from indexledger.adapters.writers.cells import Cell, for_terminal
+from indexledger.domain.arrays import Ints
 from indexledger.domain.errors import NotFoundError, one_of, quoted, suggestion
 from indexledger.domain.explanations import FIGURES
+from indexledger.domain.periods import written
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -151,15 +153,19 @@ class Receipt(Table):
     recorded: bool = field(kw_only=True)
 
 
-@frozen(eq=False, repr=False)
+@frozen(eq=False, repr=False, slots=False)
 class Panel:
     """`values` is periods x ids, with NaN where there is no value."""
 
-    periods: list[str]
+    _codes: Ints
     ids: list[str]
     values: NDArray[np.float64]
     seq: int
     as_of: datetime | None
+
+    @cached_property
+    def periods(self) -> list[str]:
+        return written(self._codes)
 
     def to_pandas(self) -> "pd.DataFrame":
         pandas = frames.import_pandas()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Literal
 
 from attrs import evolve
 
@@ -10,8 +11,8 @@ from indexledger._methods.indices import IndexReads
 from indexledger._methods.publication import PublicationReads
 from indexledger._methods.series import SeriesReads
 from indexledger._results import Panel, Summary, Table
-from indexledger._usecases import listing, panels
 from indexledger._usecases.committing import Session
+from indexledger._usecases.position import head
 from indexledger._usecases.questions import PeriodLike, Span, as_of_moment
 from indexledger.domain.instants import When, read_instant
 from indexledger.projections.knowledge import Knowledge
@@ -49,14 +50,24 @@ class View(SeriesReads, IndexReads, PublicationReads, AuditReads):
 
         With `field`, the ids are instruments. Without `ids`, all that have a value.
         """
-        return panels.panel(self._knowledge, ids, field, Span.of(None, start, end, frequency))
+        from indexledger._usecases import panels
 
-    def list(self, search: str | None = None) -> Table:
-        """Everything known, or only what has `search` in its id or title."""
-        return listing.list_ids(self._knowledge, search, self._session.progress)
+        return panels.panel(self._session, self._knowledge, ids, field, Span.of(None, start, end, frequency))
+
+    def list(
+        self,
+        search: str | None = None,
+        *,
+        kind: Literal["index", "contract", "series", "quotes"] | None = None,
+        limit: int | None = None,
+    ) -> Table:
+        """Everything known, or only what has `search` in its id or title, or is of one `kind`."""
+        from indexledger._usecases import listing
+
+        return listing.list_ids(self._knowledge, search, kind, limit, self._session.progress)
 
     def head(self) -> Summary:
-        return listing.head(self._knowledge)
+        return head(self._knowledge)
 
     def _other(self, against: "When | View") -> Knowledge:
         if isinstance(against, View):

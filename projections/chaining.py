@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import evolve
 
+from indexledger.domain.arrays import Mask
 from indexledger.domain.errors import NotFoundError
 from indexledger.domain.explanations import Section
 from indexledger.domain.indices.calculation import Calculation, Track
@@ -50,6 +51,12 @@ def _continued(old: Calculation, index: Index[Any], inputs: "Inputs") -> Calcula
     return _Chained(old, count, new, index)
 
 
+def _fed(old: Calculation, count: int, new: Calculation, taken: Mask) -> Mask | None:
+    return (
+        None if old.is_fed is None or new.is_fed is None else np.append(old.is_fed[:count], new.is_fed[taken])
+    )
+
+
 class _Chained(Calculation):
     def __init__(self, old: Calculation, count: int, new: Calculation, index: Index[Any]) -> None:
         self._old, self._new, self._index = old, new, index
@@ -57,6 +64,7 @@ class _Chained(Calculation):
         at = np.flatnonzero(new.periods == self._link)
         later = (new.periods > self._link) & bool(len(at))
         self.periods = np.append(old.periods[:count], new.periods[later])
+        self.is_fed = _fed(old, count, new, later)
         self.notes = [*new.notes]
         if not len(at):
             self.notes.append(
@@ -108,6 +116,7 @@ class Resumed(Calculation):
         while isinstance(earlier, Resumed) and earlier._link >= self._link:
             earlier = earlier._earlier
         self._earlier: Calculation = earlier
+        self.is_fed = _fed(earlier, count, later, later.periods > self._link)
         self.periods, self.notes = np.append(earlier.periods[:count], later.periods[1:]), later.notes
         self.tracks = {
             variant: Track(

@@ -35,6 +35,14 @@ class Matrix:
                 values[np.searchsorted(periods, columns[name][0]), at] = columns[name][1]
         return cls(periods, tuple(ids), values)
 
+    @classmethod
+    def of_series(cls, periods: Ints, ids: Sequence[str], by_series: Floats, is_wanted: Mask) -> "Matrix":
+        """From ids x periods, with no copy where the wanted periods that have a value stand together."""
+        kept = np.flatnonzero(is_wanted & _has_value(by_series, is_wanted))
+        is_slice = len(kept) and kept[-1] - kept[0] == len(kept) - 1
+        values = by_series[:, kept[0] : kept[-1] + 1] if is_slice else by_series[:, kept]
+        return cls(periods[kept].astype(np.int64), tuple(ids), values.T)
+
     def latest_rows(self, periods: Ints) -> Ints:
         """For each of `periods` and each id, the last row on or before it that has a value, or -1."""
         if not len(self.periods):
@@ -53,7 +61,17 @@ class Matrix:
 
     def has_value(self) -> Mask:
         """For each id."""
-        return np.asarray(~np.isnan(self.values).all(axis=0))
+        return _has_value(self.values, np.ones(len(self.ids), np.bool_))
+
+
+def _has_value(values: Floats, is_asked: Mask) -> Mask:
+    """For each column. Most have one at either end, so few need a full look."""
+    if not len(values):
+        return np.zeros(values.shape[1], np.bool_)
+    has_value: Mask = ~(np.isnan(values[0]) & np.isnan(values[-1]))
+    doubtful = np.flatnonzero(is_asked & ~has_value)
+    has_value[doubtful] = ~np.isnan(values[:, doubtful]).all(axis=0)
+    return has_value
 
 
 def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[int, int]) -> Matrix:
@@ -92,10 +110,7 @@ def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[int, int]
     by_series = values.reshape(shape)
     if (last_vintage > -END_OF_TIME).any():
         by_series[known_at.reshape(shape) < last_vintage[:, None]] = np.nan
-    has_value = ~np.isnan(by_series).all(axis=0)
-    if not has_value.all():
-        ordinals, by_series = ordinals[has_value], by_series[:, has_value]
-    return Matrix(ordinals + frequency.codes[0], tuple(ids), by_series.T)
+    return Matrix.of_series(ordinals + frequency.codes[0], ids, by_series, np.ones(len(ordinals), np.bool_))
 
 
 def _latest_of(rows: Observations, frequency: Frequency, columns: Ints, last_vintage: Ints) -> Observations:

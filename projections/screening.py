@@ -50,7 +50,7 @@ class SelectionFacts:
 
     def departure(self, stock: str) -> str | None:
         action = self._left.get(stock)
-        return action and f"it left the market on {iso(action.ex_date)}"
+        return f"it left the market on {iso(action.ex_date)}" if action else None
 
     def mean_turnover(self, stocks: Sequence[str]) -> Floats:
         names = sorted({name for stock in stocks for name, _ in self._names(stock)})
@@ -79,7 +79,7 @@ class SelectionFacts:
                     <= last_days.get(split.instrument, -1) + (split.instrument != stock)
                 ):
                     per_share[at] /= split.share_factor
-        return per_share / np.array([self._closes[stock] for stock in stocks])
+        return per_share / np.array([self._closes[stock] for stock in stocks], np.float64)
 
     def weekly_values(self, stocks: Sequence[str]) -> Floats:
         inputs, first = self._inputs, int(self._weeks[0])

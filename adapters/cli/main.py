@@ -19,6 +19,7 @@ _COMMANDS = (
     "sealing_commands",
     "audit_commands",
     "sharing_commands",
+    "web_commands",
 )
 
 

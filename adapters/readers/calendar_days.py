@@ -5,9 +5,11 @@ from indexledger.adapters.readers.grid import Grid
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.record_cells import days_of, ids_of, truths_of
 from indexledger.adapters.readers.table import Table
-from indexledger.domain.indices.calendars import CalendarDay
+from indexledger.domain.conventions import CALENDARS
+from indexledger.domain.indices.calendars import WEEKDAYS, CalendarDay
 
 COLUMNS = ("calendar", "date", "open")
+_BUILT_IN = {name.lower(): name for name in (WEEKDAYS, *CALENDARS)}
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
@@ -19,7 +21,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         table[name].require_filled()
     rows = zip(
         read_instants(table["known_at"], options).tolist(),
-        ids_of(table["calendar"]),
+        [_BUILT_IN.get(name.lower(), name) for name in ids_of(table["calendar"])],
         days_of(table["date"], options, in_calendar=True),
         map(bool, truths_of(table["open"])),
         strict=True,

@@ -4,6 +4,7 @@ import re
 from fractions import Fraction
 
 import polars as pl
+from attrs import evolve
 
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.dates import read_instants
@@ -54,7 +55,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         except InvalidInputError as cause:
             raise InvalidInputError(f"{table.place(row)}: {quoted(action.action_id)}: {cause}") from None
         if action.action == CANCEL:
-            action = CorporateAction(*fields[:5], "", "", "")
+            action = evolve(action, ratio="", amount="", other="")
         records.append((action, table.place(row)))
     return Reading("corporate actions", records=records)
 

@@ -1,5 +1,6 @@
 """Columns as the fields of records: a plain value for each row, and '' or 0 for an empty cell."""
 
+import unicodedata
 from collections.abc import Sequence
 from datetime import date
 
@@ -21,7 +22,10 @@ _TRUTHS = {
 
 
 def texts_of(column: Column) -> list[str]:
-    return [text or "" for text in column.cells.to_list()]
+    """In one spelling for texts that look the same."""
+    distinct = column.distinct()
+    texts = [unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in distinct.texts]
+    return [texts[at] for at in distinct.positions.tolist()]
 
 
 def ids_of(column: Column) -> list[str]:

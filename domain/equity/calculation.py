@@ -29,9 +29,11 @@ class EquityCalculation(Calculation):
         close_origins: Callable[[Sequence[str], int], Mapping[str, int]],
     ) -> None:
         self.run, self._market, self._actions, self._close_origins = run, run.market, actions, close_origins
-        last = run.last_priced_row()
-        count = last - run.start + 1
-        self.periods = run.market.days[run.start : last + 1]
+        is_priced = run.is_priced()
+        count = int(np.flatnonzero(is_priced).max(initial=-1)) + 1
+        self.periods = run.market.days[run.start : run.start + count]
+        # The base day has its level by definition, but only once some close is known from then on.
+        self.is_fed = np.append(run.market.traded[run.start].any(), is_priced[1:])[:count]
         self.tracks = {
             variant: Track(track.levels[:count], {mark: mask[:count] for mark, mask in track.marks.items()})
             for variant, track in run.tracks(first_levels).items()
@@ -86,7 +88,8 @@ class EquityCalculation(Calculation):
         members = zip(
             names, quantities, opening, close, income, quantities * opening / opened,
             before * quantities * (close + income - opening) / opened, marks,
-            [None if mark else origins.get(name) for name, mark in zip(names, marks, strict=True)], strict=True,
+            [None if mark else origins.get(name) for name, mark in zip(names, marks, strict=True)],
+            strict=True,
         )  # fmt: skip
         target = run.swaps[max(at for at in run.swaps if at < row)][0]
         figures: dict[str, Figure] = {

@@ -40,7 +40,7 @@ def doubts_about_shares(market: Market, actions: Sequence[CorporateAction]) -> I
     )
     is_trading_day = traded.sum(axis=1) >= MOST_TRADED * is_listed.sum(axis=1)
     is_weekend = weekday_of(market.days) > 4
-    yield from _missing(market, is_listed & ~traded, is_trading_day & ~is_weekend)
+    yield from _missing(market, is_listed & ~traded, np.asarray(is_trading_day & ~is_weekend))
     yield from _on_closed_days(market.ids, market.days[is_weekend], traded[is_weekend], "a weekend")
 
 

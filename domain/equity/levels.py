@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from attrs import field, frozen
 
-from indexledger.domain.arrays import Floats
+from indexledger.domain.arrays import Floats, Mask
 from indexledger.domain.equity.holdings import Holdings, Span
 from indexledger.domain.equity.market import LEAVING, Market
 from indexledger.domain.equity.rules import VARIANTS
@@ -113,16 +113,14 @@ class Run:
             for at, variant in enumerate(VARIANTS.values())
         }
 
-    def last_priced_row(self) -> int:
-        """The last on which a member has a close. An index with no members needs none."""
-        for span in reversed(self.spans):
-            held = np.flatnonzero(span.quantities)
-            rows = np.flatnonzero(self.market.traded[span.first : span.last + 1][:, held].any(axis=1))
-            if span.closes_at or not len(held):
-                return span.last
-            if len(rows):
-                return span.first + int(rows[-1])
-        return min(self.start, self.last)
+    def is_priced(self) -> Mask:
+        """From `start`: whether a member has a close that day. An index with no members needs none."""
+        is_priced = np.ones(self.last - self.start + 1, np.bool_)
+        for span in self.spans:
+            if len(held := np.flatnonzero(span.quantities)) and not span.closes_at:
+                traded = np.take(self.market.traded[span.first : span.last + 1], held, axis=1)
+                is_priced[span.first - self.start : span.last - self.start + 1] = traded.any(axis=1)
+        return is_priced
 
     def _carry(self, targets: Sequence[Target]) -> int:
         market, last = self.market, len(self.market.days) - 1

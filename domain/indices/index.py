@@ -21,16 +21,19 @@ class RestatementPolicy:
     within_days: int = 2
     primary: bool = False
     revision_window: int = 0
+    # The tradable products linked to the index, which a reviewer weighs.
+    products: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, keys: Keys) -> "RestatementPolicy":
         policy = keys.get("policy", read.choice(POLICIES), "manual")
         primary = keys.get("primary", read.flag, False)
+        products = keys.get("products", read.list_of(read.text), ())
         if policy == "threshold":
             threshold = keys.get("threshold_bp", read.number(least=0), Decimal(3))
-            return cls(policy, threshold, keys.get("within_days", read.whole(), 2), primary)
+            return cls(policy, threshold, keys.get("within_days", read.whole(), 2), primary, 0, products)
         window = keys.need("revision_window", read.whole()) if policy == "window" else 0
-        return cls(policy, primary=primary, revision_window=window)
+        return cls(policy, primary=primary, revision_window=window, products=products)
 
 
 @frozen(kw_only=True)

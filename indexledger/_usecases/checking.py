@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 
 from indexledger._results import Table
 from indexledger._usecases.index_levels import known_index, variant_named
@@ -72,7 +73,7 @@ def doubts_summed_up(after: Prefix, events: Sequence[Event]) -> list[str]:
     ]
     if not names or not days or min(days) > Frequency.DAILY.codes[1]:
         return []
-    periods = min(days) - REPEAT_DAYS, min(max(days) + REPEAT_DAYS, Frequency.DAILY.codes[1])
+    periods = min(days) - REPEAT_DAYS, min(max(days) + REPEAT_DAYS, date.max.toordinal())
     held = after.select(ValuesStated, {name + _CLOSE for name in names}, periods=periods)
     if (
         sum(len(event.observations) for event in stating) > _MOST_VALUES_AFTER_IMPORT

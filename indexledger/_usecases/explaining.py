@@ -45,7 +45,8 @@ def explain(
     elif is_index:
         sections = _explain_index(knowledge, known_index(knowledge, name), period, instrument)
     else:
-        from indexledger._usecases.explaining_series import explain_contract, explain_series
+        from indexledger._usecases.explaining_contracts import explain_contract
+        from indexledger._usecases.explaining_series import explain_series
 
         versions = definitions(Knowledge(knowledge.prefix), {name}).get(name)
         is_contract = versions is not None and versions[-1].kind == "contract"

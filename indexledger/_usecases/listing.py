@@ -1,33 +1,102 @@
-"""What a ledger holds, and where its log stands."""
+"""What a ledger holds."""
+
+from collections import defaultdict
 
 import numpy as np
 
-from indexledger._results import Summary, Table
+from indexledger._results import Table
 from indexledger._usecases.committing import Progress
 from indexledger._usecases.questions import as_of_moment
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import run_ends, run_starts
-from indexledger.domain.instants import day_of, moment_of, shown
+from indexledger.domain.contracts.terms import Terms
+from indexledger.domain.cpi.quote_ids import QUOTES, aggregate_of
+from indexledger.domain.definitions import Definition
+from indexledger.domain.errors import InvalidInputError, counted, one_of
+from indexledger.domain.events import ValuesStated
+from indexledger.domain.instants import day_of
 from indexledger.domain.periods import Frequency, Period, frequencies_of
-from indexledger.projections.catalogue import descriptions, histories, series_ids
+from indexledger.domain.series.policy import Policy
+from indexledger.projections.catalogue import descriptions, histories, ids_starting, series_ids
+from indexledger.projections.definitions import definitions, read_index
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
 
 _COLUMNS = ("id", "kind", "frequency", "first_period", "last_period", "last_change", "unit", "title")
+_KINDS = ("index", "contract", "series", "quotes")
 
 
-def list_ids(knowledge: Knowledge, search: str | None, progress: Progress) -> Table:
-    described, ids = descriptions(knowledge), series_ids(knowledge.prefix)
-    if search:
-        ids = {n for n in ids if search.casefold() in f"{n} {described.get((n, 'title'), '')}".casefold()}
+def list_ids(
+    knowledge: Knowledge, search: str | None, kind: str | None, limit: int | None, progress: Progress
+) -> Table:
+    """In order of kind and id. An index's periods are its published ones, so that nothing is calculated."""
+    if limit is not None and limit < 1:
+        raise InvalidInputError("--limit must be 1 or more")
+    kinds = _KINDS if kind is None else (one_of("--kind", kind, _KINDS),)
+    described, held = descriptions(knowledge), series_ids(knowledge.prefix)
+    defined = {name: versions[-1] for name, versions in definitions(knowledge).items()}
+    variants = tuple(f"{name}/" for name, definition in defined.items() if definition.kind == "index")
+    shows_quotes = (search or "").startswith(QUOTES)
+    found = {name: (definition.kind, _title(definition)) for name, definition in defined.items()}
+    for name in held.difference(found):
+        if shows_quotes or aggregate_of(name) is None:
+            found[name] = "index" if name.startswith(variants) else "series", None
+    if "quotes" in kinds and not shows_quotes:
+        found |= _aggregates(knowledge)
+    titles = {name: title or described.get((name, "title")) for name, (_, title) in found.items()}
+    names = [
+        name
+        for _, name in sorted((_KINDS.index(own), name) for name, (own, _) in found.items() if own in kinds)
+        if (search or "").casefold()
+        in " ".join(
+            [name, titles[name] or "", *(defined[name].aliases if name in defined else ())]
+        ).casefold()
+    ]
     rows: list[tuple[Cell, ...]] = []
-    for history in histories(knowledge, ids):
-        progress("Reading", len(rows), len(ids))
-        for name, extent in _extents(history.changes(), knowledge).items():
-            rows.append(
-                (name, "series", *extent, described.get((name, "unit")), described.get((name, "title")))
-            )
-    return Table(_COLUMNS, tuple(rows), seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge))
+    start, step = 0, limit or len(names)
+    while start < len(names) and len(rows) < step:
+        batch, extents = names[start : start + step], {}
+        for history in histories(knowledge, held.intersection(batch)):
+            progress("Reading", start + len(extents), len(names))
+            extents |= _extents(history.changes(), knowledge)
+        for name in batch:
+            if extent := extents.get(name) or _unstated(knowledge, defined.get(name), found[name][0]):
+                rows.append((name, found[name][0], *extent, described.get((name, "unit")), titles[name]))
+        start += step
+    notes = (f"there may be more than these {step:,}",) * (start < len(names) or len(rows) > step)
+    return Table(
+        _COLUMNS, tuple(rows[:step]), seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge), notes=notes
+    )
+
+
+def _title(definition: Definition) -> str | None:
+    if definition.kind == "index":
+        return read_index(definition).title
+    return (
+        Terms.read(definition).description
+        if definition.kind == "contract"
+        else Policy.read(definition.keys()).title
+    )
+
+
+def _unstated(knowledge: Knowledge, definition: Definition | None, kind: str) -> tuple[Cell, ...] | None:
+    """For what has no values of its own. A series that is not known yet has no row."""
+    if definition is None:
+        return (None,) * 4 if kind == "quotes" else None
+    frequency = str(read_index(definition).base_period.frequency) if kind == "index" else None
+    return frequency, None, None, day_of(definition.known_at, knowledge.zone)
+
+
+def _aggregates(knowledge: Knowledge) -> dict[str, tuple[str, str | None]]:
+    """A row for each aggregate's quotes, which may be millions of series."""
+    series = defaultdict[str, int](int)
+    for name in ids_starting(knowledge.prefix.select(ValuesStated, None, knowledge.as_of), QUOTES):
+        if (aggregate := aggregate_of(name)) is not None:
+            series[aggregate] += 1
+    return {
+        QUOTES + name: ("quotes", f"{counted(count, 'series', 'series')}, which `list {QUOTES}` shows")
+        for name, count in series.items()
+    }
 
 
 def _extents(changes: History, knowledge: Knowledge) -> dict[str, tuple[Cell, ...]]:
@@ -55,18 +124,3 @@ def _extents(changes: History, knowledge: Knowledge) -> dict[str, tuple[Cell, ..
         facts.ids[series]: (*spans.get(series, (None, None, None)), day_of(instant, knowledge.zone))
         for series, instant in zip(facts.series[starts].tolist(), latest.tolist(), strict=True)
     }
-
-
-def head(knowledge: Knowledge) -> Summary:
-    prefix = knowledge.prefix
-    sealed = prefix.sealed_through
-    row: dict[str, Cell] = {
-        "seq": prefix.seq,
-        "hash": prefix.head.hash,
-        "recorded_at": moment_of(prefix.head.header.recorded_at, prefix.zone),
-        "sealed_through": None if sealed is None else shown(sealed, prefix.zone),
-        "timezone": prefix.zone.key,
-        "ledger_id": prefix.creation.ledger_id,
-        "format_version": prefix.creation.format_version,
-    }
-    return Summary(tuple(row), (tuple(row.values()),), seq=prefix.seq, as_of=as_of_moment(knowledge))

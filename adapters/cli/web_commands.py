@@ -1,0 +1,1 @@
+"""Commands that serve a ledger, and say who may use it."""

@@ -1,0 +1,3 @@
+"""Who may use the console and the HTTP API."""
+
+EVENTS = ()
