@@ -45,8 +45,14 @@ class Decoder:
         self._body = body
         self._offset = offset
 
+    def plain(self, size: int) -> bytes:
+        self._offset += size
+        return self._body[self._offset - size : self._offset]
+
     def column(self, description: dict[str, Any], rows: int, dtype: type[np.integer]) -> Ints:
         if "dictionary" in description:
+            if not 0 < description["entries"] <= rows:
+                raise ValueError("a dictionary is longer than its column")
             values = self.column(description["dictionary"], description["entries"], dtype)
             return values.take(self.column(description["positions"], rows, np.intp))
         width = description["width"]

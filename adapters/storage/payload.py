@@ -32,6 +32,9 @@ def encode(event: Event) -> bytes:
         value = getattr(event, field.name)
         if isinstance(value, Observations):
             document[field.name] = _observation_columns(value, planes)
+        elif isinstance(value, bytes):
+            document[field.name] = len(value)
+            planes.append(value)
         elif isinstance(event, RecordsStated) and field.name == "records":
             names = attrs.fields_dict(event.record_type)
             document[field.name] = {name: [getattr(record, name) for record in value] for name in names}
@@ -49,8 +52,14 @@ def read_document(payload: bytes) -> tuple[dict[str, Any], columns.Decoder]:
     if not 0 < zstandard.frame_content_size(payload) <= LARGEST_BODY:
         raise ValueError("its stated size is out of bounds")
     body = zstandard.ZstdDecompressor().decompress(payload)
-    end = _LENGTH.size + _LENGTH.unpack_from(body)[0]
+    end = _LENGTH.size + int.from_bytes(body[: _LENGTH.size])
     return json.loads(body[_LENGTH.size : end]), columns.Decoder(body, end)
+
+
+def stated_rows(payload: bytes) -> int:
+    """How many values decoding it would make. A constant column takes no bytes, however long it is."""
+    described = [field for field in read_document(payload)[0].values() if isinstance(field, dict)]
+    return sum(max(field["rows"], 0) for field in described if isinstance(field.get("rows"), int))
 
 
 def decode(event_type: type[Event], ids: tuple[str, ...], payload: bytes) -> Event:
@@ -61,6 +70,8 @@ def decode(event_type: type[Event], ids: tuple[str, ...], payload: bytes) -> Eve
         if field.type is Observations:
             read = {c: decoder.column(stored[c], stored["rows"], dtype) for c, dtype in COLUMN_TYPES.items()}
             values[field.name] = Observations(ids, tuple(stored["flags"]), **read)
+        elif field.type is bytes:
+            values[field.name] = decoder.plain(stored)
         elif issubclass(event_type, RecordsStated) and field.name == "records":
             record_type = event_type.record_type
             values[field.name] = tuple(map(record_type, *(stored[n] for n in attrs.fields_dict(record_type))))

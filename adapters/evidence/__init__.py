@@ -1,0 +1,1 @@
+"""Keys, checkpoints, proofs and evidence packs, as files."""

@@ -1,0 +1,90 @@
+"""Reading what an outsider hands over, and writing without destroying what is there."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, StorageError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+# A file's path, or its contents.
+File: TypeAlias = FilePath | bytes
+Files: TypeAlias = File | Sequence[File]
+
+LARGEST_TEXT = 2**20
+_LONGEST_NAME = 120
+
+
+def each(files: Files | None) -> Sequence[File]:
+    return () if files is None else [files] if isinstance(files, str | bytes | os.PathLike) else files
+
+
+def read(file: File, what: str, limit: int = LARGEST_TEXT) -> tuple[str, bytes]:
+    """What to call it in messages, and its bytes."""
+    name, data = (f"the {what}", file) if isinstance(file, bytes) else _read_path(Path(file), what, limit)
+    if data is None or len(data) > limit:
+        raise InvalidInputError(f"{name} is past the limit of {limit:,} bytes for any {what}")
+    return name, data
+
+
+def _read_path(path: Path, what: str, limit: int) -> tuple[str, bytes | None]:
+    if "PRIVATE+KEY+" in str(path):
+        raise InvalidInputError(f"give the path of the {what}, and never a private key's own text")
+    try:
+        with path.open("rb") as opened:
+            return str(path), None if path.stat().st_size > limit else opened.read(limit + 1)
+    except FileNotFoundError:
+        raise NotFoundError(f"there is no {what} at {path}") from None
+    except (OSError, ValueError) as error:
+        raise InvalidInputError(f"can't read {path}: {getattr(error, 'strerror', error)}") from None
+
+
+def as_written(data: bytes) -> bytes:
+    """Mail and Windows editors change a text's line ends, and its first and last bytes. None is signed."""
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        data = data.decode("utf-16", errors="replace").encode()
+    return data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").strip() + b"\n"
+
+
+def refuse_overwriting(path: Path, what: str, may_replace: Callable[[Path], bool]) -> None:
+    """A slip of the hand must not put a document where a key or a ledger was."""
+    if not path.absolute().parent.is_dir():
+        raise NotFoundError(f"there is no folder {path.parent}. Make it first")
+    if os.path.lexists(path) and not (path.is_file() and (not path.stat().st_size or may_replace(path))):
+        raise ConflictError(f"{path} already exists, and is not {what}. Choose another path")
+
+
+def start_of(path: Path) -> bytes:
+    """Its first bytes, or none if it is not a file that can be read."""
+    try:
+        # Opening and closing a ledger that is in use would drop this process's SQLite locks on it.
+        if path.is_file() and not Path(f"{path}-wal").exists():
+            with path.open("rb") as file:
+                return as_written(file.read(256))
+    except OSError:
+        pass
+    return b""
+
+
+def create(path: Path, data: bytes, mode: int) -> None:
+    """Never over an existing file, and with its permissions from the first moment."""
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+        try:
+            with os.fdopen(descriptor, "wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(descriptor)
+        except BaseException:
+            path.unlink()
+            raise
+    except FileExistsError:
+        raise ConflictError(f"{path} already exists, and is never overwritten. Choose another path") from None
+    except (OSError, ValueError) as error:
+        raise StorageError(f"can't write {path}: {getattr(error, 'strerror', error)}") from None
+
+
+def safe_name(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9._-]+", "_", text)[-_LONGEST_NAME:].lstrip(".-") or "file"

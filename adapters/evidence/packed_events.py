@@ -1,0 +1,186 @@
+"""The log as a pack holds it: every event's header and ids, and the rest of only some."""
+
+import io
+import json
+import re
+import zlib
+from collections.abc import Mapping, Sequence, Set
+from hashlib import sha256
+
+import attrs
+import zstandard
+
+from indexledger.adapters.storage import payload
+from indexledger.adapters.storage.envelope import StoredEntry, read_provenance
+from indexledger.adapters.storage.log import check_follows
+from indexledger.domain.audit.errors import VerificationError
+from indexledger.domain.entries import Entry, Header, Provenance
+from indexledger.domain.errors import DamagedLedgerError, InvalidInputError
+from indexledger.domain.events import Event
+from indexledger.domain.topics import EVENT_TYPES
+
+HEADERS = "headers.jsonl"
+MOST_EVENTS = 2_000_000
+MOST_ID_BYTES = 2**28
+MOST_PAYLOAD_BYTES = 2**33
+MOST_ROWS = 500_000_000
+_LONGEST_HEADER = 4096
+_EVENT_FILE = re.compile(r"events/([1-9][0-9]{0,18})\.")
+
+
+def _payload_file(seq: int) -> str:
+    return f"events/{seq}.payload.zst"
+
+
+def _provenance_file(seq: int) -> str:
+    return f"events/{seq}.provenance.json"
+
+
+def _ids_file(header: Header) -> str:
+    return f"ids/{header.ids_sha256}.zlib"
+
+
+def seq_named_by(name: str) -> int | None:
+    return int(match[1]) if (match := _EVENT_FILE.match(name)) else None
+
+
+def event_files(entries: Sequence[StoredEntry], disclosed: Set[int]) -> dict[str, bytes]:
+    _refuse_past("events", len(entries), MOST_EVENTS)
+    headers, files = [], {HEADERS: b""}
+    for entry in entries:
+        header, files[_ids_file(entry.header)], provenance = entry.front_parts()
+        headers.append(header + b"\n")
+        if entry.seq in disclosed:
+            files[_provenance_file(entry.seq)], files[_payload_file(entry.seq)] = provenance, entry.payload()
+    return files | {HEADERS: b"".join(headers)}
+
+
+@attrs.define(eq=False)
+class PackedEntry(Entry):
+    header: Header
+    hash: str
+    size: int
+    _ids: tuple[str, ...]
+    _provenance: bytes | None
+    _payload: bytes | None
+
+    @property
+    def is_disclosed(self) -> bool:
+        return self._payload is not None
+
+    def ids(self) -> tuple[str, ...]:
+        return self._ids
+
+    def provenance(self) -> Provenance:
+        return read_provenance(self._disclosed(self._provenance))
+
+    def event(self) -> Event:
+        return payload.decode(EVENT_TYPES[self.header.topic], self._ids, self._disclosed(self._payload))
+
+    def _disclosed(self, part: bytes | None) -> bytes:
+        if part is None:
+            raise left_out(self)
+        return part
+
+
+def left_out(entry: Entry) -> VerificationError:
+    return VerificationError(
+        f"seq {entry.seq} was left out. Its header and ids show that the answer depends on it", entry.seq
+    )
+
+
+def read_entries(files: Mapping[str, bytes], size: int) -> list[PackedEntry]:
+    """The `size` events that a checkpoint covers, each checked against its header and the one before."""
+    _refuse_past("events", size, MOST_EVENTS)
+    if HEADERS not in files:
+        raise VerificationError(f"{HEADERS} is missing")
+    lines, reader, entries = io.BytesIO(files[HEADERS]), _Reader(files), list[PackedEntry]()
+    try:
+        for seq in range(1, size + 1):
+            entry = reader.entry(seq, lines.readline(_LONGEST_HEADER))
+            check_follows(entries[-1] if entries else None, entry)
+            entries.append(entry)
+        if lines.read(1):
+            raise DamagedLedgerError(size + 1, "the checkpoint does not cover it")
+        if entries[-1].header.commit_last != size:
+            raise DamagedLedgerError(size + 1, "the end of the last commit is missing")
+    except DamagedLedgerError as damage:
+        raise VerificationError(
+            f"seq {damage.seq} is not as it was recorded: {damage.cause}", damage.seq
+        ) from None
+    return entries
+
+
+class _Reader:
+    """Counts what the events would unpack to, before any is unpacked for a calculation."""
+
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        self._files = files
+        self._id_lists: dict[str, tuple[str, ...]] = {}
+        self._id_bytes = self._payload_bytes = self._rows = 0
+
+    def entry(self, seq: int, line: bytes) -> PackedEntry:
+        header = _header(seq, line)
+        provenance = self._part(header, "provenance", _provenance_file(seq), header.provenance_sha256)
+        contents = self._part(header, "payload", _payload_file(seq), header.payload_sha256)
+        if (provenance is None) != (contents is None):
+            raise DamagedLedgerError(seq, f"its {'payload' if provenance else 'provenance'} was left out")
+        if contents is not None:
+            self._count(seq, contents)
+        digest = sha256(line[:-1]).hexdigest()
+        return PackedEntry(
+            header, digest, len(line) + len(contents or b""), self._ids(header), provenance, contents
+        )
+
+    def _part(self, header: Header, what: str, name: str, digest: str) -> bytes | None:
+        if (part := self._files.get(name)) is not None and sha256(part).hexdigest() != digest:
+            raise DamagedLedgerError(header.seq, f"its {what} does not match the digest in its header")
+        return part
+
+    def _ids(self, header: Header) -> tuple[str, ...]:
+        if header.ids_sha256 not in self._id_lists:
+            if (stored := self._part(header, "id list", _ids_file(header), header.ids_sha256)) is None:
+                raise DamagedLedgerError(header.seq, "its id list was left out")
+            try:
+                text = zlib.decompressobj().decompress(stored, MOST_ID_BYTES - self._id_bytes + 1)
+                # In memory an id takes this much more than its letters.
+                self._id_bytes += len(text) + 8 * text.count(b"\n")
+                _refuse_past("bytes of id lists", self._id_bytes, MOST_ID_BYTES)
+                ids = text.decode().split("\n")[:-1]
+            except (zlib.error, ValueError):
+                raise DamagedLedgerError(header.seq, "its id list can't be read") from None
+            # Ids are looked up by halving, which would miss one that is out of order.
+            if ids != sorted(ids):
+                raise DamagedLedgerError(header.seq, "its id list is out of order")
+            self._id_lists[header.ids_sha256] = tuple(ids)
+        return self._id_lists[header.ids_sha256]
+
+    def _count(self, seq: int, contents: bytes) -> None:
+        try:
+            self._payload_bytes += zstandard.frame_content_size(contents)
+            _refuse_past("bytes of unpacked payloads", self._payload_bytes, MOST_PAYLOAD_BYTES)
+            self._rows += payload.stated_rows(contents)
+        except (zstandard.ZstdError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
+            raise DamagedLedgerError(seq, "its payload can't be read") from None
+        _refuse_past("values", self._rows, MOST_ROWS)
+
+
+def _header(seq: int, line: bytes) -> Header:
+    if not line:
+        raise DamagedLedgerError(seq, "its header is missing")
+    try:
+        header = Header(**json.loads(line))
+    except (ValueError, TypeError, RecursionError):
+        raise DamagedLedgerError(seq, "its header can't be read") from None
+    if not line.endswith(b"\n") or not all(
+        isinstance(getattr(header, f.name), f.type or ()) for f in attrs.fields(Header)
+    ):
+        raise DamagedLedgerError(seq, "its header can't be read")
+    if header.seq != seq:
+        raise DamagedLedgerError(seq, f"the header in its place is that of seq {header.seq}")
+    return header
+
+
+def _refuse_past(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise InvalidInputError(f"the pack is past the limit of {limit:,} {what}")

@@ -1,0 +1,82 @@
+"""A pack's page for people: one HTML file that loads nothing and runs nothing."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+from importlib import resources
+from zoneinfo import ZoneInfo
+
+import jinja2
+from attrs import frozen
+
+from indexledger.adapters.writers.cells import Cell, as_text, for_terminal
+from indexledger.domain.entries import Entry
+from indexledger.domain.explanations import FIGURES
+from indexledger.domain.instants import moment_of, shown
+
+_MOST_ROWS = 5_000
+
+
+@frozen
+class Part:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[str] = ()
+
+    @property
+    def is_figures(self) -> bool:
+        return tuple(self.columns) == FIGURES
+
+
+@frozen
+class Page:
+    figures: Mapping[str, Cell]
+    notes: Sequence[str]
+    working: Sequence[Part]
+    definition: str
+    events: Part
+    checkpoint: str
+
+
+def events_part(entries: Sequence[Entry], zone: ZoneInfo) -> Part:
+    rows: list[tuple[Cell, ...]] = []
+    for entry in entries:
+        header, origin = entry.header, entry.provenance()
+        known = " to ".join(dict.fromkeys(shown(at, zone) for at in (header.known_from, header.known_to)))
+        sources = [f"{source.name} ({source.sha256[:12]})" for source in origin.sources]
+        named = ", ".join(sources[:3]) + f" and {len(sources) - 3:,} more" * (len(sources) > 3)
+        recorded = moment_of(header.recorded_at, zone)
+        rows.append(
+            (entry.seq, header.topic, known, recorded, origin.actor, origin.reason, named, len(entry.ids()))
+        )
+    return Part(
+        "Events disclosed",
+        ("seq", "type", "known_at", "recorded_at", "actor", "reason", "source", "ids"),
+        rows,
+    )
+
+
+def render(page: Page) -> bytes:
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"cell": _text, "lines": _lines}
+    environment.tests["figure"] = lambda cell: isinstance(cell, int | float | Decimal)
+    template = resources.files(__package__).joinpath("summary.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(page=page, most_rows=_MOST_ROWS).encode()
+
+
+def _text(cell: Cell) -> str:
+    """Control characters are spelled out, so that none can hide or turn round what is shown."""
+    if isinstance(cell, float):
+        return f"{cell:.10g}"
+    return cell.isoformat(" ", "seconds") if isinstance(cell, datetime) else for_terminal(as_text(cell))
+
+
+def _lines(text: str) -> str:
+    return "\n".join(map(for_terminal, text.rstrip("\n").split("\n")))

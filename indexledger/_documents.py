@@ -1,0 +1,14 @@
+"""A result that is a file: a checkpoint, a proof, an evidence pack or a kept source."""
+
+from attrs import field, frozen
+
+from indexledger._results import Summary
+
+
+@frozen(slots=False, repr=False)
+class Document(Summary):
+    """`data` is the file's bytes, and the row says what it holds."""
+
+    data: bytes = field(kw_only=True)
+    # A name to offer it under. It has no folder, and only letters, digits and `._-`.
+    name: str = field(kw_only=True)

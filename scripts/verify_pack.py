@@ -1,0 +1,1 @@
+../adapters/evidence/verify_pack.py
