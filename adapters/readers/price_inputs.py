@@ -2,8 +2,18 @@
 
 from collections.abc import Callable
 
+from indexledger.adapters.readers import basket_weights, ons_quotes, quotes, replacements
 from indexledger.adapters.readers.grid import Grid
 from indexledger.adapters.readers.reading import Options, Reading
 
-READERS: tuple[Callable[[Grid, Options], Reading | None], ...] = ()
-LAYOUTS: dict[str, tuple[str, ...]] = {}
+READERS: tuple[Callable[[Grid, Options], Reading | None], ...] = (
+    ons_quotes.read,
+    quotes.read,
+    replacements.read,
+    basket_weights.read,
+)
+LAYOUTS: dict[str, tuple[str, ...]] = {
+    "quotes": quotes.COLUMNS,
+    "replacements": replacements.COLUMNS,
+    "basket weights": basket_weights.COLUMNS,
+}

@@ -1,0 +1,53 @@
+"""Quality adjustment: the ratio g by which a new item is worth more than the one it replaces."""
+
+import math
+from collections.abc import Sequence
+
+from attrs import frozen
+
+from indexledger.domain.cpi import hedonics
+from indexledger.domain.cpi.hedonics import HedonicFit
+from indexledger.domain.cpi.sample import Sample, Swap
+from indexledger.domain.errors import InvalidInputError, quoted
+from indexledger.domain.periods import Period
+
+
+@frozen(eq=False)
+class Adjustment:
+    swap: Swap
+    old: int
+    new: int
+    # NaN for `impute`, which has none.
+    ratio: float
+    fit: HedonicFit | None = None
+
+
+def adjustment(
+    swap: Swap, old: int, new: int, sample: Sample, row: int, old_price: float, characteristics: Sequence[str]
+) -> Adjustment:
+    """`old_price` is that of the period before `row`, real or filled."""
+    record, fit = swap.record, None
+
+    def needed(price: float, item: str, at: int) -> float:
+        if math.isnan(price):
+            raise InvalidInputError(f"{quoted(item)} has no price for {Period(int(sample.periods[at]))}")
+        return float(price)
+
+    match record.method:
+        case "direct":
+            ratio = 1.0
+        case "quantity":
+            ratio = float(record.value)
+        case "expert":
+            ratio = 1 + float(record.value) / needed(old_price, record.old, row - 1)
+        case "hedonic":
+            fit = hedonics.fit(sample, characteristics, swap.group, row, old, new)
+            ratio = fit.quality_ratio
+        case "impute":
+            return Adjustment(swap, old, new, math.nan)
+        case method:
+            at = row if method == "no-change" else row - 1
+            ratio = needed(sample.prices[at, new], record.new, at) / needed(old_price, record.old, row - 1)
+    if not 0 < ratio < math.inf:
+        raise InvalidInputError(f"its quality ratio comes to {ratio:g}, and must be a positive number")
+    return Adjustment(swap, old, new, ratio, fit)

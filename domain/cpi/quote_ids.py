@@ -1,0 +1,54 @@
+"""Each field of an item's quotes is a series, `quote:FIELD:AGGREGATE:ITEM`."""
+
+from zlib import adler32, crc32
+
+QUOTES = "quote:"
+PRICE, WEIGHT, NORMAL_PRICE, QUANTITY = "price", "weight", "normal_price", "quantity"
+
+# ONS rows have no key, so their item is their place in the month, and ROWS says how many places are filled.
+# Users' own fields are in lower case, and can't clash with these.
+ONS_ROWS, ALL_ROWS = "ROWS", "all"
+# In the order that sorts the rows.
+ONS_FIELDS = (
+    "STRATUM_CELL",
+    "SHOP_CODE",
+    "BASE_PRICE",
+    "PRICE",
+    "SHOP_WEIGHT",
+    "STRATUM_WEIGHT",
+    "BASE_VALIDITY",
+    "VALIDITY",
+)
+
+
+def field_start(field: str) -> str:
+    return f"{QUOTES}{_escaped(field)}:"
+
+
+def aggregate_start(field: str, aggregate: str) -> str:
+    return f"{field_start(field)}{_escaped(aggregate)}:"
+
+
+def item_of(series: str) -> str:
+    return series.split(":", 3)[3]
+
+
+def aggregate_of(series: str) -> str | None:
+    """None for a series that is no quote's."""
+    parts = series.split(":", 3)
+    is_quote = series.startswith(QUOTES) and len(parts) == 4
+    return parts[2].replace("%3A", ":").replace("%25", "%") if is_quote else None
+
+
+def ons_item(place: int) -> str:
+    return f"{place:04}"
+
+
+def category_code(text: str) -> int:
+    """The value of a characteristic given in words, which are its flag. A float holds it exactly."""
+    spelled = text.encode()
+    return 1 << 52 | crc32(spelled) << 20 | adler32(spelled) % (1 << 20)
+
+
+def _escaped(name: str) -> str:
+    return name.replace("%", "%25").replace(":", "%3A")

@@ -1,0 +1,110 @@
+"""An elementary price index: one aggregate, from its quotes."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain import keys as read
+from indexledger.domain.arrays import Floats
+from indexledger.domain.cpi import doubts
+from indexledger.domain.cpi.referencing import read_reference, referenced, within_range
+from indexledger.domain.cpi.rules import CHAINED, DIRECT, SUPPLIED_BASE, Compilation
+from indexledger.domain.errors import counted, quoted
+from indexledger.domain.explanations import Doubt, Section
+from indexledger.domain.indices.calculation import Calculation, Track
+from indexledger.domain.indices.index import Index
+from indexledger.domain.keys import Keys
+from indexledger.domain.periods import Period
+from indexledger.projections.aggregates import Aggregates
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.methods.method import Method
+
+
+@frozen
+class ElementaryRules:
+    aggregate: str
+    compilation: Compilation
+    reference: Period | None
+
+
+class ElementaryCalculation(Calculation):
+    def __init__(self, index: Index[ElementaryRules], inputs: Inputs) -> None:
+        self._index, self._name = index, index.rules.aggregate
+        self.aggregates = Aggregates(inputs, [self._name], index.rules.compilation, index.base_period.code)
+        compiled, notes = self.aggregates.compiled, list[str]()
+        levels = within_range(self._levels(notes)[:, None], compiled.periods, notes)
+        levels = referenced(levels, compiled.periods, index.base_period, index.rules.reference, notes)
+        rows = np.flatnonzero(~np.isnan(levels[:, 0]))
+        self.periods = compiled.periods[rows]
+        self.tracks = {
+            "": Track(levels[rows, 0], {name: mask[rows, 0] for name, mask in compiled.marks().items()})
+        }
+        self.notes = [*notes, *compiled.notes, *self.aggregates.unknown_comparables()]
+
+    def _levels(self, notes: list[str]) -> Floats:
+        compiled, index = self.aggregates.compiled, self._index
+        figures, is_priced = compiled.figures[:, 0].copy(), compiled.tallies["compared"][:, 0] > 0
+        fault = compiled.faults.get(self._name)
+        if compiled.linking != SUPPLIED_BASE and not is_priced[0] and len(figures) > 1:
+            notes.append(f"{quoted(self._name)} has no prices in the base period, {index.base_period}")
+            return figures * np.nan
+        if not is_priced.any() and len(figures) == 1:
+            notes.append(self.aggregates.why_unquoted(self._name))
+            return figures * np.nan
+        if compiled.linking == CHAINED and not (fault and fault.period == index.base_period.code):
+            figures[0] = 1
+        is_unmatched = np.isnan(figures) & (compiled.periods < fault.period if fault else True)
+        notes += self._on_unmatched(compiled.periods[is_unmatched].tolist())
+        if fault and not (compiled.linking == CHAINED and is_unmatched.any()):
+            notes.append(str(fault))
+        with np.errstate(over="ignore"):
+            if compiled.linking == CHAINED:
+                return index.base_level * np.cumprod(figures)
+            return np.asarray(figures * (100 if compiled.linking == SUPPLIED_BASE else index.base_level))
+
+    def _on_unmatched(self, periods: list[int]) -> Iterator[str]:
+        if not periods:
+            return
+        linking, name, first = self.aggregates.rules.linking, quoted(self._name), Period(periods[0])
+        if linking == CHAINED:
+            yield f"the chain ends before {first}: no item of {name} is matched with the period before"
+            return
+        more = f" and {counted(len(periods) - 1, 'later period')}" * (len(periods) > 1)
+        cause = (
+            "has no valid quote" if linking == SUPPLIED_BASE else "has no item matched with the base period"
+        )
+        yield f"there is no level for {first}{more}, where {name} {cause}"
+
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        if not (sections := self.aggregates.explain(self._name, period, instrument)):
+            raise self.aggregates.no_such_item(instrument or "", [self._name], self._name)
+        return sections
+
+
+class Elementary(Method[ElementaryRules]):
+    is_daily = False
+
+    def read(self, keys: Keys, base_period: Period) -> ElementaryRules:
+        aggregate, compilation = keys.need("aggregate", read.an_id), Compilation.read(keys, base_period)
+        for key in ("reference", "base_level") if compilation.linking == SUPPLIED_BASE else ():
+            if key in keys and keys.need(key, str) != "100":
+                raise keys.refusal(key, "each month stands alone, at 100 for its own base prices")
+        return ElementaryRules(aggregate, compilation, read_reference(keys, base_period))
+
+    def calculate(self, index: Index[ElementaryRules], inputs: Inputs) -> ElementaryCalculation:
+        return ElementaryCalculation(index, inputs)
+
+    def cautions(self, index: Index[ElementaryRules]) -> Iterable[str]:
+        return index.rules.compilation.cautions()
+
+    def data_cautions(self, index: Index[ElementaryRules], inputs: Inputs) -> Iterable[str]:
+        is_direct = index.rules.compilation.linking == DIRECT
+        return self.calculate(index, inputs).aggregates.compiled.notes if is_direct else ()
+
+    def doubts(self, index: Index[ElementaryRules], inputs: Inputs) -> Iterable[Doubt]:
+        calculation = self.calculate(index, inputs)
+        return [*doubts.about_notes(index.id, calculation.notes), *calculation.aggregates.doubts()]
+
+
+METHOD = Elementary()
