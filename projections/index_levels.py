@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from indexledger.domain.arrays import Ints, Mask
+from indexledger.domain.arrays import Ints, Mask, distinct, position_in
 from indexledger.domain.indices.calculation import Calculation, rounded
 from indexledger.domain.indices.index import variant_id
 from indexledger.domain.observations import Observations
+from indexledger.domain.periods import Frequency, Period
 from indexledger.projections.inputs import Inputs
 
 
@@ -48,6 +49,25 @@ def calculated_levels(
             )
         )
     return Observations.joined(parts)
+
+
+def in_order(*parts: Observations) -> Observations:
+    rows = Observations.joined(parts)
+    return rows[np.argsort(rows.keys(), kind="stable")]
+
+
+def rows_in(ordered: Observations, wanted: Observations) -> Ints:
+    """Where each wanted row's id and period stand among rows in order of key, or -1."""
+    ids = tuple(sorted({*ordered.ids, *wanted.ids}))
+    return position_in(*(rows.relabelled(ids, rows.flags).keys() for rows in (ordered, wanted)))
+
+
+def last_days(periods: Ints) -> Ints:
+    if periods.max(initial=0) <= Frequency.DAILY.codes[1]:
+        return periods.astype(np.int64)
+    codes = distinct(periods)
+    days: Ints = np.array([Period(code).last_day.toordinal() for code in codes.tolist()])
+    return days[np.searchsorted(codes, periods)]
 
 
 def _backtested(inputs: Inputs, index: str, periods: Ints) -> Mask:

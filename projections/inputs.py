@@ -1,7 +1,8 @@
 """All that a calculator can see: the facts known at one moment, and other indices' calculated levels."""
 
-from collections.abc import Sequence, Set
-from typing import Any
+from collections.abc import Mapping, Sequence, Set
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import define, field
@@ -17,11 +18,14 @@ from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.instruments import Instruments, InstrumentsDescribed
 from indexledger.domain.indices.rebalances import IndexRebalanced, Membership, MembersListed, Rebalance
 from indexledger.domain.instants import END_OF_TIME, day_of
+from indexledger.domain.periods import Period
 from indexledger.projections import chaining
 from indexledger.projections.catalogue import ids_starting
 from indexledger.projections.definitions import index_versions, resolve_index
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.methods import method_named
+from indexledger.projections.overlays import as_judged
 from indexledger.projections.panel import Matrix, matrix_of
 
 DEEPEST_DEPENDENCY = 50
@@ -41,15 +45,24 @@ class Reads:
     indices: set[str] = field(factory=set)
 
 
+class Earlier(NamedTuple):
+    """Calculations to resume: none of their inputs about a day before `since` differs."""
+
+    calculations: Mapping[str, Calculation]
+    since: int
+
+
 class Inputs:
-    def __init__(self, knowledge: Knowledge, rules: Knowledge | None = None) -> None:
+    def __init__(
+        self, knowledge: Knowledge, rules: Knowledge | None = None, earlier: Earlier | None = None
+    ) -> None:
         """`rules` gives the definitions and rebalances, where a rebalance reads an earlier day's data."""
-        self.knowledge = knowledge
-        self._rules = rules or knowledge
+        self.knowledge, self.unjudged = as_judged(knowledge), knowledge
+        self._rules, self._earlier = rules or knowledge, earlier
         self.reads = Reads()
         # By index, for each one calculated so far.
         self.reads_of: dict[str, Reads] = {}
-        self._calculations: dict[str, Calculation] = {}
+        self.calculations: dict[str, Calculation] = {}
         self._calculating: tuple[str, ...] = ()
 
     @property
@@ -77,6 +90,11 @@ class Inputs:
         """The same values in long form, exact, each with the seq of its event. For series only."""
         self.reads.values.append((ids, periods))
         return History.of(self.knowledge, set(ids), periods).standing()
+
+    def first_prints(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
+        """Each value as it was first known, and when. For series only."""
+        self.reads.values.append((ids, periods))
+        return History.of(self.knowledge, set(ids), periods).first_prints()
 
     def origins(self, ids: Sequence[str], period: int) -> dict[str, int]:
         """The seq of the event that gave each series its value for a period."""
@@ -142,16 +160,25 @@ class Inputs:
     def calculation(self, index: str) -> Calculation:
         """Of a defined index, through all its versions."""
         self.reads.indices.add(index)
-        if index not in self._calculations:
+        if index not in self.calculations:
             path = (*self._calculating, index)
             if index in self._calculating:
                 raise InvalidInputError(f"an index can't be built on itself: {' uses '.join(path)}")
             if len(path) > DEEPEST_DEPENDENCY:
                 raise InvalidInputError(f"{path[0]} is built on indices more than {DEEPEST_DEPENDENCY} deep")
             own = self._for(path)
-            self._calculations[index] = chaining.calculate(own.versions(index), own)
+            self.calculations[index] = own._calculate(index)
             self.reads_of[index] = own.reads
-        return self._calculations[index]
+        return self.calculations[index]
+
+    def _calculate(self, name: str) -> Calculation:
+        versions, earlier = self.versions(name), self._earlier
+        if len(versions) == 1 and earlier and name in earlier.calculations:
+            index = versions[0]
+            if earlier.since > index.base_period.last_day.toordinal():
+                since = Period.holding(date.fromordinal(earlier.since), index.base_period.frequency).code
+                return method_named(index.method).resume(index, self, earlier.calculations[name], since)
+        return chaining.calculate(versions, self)
 
     def _for(self, path: tuple[str, ...]) -> "Inputs":
         """The same inputs, noting their reads apart."""

@@ -11,6 +11,7 @@ from indexledger.domain.ids import clean_id
 from indexledger.domain.indices.index import variant_id
 from indexledger.domain.instants import END_OF_TIME, shown
 from indexledger.domain.periods import Period
+from indexledger.domain.publication.levels import LevelsRestated
 from indexledger.projections.definitions import definitions, index_ids, resolve_index
 from indexledger.projections.history import History
 from indexledger.projections.index_levels import calculated_levels
@@ -73,7 +74,9 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
 
 def status_word(knowledge: Knowledge, seq: int) -> str:
     """The first word of the status of a level that this event stated."""
-    return "calculated" if seq == CALCULATED else "published"
+    if seq == CALCULATED:
+        return "calculated"
+    return "restated" if knowledge.prefix.entry(seq).header.topic == LevelsRestated.topic else "published"
 
 
 def why_no_index_level(

@@ -1,0 +1,90 @@
+"""What a person decides where the rules don't: about an input, about an index, or just for the record."""
+
+from datetime import date
+from typing import ClassVar
+
+from attrs import frozen
+
+from indexledger.domain.events import Act, RecordsStated
+from indexledger.domain.periods import Period
+from indexledger.domain.records import Record
+
+OVERRIDE, DISREGARD, LIFT = "override", "disregard", "lift"
+SUSPEND, DISCONTINUE = "suspend", "discontinue"
+
+
+@frozen
+class Judgement(Record):
+    """On a series' value for a period, or with period 0 on the corporate action of that id."""
+
+    input: str
+    period: int
+    verdict: str
+    # The decimal that overrides, or ''.
+    value: str
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.input, str(Period(self.period)) if self.period else ""
+
+    @property
+    def own_day(self) -> date | None:
+        return Period(self.period).first_day if self.period else None
+
+    @property
+    def statement(self) -> str:
+        return {OVERRIDE: f"overridden with {self.value}", DISREGARD: "disregarded", LIFT: "lifted"}[
+            self.verdict
+        ]
+
+
+@frozen(eq=False)
+class InputJudged(RecordsStated[Judgement]):
+    topic: ClassVar[str] = "input-judged.v1"
+    record_type: ClassVar[type[Record]] = Judgement
+    is_import: ClassVar[bool] = False
+    governs: ClassVar[bool] = True
+
+    @property
+    def summary(self) -> str:
+        return "; ".join(f"{each.key[1]} {each.statement}".strip() for each in self.records)
+
+
+@frozen
+class IndexJudged(Act):
+    topic: ClassVar[str] = "index-judged.v1"
+    governs: ClassVar[bool] = True
+
+    index: str
+    verdict: str
+    # Of a discontinued index: no later period is published.
+    last_period: int = 0
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return (self.index,)
+
+    @property
+    def summary(self) -> str:
+        if self.verdict == DISCONTINUE:
+            return f"discontinued after {Period(self.last_period)}"
+        return "suspended" if self.verdict == SUSPEND else "suspension lifted"
+
+
+@frozen
+class NoteAttached(Act):
+    topic: ClassVar[str] = "note-attached.v1"
+
+    index: str
+    # '' for a note on the index itself.
+    review: str
+    kind: str
+    text: str
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return (self.index,)
+
+    @property
+    def summary(self) -> str:
+        return f"{self.kind}{' on ' * bool(self.review)}{self.review}: {self.text}"

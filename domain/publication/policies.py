@@ -1,0 +1,61 @@
+"""What each restatement policy makes of an error."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from indexledger.domain.errors import counted
+from indexledger.domain.indices.index import RestatementPolicy
+from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, RESTATED, Difference
+
+
+class Verdict(NamedTuple):
+    differences: Sequence[Difference]
+    age_days: int
+    state: str
+    grounds: str
+
+
+def verdicts(
+    policy: RestatementPolicy,
+    differences: Sequence[Difference],
+    age_of: Callable[[int], int],
+    last_final: int,
+) -> list[Verdict]:
+    """One for each review to open. `last_final` is the last period whose revision window has closed."""
+    groups = [differences]
+    if policy.policy == "window":
+        groups = [[d for d in differences if (d.period > last_final) is inside] for inside in (True, False)]
+    found = []
+    for group in filter(None, groups):
+        age = age_of(min(each.period for each in group))
+        found.append(Verdict(group, age, *_judged(policy, group, age, group[0].period > last_final)))
+    return found
+
+
+def _judged(
+    policy: RestatementPolicy, differences: Sequence[Difference], age: int, is_in_window: bool
+) -> tuple[str, str]:
+    if policy.policy == "never":
+        return DECLINED, "this index is never restated"
+    errors = [each.error_bp for each in differences if each.error_bp is not None]
+    if len(errors) < len(differences):
+        return OPEN, "the inputs now give no level where one was published, and only a person may withdraw it"
+    if policy.policy == "always":
+        return RESTATED, "every error in this index is restated"
+    if policy.policy == "window":
+        window = f"the revision window of {counted(policy.revision_window, 'period')}"
+        return (
+            (RESTATED, f"inside {window}")
+            if is_in_window
+            else (OPEN, f"outside {window}, so a person decides")
+        )
+    if policy.policy == "manual":
+        return OPEN, "a person decides every error in this index"
+    if max(errors) <= policy.threshold_bp:
+        return IMMATERIAL, f"not above the threshold of {policy.threshold_bp} bp"
+    above, limit = f"above {policy.threshold_bp} bp", counted(policy.within_days, "business day")
+    if not policy.primary:
+        return OPEN, f"{above} and not a primary index, so a person decides"
+    if age > policy.within_days:
+        return OPEN, f"{above} and older than {limit}, so a person decides"
+    return RESTATED, f"{above} in a primary index, and no older than {limit}"

@@ -1,0 +1,58 @@
+"""Each review as it stands."""
+
+from collections.abc import Iterable, Mapping, Set
+
+from attrs import frozen
+
+from indexledger.domain.errors import NotFoundError, quoted
+from indexledger.domain.publication.reviews import OPEN, ReviewAct, ReviewClosed, ReviewOpened
+from indexledger.projections.knowledge import Knowledge
+
+
+@frozen(eq=False)
+class Review:
+    opened: ReviewOpened
+    # The seqs are 0 until the events are committed.
+    seq: int
+    # More than one where it was declined or immaterial, and then followed a primary index.
+    closings: list[tuple[int, ReviewClosed]]
+
+    @property
+    def id(self) -> str:
+        return self.opened.review
+
+    @property
+    def index(self) -> str:
+        return self.opened.index
+
+    @property
+    def state(self) -> str:
+        return self.closings[-1][1].state if self.closings else OPEN
+
+
+def reviews(knowledge: Knowledge, indices: Set[str] | None = None) -> dict[str, Review]:
+    """In the order they were opened."""
+    found: dict[str, Review] = {}
+    for entry, event in knowledge.prefix.events(ReviewAct, indices, knowledge.as_of):
+        if isinstance(event, ReviewOpened):
+            found[event.review] = Review(event, entry.seq, [])
+        elif isinstance(event, ReviewClosed):
+            found[event.review].closings.append((entry.seq, event))
+    return found
+
+
+def review_named(found: Mapping[str, Review], given: str, when: str = "") -> Review:
+    if review := found.get(given.strip().upper()):
+        return review
+    held = f"The latest is {next(reversed(list(found)))}" if found else "`review scan` opens them"
+    raise NotFoundError(f"there is no review {quoted(given)}{when}. {held}")
+
+
+def sharing_a_cause(review: ReviewOpened, others: Iterable[Review]) -> list[Review]:
+    """Those of other indices."""
+    facts = {cause.fact for cause in review.causes}
+    return [
+        other
+        for other in others
+        if other.index != review.index and any(cause.fact in facts for cause in other.opened.causes)
+    ]

@@ -1,0 +1,94 @@
+"""The facts that can change an index's levels: all that it read, and that the indices beneath it read."""
+
+import json
+from collections.abc import Mapping, Set
+from typing import Any, Self
+
+from attrs import field, frozen
+
+from indexledger.domain.entries import Entry
+from indexledger.domain.events import RecordsStated, ValuesStated
+from indexledger.domain.indices.actions import CorporateActionsAnnounced
+from indexledger.domain.publication.judgements import InputJudged
+from indexledger.domain.publication.levels import LevelsStated
+from indexledger.domain.records import Record
+from indexledger.domain.topics import EVENT_TYPES
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.prefix import Prefix
+
+# Every id starts so.
+ANY_SERIES = ""
+
+
+@frozen
+class Sources:
+    series: frozenset[str] = frozenset()
+    id_starts: frozenset[str] = frozenset()
+    # By topic: the ids, or None for all of that kind.
+    records: Mapping[str, frozenset[str] | None] = field(factory=dict)
+
+    @classmethod
+    def of(cls, inputs: Inputs, index: str) -> Self:
+        """For an index that `inputs` has calculated."""
+        series: set[str] = set()
+        starts: set[str] = set()
+        records: dict[str, frozenset[str] | None] = {}
+        for reads in map(inputs.reads_of.__getitem__, indices_behind(inputs, index)):
+            series.update(*(ids for ids, _ in reads.values))
+            starts |= reads.id_starts
+            for kind, ids in reads.records:
+                _add(records, kind.topic, ids)
+        return cls(frozenset(series), frozenset(starts), records)
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        stored = json.loads(text)
+        records = {topic: ids if ids is None else frozenset(ids) for topic, ids in stored["records"].items()}
+        return cls(frozenset(stored["series"]), frozenset(stored["id_starts"]), records)
+
+    def to_json(self) -> str:
+        stored = {"series": self.series, "id_starts": self.id_starts, "records": self.records}
+        return json.dumps(stored, default=sorted, sort_keys=True, separators=(",", ":"))
+
+    def __or__(self, other: "Sources") -> "Sources":
+        records = dict(self.records)
+        for topic, ids in other.records.items():
+            _add(records, topic, ids)
+        return Sources(self.series | other.series, self.id_starts | other.id_starts, records)
+
+    def series_in(self, entry: Entry) -> Set[str]:
+        starts, ids = tuple(self.id_starts), entry.ids()
+        return self.series.intersection(ids).union([n for n in ids if n.startswith(starts)] if starts else ())
+
+    def record_types(self) -> list[type[RecordsStated[Any]]]:
+        kinds = [EVENT_TYPES[topic] for topic in sorted({*self.records, InputJudged.topic})]
+        return [kind for kind in kinds if issubclass(kind, RecordsStated)]
+
+    def has(self, topic: str, record: Record) -> bool:
+        if topic != InputJudged.topic:
+            return (ids := self.records[topic]) is None or not ids.isdisjoint(record.ids)
+        name, period = record.key
+        if not period:
+            return CorporateActionsAnnounced.topic in self.records
+        return name in self.series or name.startswith(tuple(self.id_starts))
+
+
+def indices_behind(inputs: Inputs, index: str) -> list[str]:
+    """The index itself first."""
+    found = [index]
+    for name in found:
+        found += sorted(inputs.reads_of[name].indices.intersection(inputs.reads_of).difference(found))
+    return found
+
+
+def value_entries(prefix: Prefix) -> list[Entry]:
+    """An index that is built on another reads its calculated levels, so published ones are no input."""
+    kinds = [
+        k for k in EVENT_TYPES.values() if issubclass(k, ValuesStated) and not issubclass(k, LevelsStated)
+    ]
+    return [entry for kind in kinds for entry in prefix.select(kind)]
+
+
+def _add(records: dict[str, frozenset[str] | None], topic: str, ids: Set[str] | None) -> None:
+    held = records.get(topic, frozenset())
+    records[topic] = None if ids is None or held is None else held.union(ids)
