@@ -1,19 +1,21 @@
 """The instruments layout: instrument, effective, then a column for each attribute."""
 
+from indexledger.adapters.readers.bond_terms import bare_numbers, check_bonds
 from indexledger.adapters.readers.dates import read_instants
 from indexledger.adapters.readers.grid import Grid
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.record_cells import days_of, decimals_of, ids_of, texts_of, truths_of
 from indexledger.adapters.readers.table import Table
+from indexledger.domain.bonds.terms import DATES, FACTORS
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.instruments import Attribute
 
 COLUMNS = ("instrument", "effective")
 # Methods calculate with these, so each is checked and kept in one spelling. Any other is plain text.
-_NUMBERS = ("withholding", "coupon", "frequency", "amount", "ex_dividend_days")
-_DAYS = ("issue_date", "maturity", "first_coupon", "reopened")
-_TRUTHS = ("callable", "structured", "flat", "eligible")
+_NUMBERS = ("withholding", "coupon", "frequency", "amount", "ex_dividend_days", *FACTORS)
+_DAYS = (*DATES, "reopened")
+_TRUTHS = ("callable", "structured", "flat", "eligible", "distressed")
 # In a maturity, 55 is 2055.
 _YEARS_AHEAD = 60
 
@@ -40,6 +42,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         days_of(table["effective"], options),
         strict=True,
     )
+    check_bonds(table, cells)
     records = [
         (Attribute(known_at, instrument, name, effective, cells[name][row]), table.place(row))
         for row, (known_at, instrument, effective) in enumerate(rows)
@@ -51,9 +54,8 @@ def read(grid: Grid, options: Options) -> Reading | None:
 
 def _attributes(table: Table, names: list[str], options: Options) -> dict[str, list[str]]:
     numeric = [name for name in names if name in _NUMBERS]
-    cells = dict(
-        zip(numeric, decimals_of([table[name] for name in numeric], table.grid, options), strict=True)
-    )
+    columns = [bare_numbers(name, table[name]) for name in numeric]
+    cells = dict(zip(numeric, decimals_of(columns, table.grid, options), strict=True))
     for name in names:
         if name in _DAYS:
             days = days_of(table[name], options, years_ahead=_YEARS_AHEAD if name == "maturity" else 10)

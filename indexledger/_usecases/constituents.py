@@ -12,7 +12,7 @@ from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted
 from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.rebalances import Rebalance
-from indexledger.domain.instants import day_of
+from indexledger.domain.instants import day_of, end_of_day
 from indexledger.projections.chaining import ruling
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
@@ -55,7 +55,18 @@ def preview(knowledge: Knowledge, given: str, through: int | None, *, backtest: 
     day = today if through is None else through
     inputs = Inputs(rebalancer.knowledge)
     index = ruling(inputs.versions(name), day + 1)
-    if section := method_named(index.method).preview(index, inputs, day):
+    # A list for a past day is the one that could have been drawn up then.
+    then = inputs.knowledge
+    if not backtest and day < today:
+        then = Knowledge(then.prefix, end_of_day(date.fromordinal(day), then.zone))
+    try:
+        section = method_named(index.method).preview(index, Inputs(then, rules=inputs.knowledge), day)
+    except InvalidInputError as cause:
+        advice = ". It reads what was known on that day; --backtest uses all that is known now"
+        raise InvalidInputError(
+            f"{name}, preview as of {iso(day)}: {cause}{advice * (then is not inputs.knowledge)}"
+        ) from None
+    if section:
         return table_of(section, knowledge)
     rebalancer.run(name, day, backtest=backtest)
     notes = ["a preview: nothing is recorded"]

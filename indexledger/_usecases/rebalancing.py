@@ -41,6 +41,8 @@ class Rebalancer:
     def __init__(self, knowledge: Knowledge, provenance: Provenance, now: int) -> None:
         self.knowledge = Knowledge(knowledge.prefix.keeping(), min(knowledge.as_of, now))
         self.decided: list[Decided] = []
+        # What the rebalances that are due and not decided wait for.
+        self.waiting: list[str] = []
         self._provenance, self._now = provenance, now
 
     @property
@@ -58,7 +60,7 @@ class Rebalancer:
         """Decide all that are due and not recorded, those of the indices that it is built on first."""
         through = min(through, day_of(self.knowledge.as_of, self.knowledge.zone).toordinal())
         for each in _with_underlying(self.knowledge, name):
-            dues = unrecorded(Inputs(self.knowledge), each, through)
+            dues = self._ready(unrecorded(Inputs(self.knowledge), each, through))
             for done, (index, due) in enumerate(dues):
                 if progress:
                     progress("Rebalancing", done, len(dues))
@@ -71,7 +73,10 @@ class Rebalancer:
         is_sealed = prefix.sealed_through is not None and read_at <= prefix.sealed_through
         known_at = present if is_sealed else read_at
         refuse_if_sealed(prefix, known_at, f"the rebalance of {iso(due.effective)}")
-        found = self._composed(index, due, read_at)
+        today = day_of(present, prefix.zone).toordinal()
+        found = self._composed(
+            index, evolve(due, known_on=max(today, due.known_on)) if backtest else due, read_at
+        )
         rebalance = Rebalance(
             known_at, index.id, due.effective, due.determined, due.reason, prefix.seq, read_at, backtest,
             found.instruments, found.weights, found.quantities, found.finding_columns, found.findings,
@@ -83,6 +88,16 @@ class Rebalancer:
         pending = with_pending(prefix, [IndexRebalanced((rebalance,))], self._provenance, self._now)
         self.knowledge = Knowledge(pending, present)
         return self.decided[-1]
+
+    def _ready(self, dues: list[tuple[Index[Any], Due]]) -> list[tuple[Index[Any], Due]]:
+        """A rebalance stands, so none is made from inputs that stop short of its day."""
+        inputs, count, note = Inputs(self.knowledge), len(dues), None
+        for index, due in reversed(dues):
+            if not (awaited := method_named(index.method).awaited(index, inputs, due)):
+                break
+            count, note = count - 1, f"{index.id}: the rebalance of {iso(due.effective)} waits for {awaited}"
+        self.waiting += filter(None, [note])
+        return dues[:count]
 
     def _composed(self, index: Index[Any], due: Due, read_at: int) -> Composition:
         """Data loaded with today's date was not known on the day, and must not give an empty index."""
@@ -100,7 +115,8 @@ class Rebalancer:
         subject = f"{index.id}, rebalance of {iso(due.effective)}"
         advice = (
             f"It reads what was known on {iso(due.known_on)}. Import history with --known-at period, "
-            "or use all that is known now with --backtest"
+            "or use all that is known now: with --backtest, or for this one alone with --redo "
+            f"{iso(due.effective)}"
         )
         try:
             found = compose(read_at)
@@ -108,9 +124,11 @@ class Rebalancer:
             raise InvalidInputError(
                 f"{subject}: {cause}" + (f". {advice}" if has_members_now() else "")
             ) from None
-        if not found.instruments and not found.findings and has_members_now():
+        if found.instruments or not has_members_now():
+            return found
+        if not found.findings:
             raise InvalidInputError(f"{subject}: nothing to choose from was known yet. {advice}")
-        return found
+        return evolve(found, notes=(*found.notes, f"what is known now would give it members. {advice}"))
 
 
 def unrecorded(inputs: Inputs, name: str, through: int) -> list[tuple[Index[Any], Due]]:
@@ -156,9 +174,8 @@ def rebalance(
         elif not _redone(rebalancer, name, redo):
             return Decision([], _COLUMNS, [], [f"the rebalance of {iso(redo)} comes out the same"])
         rows = [_row(each, prefix) for each in rebalancer.decided]
-        return Decision(
-            rebalancer.events, _COLUMNS, rows, notes_of(rebalancer.decided) if rows else ["none is due"]
-        )
+        notes = [*notes_of(rebalancer.decided), *rebalancer.waiting]
+        return Decision(rebalancer.events, _COLUMNS, rows, notes if rows or notes else ["none is due"])
 
     return session.commit(decide, write)
 
@@ -175,12 +192,17 @@ def _redone(rebalancer: Rebalancer, name: str, day: int) -> bool:
         each.effective: each for each, _ in Inputs(Knowledge(inputs.knowledge.prefix)).rebalances(name)
     }
     if not (old := recorded.get(day)):
+        today = day_of(inputs.knowledge.as_of, inputs.knowledge.zone).toordinal()
+        for index, due in unrecorded(inputs, name, min(day, today))[:1]:
+            if due.effective == day:
+                rebalancer.decide(index, due, redo=True)
+                return True
         nearest = min(recorded, key=lambda other: abs(other - day), default=None)
         advice = f"The nearest is {iso(nearest)}" if nearest else "It has none yet"
         raise NotFoundError(f"{quoted(name)} has no rebalance effective on {iso(day)}. {advice}")
     if old.known_at > rebalancer.knowledge.as_of:
         raise InvalidInputError(f"--known-at is before the rebalance of {iso(day)} was itself known")
-    due = Due(day, old.determined, day, old.reason)
+    due = Due(day, old.determined, old.determined, old.reason)
     new = rebalancer.decide(ruling(inputs.versions(name), day + 1), due, backtest=old.is_backtest, redo=True)
     return not old.holds_the_same_as(new.rebalance)
 

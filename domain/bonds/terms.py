@@ -1,0 +1,153 @@
+"""A bond's terms, read from its attributes and checked against each other."""
+
+import re
+from calendar import monthrange
+from collections.abc import Mapping
+from datetime import date
+from typing import Self
+
+from attrs import frozen
+
+from indexledger.domain.conventions import DAY_COUNTS, EARLIEST_DAY, ICMA, LATEST_DAY
+from indexledger.domain.errors import InvalidInputError, one_of, quoted
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.instruments import Instruments
+
+DAYS_A_YEAR = 365.25
+FREQUENCIES = (1, 2, 3, 4, 6, 12)
+DATES = ("issue_date", "dated_date", "first_coupon", "maturity")
+TERMS = ("coupon", "frequency", "day_count", *DATES, "ex_dividend_days", "flat")
+FACTORS = ("fx", "inflation_ratio", "sinking_factor")
+
+_HIGHEST_COUPON = 100
+_MOST_EX_DIVIDEND_DAYS = 60
+_OTHER_NAMES = {
+    ICMA: ("ACT/ACT-ICMA", "ACT/ACT-ISMA", "ACT/ACT-BOND"),
+    "ACT/365": ("ACT/365F", "ACT/365-FIXED"),
+    "30/360": ("30/360-BOND-BASIS", "30/360-ISDA", "BOND-BASIS"),
+    "30E/360": ("30/360-EUROPEAN", "30/360-ICMA", "EUROBOND-BASIS"),
+}
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s()_-]", "", name.upper()).replace("ACTUAL", "ACT")
+
+
+_DAY_COUNTS = {_squeezed(each): name for name in DAY_COUNTS for each in (name, *_OTHER_NAMES.get(name, ()))}
+
+
+def day_count_named(text: str) -> str:
+    return _DAY_COUNTS.get(_squeezed(text)) or one_of("the day count", text, DAY_COUNTS)
+
+
+@frozen
+class Terms:
+    # Percent a year.
+    coupon: float
+    frequency: int
+    day_count: str
+    accrues_from: int
+    first_coupon: int | None
+    maturity: int
+    ex_dividend_days: int
+    is_flat: bool
+
+    @classmethod
+    def of(cls, stated: Mapping[str, str]) -> Self:
+        for name in ("coupon", "issue_date", "maturity"):
+            if name not in stated:
+                raise InvalidInputError(f"it has no {name}")
+        coupon = float(stated["coupon"])
+        if coupon and "frequency" not in stated:
+            raise InvalidInputError("it has no frequency, the number of coupons a year")
+        check_terms(stated)
+        return cls(
+            coupon,
+            int(float(stated.get("frequency", 0))) or 1,
+            day_count_named(stated.get("day_count", ICMA)),
+            day_in(stated.get("dated_date", stated["issue_date"])),
+            day_in(stated["first_coupon"]) if "first_coupon" in stated else None,
+            day_in(stated["maturity"]),
+            int(float(stated.get("ex_dividend_days", 0))),
+            stated.get("flat") == "true",
+        )
+
+
+class BadTermError(InvalidInputError):
+    """`attribute` lets a reader name the column."""
+
+    def __init__(self, attribute: str, cause: str) -> None:
+        super().__init__(cause)
+        self.attribute = attribute
+
+
+def check_terms(stated: Mapping[str, str]) -> None:
+    """Whichever of them are stated. Numbers and dates are well formed by now."""
+    days = {name: day_in(stated[name]) for name in DATES if name in stated}
+    for name, day in days.items():
+        if not EARLIEST_DAY <= day <= LATEST_DAY:
+            raise BadTermError(name, f"its {name} {iso(day)} is not from 1904 to 2197")
+    for start in ("issue_date", "dated_date"):
+        for end in ("maturity", "first_coupon"):
+            if start in days and end in days and days[end] <= days[start]:
+                raise BadTermError(end, f"its {end} {stated[end]} is not after its {start} {stated[start]}")
+    if days.get("dated_date", 0) > days.get("issue_date", LATEST_DAY):
+        raise BadTermError("dated_date", f"its dated_date {stated['dated_date']} is after its issue_date")
+    coupon, frequency = float(stated.get("coupon", 0)), float(stated.get("frequency", 1))
+    if not 0 <= coupon < _HIGHEST_COUPON:
+        raise BadTermError("coupon", f"its coupon {stated['coupon']} is not a percentage such as 4.25")
+    if frequency not in FREQUENCIES and (frequency or coupon):
+        choices = ", ".join(map(str, FREQUENCIES))
+        raise BadTermError("frequency", f"its frequency {stated['frequency']} is not one of {choices} a year")
+    if float(stated.get("ex_dividend_days", 0)) not in range(_MOST_EX_DIVIDEND_DAYS + 1):
+        raise BadTermError(
+            "ex_dividend_days",
+            f"its ex_dividend_days {stated['ex_dividend_days']} is not a whole number from 0 to "
+            f"{_MOST_EX_DIVIDEND_DAYS}",
+        )
+    try:
+        day_count_named(stated.get("day_count", ICMA))
+    except InvalidInputError as cause:
+        raise BadTermError("day_count", str(cause)) from None
+    if "first_coupon" in days and "maturity" in days:
+        months = 12 // int(frequency) if frequency and "frequency" in stated else 1
+        if not is_coupon_date(days["first_coupon"], days["maturity"], months):
+            raise BadTermError(
+                "first_coupon",
+                f"its first_coupon {stated['first_coupon']} is not one of the coupon dates, which run back "
+                f"from its maturity {stated['maturity']}",
+            )
+
+
+def is_coupon_date(day: int, maturity: int, months_apart: int) -> bool:
+    paid, last = date.fromordinal(day), date.fromordinal(maturity)
+    usual = 31 if last.day == monthrange(last.year, last.month)[1] else last.day
+    return (
+        day <= maturity
+        and (last.month - paid.month) % months_apart == 0
+        and paid.day == min(usual, monthrange(paid.year, paid.month)[1])
+    )
+
+
+def stated_terms(instruments: Instruments, bond: str, day: int) -> dict[str, str]:
+    stated = {name: text for name in TERMS if (text := instruments.on(bond, name, day)) is not None}
+    if (issued := first_issue(instruments, bond, day)) is not None:
+        stated["issue_date"] = iso(issued)
+    return stated
+
+
+def first_issue(instruments: Instruments, bond: str, day: int) -> int | None:
+    """An `issue_date` that takes effect once the bond is issued, and is a later one, is a reopening's."""
+    issued = None
+    for attribute, _ in instruments.versions(bond, "issue_date"):
+        if attribute.effective <= day:
+            stated = day_in(attribute.text)
+            issued = stated if issued is None or attribute.effective <= issued else min(stated, issued)
+    return issued
+
+
+def day_in(text: str) -> int:
+    try:
+        return date.fromisoformat(text).toordinal()
+    except ValueError:
+        raise InvalidInputError(f"{quoted(text)} is not a date such as 2024-03-12") from None

@@ -1,0 +1,1 @@
+"""What the three bond methods read, and the calculations that they give back."""

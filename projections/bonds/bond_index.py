@@ -1,0 +1,144 @@
+"""A bond index's levels, and their working."""
+
+from datetime import date
+
+import numpy as np
+
+from indexledger.domain.bonds.prices import CLEAN
+from indexledger.domain.bonds.selection import BondRules, named
+from indexledger.domain.errors import NotFoundError, quoted
+from indexledger.domain.explanations import Figure, Section
+from indexledger.domain.indices.calculation import Calculation, Track
+from indexledger.domain.indices.calendars import LAST_DAY, iso
+from indexledger.domain.indices.index import Index
+from indexledger.projections.bonds import market
+from indexledger.projections.bonds.holdings import ANALYTICS, Holding, analytics_cells, holdings, working
+from indexledger.projections.bonds.months import Months
+from indexledger.projections.bonds.valuation import Valuation
+from indexledger.projections.inputs import Inputs
+
+_PRICE_PARTS = ("clean", "accrued", "coming_coupon")
+
+
+class BondCalculation(Calculation):
+    def __init__(
+        self, index: Index[BondRules], inputs: Inputs, earlier: "tuple[BondCalculation, int] | None" = None
+    ) -> None:
+        """`earlier` is a calculation whose inputs before some day are these."""
+        self._index, self._inputs = index, inputs
+        self._calendar, self.months = inputs.calendar(index.calendar), Months(index, inputs)
+        self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
+        if not self.months.has_begun:
+            self.notes = [self.months.why_not_begun]
+            return
+        kept = earlier and earlier[0]._unchanged(earlier[1], self.months)
+        self.valuation = valuation = Valuation(self.months, self._calendar, inputs, kept)
+        last, cause = self._end()
+        count = int(np.searchsorted(valuation.days, last, side="right"))
+        self.periods = valuation.days[:count]
+        levels = valuation.levels(index.base_level)[:count]
+        self.tracks = {"": Track(levels, {"carried": valuation.is_carried[:count]})}
+        self.notes = [f"levels end on {iso(int(self.periods[-1]))}: {cause}"] if cause else []
+        if empty := [iso(each.effective) for each in self.months.rebalances if not each.instruments]:
+            self.notes.append(f"{index.id} is empty, and keeps its level, for the month after {named(empty)}")
+
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        month = int(self.months.ruling(np.array([period]))[0])
+        rebalances, levels = self.months.rebalances[: month + 1], self.tracks[""].levels
+        start, row = rebalances[-1].effective, int(np.searchsorted(self.periods, period))
+        held = holdings(rebalances, period, self._calendar, self._inputs)
+        opening = self.valuation.opening_value[month]
+        formula = Section.of_figures(
+            "Formula: level = start_level x value / start_value"
+            if opening
+            else "An empty index keeps its level",
+            {
+                "start": date.fromordinal(start),
+                "start_level": levels[np.searchsorted(self.periods, start)],
+                "start_value": opening,
+                "bonds": sum(each.market_value for each in held),
+                "cash": sum(each.value - each.market_value for each in held),
+                "value": self.valuation.value[row] if row else opening,
+                "level": levels[row],
+                "members": len(held),
+                "rebalance_seq": self.months.seqs[month],
+            },
+        )
+        if instrument is None:
+            return [formula, *self._members(held, start, period)]
+        if not (chosen := [each for each in held if each.bond.id == instrument]):
+            raise NotFoundError(f"{quoted(instrument)} is not a member of {self._index.id} on {iso(period)}")
+        details = working(
+            chosen[0].bond, chosen[0].joined, start, period, self._inputs.instruments({instrument})
+        )
+        return [formula, *self._members(chosen, start, period), *details]
+
+    def constituents(self, day: int) -> Section:
+        rebalances = self.months.rebalances[: self.months.after_close(day) + 1]
+        known_on = LAST_DAY if rebalances[-1].is_backtest else day
+        held = holdings(rebalances, day, self._calendar, self._inputs, known_on=known_on)
+        opening, value = sum(each.opening_value for each in held), sum(each.value for each in held)
+        notes = [f"weights and quantities are those of {iso(rebalances[-1].effective)}"]
+        rows: list[tuple[Figure, ...]] = []
+        for each in held:
+            if not each.outstanding:
+                notes.append(f"{each.bond.id} has since been repaid, and is held as cash")
+                continue
+            weights = each.opening_value / opening, each.quantity
+            figures = analytics_cells(each.bond, day, each.clean[1], each.dated[1], notes)
+            rows.append((each.bond.id, *weights, *figures, each.outstanding, each.market_value / value))
+        columns = ("instrument", "weight", "quantity", *ANALYTICS, "outstanding", "current_weight")
+        return Section("Constituents", columns, rows, notes)
+
+    def _members(self, held: list[Holding], start: int, day: int) -> list[Section]:
+        dated = [(each.bond.id, on) for each in held for on in each.dated]
+        seqs = market.price_seqs(self._inputs, CLEAN, dated)
+
+        def price(each: Holding, at: int) -> tuple[Figure, ...]:
+            if not each.position.outstanding[at]:
+                return (None,) * (len(_PRICE_PARTS) + 2)
+            origin = market.day_or_none(each.dated[at]), seqs.get((each.bond.id, each.dated[at]))
+            return *origin, each.clean[at], each.position.accrued[at], each.position.coming_coupon[at]
+
+        columns = ("instrument", "notional", "price_date", "price_seq", *_PRICE_PARTS)
+        opening = Section(
+            f"On {iso(start)}: start_value = notional x (clean + accrued + coming_coupon) / 100",
+            (*columns, "start_value"),
+            [(each.bond.id, each.quantity, *price(each, 0), each.opening_value) for each in held],
+        )
+        carried = [each.bond.id for each in held if each.outstanding and each.dated[1] < day]
+        closing = Section(
+            f"On {iso(day)}: value = notional x (outstanding x (clean + accrued + coming_coupon) + coupons + "
+            "redemptions) / 100",
+            (*columns, "outstanding", "coupons", "redemptions", "value"),
+            [
+                (h.bond.id, h.quantity, *price(h, 1), h.outstanding, h.coupons, h.redemptions, h.value)
+                for h in held
+            ],
+            [f"the price is carried for {named(carried)}"] * bool(carried),
+        )
+        return [opening, closing] if held else []
+
+    def _end(self) -> tuple[int, str | None]:
+        valuation, months = self.valuation, self.months
+        days = valuation.days
+        priced = int(days[valuation.is_priced].max(initial=days[0]))
+        if len(in_cash := days[(days > priced) & ~valuation.has_members]):
+            # With no member to price, the other bonds show how far the prices reach.
+            priced = min(market.last_priced_day(self._inputs, priced) or priced, int(in_cash[-1]))
+        last = market.through_closed_days(priced, self._calendar)
+        if valuation.bad_input and valuation.last_good_day <= last:
+            return valuation.last_good_day, str(valuation.bad_input)
+        if valuation.bad_input or last < months.last_day:
+            return last, str(valuation.bad_input or f"no member has a price after {iso(priced)}")
+        return months.last_day, months.not_recorded if months.last_day == months.next_due else None
+
+    def _unchanged(self, since: int, months: Months) -> tuple[Valuation, int] | None:
+        """The months that had ended, in good order, before that day."""
+        if not len(self.periods) or self.valuation.bad_input:
+            return None
+        last = min(since - 1, int(self.periods[-1]), months.last_day)
+        pairs = zip(self.months.rebalances, months.rebalances, strict=False)
+        same = [old.holds_the_same_as(new) and new.effective <= last for old, new in pairs]
+        count = [*same, False].index(False) - 1
+        return (self.valuation, count) if count > 0 else None

@@ -1,0 +1,221 @@
+"""An inflation hedged index's levels, and their working: steps 4 and 5 of the iBoxx guide."""
+
+import math
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from indexledger.domain.arrays import Floats
+from indexledger.domain.bonds.hedge import IE01, PAIR_COLUMNS, PRICE, HedgeRules
+from indexledger.domain.bonds.selection import BondRules
+from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted
+from indexledger.domain.explanations import Figure, Section
+from indexledger.domain.indices.calculation import Calculation, Track
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.index import Index
+from indexledger.projections.bonds import market
+from indexledger.projections.bonds.bond_index import BondCalculation
+from indexledger.projections.bonds.months import Months
+from indexledger.projections.inputs import Inputs
+
+# Several times the notional is a price in currency or in percent.
+_LARGEST_PRICE = 5.0
+_PAIR_FORMULAS = (
+    "dv01 = duration x dirty / 100 x 0.0001",
+    "delta = 1 - |duration - term| / the gap between the two terms, or 1 beyond either end",
+    "hedge_ratio = dv01 x delta / ie01",
+    "contracts = hedge_ratio x notional / contract_notional",
+)
+
+
+def underlying_versions(index: Index[HedgeRules], inputs: Inputs) -> list[Index[BondRules]]:
+    name, base = index.rules.underlying, index.base_period
+    if not (versions := inputs.versions(name)):
+        raise InvalidInputError(f"its underlying {quoted(name)} is not a defined index. Define it first")
+    if other := next((each.method for each in versions if each.method != "bond"), None):
+        raise InvalidInputError(f"its underlying {quoted(name)} has the method {other}, and must have bond")
+    if base < versions[0].base_period:
+        raise InvalidInputError(f"its base day {base} is before that of {name}, {versions[0].base_period}")
+    return versions
+
+
+class HedgedCalculation(Calculation):
+    def __init__(self, index: Index[HedgeRules], inputs: Inputs) -> None:
+        self._index, self._inputs, self._months = index, inputs, Months(index, inputs)
+        self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
+        self._market_values: list[float] = []
+        try:
+            self.notes = self._calculate() if self._months.has_begun else [self._months.why_not_begun]
+        except InvalidInputError as cause:
+            self.notes = [str(cause)]
+
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        month = int(self._months.ruling(np.array([period]))[0])
+        rebalance, levels = self._months.rebalances[month], self.tracks[""].levels
+        start, row = np.searchsorted(self.periods, [rebalance.effective, period])
+        swaps = list(self._price_changes(month, period))
+        formula = Section.of_figures(
+            "Step 5: level = start_level x (long / start_long + hedge_return)",
+            {
+                "start": date.fromordinal(rebalance.effective),
+                "start_level": levels[start],
+                "underlying": self._index.rules.underlying,
+                "start_long": self._long[start],
+                "long": self._long[row],
+                "hedge_return": sum(float(str(each[-1])) for each in swaps),
+                "level": levels[row],
+                "contract_notional": self._index.rules.contract_notional,
+                "market_value": self._market_values[month],
+                "rebalance_seq": self._months.seqs[month],
+            },
+        )
+        pairs = [each for each in rebalance.findings if instrument in (None, *each[:2])]
+        if instrument not in (None, *rebalance.instruments) and not pairs:
+            raise NotFoundError(
+                f"{quoted(str(instrument))} is no bond or swap of {self._index.id} on {iso(period)}"
+            )
+        shown = {each[1] for each in pairs} | ({instrument} if instrument else set(rebalance.instruments))
+        needed = [
+            (
+                swap,
+                math.fsum(float(each[-1] or 0) for each in rebalance.findings if each[1] == swap),
+                int(whole),
+                w,
+            )
+            for swap, whole, w in zip(
+                rebalance.instruments, rebalance.quantities, self._weights(month), strict=True
+            )
+        ]
+        sections = [
+            formula,
+            Section(
+                "Hedge return: the sum of weight x (price - start_price)",
+                (
+                    "instrument",
+                    "weight",
+                    "start_price",
+                    "start_seq",
+                    "price",
+                    "price_date",
+                    "price_seq",
+                    "return",
+                ),
+                [each for each in swaps if each[0] in shown],
+            ),
+            Section(
+                "Steps 3 and 4: contracts are the bonds' sum, rounded; weight = contracts x "
+                "contract_notional / "
+                "market_value",
+                ("instrument", "unrounded", "contracts", "weight"),
+                [each for each in needed if each[0] in shown],
+            ),
+        ]
+        if instrument in (None, *rebalance.instruments):
+            title = "Steps 1 and 2, as recorded: each bond and the swaps around its duration"
+            sections.append(Section(title, PAIR_COLUMNS, pairs, _PAIR_FORMULAS))
+        return sections
+
+    def constituents(self, day: int) -> Section:
+        month = self._months.after_close(day)
+        if month >= len(self._market_values):
+            raise NotFoundError(
+                f"{quoted(self._index.id)} has no weights for {iso(day)}: {'; '.join(self.notes)}"
+            )
+        rebalance, rules = self._months.rebalances[month], self._index.rules
+        ie01s = market.quotes(self._inputs, rebalance.instruments, IE01, day, day)
+        rows: list[tuple[Figure, ...]] = []
+        for swap, weight, count in zip(
+            rebalance.instruments, self._weights(month), rebalance.quantities, strict=True
+        ):
+            price, dated = self._prices[swap].latest(day)
+            ie01 = ie01s[swap].latest(day)[0]
+            rows.append(
+                (swap, weight, int(count), rules.swaps.get(swap), price, ie01, market.day_or_none(dated))
+            )
+        note = f"the quantities are contracts. `constituents {rules.underlying}` lists the bonds"
+        columns = ("instrument", "weight", "quantity", "term", PRICE, IE01, "price_date")
+        return Section("Constituents", columns, rows, [note])
+
+    def _calculate(self) -> list[str]:
+        months, inputs, name = self._months, self._inputs, self._index.rules.underlying
+        first, base = underlying_versions(self._index, inputs)[0], self._index.base_period.code
+        long = inputs.calculation(name)
+        causes = [f"{name}: {note}" for note in long.notes]
+        if base not in long.periods:
+            return [f"{name} has no level for the base day, {iso(base)}", *causes]
+        # Whichever version chose the members, they are valued alike.
+        bonds = long if isinstance(long, BondCalculation) else BondCalculation(first, inputs)
+        rows = (long.periods >= base) & (long.periods <= months.last_day)
+        days, self._long = long.periods[rows], long.tracks[""].levels[rows]
+        carried = long.tracks[""].marks["carried"][rows]
+        swaps = sorted({swap for each in months.rebalances for swap in each.instruments})
+        self._prices = market.quotes(inputs, swaps, PRICE, base, months.last_day)
+        levels, last, priced = np.full(len(days), self._index.base_level), int(days[-1]), base
+        if last == months.last_day:
+            causes = [months.not_recorded] * (last == months.next_due)
+
+        for month, rebalance in enumerate(months.rebalances):
+            if (start := rebalance.effective) > last or start >= bonds.months.next_due:
+                break
+            self._market_values.append(bonds.valuation.market_value(start))
+            until = months.starts[month + 1] if month + 1 < len(months.starts) else last
+            top, end = np.searchsorted(days, [start, until + 1])
+            gain, weights = np.zeros(end - top), self._weights(month)
+            for swap, weight in zip(rebalance.instruments, weights, strict=True):
+                if not weight:
+                    continue
+                prices, dated = self._prices[swap].on(days[top:end])
+                if (
+                    len(odd := np.flatnonzero(~(np.abs(prices) <= _LARGEST_PRICE)))
+                    and days[top + odd[0]] <= last
+                ):
+                    day = int(days[top + odd[0]])
+                    last, causes = max(day - 1, start), [_bad_price(swap, day, prices[odd[0]])]
+                gain += weight * (prices - prices[0])
+                carried[top + 1 : end] |= (dated < days[top:end])[1:]
+                priced = max(priced, int(dated[-1]))
+            priced = priced if weights.any() else int(days[end - 1])
+            levels[top + 1 : end] = levels[top] * (self._long[top:end] / self._long[top] + gain)[1:]
+
+        if (end := market.through_closed_days(priced, inputs.calendar(first.calendar))) < last:
+            last, causes = end, [f"no swap that it holds has a price after {iso(priced)}"]
+        count = int(np.searchsorted(days, last, side="right"))
+        self.periods = days[:count]
+        is_backtest = np.array([each.is_backtest for each in bonds.months.rebalances])
+        marks = {"carried": carried[:count], "backtest": is_backtest[bonds.months.ruling(self.periods)]}
+        self.tracks = {"": Track(levels[:count], marks)}
+        return [
+            cause if cause.startswith(f"{name}: ") else f"levels end on {iso(int(self.periods[-1]))}: {cause}"
+            for cause in causes
+        ]
+
+    def _weights(self, month: int) -> Floats:
+        contracts, value = np.array(self._months.rebalances[month].quantities), self._market_values[month]
+        return contracts * self._index.rules.contract_notional / value if value > 0 else contracts * 0
+
+    def _price_changes(self, month: int, day: int) -> Iterator[tuple[Figure, ...]]:
+        rebalance = self._months.rebalances[month]
+        held = {swap: w for swap, w in zip(rebalance.instruments, self._weights(month), strict=True) if w}
+        quoted_on = {
+            swap: [self._prices[swap].latest(on) for on in (rebalance.effective, day)] for swap in held
+        }
+        seqs = market.price_seqs(self._inputs, PRICE, [(s, on) for s in held for _, on in quoted_on[s]])
+        for swap, weight in held.items():
+            (before, then), (price, now) = quoted_on[swap]
+            origin = market.day_or_none(now), seqs.get((swap, now))
+            yield (
+                swap,
+                weight,
+                before,
+                seqs.get((swap, then)),
+                price,
+                *origin,
+                float(weight * (price - before)),
+            )
+
+
+def _bad_price(swap: str, day: int, price: float) -> str:
+    if np.isnan(price):
+        return f"{swap} has no price on {iso(day)}. Import one"
+    return f"{swap} on {iso(day)}: the price {price:g} is not plausible per unit of notional. Correct it"
