@@ -8,7 +8,7 @@ from attrs import evolve
 
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.dates import read_instants, read_periods
-from indexledger.adapters.readers.descriptions import BASE, described
+from indexledger.adapters.readers.descriptions import described
 from indexledger.adapters.readers.grid import Grid, heading
 from indexledger.adapters.readers.long_form import note_empty_rows, reading_of, rows_of, sole_series
 from indexledger.adapters.readers.month_names import month_named
@@ -17,6 +17,7 @@ from indexledger.adapters.readers.statuses import read_statuses
 from indexledger.adapters.readers.table import Table
 from indexledger.adapters.readers.wide import headings_as_column, read_across, read_flagged
 from indexledger.domain.arrays import Ints
+from indexledger.domain.base_names import BASE
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.ids import clean_id
 from indexledger.domain.instants import UNDATED

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from indexledger.domain.base_names import base_in
+from indexledger.domain.base_names import BASE, base_in
 from indexledger.domain.records import Description, Record
 
-BASE = "base"
 # A rate or a weight is often titled with the base of the index that it comes from.
 _NOT_A_LEVEL = re.compile(
     r"%|percent|\bchange\b|\b(annual|monthly|quarterly|month) rate\b|\bweights?\b", re.I

@@ -6,13 +6,14 @@ import polars as pl
 
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.dates import read_periods
-from indexledger.adapters.readers.descriptions import BASE, described
+from indexledger.adapters.readers.descriptions import described
 from indexledger.adapters.readers.grid import Grid, first_true
 from indexledger.adapters.readers.long_form import reading_of
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.sdmx import base_of_unit, require_codes
 from indexledger.adapters.readers.table import Table
 from indexledger.adapters.readers.wide import headings_as_column, read_across
+from indexledger.domain.base_names import BASE
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.instants import UNDATED
 from indexledger.domain.records import Record

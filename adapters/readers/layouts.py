@@ -65,7 +65,9 @@ def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> lis
 def _unrecognised(grid: Grid) -> str:
     def likeness(choice: tuple[int, str]) -> tuple[int, int]:
         names = grid.top_headings[choice[0]]
-        return len(names.intersection(_OWN_LAYOUTS[choice[1]])), min(len(names), 2)
+        shared = len(names.intersection(_OWN_LAYOUTS[choice[1]]))
+        # One word in common, such as index, says little about the rarer layouts.
+        return 0 if shared == 1 and choice[1] in index_inputs.LAYOUTS else shared, min(len(names), 2)
 
     row, layout = max(((at, layout) for at in range(len(grid.top)) for layout in _OWN_LAYOUTS), key=likeness)
     found = [cell for cell in grid.top[row] if cell]

@@ -9,7 +9,7 @@ from attrs import evolve
 
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.dates import read_instants, read_periods
-from indexledger.adapters.readers.descriptions import BASE, described
+from indexledger.adapters.readers.descriptions import described
 from indexledger.adapters.readers.frequencies import at_frequencies, with_true_frequencies
 from indexledger.adapters.readers.grid import Grid, first_true, heading
 from indexledger.adapters.readers.long_form import note_empty_rows, reading_of, rows_of, sole_series
@@ -19,6 +19,7 @@ from indexledger.adapters.readers.statuses import Statuses, read_statuses
 from indexledger.adapters.readers.table import Table
 from indexledger.domain import arrays
 from indexledger.domain.arrays import Ints, Mask
+from indexledger.domain.base_names import BASE
 from indexledger.domain.errors import InvalidInputError, counted, quoted
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency

@@ -3,9 +3,10 @@
 import io
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, time
-from itertools import chain
+from itertools import chain, count
 
 import numpy as np
 import polars as pl
@@ -65,14 +66,13 @@ def _as_grid(rows: Sequence[Sequence[object]], place: Places) -> Grid:
     """Vintages repeat most of their figures, so each different cell is spelled once."""
     height, width = len(rows), len(rows[0])
     check_shape(place.name, height, width)
-    cells = list(chain.from_iterable(rows))
-    different = set(cells)
+    position: defaultdict[object, int] = defaultdict(count().__next__)
+    positions = np.fromiter(map(position.__getitem__, chain.from_iterable(rows)), np.uint32, height * width)
     # As a key, True is 1.0.
-    if not different.isdisjoint((True, False)) and bool in set(map(type, cells)):
-        cells = [str(cell) if isinstance(cell, bool) else cell for cell in cells]
-        different = set(cells)
-    position = {cell: at for at, cell in enumerate(different)}
-    positions = np.fromiter(map(position.__getitem__, cells), np.uint32, len(cells))
+    if (True in position or False in position) and bool in set(map(type, chain.from_iterable(rows))):
+        return _as_grid(
+            [[str(cell) if isinstance(cell, bool) else cell for cell in row] for row in rows], place
+        )
     texts = pl.Series(list(map(_cell_text, position)), dtype=pl.String)
     columns = unstacked(texts.gather(positions.reshape(height, width).T.ravel()), width)
     return Grid(columns, place, is_padded=has_padding(texts))

@@ -83,6 +83,10 @@ class ValueAdmission:
         counts[:, Change.NONE] += np.bincount(repeated, minlength=len(self._ends))
         return self._rows, replaces, counts
 
+    def readings_of_rows(self) -> Ints:
+        """Which reading each admitted row came from."""
+        return self._reading_of(self._origin)
+
     def _reading_of(self, origin: Ints) -> Ints:
         return np.searchsorted(self._ends, origin, side="right").astype(np.int32)
 

@@ -15,15 +15,15 @@ from indexledger._usecases.checking import doubts_summed_up
 from indexledger._usecases.committing import Decision, Session, Write, now_after
 from indexledger._usecases.dating import Present, as_stated, first_known
 from indexledger._usecases.impact import impact_notes
+from indexledger._usecases.importing_bases import rebasings_brought
 from indexledger.adapters.readers.archives import files_at, unpacked
 from indexledger.adapters.readers.delimited import known_encoding
-from indexledger.adapters.readers.descriptions import BASE
 from indexledger.adapters.readers.files import read_bytes
 from indexledger.adapters.readers.layouts import read_file
 from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Options, Reading
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints
-from indexledger.domain.base_names import clean_base
+from indexledger.domain.base_names import BASE, clean_base
 from indexledger.domain.definitions import ContractDefined, IndexDefined
 from indexledger.domain.entries import Source
 from indexledger.domain.errors import ConflictError, InvalidInputError, counted, one_of, quoted
@@ -90,7 +90,12 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
         else:
             _refuse_values_of_indices(prefix, rows.ids)
         after = with_pending(prefix.keeping(), events, write.provenance(sources), now)
-        findings = doubts_summed_up(after, events) if events else []
+        findings: list[str] = []
+        if events:
+            findings += rebasings_brought(
+                prefix, after, rows, values.readings_of_rows, admitted, value_counts
+            )
+            findings += doubts_summed_up(after, events)
         if events and write.dry_run:
             findings += impact_notes(prefix, after, events, now)
         if kept:

@@ -130,6 +130,7 @@ def test_bad_rows_are_named_and_nothing_is_recorded(ledger, write, either_parser
         (b'[{"series": "X",]', "not JSON"),
         (b"[" * 100_000, "nested too deeply"),
         (b"series,month,value\nX,2024-01,1", "For observations, the columns are series, period, value"),
+        (b"geo,time,index\nXX,2024-01,1", "For observations, the columns are"),
         (b"series,period,value,Value\nX,2024,1,2", "two columns are headed 'value'"),
         (b"series,period,value,knownat\nX,2024,1,2024-01-01", "Did you mean 'known_at'"),
         (b"series,period,value,status\nX,2024,,withdrawm", "Did you mean 'withdrawn'"),
