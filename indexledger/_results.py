@@ -113,6 +113,17 @@ class Levels(Table):
     def values(self) -> NDArray[np.float64]:
         return np.array(self.column("level"), np.float64)
 
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """As any table, or as a chart in .svg: of the changes where it has them, else of the levels."""
+        if Path(path).suffix.lower() != ".svg":
+            return super().write(path)
+        from indexledger.adapters.writers.charts import Line, line_chart
+
+        name = "change_percent" if "change_percent" in self.columns else "level"
+        known = f"as known at {self.as_of.isoformat(timespec='seconds')}, " if self.as_of else ""
+        line = Line(f"{name}, {known}at seq {self.seq}", self.column(name))
+        return files.write_whole(Path(path), line_chart(self.id, self.periods, [line]).encode())
+
     def __getitem__(self, period: str) -> Decimal:
         """The exact level of one period."""
         levels: dict[str, Decimal] = dict(zip(self.periods, self.column("level"), strict=True))

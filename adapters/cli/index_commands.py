@@ -90,3 +90,9 @@ def check(
 ) -> Table:
     """List doubts about the data, such as a jump with no corporate action or a repeated dividend."""
     return view.check(id, start=start, end=end)
+
+
+@command("rebalances", "read", "rebalances INFL")
+def rebalances(view: View, id: options.Id) -> Table:
+    """List an index's recorded rebalances, with how many members joined and left."""
+    return view.rebalances(id)

@@ -25,11 +25,12 @@ def _complete_id(ctx: typer.Context, incomplete: str) -> list[str]:
         return []
 
 
-def _check_output(path: Path | None) -> Path | None:
+def _check_output(ctx: typer.Context, path: Path | None) -> Path | None:
     """Before the command runs, so that a write is not recorded and then left unreported."""
     if path is not None:
-        if path.suffix.lower() not in _SUFFIXES:
-            raise typer.BadParameter(f"it must end in one of {', '.join(_SUFFIXES)}")
+        suffixes = (*_SUFFIXES, ".svg") if ctx.command.name == "levels" else _SUFFIXES
+        if path.suffix.lower() not in suffixes:
+            raise typer.BadParameter(f"it must end in one of {', '.join(suffixes)}")
         if path.is_dir() or not os.access(path.absolute().parent, os.W_OK):
             raise typer.BadParameter(f"{path} can't be written. Check its folder")
     return path

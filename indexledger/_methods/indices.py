@@ -79,6 +79,12 @@ class IndexReads:
             self._knowledge, id, read_day(on), pro_forma=pro_forma, candidates=candidates
         )
 
+    def rebalances(self, id: str) -> Table:
+        """Each recorded rebalance: its days, its reason, and how many joined and left."""
+        from indexledger._usecases import listing_rebalances
+
+        return listing_rebalances.list_rebalances(self._knowledge, id)
+
     def preview_rebalance(
         self, id: str, *, through: PeriodLike | None = None, backtest: bool = False
     ) -> Table:

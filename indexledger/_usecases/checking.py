@@ -33,17 +33,26 @@ _DOUBTS_NAMED = 3
 
 def check(knowledge: Knowledge, given: str | None, span: Span) -> Table:
     knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
+    from indexledger._usecases.judging import judgement_doubts
+
     inputs = Inputs(knowledge)
     priced = _with_closes(series_ids(knowledge.prefix))
     if given is None:
         doubts = [doubt for index in index_ids(knowledge) for doubt in _about_index(inputs, index)]
-        doubts += _about_shares(inputs, priced, Frequency.DAILY.codes)
+        doubts += [*_about_shares(inputs, priced, Frequency.DAILY.codes), *judgement_doubts(knowledge)]
     elif variant_named(knowledge, given):
         doubts = list(_about_index(inputs, known_index(knowledge, given).index))
-        used = _with_closes(name for ids, _ in inputs.reads.values for name in ids)
-        doubts += _about_shares(inputs, used, Frequency.DAILY.codes)
+        used = {
+            name
+            for reads in (inputs.reads, *inputs.reads_of.values())
+            for ids, _ in reads.values
+            for name in ids
+        }
+        doubts += _about_shares(inputs, _with_closes(used), Frequency.DAILY.codes)
+        doubts += [doubt for doubt in judgement_doubts(knowledge) if doubt.id in used]
     elif (name := clean_id(given).removesuffix(_CLOSE)) in priced:
         doubts = [doubt for doubt in _about_shares(inputs, priced, Frequency.DAILY.codes) if doubt.id == name]
+        doubts += [doubt for doubt in judgement_doubts(knowledge) if doubt.id.startswith(field_id(name, ""))]
     else:
         near = suggestion(name, [*priced, *index_ids(knowledge)])
         raise NotFoundError(f"{quoted(name)} is neither an index nor an instrument with closes.{near}")

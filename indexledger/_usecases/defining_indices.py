@@ -8,7 +8,7 @@ from indexledger.domain.errors import ConflictError, InvalidInputError, quoted, 
 from indexledger.domain.events import ValuesStated
 from indexledger.domain.indices.calendars import WEEKDAYS, CalendarOverridden, CalendarRecorded
 from indexledger.projections.definitions import definitions, index_versions, read_index, resolve_index
-from indexledger.projections.inputs import DEEPEST_DEPENDENCY
+from indexledger.projections.inputs import DEEPEST_DEPENDENCY, Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.methods import method_named
 from indexledger.projections.prefix import Prefix
@@ -49,7 +49,8 @@ def check_index(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
                 "or `correction = true`, to recalculate its history"
             )
     _refuse_cycle(knowledge, (index.id,), set())
-    return method_named(index.method).cautions(index)
+    method = method_named(index.method)
+    return [*method.cautions(index), *method.data_cautions(index, Inputs(knowledge))]
 
 
 def _refuse_cycle(knowledge: Knowledge, path: tuple[str, ...], cleared: set[str]) -> None:

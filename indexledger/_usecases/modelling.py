@@ -124,19 +124,19 @@ def _are_equal(one: PanelModel, other: PanelModel) -> bool:
 
 
 def _models_of(session: Session) -> ReadModels | None:
-    setting, path = os.environ.get(_SETTING, ""), session.log.store.path
+    setting, path = os.environ.get(_SETTING, ""), getattr(session.log.store, "_path", None)
     if setting == "off":
         return None
     if path and not setting:
         folder = Path(f"{path}-models")
     else:
         cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "indexledger")  # noqa: PTH111
-        folder = (Path(setting) if setting else cache).absolute() / session.prefix().entries[0].hash[:32]
-    if session.read_models is None or session.read_models.folder != folder:
+        folder = (Path(setting) if setting else cache).absolute() / session.log.entry(1).hash[:32]
+    if getattr(session, "read_models", None) is None or session.read_models.folder != folder:
         session.read_models = ReadModels(folder)
     return session.read_models
 
 
 def _mode(session: Session) -> int:
-    path = session.log.store.path
+    path = getattr(session.log.store, "_path", None)
     return path.stat().st_mode & 0o666 if path else 0o600

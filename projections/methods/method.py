@@ -42,6 +42,10 @@ class Method(ABC, Generic[RulesT]):
         """What `define` warns of."""
         return ()
 
+    def data_cautions(self, index: Index[RulesT], inputs: "Inputs") -> Iterable[str]:
+        """What `define` warns of, given the data that the ledger has."""
+        return ()
+
     def tickers(self, index: Index[RulesT]) -> Mapping[str, str]:
         """Other names, and the variant that each stands for."""
         return {}
