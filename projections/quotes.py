@@ -67,7 +67,7 @@ def sample_of(
 
     regressed = sorted({swap.group for swap in swaps if swap.record.method == "hedonic"})
     characteristics = rules.characteristics if regressed else ()
-    categories = {}
+    categories: dict[float, str] = {}
     for name in characteristics:
         facts = inputs.standing(ids_of(name, items.only(regressed).ids), wanted).facts
         worded = facts[facts.flag != 0]

@@ -13,9 +13,11 @@ from indexledger.domain.cpi.formulas import Matches
 from indexledger.domain.cpi.quality import Adjustment
 from indexledger.domain.cpi.quote_ids import QUANTITY, WEIGHT
 from indexledger.domain.cpi.rules import DIRECT, OMIT, Compilation
-from indexledger.domain.cpi.sample import Sample, Swap
+from indexledger.domain.cpi.sample import Items, Sample, Swap
 from indexledger.domain.errors import InvalidInputError, quoted, suggestion
 from indexledger.domain.periods import Period
+
+_MOST_SUGGESTED_FROM = 1_000
 
 
 @frozen
@@ -120,13 +122,17 @@ class Comparisons:
     def _read_quotes(self) -> Floats:
         sample, row = self.sample, self._row
         quotes = np.where(self._counts, sample.prices[row], np.nan) if sample.swaps else sample.prices[row]
+        # The quotes layout refuses these, but a value can be recorded in other ways.
+        self._refuse_items(quotes <= 0, "a price that is not above 0")
+        for field in self._rules.fields:
+            self._refuse_items(sample.fields[field][row] < 0, f"a negative {field}")
         if WEIGHT in self._rules.fields:
             is_first = np.isnan(self._weight) & ~np.isnan(quotes)
             np.copyto(self._weight, sample.fields[WEIGHT][row], where=is_first)
         if QUANTITY in self._rules.fields:
             self._spent = quotes * sample.fields[QUANTITY][row]
         if self._rules.formula in formulas.WITH_QUANTITIES:
-            self._refuse_items(np.isnan(self._spent) & ~np.isnan(quotes), QUANTITY)
+            self._refuse_items(np.isnan(self._spent) & ~np.isnan(quotes), "no quantity")
         return quotes
 
     def _fix_base(self, price: Floats, fills: Ints | None) -> None:
@@ -154,7 +160,7 @@ class Comparisons:
                 before = before * np.nan_to_num(reference / self._base, nan=1.0)
             has_weights = np.bincount(self.group, ~np.isnan(self._weight), self._size) > 0
             before = np.where(has_weights[self.group], before, spent)
-            self._refuse_items(is_matched & np.isnan(before), WEIGHT)
+            self._refuse_items(is_matched & np.isnan(before), "no weight")
         rows = slice(None) if is_matched.all() else np.flatnonzero(is_matched)
         before, after = (None if weights is None else weights[rows] for weights in (before, after))
         return is_matched, Matches(self.group[rows], self._size, ratio[rows], before, after)
@@ -174,8 +180,9 @@ class Comparisons:
             except InvalidInputError as cause:
                 record = swap.record
                 replaced = f"{quoted(record.old)} by {quoted(record.new)} ({record.method})"
-                if self.sample.periods[self._row] > self._start:
-                    self._refuse(swap.group, f"the replacement of {replaced} can't be made: {cause}")
+                if self.sample.periods[self._row] > self._start and swap.group not in self.faults:
+                    advice = _nearest(self.sample.items, swap)
+                    self._refuse(swap.group, f"the replacement of {replaced} can't be made: {cause}{advice}")
             if swap.old is not None:
                 self._counts[swap.old], self._has_imputed_base[swap.old] = False, False
                 self._previous[swap.old] = self._base[swap.old] = np.nan
@@ -186,9 +193,8 @@ class Comparisons:
     def _adjustment(self, swap: Swap) -> Adjustment:
         sample, old, new = self.sample, swap.old, swap.new
         if old is None or new is None:
-            unknown, span = swap.record.old if old is None else swap.record.new, sample.items.of(swap.group)
-            near = suggestion(unknown, map(sample.items.name, range(span.start, span.stop)[:1000]))
-            raise InvalidInputError(f"{quoted(unknown)} has no quotes.{near}".rstrip("."))
+            unknown = swap.record.old if old is None else swap.record.new
+            raise InvalidInputError(f"{quoted(unknown)} has no quotes")
         if np.isnan(sample.prices[: self._row, old]).all():
             raise InvalidInputError(f"{quoted(swap.record.old)} has no earlier quote")
         if not self._counts[old]:
@@ -223,16 +229,25 @@ class Comparisons:
             elif self.sample.periods[self._row] > self._start:
                 self._base[new], self._has_imputed_base[new] = price[new] / moved, True
 
-    def _refuse_items(self, lacks: Mask, field: str) -> None:
-        if self.sample.periods[self._row] >= self._start and lacks.any():
-            at = np.flatnonzero(lacks)
+    def _refuse_items(self, is_bad: Mask, fault: str) -> None:
+        if self.sample.periods[self._row] >= self._start and is_bad.any():
+            at = np.flatnonzero(is_bad)
             for group, first in zip(*np.unique(self.group[at], return_index=True), strict=True):
                 item = quoted(self.sample.items.name(at[first]))
-                self._refuse(int(group), f"{item} has no {field}, which {self._rules.formula} needs")
+                self._refuse(int(group), f"{item} has {fault}")
 
     def _refuse(self, group: int, cause: str) -> None:
         place = f"in the aggregate {quoted(self.sample.items.aggregates[group])}"
         self.faults.setdefault(group, Fault(int(self.sample.periods[self._row]), f"{place}, {cause}"))
+
+
+def _nearest(items: Items, swap: Swap) -> str:
+    """Names like that of an item that has no quotes."""
+    if swap.old is not None and swap.new is not None:
+        return ""
+    span, unknown = items.of(swap.group), swap.record.old if swap.old is None else swap.record.new
+    near = suggestion(unknown, map(items.name, range(span.start, span.stop)[:_MOST_SUGGESTED_FROM]))
+    return near and f".{near}"
 
 
 def _counting_at_first(sample: Sample) -> Mask:

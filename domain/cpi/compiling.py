@@ -54,12 +54,12 @@ class Compiled:
         """From the row `link` to each row after it and before `end`."""
         later = self.figures[link + 1 : end]
         if self.linking == CHAINED:
-            return np.cumprod(later, axis=0)
+            return np.asarray(np.cumprod(later, axis=0))
         if self.linking == DIRECT:
             return np.asarray(later / self.figures[link])
         # ONS base prices are January's, from February through the next January.
         is_january = [Period(code).first_day.month == 1 for code in self.periods[link:end].tolist()]
-        relatives, scale = np.empty_like(later), 1 / self.figures[link]
+        relatives, scale = np.empty(later.shape), 1 / self.figures[link]
         for row in range(len(later)):
             if is_january[row]:
                 scale = relatives[row - 1] if row else np.ones_like(scale)

@@ -48,7 +48,7 @@ def fit(sample: Sample, names: Sequence[str], group: int, row: int, old: int, ne
         ]
     )
     for at, item in ((-2, old), (-1, new)):
-        for lacking in np.flatnonzero(np.isnan(stated[:, at])):
+        for lacking in np.flatnonzero(np.isnan(stated[:, at])).tolist():
             raise InvalidInputError(f"{quoted(sample.items.name(item))} has no {quoted(names[lacking])}")
     is_whole = ~np.isnan(stated).any(axis=0)
     logs = np.log(sample.prices[row - 1, priced[is_whole[:-2]]])
@@ -86,7 +86,7 @@ def fit(sample: Sample, names: Sequence[str], group: int, row: int, old: int, ne
 
 def _latest(values: Floats) -> Floats:
     last = len(values) - 1 - np.argmax(~np.isnan(values[::-1]), axis=0)
-    return values[last, np.arange(values.shape[1])]
+    return np.asarray(values[last, np.arange(values.shape[1])])
 
 
 def _terms(name: str, values: Floats, sample: Sample, period: Period) -> dict[str, Floats]:

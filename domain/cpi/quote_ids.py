@@ -1,5 +1,6 @@
 """Each field of an item's quotes is a series, `quote:FIELD:AGGREGATE:ITEM`."""
 
+from functools import lru_cache
 from zlib import adler32, crc32
 
 QUOTES = "quote:"
@@ -21,6 +22,7 @@ ONS_FIELDS = (
 )
 
 
+@lru_cache(maxsize=256)
 def field_start(field: str) -> str:
     return f"{QUOTES}{_escaped(field)}:"
 

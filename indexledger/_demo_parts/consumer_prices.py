@@ -5,7 +5,7 @@ from pathlib import Path
 from indexledger._ledger import Ledger
 
 # From January 2024, with None where the shop had none.
-_PRICES = {
+_PRICES: dict[str, dict[str, tuple[float | None, ...]]] = {
     "DEMO-bread": {
         "white-loaf": (1.40, 1.40, 1.45, 1.45, 1.49, 1.49),
         "rye-loaf": (2.10, 2.15, None, 2.20, 2.20, 2.25),
