@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger.domain.contracts.terms import PUBLISHED_RATE, Terms
+from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Terms
 from indexledger.domain.periods import Period, frequencies_of
 from indexledger.domain.series.bases import Base
 from indexledger.projections.history import History
@@ -131,7 +131,9 @@ class ContractValues:
         return Gap(first, period, f"its {relation} {series.id} has none either")
 
     def _link(self, old: Series, new: Series, wanted: Period, instant: int) -> Link | None:
-        shared = np.intersect1d(*(self._known(series, instant).facts.period for series in (old, new)))
+        shared = np.intersect1d(
+            self._known(old, instant).facts.period, self._known(new, instant).facts.period
+        )
         for code in shared[frequencies_of(shared) == wanted.frequency.value][::-1].tolist():
             one, other = (self._value(series, Period(code), instant) for series in (old, new))
             if one and other and one.level > 0 and other.level > 0:
@@ -147,7 +149,9 @@ class ContractValues:
             return None
         bases, known_at, (stated,) = series.bases, int(row.facts.known_at[0]), row.facts.decimals()
         assert stated is not None
-        own, used = bases.stated_on(known_at), bases.at(instant)
+        # The ledger's own re-referencing changes no ratio, and the other party knows the published values.
+        own = bases.stated_on(known_at)
+        used = bases.at(instant) if self._terms.method == POINTS else bases.stated_on(instant)
         conversion = bases.conversion(known_at, instant, known_by=instant)
         if self._terms.method == PUBLISHED_RATE:
             return Value(series, period, stated, known_at, int(row.seq[0]), own, own, Fraction(1))

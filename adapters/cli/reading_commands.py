@@ -15,9 +15,13 @@ def list_ids(
     search: Annotated[
         str | None, typer.Argument(metavar="[TEXT]", help="Only ids and titles that hold this.")
     ] = None,
+    kind: Annotated[
+        Literal["index", "contract", "series", "quotes"] | None, typer.Option(help="Only this kind.")
+    ] = None,
+    limit: Annotated[int | None, options.text("--limit", "N", "Only the first N.")] = None,
 ) -> Table:
     """List what the ledger holds."""
-    return view.list(search)
+    return view.list(search, kind=kind, limit=limit)
 
 
 @command("levels", "read", "levels PCEPILFE --period 2008-09 --as-of 2009-08-03")

@@ -26,8 +26,8 @@ from indexledger.projections.knowledge import Knowledge
 
 _COLUMNS = ("date", "period", "change_percent", "price", "status", "price_today", "difference")
 _ADVICE = (
-    'A clause can provide for this with a later date, or with if_missing = "latest", "successor", "parent" '
-    'or "renegotiate"'
+    "If it was published by then, import that release. If not, a clause can provide for this with a later "
+    'date, or with if_missing = "latest", "successor", "parent" or "renegotiate"'
 )
 
 
@@ -122,15 +122,11 @@ def dues_up_to(contract: Contract, period: Period) -> list[Due]:
     """Through the one dated that day; or else the last that uses that period, or is dated in it."""
     knowledge, terms = contract.knowledge, contract.terms
     dues = list(terms.dues())
-    for matches in (
-        lambda due: due.date == period.first_day == period.last_day,
-        lambda due: due.period == period,
-        lambda due: period.first_day <= due.date <= period.last_day,
-    ):
-        if found := [at for at, due in enumerate(dues) if matches(due)]:
-            break
-    else:
-        near = min(dues, key=lambda due: abs(due.date - period.first_day))
+    first, last = period.first_day, period.last_day
+    dated = [at for at, due in enumerate(dues) if first <= due.date <= last]
+    using = [at for at, due in enumerate(dues) if due.period == period]
+    if not (found := dated or using if first == last else using or dated):
+        near = min(dues, key=lambda due: abs(due.date - first))
         raise NotFoundError(
             f"{quoted(terms.id)} has no adjustment for {period}. The nearest is on {near.date}, from "
             f"{near.period}"

@@ -67,7 +67,7 @@ def _adjustment(contract: Contract, adjustments: Sequence[Adjustment]) -> Sectio
         "period": str(adjustment.due.period),
         "base_period": str(terms.base_period),
         "base_price": terms.base_price,
-        "previous_price": previous and previous.price,
+        "previous_price": previous.price if previous else None,
         "change_percent": adjustment.priced.change_percent,
         "price": adjustment.priced.price,
         "currency": terms.currency,

@@ -33,7 +33,9 @@ def rebasings_of(knowledge: Knowledge, series: Series) -> Section:
     for old, new in pairwise(bases.all):
         factor, shared = bases.factor(old, new), new.ratio.periods if new.ratio else None
         day = day_of(new.since, knowledge.zone)
-        rows.append((day, new.name, factor and significant(factor), new.kind, old.name, shared, new.seq))
+        rows.append(
+            (day, new.name, significant(factor) if factor else None, new.kind, old.name, shared, new.seq)
+        )
     notes = [jump_warning(jump, knowledge.zone) for jump in bases.jumps[-MOST_NOTES:]]
     if not rows and bases.all[0].name:
         notes.append(f"it has always been on {bases.all[0].name}")
