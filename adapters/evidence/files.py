@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
@@ -34,7 +35,11 @@ def _read_path(path: Path, what: str, limit: int) -> tuple[str, bytes | None]:
         raise InvalidInputError(f"give the path of the {what}, and never a private key's own text")
     try:
         with path.open("rb") as opened:
-            return str(path), None if path.stat().st_size > limit else opened.read(limit + 1)
+            if path.stat().st_size > limit:
+                return str(path), None
+            # A pipe or a device states no size.
+            blocks = islice(iter(lambda: opened.read(LARGEST_TEXT), b""), limit // LARGEST_TEXT + 1)
+            return str(path), b"".join(blocks)
     except FileNotFoundError:
         raise NotFoundError(f"there is no {what} at {path}") from None
     except (OSError, ValueError) as error:

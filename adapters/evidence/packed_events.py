@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import sys
 import zlib
 from collections.abc import Mapping, Sequence, Set
 from hashlib import sha256
@@ -21,10 +22,12 @@ from indexledger.domain.topics import EVENT_TYPES
 
 HEADERS = "headers.jsonl"
 MOST_EVENTS = 2_000_000
-MOST_ID_BYTES = 2**28
-MOST_PAYLOAD_BYTES = 2**33
+MOST_ID_BYTES = 2**30
+MOST_UNPACKED = 2**33
 MOST_ROWS = 500_000_000
 _LONGEST_HEADER = 4096
+_LONGEST_ID_LIST = 2**26
+_POINTER = 8
 _EVENT_FILE = re.compile(r"events/([1-9][0-9]{0,18})\.")
 
 
@@ -45,14 +48,16 @@ def seq_named_by(name: str) -> int | None:
 
 
 def event_files(entries: Sequence[StoredEntry], disclosed: Set[int]) -> dict[str, bytes]:
-    _refuse_past("events", len(entries), MOST_EVENTS)
     headers, files = [], {HEADERS: b""}
     for entry in entries:
         header, files[_ids_file(entry.header)], provenance = entry.front_parts()
         headers.append(header + b"\n")
         if entry.seq in disclosed:
             files[_provenance_file(entry.seq)], files[_payload_file(entry.seq)] = provenance, entry.payload()
-    return files | {HEADERS: b"".join(headers)}
+    files[HEADERS] = b"".join(headers)
+    # A pack that a verifier would refuse for its size is refused here, where that can be put right.
+    read_entries(files, len(entries))
+    return files
 
 
 @attrs.define(eq=False)
@@ -117,7 +122,8 @@ class _Reader:
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self._files = files
         self._id_lists: dict[str, tuple[str, ...]] = {}
-        self._id_bytes = self._payload_bytes = self._rows = 0
+        self._names: dict[str, str] = {}
+        self._id_bytes = self._unpacked = self._rows = 0
 
     def entry(self, seq: int, line: bytes) -> PackedEntry:
         header = _header(seq, line)
@@ -142,23 +148,29 @@ class _Reader:
             if (stored := self._part(header, "id list", _ids_file(header), header.ids_sha256)) is None:
                 raise DamagedLedgerError(header.seq, "its id list was left out")
             try:
-                text = zlib.decompressobj().decompress(stored, MOST_ID_BYTES - self._id_bytes + 1)
-                # In memory an id takes this much more than its letters.
-                self._id_bytes += len(text) + 8 * text.count(b"\n")
-                _refuse_past("bytes of id lists", self._id_bytes, MOST_ID_BYTES)
+                text = zlib.decompressobj().decompress(stored, _LONGEST_ID_LIST + 1)
+                _refuse_past("bytes in one id list", len(text), _LONGEST_ID_LIST)
+                self._unpack(len(text))
                 ids = text.decode().split("\n")[:-1]
             except (zlib.error, ValueError):
                 raise DamagedLedgerError(header.seq, "its id list can't be read") from None
             # Ids are looked up by halving, which would miss one that is out of order.
             if ids != sorted(ids):
                 raise DamagedLedgerError(header.seq, "its id list is out of order")
-            self._id_lists[header.ids_sha256] = tuple(ids)
+            # Lists that differ by an id or two share the rest.
+            new = set(ids).difference(self._names)
+            self._id_bytes += _POINTER * len(ids) + sum(map(sys.getsizeof, new))
+            _refuse_past("bytes of ids in memory", self._id_bytes, MOST_ID_BYTES)
+            self._id_lists[header.ids_sha256] = tuple(map(self._names.setdefault, ids, ids))
         return self._id_lists[header.ids_sha256]
+
+    def _unpack(self, size: int) -> None:
+        self._unpacked += size
+        _refuse_past("bytes of unpacked ids and payloads", self._unpacked, MOST_UNPACKED)
 
     def _count(self, seq: int, contents: bytes) -> None:
         try:
-            self._payload_bytes += zstandard.frame_content_size(contents)
-            _refuse_past("bytes of unpacked payloads", self._payload_bytes, MOST_PAYLOAD_BYTES)
+            self._unpack(zstandard.frame_content_size(contents))
             self._rows += payload.stated_rows(contents)
         except (zstandard.ZstdError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
             raise DamagedLedgerError(seq, "its payload can't be read") from None

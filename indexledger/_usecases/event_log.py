@@ -12,6 +12,7 @@ from indexledger._usecases.committing import Progress
 from indexledger._usecases.questions import as_of_moment
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints
+from indexledger.domain.audit.events import SourceKept
 from indexledger.domain.entries import Entry
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, one_of, quoted, suggestion
 from indexledger.domain.events import FactsImported, ValuesStated
@@ -163,7 +164,7 @@ def _row(knowledge: Knowledge, entry: Entry, effect: Ints) -> tuple[Cell, ...]:
         day_of(header.known_to, zone),
         moment_of(header.known_from, zone),
         moment_of(header.known_to, zone),
-        ", ".join(ids[:_IDS_NAMED]) + more,
+        "" if isinstance(event, SourceKept) else ", ".join(ids[:_IDS_NAMED]) + more,
         "; ".join(summary),
         origin.reason,
         ", ".join(source.name for source in origin.sources),

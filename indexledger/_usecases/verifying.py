@@ -52,6 +52,10 @@ def verify(
             checked.notes.append(f"no checkpoint covers seq {signed[-1].size + 1} and later")
     else:
         checked = check_log(session, through, None)
+    if through is None:
+        from indexledger._usecases.modelling import check_read_models
+
+        row = {"read_models": check_read_models(session)} | row
     log_event("verified", seq=checked.seq, bytes=checked.bytes)
     row = {
         "result": "intact",

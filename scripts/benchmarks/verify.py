@@ -11,6 +11,7 @@ import polars as pl
 from benchmarks.measuring import Row, duration, run_command, timed
 from benchmarks.workload import write_prices
 from indexledger import Ledger, keygen, verify_evidence
+from local_postgres import LocalPostgres
 
 _DAYS_FED = 500
 
@@ -29,6 +30,9 @@ def run(folder: Path, scale: float) -> Iterator[Row]:
         making, pack = timed(lambda: ledger.as_of().evidence("S00000:close", period=day["date"][0], key=key))
     yield from _against_sha256("a history loaded at once", loaded)
     yield from _against_sha256("a commit a day", fed)
+    with LocalPostgres(durable=False) as server, Ledger.open(loaded) as ledger:
+        ledger.backup(server.url)
+        yield from _against_sha256("the loaded history on a local PostgreSQL", loaded, server.url)
     checking, _ = timed(lambda: verify_evidence(pack.data, public_key=public))
     size = f"{len(pack.data) / 1e6:.1f} MB"
     yield Row(
@@ -37,11 +41,11 @@ def run(folder: Path, scale: float) -> Iterator[Row]:
     )
 
 
-def _against_sha256(what: str, path: Path) -> Iterator[Row]:
+def _against_sha256(what: str, path: Path, copy: str | None = None) -> Iterator[Row]:
     with closing(sqlite3.connect(path)) as database:
         stored = b"".join(state for (state,) in database.execute("SELECT state FROM stored_events"))
     plain, _ = timed(lambda: sha256(stored).digest(), runs=9)
-    with Ledger.open(path) as ledger:
+    with Ledger.open(copy or path) as ledger:
         ours, result = timed(ledger.verify, runs=9)
     megabytes = len(stored) / 1e6
     yield Row(
@@ -50,4 +54,6 @@ def _against_sha256(what: str, path: Path) -> Iterator[Row]:
         f"SHA-256 in memory: {megabytes / plain:,.0f} MB/s",
         f"{plain / ours:.2f} of its speed",
     )
-    yield Row("its peak memory, whole process", f"{run_command('verify', '--ledger', path)[1] / 1e6:.0f} MB")
+    yield Row(
+        "its peak memory, whole process", f"{run_command('verify', '--ledger', copy or path)[1] / 1e6:.0f} MB"
+    )

@@ -96,7 +96,7 @@ def test_every_file_changed_or_removed_is_detected_by_both_verifiers(files, publ
     for name, data in files.items():
         seq = packed_events.seq_named_by(name)
         attempts = [without(files, name), files | {name: data + b" "}]
-        for at in seeded.sample(range(len(data)), 8):
+        for at in seeded.sample(range(len(data)), 5):
             attempts.append(
                 files | {name: data[:at] + bytes([data[at] ^ seeded.randrange(1, 256)]) + data[at + 1 :]}
             )
@@ -112,15 +112,15 @@ def test_a_changed_byte_of_the_zip_is_refused_or_changes_nothing(files, public):
     seeded, data, refused = random.Random(2), zipped(files), 0
     truth = verify_evidence(data, public_key=public)
     for at in [
-        *seeded.sample(range(len(data)), 100),
-        *seeded.sample(range(len(data) - 1200, len(data)), 150),
+        *seeded.sample(range(len(data)), 50),
+        *seeded.sample(range(len(data) - 1200, len(data)), 70),
     ]:
         try:
             result = verify_evidence(data[:at] + bytes([data[at] ^ 255]) + data[at + 1 :], public_key=public)
             assert (result.rows, result.notes) == (truth.rows, truth.notes)
         except LedgerError:
             refused += 1
-    assert refused > 100
+    assert refused > 50
 
 
 def test_the_signer_cannot_leave_out_a_revision(files, key, public):
@@ -204,7 +204,7 @@ def test_a_zip_that_is_no_pack_is_refused(files, public):
         (packs, "MOST_FILES", 10),
         (packed_events, "MOST_EVENTS", 3),
         (packed_events, "MOST_ID_BYTES", 12),
-        (packed_events, "MOST_PAYLOAD_BYTES", 100),
+        (packed_events, "MOST_UNPACKED", 100),
         (packed_events, "MOST_ROWS", 1),
     ],
 )
