@@ -1,6 +1,5 @@
 """Any event's fields as plain values, with its instants, days and periods no longer as numbers."""
 
-import re
 from collections.abc import Callable
 from datetime import datetime, timezone
 from functools import lru_cache
@@ -20,12 +19,16 @@ from indexledger.domain.periods import Period
 
 T = TypeVar("T")
 
-# What a field of whole numbers holds is told by its name. A test fails on one that none of these matches.
-INSTANTS = re.compile(r"(.+_)?(known_at|as_of)|through|read_as_today")
-PERIODS = re.compile(
-    r"(.+_)?(periods?|days?|date)|effective|determined|holidays|agreed_through|stale_rebalances"
-)
-COUNTS = re.compile(r"(.+_)?(seqs?|version|count|number|decimals|size|offset)")
+# What each field of whole numbers holds, by its name. A test fails on one that is missing here.
+INSTANTS = {"known_at", "read_as_today", "read_known_at", "through"}
+PERIODS = {
+    "agreed_through", "day", "determined", "effective", "ex_date", "holidays", "last_period", "period",
+    "periods", "stale_rebalances",
+}  # fmt: skip
+COUNTS = {
+    "age_days", "created_seq", "definition_version", "first_seq", "format_version", "last_seq", "offset",
+    "read_seq", "seq", "size", "sources_seq", "version",
+}  # fmt: skip
 
 
 def moment(instant: int, zone: ZoneInfo) -> datetime:
@@ -77,9 +80,9 @@ def _plain(name: str, value: Any, zone: ZoneInfo) -> Any:
         return {"bytes": len(value), "sha256": sha256(value).hexdigest()}
     if isinstance(value, dict):
         return {key: _plain(name, each, zone) for key, each in value.items()}
-    if type(value) is int and INSTANTS.fullmatch(name):
+    if type(value) is int and name in INSTANTS:
         return None if value == END_OF_TIME else moment(value, zone)
-    if type(value) is int and PERIODS.fullmatch(name):
+    if type(value) is int and name in PERIODS:
         return period_text(value) if value > 0 else None
     return value
 

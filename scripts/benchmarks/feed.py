@@ -31,9 +31,9 @@ def run(folder: Path, scale: float) -> Iterator[Row]:
             ledger.backup(url := server.new_location())
             for store, location in (("SQLite", str(folder / "log.db")), ("PostgreSQL", url)):
                 delays = _delays(location, folder, long_log, max(100, round(_COMMITS * scale)))
-                for form, seconds in delays.items():
+                for form, late in delays.items():
                     work = f"a follower of {form} on {store}, from a commit's start to its last line"
-                    median, worst = (duration(float(np.quantile(seconds, share))) for share in (0.5, 0.99))
+                    median, worst = (duration(float(np.quantile(late, share))) for share in (0.5, 0.99))
                     yield Row(work, f"{worst} at the 99th percentile, median {median}", "target: 100 ms")
 
     for form, flags in _FORMS.items():

@@ -49,7 +49,7 @@ def release_of(label: str) -> Release:
 def write(orders: Orders) -> None:
     # So that a small commit is several events, and could be seen in part.
     admitting_values.ROWS_AN_EVENT = 2
-    seeded, path, own = random.Random(orders.name), orders.scratch / f"{orders.name}.csv", []
+    seeded, path, own = random.Random(orders.name), orders.scratch / f"{orders.name}.csv", list[int]()
 
     def on_progress(stage: str, done: int, total: int) -> None:
         if stage == "Committing":

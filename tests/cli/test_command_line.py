@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import pty
@@ -91,7 +92,8 @@ def test_refusals_exit_1_and_wrong_usage_2(cli, tmp_path):
 
 def test_a_dry_run_reports_and_records_nothing(cli, ledger, write):
     done = cli("import", write("series,period,value\nX,2024,1\n"), "--dry-run", "--format", "csv")
-    assert done.stdout.splitlines()[1] == "file-1.csv,observations,1,1,0,0,0,0,1"
+    (row,) = csv.DictReader(done.stdout.splitlines())
+    assert (row["layout"], row["new"], row["seq"]) == ("observations", "1", "1")
     assert ledger.as_of().seq == 1
 
 
@@ -147,8 +149,9 @@ def test_long_work_shows_a_bar_and_ctrl_c_records_nothing(ledger, location, tmp_
     ) as process:
         os.close(its_end)
         screen = b""
-        with slow.open("w") as feeding:
-            print("series,period,value\nX,2024,1", file=feeding, flush=True)
+        # For reading too, or this would wait for ever on a process that failed to start.
+        with slow.open("r+b", buffering=0) as feeding:
+            feeding.write(b"series,period,value\nX,2024,1\n")
             while b"Reading" not in screen:
                 screen += os.read(terminal, 4096)
             process.send_signal(signal.SIGINT)

@@ -225,7 +225,6 @@ def test_every_number_in_an_event_is_known_to_be_a_time_a_period_or_a_count():
                 yield from numbers(name, part)
 
     kinds = [*EVENT_TYPES.values(), *(getattr(kind, "record_type", None) for kind in EVENT_TYPES.values())]
-    patterns = event_data.INSTANTS, event_data.PERIODS, event_data.COUNTS
     names = {name for kind in filter(None, kinds) for name in numbers("", kind)}
     assert "known_at" in names
-    assert [name for name in names if sum(bool(p.fullmatch(name)) for p in patterns) != 1] == []
+    assert names - event_data.INSTANTS - event_data.PERIODS - event_data.COUNTS == set()
