@@ -1,7 +1,8 @@
 """Why levels differ: the facts that changed since they were published, each tested by putting it back."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 from attrs import evolve, frozen
@@ -19,7 +20,7 @@ from indexledger.projections.index_levels import last_days, rows_in
 from indexledger.projections.inputs import Earlier, Inputs
 from indexledger.projections.overlays import Value, as_observations
 from indexledger.projections.publications import calculation_versions
-from indexledger.projections.sources import Sources
+from indexledger.projections.sources import Sources, last_day_read
 from indexledger.projections.timeline import Timeline
 
 # Recalculations for one review. Facts that are left untold apart all count as causes.
@@ -86,6 +87,7 @@ def _suspects(
     starts = np.flatnonzero(run_starts(seqs[levels], instants[levels]))
     ends = np.append(starts[1:], len(levels))
     reach = np.maximum.accumulate(last_days(periods[levels]))[ends - 1]
+    reach = np.maximum(reach, last_day_read(inputs, index, 0))
     timeline = Timeline(
         now.prefix,
         np.append(seqs[levels][starts], now.prefix.seq),
@@ -108,7 +110,9 @@ def _proved(
     inputs: Inputs, index: str, affected: Sequence[Difference], suspects: list[_Suspect]
 ) -> list[Cause]:
     """Halve each group that moves a level, until single facts are left."""
-    names, periods = np.array([each.id for each in affected]), np.array([each.period for each in affected])
+    periods = np.array([each.period for each in affected])
+    starts = [at for at, each in enumerate(affected) if not at or each.id != affected[at - 1].id]
+    names = {affected[start].id: slice(start, end) for start, end in pairwise([*starts, len(affected)])}
     present, trials = _unrounded(inputs.calculation(index), index, names, periods), 0
 
     def moves_a_level(group: list[_Suspect]) -> bool:
@@ -139,13 +143,15 @@ def halfway(changes: Sequence[Changed]) -> int:
     return min(bounds, key=lambda at: abs(at - middle), default=middle)
 
 
-def _unrounded(calculation: Calculation | None, index: str, names: np.ndarray, periods: Ints) -> Floats:
+def _unrounded(
+    calculation: Calculation | None, index: str, names: Mapping[str, slice], periods: Ints
+) -> Floats:
     levels = np.full(len(periods), np.nan)
     if calculation:
         at = position_in(calculation.periods, periods)
         for variant, track in calculation.tracks.items():
-            rows = (names == variant_id(index, variant)) & (at >= 0)
-            levels[rows] = track.levels[at[rows]]
+            if rows := names.get(variant_id(index, variant)):
+                levels[rows] = np.append(track.levels, np.nan)[at[rows]]
     return levels
 
 

@@ -189,7 +189,8 @@ def statements_of(old: Record | None, new: Record | None) -> tuple[str, str]:
 
 def _parts_of(record: Record | None) -> list[str]:
     if isinstance(record, Definition):
-        return [f"{key} = {json.dumps(value)}" for key, value in json.loads(record.text).items()]
+        keys = json.loads(record.text).items()
+        return [f"{key} = {value if isinstance(value, str) else json.dumps(value)}" for key, value in keys]
     if isinstance(record, Membership | Rebalance):
         sizes = (
             record.weights

@@ -5,50 +5,53 @@ from collections.abc import Sequence
 import numpy as np
 
 from indexledger.domain.arrays import Ints, Mask, distinct, position_in
-from indexledger.domain.indices.calculation import Calculation, rounded
+from indexledger.domain.indices.calculation import rounded
 from indexledger.domain.indices.index import variant_id
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency, Period
 from indexledger.projections.inputs import Inputs
 
 
-def calculated_levels(
-    inputs: Inputs,
-    index: str,
-    variants: Sequence[str] | None = None,
-    calculation: Calculation | None = None,
-) -> Observations:
+def calculated_levels(inputs: Inputs, index: str, variants: Sequence[str] | None = None) -> Observations:
     """Of these variants or all, in order of id and period. A row's flag is its marks; known_at is 0."""
-    calculation = calculation or inputs.calculation(index)
+    calculation = inputs.calculation(index)
     periods, versions = calculation.periods, inputs.versions(index)
     decimals = np.full(len(periods), versions[0].decimals)
     for version in versions[1:]:
         assert version.effective is not None
         decimals[periods > version.effective.code] = version.decimals
     backtest = _backtested(inputs, index, periods)
-    parts = []
-    for variant in sorted(calculation.tracks if variants is None else variants):
-        track = calculation.tracks[variant]
-        has_level = ~np.isnan(track.levels)
-        marks = {**track.marks, "backtest": backtest | track.marks.get("backtest", False)}
-        bits = sum(mask.astype(np.int64) << at for at, mask in enumerate(marks.values()))
-        used, flag = np.unique(np.asarray(bits)[has_level], return_inverse=True)
-        coefficient = np.zeros(len(periods), np.int64)
-        for places in {version.decimals for version in versions}:
-            rows = has_level & (decimals == places)
-            coefficient[rows] = rounded(track.levels[rows], places)
-        parts.append(
-            Observations.of(
-                [variant_id(index, variant)],
-                [" ".join(mark for at, mark in enumerate(marks) if each >> at & 1) for each in used.tolist()],
-                series=np.zeros(len(flag), np.int32),
-                period=periods[has_level],
-                coefficient=coefficient[has_level],
-                exponent=-decimals[has_level],
-                flag=flag,
-            )
-        )
-    return Observations.joined(parts)
+    names = sorted(calculation.tracks if variants is None else variants)
+    levels = np.array([calculation.tracks[name].levels for name in names]).reshape(len(names), len(periods))
+    marks: dict[str, int] = {}
+    bits = np.zeros(levels.shape, np.int64)
+    for row, name in enumerate(names):
+        for mark, applies in calculation.tracks[name].marks.items():
+            bits[row] |= applies.astype(np.int64) << marks.setdefault(mark, len(marks))
+    bits |= backtest.astype(np.int64) << marks.setdefault("backtest", len(marks))
+    series, at = np.nonzero(~np.isnan(levels))
+    used, flag = np.unique(bits[series, at], return_inverse=True)
+    coefficient = np.zeros(len(at), np.int64)
+    for places in {version.decimals for version in versions}:
+        rows = decimals[at] == places
+        coefficient[rows] = rounded(levels[series[rows], at[rows]], places)
+    return Observations.of(
+        [variant_id(index, name) for name in names],
+        [
+            " ".join(mark for mark in sorted(marks, key=_mark_order) if each >> marks[mark] & 1)
+            for each in used.tolist()
+        ],
+        series=series,
+        period=periods[at],
+        coefficient=coefficient,
+        exponent=-decimals[at],
+        flag=flag,
+    )
+
+
+def _mark_order(mark: str) -> tuple[bool, str]:
+    """The same whichever variants are asked for."""
+    return mark == "backtest", mark
 
 
 def in_order(*parts: Observations) -> Observations:

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import define, field
+from attrs import define, evolve, field
 
 from indexledger.domain.arrays import Ints
 from indexledger.domain.definitions import IndexDefined
@@ -25,7 +25,7 @@ from indexledger.projections.definitions import index_versions, resolve_index
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.methods import method_named
-from indexledger.projections.overlays import as_judged
+from indexledger.projections.overlays import Overlaid, as_judged
 from indexledger.projections.panel import Matrix, matrix_of
 
 DEEPEST_DEPENDENCY = 50
@@ -94,7 +94,15 @@ class Inputs:
     def first_prints(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
         """Each value as it was first known, and when. For series only."""
         self.reads.values.append((ids, periods))
-        return History.of(self.knowledge, set(ids), periods).first_prints()
+        prints = History.of(self.knowledge, set(ids), periods).first_prints()
+        if not isinstance(self.knowledge, Overlaid):
+            return prints
+        # An override is dated last to outrank the rest, but was known when it was made.
+        seqs, at = np.unique(prints.seq, return_inverse=True)
+        made = np.array([self.knowledge.prefix.entry(seq).header.known_to for seq in seqs.tolist()], np.int64)
+        return evolve(
+            prints, facts=evolve(prints.facts, known_at=np.minimum(prints.facts.known_at, made[at]))
+        )
 
     def origins(self, ids: Sequence[str], period: int) -> dict[str, int]:
         """The seq of the event that gave each series its value for a period."""

@@ -9,10 +9,12 @@ from attrs import field, frozen
 from indexledger.domain.entries import Entry
 from indexledger.domain.events import RecordsStated, ValuesStated
 from indexledger.domain.indices.actions import CorporateActionsAnnounced
+from indexledger.domain.periods import Period
 from indexledger.domain.publication.judgements import InputJudged
 from indexledger.domain.publication.levels import LevelsStated
 from indexledger.domain.records import Record
 from indexledger.domain.topics import EVENT_TYPES
+from indexledger.projections.catalogue import ids_starting
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.prefix import Prefix
 
@@ -38,7 +40,8 @@ class Sources:
             starts |= reads.id_starts
             for kind, ids in reads.records:
                 _add(records, kind.topic, ids)
-        return cls(frozenset(series), frozenset(starts), records)
+        covered = tuple(starts)
+        return cls(frozenset(n for n in series if not n.startswith(covered)), frozenset(starts), records)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -57,8 +60,10 @@ class Sources:
         return Sources(self.series | other.series, self.id_starts | other.id_starts, records)
 
     def series_in(self, entry: Entry) -> Set[str]:
-        starts, ids = tuple(self.id_starts), entry.ids()
-        return self.series.intersection(ids).union([n for n in ids if n.startswith(starts)] if starts else ())
+        ids = entry.ids()
+        return self.series.intersection(ids).union(
+            *(ids_starting([entry], start) for start in self.id_starts)
+        )
 
     def record_types(self) -> list[type[RecordsStated[Any]]]:
         kinds = [EVENT_TYPES[topic] for topic in sorted({*self.records, InputJudged.topic})]
@@ -79,6 +84,13 @@ def indices_behind(inputs: Inputs, index: str) -> list[str]:
     for name in found:
         found += sorted(inputs.reads_of[name].indices.intersection(inputs.reads_of).difference(found))
     return found
+
+
+def last_day_read(inputs: Inputs, index: str, day: int) -> int:
+    """By the level of `day`. Only one that is scaled to a later reference period looks ahead."""
+    rules = [each.rules for name in indices_behind(inputs, index) for each in inputs.versions(name)]
+    references: list[Period | None] = [getattr(each, "reference", None) for each in rules]
+    return max([day, *(each.last_day.toordinal() for each in references if each)])
 
 
 def value_entries(prefix: Prefix) -> list[Entry]:

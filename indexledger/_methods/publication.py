@@ -100,7 +100,7 @@ class PublicationReads:
     def notice(
         self, review: str, *, format: Literal["text", "html"] = "text", expected: PeriodLike | None = None
     ) -> str:
-        """For the index's users. `expected` is the day by which an open review's levels would be republished."""
+        """For the index's users. `expected` is the day by which an open review would be republished."""
         from indexledger._usecases import notices
 
         return notices.notice(self._knowledge, review, format, read_day(expected))

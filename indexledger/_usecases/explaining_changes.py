@@ -23,7 +23,7 @@ from indexledger.projections.changes import Changed, changes_between
 from indexledger.projections.history import History
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
-from indexledger.projections.sources import Sources
+from indexledger.projections.sources import Sources, last_day_read
 
 # So few are each tried alone, so that two which cancel out both show.
 _ALL_TRIED = 12
@@ -53,9 +53,8 @@ def explain_change(new: Knowledge, old: Knowledge, variant: Variant, period: Per
     if np.isnan(first):
         return [whole]
     sources = Sources.of(now, variant.index) | Sources.of(then, variant.index)
-    changes = sorted(
-        changes_between(old, new, sources, period.last_day.toordinal()), key=lambda each: each.order
-    )
+    last_day = last_day_read(now, variant.index, period.last_day.toordinal())
+    changes = sorted(changes_between(old, new, sources, last_day), key=lambda each: each.order)
     levels = _path(
         changes, first, last, lambda applied: level_in(trial(now, variant.index, changes[applied:]))
     )

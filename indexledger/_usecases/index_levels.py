@@ -17,6 +17,7 @@ from indexledger.projections.history import History
 from indexledger.projections.index_levels import calculated_levels
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.publications import halt_of
 
 VIEWS = ("published", "calculated")
 # The seq of a level that no event states.
@@ -67,9 +68,13 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
     rows = evolve(rows, known_at=np.full(len(rows), -END_OF_TIME + 1))
     if view is not None:
         return History.folded([(CALCULATED, rows)]), calculation.notes
+    notes = [*calculation.notes]
+    if halt := halt_of(knowledge, variant.index):
+        notes.append(f"{quoted(variant.index)} is {halt.summary}")
+        rows = rows[rows.period <= halt.last_period] if halt.last_period else rows
     rows = rows[~np.isin(rows.period, published.facts.period)]
     stated = [(entry.seq, facts) for entry, _, facts in knowledge.statements({variant.id})]
-    return History.folded([(CALCULATED, rows), *stated]), calculation.notes
+    return History.folded([(CALCULATED, rows), *stated]), notes
 
 
 def status_word(knowledge: Knowledge, seq: int) -> str:

@@ -70,7 +70,7 @@ def judge_input(
         new = Judgement(knowledge.as_of, name, period.code if period else 0, verdict, figure)
         imported, subject = _beneath(knowledge, new)[0], " ".join(new.key).strip()
         rows = [(*new.key, new.statement, imported)]
-        held = Knowledge(prefix).records(InputJudged, {name}).get(new.key)
+        held = knowledge.records(InputJudged, {name}).get(new.key)
         if held and held[0] == new:
             return Decision([], _COLUMNS, rows, [f"{subject}: already {new.statement}, at seq {held[1]}"])
         if verdict == LIFT and not held:
@@ -102,7 +102,7 @@ def judge_index(
         knowledge = Knowledge(prefix, read_known_at(known_at, prefix.zone, now, "--known-at"))
         index, columns = known_index(knowledge, given).index, ("index", "judgement")
         last = _last_period(Knowledge(prefix), index, after) if verdict == DISCONTINUE else 0
-        event, held = IndexJudged(knowledge.as_of, index, verdict, last), halt_of(Knowledge(prefix), index)
+        event, held = IndexJudged(knowledge.as_of, index, verdict, last), halt_of(knowledge, index)
         if held and held.verdict == verdict and (after is None or held.last_period == last):
             return Decision([], columns, [(index, held.summary)], [f"{index}: already {held.summary}"])
         if held and held.verdict == DISCONTINUE:
