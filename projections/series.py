@@ -13,6 +13,7 @@ from indexledger.domain.definitions import SeriesDefinition
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Period, frequencies_of
+from indexledger.domain.publication.levels import LevelsRestated
 from indexledger.domain.series.bases import Bases
 from indexledger.domain.series.finding_bases import Said, find_bases, suspect_releases
 from indexledger.domain.series.policy import Policy
@@ -56,7 +57,7 @@ class Series:
     # On the publisher's own bases, with their rebasings marked.
     stated: History
     bases: Bases
-    # The seqs of the events imported as corrections.
+    # The seqs of the events imported as corrections, and of an index's restatements.
     corrections: frozenset[int]
 
     @classmethod
@@ -65,7 +66,8 @@ class Series:
         codes = set(policy.codes)
         statements = _under_one_id(knowledge, policy)
         stated = _as_first_recorded(History.folded(statements), statements)
-        corrections = frozenset(correction_seqs(knowledge, codes))
+        restatements = (entry.seq for entry in knowledge.prefix.select(LevelsRestated, codes))
+        corrections = frozenset([*correction_seqs(knowledge, codes), *restatements])
         if not len(stated) or not with_a_base(knowledge, {policy.id}):
             return cls(policy, stated, Bases(), corrections)
         suspects = suspect_releases(stated.facts, np.asarray(stated.change == Change.REVISION.value))

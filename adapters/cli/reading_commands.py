@@ -7,6 +7,7 @@ import typer
 from indexledger import Ledger, Table, View
 from indexledger.adapters.cli import options
 from indexledger.adapters.cli.app import command
+from indexledger.adapters.cli.plot import Plot
 
 
 @command("list", "read", "list 'consumer prices'")
@@ -57,9 +58,12 @@ def levels(
             "--link-series", "ID", "Extend it from this series, by default at the last period both have."
         ),
     ] = None,
+    plot: Annotated[
+        bool, typer.Option("--plot", help="Draw them in the terminal. `--output chart.svg` draws to a file.")
+    ] = False,
 ) -> Table:
     """Show levels as they were known on any date."""
-    return view.levels(
+    found = view.levels(
         id,
         period=period,
         start=start,
@@ -72,6 +76,7 @@ def levels(
         link_period=link_period,
         link_series=link_series,
     )
+    return Plot.of(found) if plot else found
 
 
 @command("vintages", "read", "vintages PCEPILFE --period 2008-09")

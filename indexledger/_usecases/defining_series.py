@@ -175,7 +175,11 @@ def _why_early(
     since = series.version(terms.version).of(due.period).since
     if len(since) and since[0] < END_OF_TIME:
         day = day_of(int(since[0]), knowledge.zone)
-        return f"it became {'final' if is_final else 'known'} on {day}" if day > due.date else None
+        return (
+            f"by the releases imported, it became {'final' if is_final else 'known'} on {day}"
+            if day > due.date
+            else None
+        )
     needed = series.window_end(due.period) if is_final else due.period
     cause = too_early(due.date, needed, delay)
     return f"it is final only with {needed}, and {cause}" if cause and needed != due.period else cause

@@ -151,6 +151,9 @@ def warnings(contract: Contract, adjustment: Adjustment) -> Iterator[str]:
             "base, and a rebasing changes what a point is worth: the parties may need a new amount_per_point"
         )
     for reading in adjustment.readings if not adjustment.gaps else ():
+        if reading.value.period != reading.wanted:
+            lack = _lack(contract, adjustment, Gap(reading.series, reading.wanted))
+            yield f"on {adjustment.due.date}, {reading.value.period} is carried: {lack}"
         if CONVERTED in reading.marks:
             yield "a converted value was put on a later base by that rebasing's factor, and is unofficial"
         if reading.value.series.id != reading.series.id:

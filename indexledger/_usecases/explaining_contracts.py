@@ -109,10 +109,6 @@ def _values(contract: Contract, adjustment: Adjustment) -> Section:
     for reading in adjustment.readings:
         rows.append(row("base" if reading.is_base else "current", reading.value))
         rows += [row("link", value) for value in reading.values[1:]]
-        if reading.value.period != reading.wanted:
-            notes.append(
-                f"{reading.series.id} had no level for {reading.wanted}, so {reading.value.period} is carried"
-            )
         notes += [
             f"{value.series.id} {value.period} is converted from {value.stated_on.label} to "
             f"{value.used_on.label} "

@@ -127,10 +127,38 @@ def test_a_missing_value_names_its_period_and_what_a_clause_could_do(discontinue
 
 def test_a_gap_is_carried_from_before_it_and_never_from_after(record, escalated):
     record("X,2020-01,100", "X,2020-12,104", "X,2021-02,109", known_at="period")
-    assert cells(escalated(if_missing='"latest"'), "price") == ["1040.00"]
+    table = escalated(if_missing='"latest"')
+    assert cells(table, "price") == ["1040.00"]
+    assert "2020-12 is carried: 'X' had no level for 2021-01" in table.notes[0]
 
 
 def test_a_value_withdrawn_since_leaves_the_price_and_has_none_today(record, escalated):
     record("X,2020-01,100", "X,2021-01,104", known_at="period")
     record("X,2021-01,,withdrawn", known_at="2021-06-01")
     assert cells(escalated(), "price", "price_today") == [("1040.00", "")]
+
+
+INDEX = """
+[[index]]
+id = "X"
+method = "equity"
+base_period = "2020-01-02"
+calendar = "weekdays"
+restatement = { policy = "always" }
+"""
+
+
+def test_a_contract_reads_an_indexs_published_levels_and_a_restatement_is_a_correction(
+    ledger, write, record, escalated
+):
+    record("A:close,2020-01-02,50", "A:close,2020-01-03,55", known_at="period")
+    ledger.import_file(write("index,effective,instrument\nX,2020-01-02,A\n"), known_at="period")
+    ledger.define(write(INDEX, "index.toml"), known_at="2020-01-01")
+    keys = {"base_period": '"2020-01-02"', "adjustments": '[{date = 2020-01-06, period = "2020-01-03"}]'}
+    with pytest.raises(NotFoundError, match="published levels, and it has none"):
+        escalated(**keys)
+    ledger.publish("X", through="2020-01-03", known_at="2020-01-03")
+    record("A:close,2020-01-03,60", known_at="2020-01-07")
+    ledger.scan(known_at="2020-01-08")
+    assert cells(escalated(**keys), "price", "price_today") == [("1100.00", "1200.00")]
+    assert cells(ledger.as_of().revisions("X"), "verdict") == ["correction"]
