@@ -42,6 +42,8 @@ def _is_demo(location: Location) -> bool:
 
 
 def _fill(ledger: Ledger) -> None:
+    from indexledger._demo_parts import bonds, consumer_prices, contracts, restatement
+
     with tempfile.TemporaryDirectory() as folder:
         for day, reason, levels in _RELEASES:
             release = Path(folder, f"made-up-{day}.csv")
@@ -50,9 +52,13 @@ def _fill(ledger: Ledger) -> None:
                 about + "".join(f"2024-{at:02},{level}\n" for at, level in enumerate(levels, 1))
             )
             ledger.import_file(release, actor="statistics-desk", reason=reason)
+        for part in (restatement, contracts, consumer_prices, bonds):
+            part.fill(ledger, Path(folder))
 
 
 def _tour(ledger: Ledger) -> str:
+    from indexledger._demo_parts import restatement
+
     month = "2024-03"
     revision = list(ledger.as_of().vintages(_SERIES, period=month))[-1]
     event = next(row for row in ledger.as_of().log() if row["seq"] == revision["seq"])
@@ -64,6 +70,7 @@ def _tour(ledger: Ledger) -> str:
     between = Table(shown, (tuple(event[name] for name in shown),), seq=event["seq"])
     lines += ["", "Both answers are right. This event lies between them:", "", "  $ indexledger log"]
     lines += ["  " + line for line in between.to_text().splitlines()]
+    lines += ["", *restatement.tour(ledger)]
     verified = ledger.verify()
     lines += [
         "",

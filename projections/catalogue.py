@@ -21,10 +21,11 @@ def series_ids(prefix: Prefix) -> set[str]:
 
 
 def ids_starting(entries: Iterable[Entry], start: str) -> list[str]:
-    found: set[str] = set()
+    # In the order found, since sorted runs sort quickly.
+    found: dict[str, None] = {}
     for entry in {entry.header.ids_sha256: entry for entry in entries}.values():
         ids = entry.ids()
-        found.update(ids[bisect_left(ids, start) : bisect_left(ids, start + chr(0x10FFFF))])
+        found |= dict.fromkeys(ids[bisect_left(ids, start) : bisect_left(ids, start + chr(0x10FFFF))])
     return sorted(found)
 
 

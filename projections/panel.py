@@ -1,18 +1,23 @@
 """Many series at one moment, as a matrix of floats."""
 
-from collections.abc import Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.arrays import Floats, Ints, Mask, run_ends
+from indexledger.domain.arrays import Floats, Ints, Mask, distinct, run_ends
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import ORDINAL_BITS, Frequency, frequencies_of
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.threads import mapped
 
 MOST_CELLS = 500_000_000
+_ROWS_WORTH_A_THREAD = 50_000
 
 
 @frozen(eq=False)
@@ -76,49 +81,102 @@ def _has_value(values: Floats, is_asked: Mask) -> Mask:
 
 def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[int, int]) -> Matrix:
     """For distinct ids, and a range of periods of one frequency."""
-    column_of = {name: column for column, name in enumerate(ids)}
-    frequency = Frequency(periods[0] >> ORDINAL_BITS)
-    is_used = np.zeros(1 << ORDINAL_BITS, np.bool_)
+    wanted, frequency = _Columns(ids), Frequency(periods[0] >> ORDINAL_BITS)
     last_vintage = np.full(len(ids), -END_OF_TIME)
     parts = []
-    for _, _, rows in knowledge.statements(column_of.keys(), periods):
-        columns = np.array([column_of.get(name, -1) for name in rows.ids], np.int64)
-        rows = _latest_of(rows, frequency, columns, last_vintage)
-        is_used[rows.period - frequency.codes[0]] = True
-        parts.append((columns, rows))
-
-    ordinals = np.flatnonzero(is_used)
-    if len(ordinals) * len(ids) > MOST_CELLS:
+    for _, _, stated in knowledge.statements(wanted.names, periods):
+        columns = wanted.of(stated.ids)
+        if len(rows := _latest_of(stated, frequency, columns, last_vintage)):
+            parts.append(_Part(columns, rows, int(rows.period.min()), int(rows.period.max())))
+    first = min((part.first for part in parts), default=0)
+    is_used = np.zeros(max((part.last for part in parts), default=-1) + 1 - first, np.bool_)
+    for part in parts:
+        if not is_used[part.first - first : part.last - first + 1].all():
+            is_used[distinct(part.rows.period) - first] = True
+    codes, row_of = np.flatnonzero(is_used) + first, np.cumsum(is_used) - 1
+    if len(codes) * len(ids) > MOST_CELLS:
         raise InvalidInputError(
-            f"a panel of {len(ordinals):,} periods x {len(ids):,} series is past the limit of "
+            f"a panel of {len(codes):,} periods x {len(ids):,} series is past the limit of "
             f"{MOST_CELLS:,} cells. Ask for fewer series or periods"
         )
-    first = int(ordinals[0]) if len(ordinals) else 0
-    row_of = np.cumsum(is_used[first : ordinals[-1] + 1 if len(ordinals) else 0]) - 1
     # Series by series in memory, which is the order of the rows in an event.
-    values = np.full(len(ids) * len(ordinals), np.nan)
-    known_at = np.full(len(values), -END_OF_TIME)
-    for columns, rows in parts:
-        cells = (columns * len(ordinals))[rows.series] + row_of[rows.period - (frequency.codes[0] + first)]
-        is_newer = rows.known_at >= known_at[cells]
-        if not is_newer.all():
-            cells, rows = cells[is_newer], rows[is_newer]
-        values[cells] = rows.floats()
-        known_at[cells] = rows.known_at
+    values = np.full(len(ids) * len(codes), np.nan)
+    has_vintages = bool((last_vintage > -END_OF_TIME).any())
 
-    shape = len(ids), len(ordinals)
-    by_series = values.reshape(shape)
-    if (last_vintage > -END_OF_TIME).any():
-        by_series[known_at.reshape(shape) < last_vintage[:, None]] = np.nan
-    return Matrix.of_series(ordinals + frequency.codes[0], ids, by_series, np.ones(len(ordinals), np.bool_))
+    def cells_of(part: _Part) -> Ints:
+        cells: Ints = row_of.take(part.rows.period - first)
+        cells += (part.columns * len(codes)).take(part.rows.series)
+        return cells
+
+    def written(part: _Part) -> tuple[Ints, Ints, Floats]:
+        """Gives back the rows that another event may also speak of."""
+        cells, floats, known_at = cells_of(part), part.rows.floats(), part.rows.known_at
+        if has_vintages:
+            floats[known_at < last_vintage[part.columns][part.rows.series]] = np.nan
+        values[cells] = floats
+        again = np.flatnonzero(is_restated.take(cells)) if len(restated) else cells[:0]
+        return cells[again], known_at[again], floats[again]
+
+    is_restated = np.zeros(len(values), np.bool_)
+    for part in _overlapping(parts, len(ids)):
+        is_restated[cells_of(part)] = True
+    restated = np.flatnonzero(is_restated)
+    latest, standing = np.full(len(restated), -END_OF_TIME), np.zeros(len(restated))
+    is_heavy = sum(len(part.rows) for part in parts) > _ROWS_WORTH_A_THREAD * max(len(parts), 8)
+    for cells, known_at, floats in mapped(written, parts, is_heavy=is_heavy):
+        at = np.searchsorted(restated, cells)
+        is_newer = known_at >= latest[at]
+        latest[at[is_newer]], standing[at[is_newer]] = known_at[is_newer], floats[is_newer]
+    values[restated] = standing
+    return Matrix.of_series(codes, ids, values.reshape(len(ids), len(codes)), np.ones(len(codes), np.bool_))
+
+
+@frozen(eq=False)
+class _Part:
+    """One event's rows, the column of each of its ids, and its first and last period."""
+
+    columns: Ints
+    rows: Observations
+    first: int
+    last: int
+
+
+class _Columns:
+    def __init__(self, ids: Sequence[str]) -> None:
+        self._ids, self.names = tuple(ids), frozenset(ids)
+        self._last: tuple[tuple[str, ...], Ints] = (), np.zeros(0, np.int64)
+
+    def of(self, ids: tuple[str, ...]) -> Ints:
+        """-1 where an id is not wanted. Mostly they are the last event's ids, or a run of those wanted."""
+        if ids is not self._last[0]:
+            start = bisect_left(self._ids, ids[0])
+            if self._ids[start : start + len(ids)] == ids:
+                self._last = ids, np.arange(start, start + len(ids))
+            else:
+                self._last = ids, np.fromiter(map(self._column_of.get, ids, repeat(-1)), np.int64, len(ids))
+        return self._last[1]
+
+    @cached_property
+    def _column_of(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self._ids)}
+
+
+def _overlapping(parts: Sequence[_Part], width: int) -> Iterator[_Part]:
+    """Those that go back over periods that an earlier one reached for any of their series."""
+    reached = np.full(width, -1)
+    for part in parts:
+        own = part.columns[part.columns >= 0]
+        if reached[own].max() >= part.first:
+            yield part
+        reached[own] = np.maximum(reached[own], part.last)
 
 
 def _latest_of(rows: Observations, frequency: Frequency, columns: Ints, last_vintage: Ints) -> Observations:
     """One event's last statement for each key. Its whole vintages go into `last_vintage`."""
-    keep = run_ends(rows.series, rows.period) & (frequencies_of(rows.period) == frequency.value)
-    is_vintage = rows.is_whole_vintage()
-    if is_vintage.any():
-        vintages = rows[keep & is_vintage]
+    keep = run_ends(rows.series, rows.period)
+    # Rows of another frequency come only as its whole vintages.
+    if (is_vintage := rows.is_whole_vintage()).any():
+        vintages = rows[keep & is_vintage & (frequencies_of(rows.period) == frequency.value)]
         np.maximum.at(last_vintage, columns[vintages.series], vintages.known_at)
         keep &= ~is_vintage
     return rows if keep.all() else rows[keep]

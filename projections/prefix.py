@@ -121,7 +121,10 @@ class Prefix:
         periods: tuple[int, int] | None = None,
     ) -> Iterator[tuple[Entry, EventT]]:
         for entry in self.select(event_type, ids, known_by, periods):
-            yield entry, cast(EventT, self._kept.event(entry) if self._kept else entry.event())
+            yield entry, cast(EventT, self.event_of(entry))
+
+    def event_of(self, entry: Entry) -> Event:
+        return self._kept.event(entry) if self._kept else entry.event()
 
     def _of_type(self, event_type: type[Event]) -> list[Entry]:
         groups = [found for kind, found in self._by_type.items() if issubclass(kind, event_type)]
