@@ -12,22 +12,29 @@ from indexledger.domain.periods import Frequency, Period
 from indexledger.projections.inputs import Inputs
 
 
-def calculated_levels(inputs: Inputs, index: str, variants: Sequence[str] | None = None) -> Observations:
+def calculated_levels(
+    inputs: Inputs, index: str, variants: Sequence[str] | None = None, periods: tuple[int, int] | None = None
+) -> Observations:
     """Of these variants or all, in order of id and period. A row's flag is its marks; known_at is 0."""
     calculation = inputs.calculation(index)
-    periods, versions = calculation.periods, inputs.versions(index)
-    decimals = np.full(len(periods), versions[0].decimals)
+    span = (
+        slice(*np.searchsorted(calculation.periods, [periods[0], periods[1] + 1])) if periods else slice(None)
+    )
+    codes, versions = calculation.periods[span], inputs.versions(index)
+    decimals = np.full(len(codes), versions[0].decimals)
     for version in versions[1:]:
         assert version.effective is not None
-        decimals[periods > version.effective.code] = version.decimals
-    backtest = _backtested(inputs, index, periods)
+        decimals[codes > version.effective.code] = version.decimals
+    backtest = _backtested(inputs, index, codes)
     names = sorted(calculation.tracks if variants is None else variants)
-    levels = np.array([calculation.tracks[name].levels for name in names]).reshape(len(names), len(periods))
+    levels = np.array([calculation.tracks[name].levels[span] for name in names]).reshape(
+        len(names), len(codes)
+    )
     marks: dict[str, int] = {}
     bits = np.zeros(levels.shape, np.int64)
     for row, name in enumerate(names):
         for mark, applies in calculation.tracks[name].marks.items():
-            bits[row] |= applies.astype(np.int64) << marks.setdefault(mark, len(marks))
+            bits[row] |= applies[span].astype(np.int64) << marks.setdefault(mark, len(marks))
     bits |= backtest.astype(np.int64) << marks.setdefault("backtest", len(marks))
     series, at = np.nonzero(~np.isnan(levels))
     used, flag = np.unique(bits[series, at], return_inverse=True)
@@ -42,7 +49,7 @@ def calculated_levels(inputs: Inputs, index: str, variants: Sequence[str] | None
             for each in used.tolist()
         ],
         series=series,
-        period=periods[at],
+        period=codes[at],
         coefficient=coefficient,
         exponent=-decimals[at],
         flag=flag,

@@ -10,6 +10,7 @@ from indexledger.domain.entries import Entry
 from indexledger.domain.events import RecordsStated, RecordT, ValuesStated
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
+from indexledger.projections.period_order import rows_near
 from indexledger.projections.prefix import Prefix
 
 
@@ -27,7 +28,7 @@ class Knowledge:
     ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
         """Each event's rows for these series and periods, in order of seq. Whole-vintage rows always come."""
         for entry, event in self.prefix.events(ValuesStated, ids, self.as_of, periods):
-            rows = event.observations
+            rows = rows_near(event, periods, self.as_of) if periods else event.observations
             wanted = np.fromiter((name in ids for name in rows.ids), np.bool_, len(rows.ids))
             keep = np.ones(len(rows), np.bool_) if wanted.all() else wanted[rows.series]
             if entry.header.known_to > self.as_of:

@@ -80,7 +80,7 @@ def _differing(
     timeline = Timeline(knowledge.prefix, read_seqs[order[starts]], rows.known_at[order[starts]], reach)
 
     def unequal(inputs: Inputs, among: Ints) -> Iterator[tuple[int, str]]:
-        calculated = calculated_levels(inputs, index)
+        calculated = calculated_levels(inputs, index, periods=rows[among].period_range())
         at = rows_in(calculated, rows[among])
         is_same = ~rows[among].has_value()
         is_same[at >= 0] = rows[among[at >= 0]].agrees_with(calculated[at[at >= 0]])
