@@ -1,26 +1,28 @@
 """The entry point. Whatever goes wrong, the user gets a sentence and an exit code."""
 
+import gc
 import importlib
 import io
 import os
 import sys
+from copy import copy
 
 from typer import Typer
 
 from indexledger.adapters.cli.app import app
 
-# Each registers its commands as it is imported, in the order of the help.
-_COMMANDS = (
-    "ledger_commands",
-    "import_command",
-    "reading_commands",
-    "index_commands",
-    "publication_commands",
-    "sealing_commands",
-    "audit_commands",
-    "sharing_commands",
-    "web_commands",
-)
+# Each registers its commands as it is imported. They stand under this heading of the help, in this order.
+_COMMANDS = {
+    "ledger_commands": "The ledger",
+    "import_command": "The ledger",
+    "sealing_commands": "The ledger",
+    "reading_commands": "Series and contracts",
+    "index_commands": "Calculated indices",
+    "publication_commands": "Publication and review",
+    "audit_commands": "Audit",
+    "sharing_commands": "Sharing",
+    "web_commands": "Sharing",
+}
 
 
 def main() -> None:
@@ -29,14 +31,27 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
 
     try:
-        load_app()(prog_name="indexledger")
+        # Start-up makes many objects and frees none.
+        gc.disable()
+        wanted = load_app(only=next(iter(sys.argv[1:]), None))
+        gc.freeze()
+        gc.enable()
+        wanted(prog_name="indexledger")
     finally:
         _flush_or_discard()
 
 
-def load_app() -> Typer:
-    for name in _COMMANDS:
-        importlib.import_module(f"indexledger.adapters.cli.{name}")
+def load_app(only: str | None = None) -> Typer:
+    """Typer builds every command that it has before it runs one, so it is given `only` that one."""
+    for module, heading in _COMMANDS.items():
+        commands, groups = len(app.registered_commands), len(app.registered_groups)
+        importlib.import_module(f"indexledger.adapters.cli.{module}")
+        for added in (*app.registered_commands[commands:], *app.registered_groups[groups:]):
+            added.rich_help_panel = heading
+        if named := [command for command in app.registered_commands if command.name == only]:
+            narrowed = copy(app)
+            narrowed.registered_commands, narrowed.registered_groups = named, []
+            return narrowed
     return app
 
 

@@ -5,7 +5,7 @@ import io
 import json
 import unicodedata
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 
 from indexledger.adapters.writers.cells import Cell, as_text, for_spreadsheet, for_terminal
@@ -13,7 +13,7 @@ from indexledger.domain.decimals import ARITHMETIC
 
 Rows = Sequence[Sequence[Cell]]
 _DERIVED_STEP = Decimal("0.0001")
-_HASH_SHOWN = 12
+_HASHES, _HASH_SHOWN = ("hash", "sha256"), 12
 
 
 def as_csv(columns: Sequence[str], rows: Rows) -> str:
@@ -44,14 +44,22 @@ def as_record(columns: Sequence[str], row: Sequence[Cell]) -> str:
 
 
 def _laid_out(name: str, cells: Sequence[Cell]) -> list[str]:
-    texts = [for_terminal(_shortened(name, cell)) for cell in cells]
-    is_numeric = any(isinstance(cell, int | float | Decimal) for cell in cells)
+    types = set(map(type, cells))
+    # Most columns are of one type that needs no shortening, and are spared a call for each cell.
+    if types <= {str, int, date, Decimal} and name not in _HASHES and not name.endswith("_percent"):
+        texts = list(map(str, cells))
+        texts = list(map(as_text, cells)) if Decimal in types and "E" in "".join(texts) else texts
+    else:
+        texts = [_shortened(name, cell) for cell in cells]
+    if not "".join(texts).isprintable():
+        texts = list(map(for_terminal, texts))
+    is_numeric = any(issubclass(each, int | float | Decimal) for each in types)
     if is_numeric:
         tails = [len(text) - text.find(".") if "." in text else 0 for text in texts]
         longest = max(tails)
         texts = [text + " " * (longest - tail) for text, tail in zip(texts, tails, strict=True)]
     texts.insert(0, for_terminal(name))
-    widths = [_width(text) for text in texts]
+    widths = list(map(len if "".join(texts).isascii() else _width, texts))
     widest = max(widths)
     padded = [
         " " * (widest - width) + text if is_numeric else text + " " * (widest - width)
@@ -67,7 +75,7 @@ def _shortened(name: str, cell: Cell) -> str:
         return as_text(ARITHMETIC.quantize(cell, _DERIVED_STEP))
     if isinstance(cell, float):
         return f"{cell:.6f}"
-    if isinstance(cell, str) and name in ("hash", "sha256"):
+    if isinstance(cell, str) and name in _HASHES:
         return cell[:_HASH_SHOWN]
     return as_text(cell)
 
