@@ -1,0 +1,86 @@
+"""Results as response bodies."""
+
+import json
+import re
+import tempfile
+from base64 import b64encode
+from collections.abc import Mapping
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from starlette.requests import Request
+
+from indexledger import Document, Receipt, Report, Table
+from indexledger.adapters.web.gate import POLICY
+
+MEDIA_TYPES = {
+    "json": "application/json",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "parquet": "application/vnd.apache.parquet",
+    "svg": "image/svg+xml",
+    "text": "text/plain",
+    "html": "text/html",
+    "file": "application/octet-stream",
+}
+_LONGEST_NOTES = 4_000
+
+
+class Answer(NamedTuple):
+    body: bytes
+    format: str
+    headers: Mapping[str, str] = {}
+
+
+def format_wanted(request: Request, given: str | None) -> str:
+    return given or ("csv" if request.headers.get("accept", "").startswith(MEDIA_TYPES["csv"]) else "json")
+
+
+def answer_of(result: Table | str, format: str, name: str, **more: Any) -> Answer:
+    """`name` is what to save it as, and `more` goes beside the rows in JSON."""
+    if isinstance(result, str):
+        return Answer(
+            result.encode(errors="backslashreplace"), format, _policy_for(result) if format == "html" else {}
+        )
+    if isinstance(result, Document):
+        return Answer(result.data, "file", _about(result, result.name))
+    if format == "json":
+        return Answer(_as_json(result, more).encode(), format)
+    headers = _about(result, f"{name}-seq-{result.seq}.{format}")
+    if format == "csv":
+        return Answer(result.to_text("csv").encode(errors="backslashreplace"), format, headers)
+    with tempfile.TemporaryDirectory() as folder:
+        result.write(path := Path(folder, f"result.{format}"))
+        return Answer(path.read_bytes(), format, headers)
+
+
+def _as_json(table: Table, more: dict[str, Any]) -> str:
+    """As the command line prints it, with more members."""
+    more = {"columns": table.columns, **more}
+    if isinstance(table, Receipt):
+        more["recorded"] = table.recorded
+    if isinstance(table, Report):
+        more["sections"] = [
+            {"title": title, "columns": each.columns, "notes": each.notes}
+            for title, each in table.sections.items()
+        ]
+    return f"{json.dumps(more).removesuffix('}')}, {table.to_text('json').removeprefix('{')}"
+
+
+def _about(table: Table, name: str) -> dict[str, str]:
+    """A file has no place for its notes, so they go in a header, as JSON in ASCII."""
+    safe = re.sub(r"[^A-Za-z0-9._-]+", "_", name)[-150:].lstrip(".-")
+    headers = {"Content-Disposition": f'attachment; filename="{safe}"'}
+    notes = list(table.notes)
+    while len(listed := json.dumps(notes)) > _LONGEST_NOTES:
+        notes = [*notes[: len(notes) // 2], "and more, which format=json gives"]
+        notes[0] = notes[0][: _LONGEST_NOTES // 20]
+    return headers | ({"Indexledger-Notes": listed} if notes else {})
+
+
+def _policy_for(page: str) -> dict[str, str]:
+    """A notice stands alone, so its one style sheet is inside it."""
+    sheet = page.partition("<style>")[2].partition("</style>")[0]
+    allowed = f"style-src 'sha256-{b64encode(sha256(sheet.encode()).digest()).decode()}'"
+    return {"Content-Security-Policy": POLICY.replace("script-src 'self'; style-src 'self'", allowed)}

@@ -1,0 +1,78 @@
+"""The application: its routes, and how its refusals are shown."""
+
+import json
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+
+from indexledger import LedgerError, __version__
+from indexledger.adapters.web.api import checks, feed, reads, writes
+from indexledger.adapters.web.api.operations import COMPONENTS, Operation
+from indexledger.adapters.web.callers import PUBLIC
+from indexledger.adapters.web.console.routes import add_console, problem_page
+from indexledger.adapters.web.gate import Gate
+from indexledger.adapters.web.problems import Problem, problem_of
+from indexledger.adapters.web.service import Service
+from indexledger.adapters.web.settings import API
+
+_OPENAPI = "/openapi.json"
+
+
+def create_app(service: Service) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        threading.Thread(target=service.verification.repeat, args=[service.stopping], daemon=True).start()
+        yield
+        service.close()
+
+    # FastAPI's own pages of documentation load their scripts from a CDN, so the console has its own.
+    app = FastAPI(openapi_url=None, redirect_slashes=False, lifespan=lifespan)
+    operations = [operation for part in (reads, writes, feed, checks) for operation in part.operations()]
+    for each in operations:
+        endpoint = service.endpoint(each.work, each.roles, each.read_body)
+        app.add_route(API + each.path.replace("}", ":path}"), endpoint, [each.method], each.name)
+    document = _described(operations)
+    text = json.dumps(document, indent=1)
+    app.add_route(
+        _OPENAPI, service.endpoint(lambda call: Response(text, media_type="application/json"), PUBLIC)
+    )
+    add_console(app, service, document)
+
+    async def refuse(request: Request, error: Any) -> Response:
+        problem = _unrouted(error) if isinstance(error, HTTPException) else problem_of(error)
+        is_for_a_program = request.scope["path"].startswith((f"{API}/", _OPENAPI))
+        if is_for_a_program and request.headers.get("sec-fetch-dest") != "document":
+            return problem.response()
+        return await service.run(lambda: problem_page(service, request, problem))
+
+    for kind in (Problem, LedgerError, HTTPException):
+        app.add_exception_handler(kind, refuse)
+    app.add_middleware(Gate, settings=service.settings)
+    return app
+
+
+def _unrouted(error: HTTPException) -> Problem:
+    status = HTTPStatus(error.status_code)
+    if status is HTTPStatus.METHOD_NOT_ALLOWED:
+        return Problem(status, "wrong-method", "this address does not take that method", error.headers)
+    return Problem(status, "no-route", "there is nothing at this address", error.headers)
+
+
+def _described(operations: list[Operation]) -> dict[str, Any]:
+    about = "Every answer says which `seq` it was given at, and `at_seq` gives it again for ever."
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "indexledger", "version": __version__, "description": about},
+        "paths": {
+            API + each.path: {each.method.lower(): {"operationId": each.name, **each.described()}}
+            for each in operations
+        },
+        "components": COMPONENTS,
+    }

@@ -1,0 +1,102 @@
+"""A line chart, placed in percentages so that it fits any width and its text never shrinks."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import groupby
+from typing import NamedTuple
+
+from attrs import frozen
+
+from indexledger.adapters.scales import tick_labels, ticks
+from indexledger.adapters.web.console.spelling import spelled
+
+_PERIOD_LABELS = 6
+_MOST_DOTS = 40
+_PARTS_A_YEAR = {"H": 2, "Q": 4}
+
+
+class Mark(NamedTuple):
+    # rebasing, rebalance, restatement or affected
+    kind: str
+    period: str
+    text: str
+
+
+class Drawn(NamedTuple):
+    name: str
+    # Unbroken runs of points, and those points that are shown as dots.
+    runs: list[str]
+    dots: list[tuple[float, float]]
+
+
+@frozen
+class Chart:
+    title: str
+    levels: Sequence[tuple[float, str]]
+    periods: Sequence[tuple[float, str]]
+    lines: Sequence[Drawn]
+    marks: Sequence[tuple[float, float, Mark]]
+    # For the script that reads out the figures under the pointer.
+    figures: str
+
+
+def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequence[Mark] = ()) -> Chart | None:
+    """Each line has its levels by period. A mark on a period that no line has is left out."""
+    periods = sorted({period for levels in lines.values() for period in levels})
+    if not periods:
+        return None
+    steps = ticks([float(level) for levels in lines.values() for level in levels.values()])
+    times = [_time(period) for period in periods]
+    span = times[-1] - times[0]
+    x = {
+        period: round(100 * (at - times[0]) / span, 3) if span else 50
+        for period, at in zip(periods, times, strict=True)
+    }
+
+    def y(level: Decimal | float) -> float:
+        return round(100 * (steps[-1] - float(level)) / (steps[-1] - steps[0]), 2)
+
+    drawn = []
+    for name, levels in lines.items():
+        runs = [
+            [(x[p], y(levels[p])) for p in run] for has, run in groupby(periods, levels.__contains__) if has
+        ]
+        dots = [point for run in runs if len(run) == 1 or len(periods) <= _MOST_DOTS for point in run]
+        drawn.append(Drawn(name, [" ".join(f"{a},{b}" for a, b in run) for run in runs], dots))
+    marks, first = [mark for mark in marks if mark.period in x], next(iter(lines.values()))
+    figures = {
+        "x": list(x.values()),
+        "periods": periods,
+        "lines": [
+            [name, [spelled(levels.get(period)) for period in periods]] for name, levels in lines.items()
+        ],
+        "marks": [[mark.period, mark.text] for mark in marks],
+    }
+    return Chart(
+        title,
+        list(zip(map(y, steps), tick_labels(steps), strict=True)),
+        _labels(x),
+        drawn,
+        [(x[mark.period], y(first.get(mark.period, steps[0])), mark) for mark in marks],
+        json.dumps(figures, separators=(",", ":")),
+    )
+
+
+def _labels(x: dict[str, float]) -> list[tuple[float, str]]:
+    """Where periods are missing, labels would crowd, so each keeps its distance from the last."""
+    labels: list[tuple[float, str]] = []
+    for period in list(x)[:: max(1, math.ceil((len(x) - 1) / _PERIOD_LABELS))]:
+        if not labels or x[period] - labels[-1][0] >= 75 / _PERIOD_LABELS:
+            labels.append((x[period], period))
+    return labels
+
+
+def _time(period: str) -> int:
+    """In periods of its own frequency."""
+    year, _, rest = period.partition("-")
+    if "-" in rest:
+        return date.fromisoformat(period).toordinal()
+    return int(year) * _PARTS_A_YEAR.get(rest[:1], 12) + int(rest.lstrip("HQ")) if rest else int(year)

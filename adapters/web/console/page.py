@@ -1,0 +1,107 @@
+"""One request for a page: the view that it is of, and links that keep to that view."""
+
+import re
+from collections.abc import Callable
+from functools import cached_property
+from http import HTTPStatus
+from typing import Any, TypeVar
+from urllib.parse import quote, urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.responses import Response
+
+from indexledger import InvalidInputError, NotFoundError, Summary, View, __version__
+from indexledger.adapters.web.console.spelling import label, sentence, spelled
+from indexledger.adapters.web.service import Call
+from indexledger.adapters.web.settings import API
+
+T = TypeVar("T")
+
+# The parameters that every page takes, and every link hands on.
+CLOCKS = ("as_of", "at_seq")
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d)?", re.ASCII)
+
+_TEMPLATES = Environment(
+    loader=PackageLoader(__package__),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.filters |= {"label": label, "sentence": sentence, "spelled": spelled, "zip": zip}
+_TEMPLATES.globals["version"] = __version__
+
+
+class Page:
+    def __init__(self, call: Call, given: dict[str, Any] | None = None) -> None:
+        self.call, self.caller, self.ledger = call, call.caller, call.service.ledger
+        self.path: str = call.request.scope["path"]
+        self.is_get = call.request.method != "POST"
+        # A form sends its empty fields too.
+        self.query = {name: text for name, text in call.request.query_params.items() if text.strip()}
+        self.given = given or {}
+
+    @cached_property
+    def view(self) -> View:
+        return self.ledger.as_of(self.given.get("as_of"), at_seq=self.given.get("at_seq"))
+
+    @cached_property
+    def head(self) -> Summary:
+        """Of the ledger now, whatever the view."""
+        return self.ledger.as_of().head()
+
+    @property
+    def is_of_the_past(self) -> bool:
+        return self.view.as_of is not None or self._is_pinned_before_the_head
+
+    @property
+    def _is_pinned_before_the_head(self) -> bool:
+        return self.given.get("at_seq") is not None and self.view.seq < self.head.seq
+
+    def url(self, path: str, **parameters: object) -> str:
+        return _address(
+            path, parameters | {name: self.query.get(name) for name in CLOCKS if name not in parameters}
+        )
+
+    def here(self, **changed: object) -> str:
+        return _address(self.path, self.query | changed)
+
+    @property
+    def permalink(self) -> str:
+        return self.here(**self._pinned())
+
+    def download(self, read: str, of: str | None = None, **parameters: object) -> str:
+        """It is pinned, so that the file holds what the page showed."""
+        return _address(
+            f"{API}/{read}" + (f"/{quote(of, safe='')}" if of else ""), parameters | self._pinned()
+        )
+
+    def _pinned(self) -> dict[str, object]:
+        """Today's date stays as it is: with the seq fixed, it can see nothing more tomorrow."""
+        as_of = self.query.get("as_of")
+        return {
+            "as_of": self.view.as_of.isoformat() if as_of == "now" and self.view.as_of else as_of,
+            "at_seq": self.view.seq,
+        }
+
+    def input_type(self, name: str) -> str:
+        """A date picker would drop an instant."""
+        return "date" if _DATE.fullmatch(self.query.get(name, "")) else "text"
+
+    def render(self, template: str, status: int = HTTPStatus.OK, **context: Any) -> Response:
+        text = _TEMPLATES.get_template(template).render(page=self, **context)
+        return Response(text.encode(errors="backslashreplace"), status, media_type="text/html")
+
+
+def attempt(question: Callable[[], T]) -> T | str:
+    """One part of a page may have no answer, and say why, while the others have."""
+    try:
+        return question()
+    except (NotFoundError, InvalidInputError) as cause:
+        return str(cause)
+
+
+def _address(path: str, parameters: dict[str, object]) -> str:
+    query = urlencode({name: value for name, value in parameters.items() if value not in (None, "")})
+    return f"{quote(path, safe='/%')}?{query}".removesuffix("?")

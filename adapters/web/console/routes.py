@@ -1,0 +1,121 @@
+"""Each page's address, parameters and roles."""
+
+import hmac
+from collections.abc import Callable, Sequence
+from http import HTTPStatus
+from importlib.resources import files
+from mimetypes import guess_type
+from typing import Any, Literal
+
+from fastapi import FastAPI
+from starlette.requests import Request
+from starlette.responses import Response
+
+from indexledger import Ledger
+from indexledger.adapters.web.bodies import fields_of, read_form, read_upload
+from indexledger.adapters.web.callers import PUBLIC, PUBLISHERS, READERS, REVIEWERS, WRITERS, Caller
+from indexledger.adapters.web.console import home, log_pages, review_pages, series_pages, signing_in
+from indexledger.adapters.web.console.import_pages import Imports
+from indexledger.adapters.web.console.page import CLOCKS, Page
+from indexledger.adapters.web.parameters import WHEN, Count, Declared, Parameters, Positive, declared_by
+from indexledger.adapters.web.problems import Problem
+from indexledger.adapters.web.service import Call, Service
+
+Show = Callable[[Page], Response]
+
+_ID: Declared = {"id": (str, ...)}
+_PAGED: Declared = {"offset": (Count, 0)}
+_UPLOAD: Declared = {"upload": (str, ...)}
+_NEXT: Declared = {"next": (str, "/")}
+
+
+def _texts(*names: str) -> Declared:
+    return dict.fromkeys(names, (str, None))
+
+
+def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None:
+    def get(path: str, show: Show, declared: Declared, roles: Sequence[str] = READERS) -> None:
+        parameters = Parameters(declared | {name: WHEN[name] for name in CLOCKS})
+
+        def work(call: Call) -> Response:
+            return show(Page(call, parameters.from_pairs(_filled(call.request.query_params.multi_items()))))
+
+        app.add_route(path, service.endpoint(work, roles), ["GET"])
+
+    def post(
+        path: str, act: Show, declared: Declared, roles: Sequence[str], *, has_files: bool = False
+    ) -> None:
+        parameters = Parameters(declared)
+
+        def work(call: Call) -> Response:
+            fields = fields_of(call.body)
+            if roles:
+                _check_form_key(call.caller, dict(fields).get("form_key", ""))
+            return act(Page(call, parameters.from_pairs(_filled([f for f in fields if f[0] != "form_key"]))))
+
+        app.add_route(path, service.endpoint(work, roles, read_upload if has_files else read_form), ["POST"])
+
+    imports, options = Imports(), declared_by(Ledger.import_file, "actor", "dry_run")
+    span = _ID | _PAGED | _texts("start", "end", "frequency")
+    versions: Declared = {"version": (Literal["latest", "first", "final"], "latest")}
+    holdings: Declared = {"show": (Literal["holdings", "candidates", "pro_forma"], "holdings")}
+    filters = _texts("id", "type", "actor", "since", "until") | {"back_dated": (bool, False)}
+    decision: Declared = {"decision": (Literal["restate", "decline"], ...), "reason": (str, "")}
+    get("/", home.home, _texts("q", "kind"))
+    get("/series", series_pages.series, span | versions | _texts("against", "view"))
+    get("/vintages", series_pages.vintages, span)
+    get("/revisions", series_pages.revisions, span)
+    get("/constituents", series_pages.constituents, _ID | _PAGED | _texts("on") | holdings)
+    get("/checks", series_pages.checks, _ID | _PAGED | _texts("start", "end"))
+    get("/level", series_pages.level, _ID | {"period": (str, ...)} | _texts("against", "instrument"))
+    get("/reviews", review_pages.reviews, _PAGED | _texts("id"))
+    get("/review", review_pages.review, _ID)
+    get("/report", review_pages.oversight, _texts("start", "end"))
+    get("/log", log_pages.log, filters)
+    get("/event", log_pages.event, {"seq": (Positive, ...)} | _texts("id"))
+    get("/import", imports.choose, {})
+    get("/api", lambda page: page.render("api.html", openapi=openapi), {})
+    get("/sign-in", signing_in.form, _NEXT, PUBLIC)
+    post("/sign-in", signing_in.sign_in, _NEXT | {"token": (str, "")}, PUBLIC)
+    post("/sign-out", signing_in.sign_out, {}, PUBLIC)
+    post("/verify", home.verify, {}, READERS)
+    post("/scan", review_pages.scan, {}, WRITERS)
+    post("/decide", review_pages.decide, _ID | decision, REVIEWERS)
+    post("/import", imports.upload, options, PUBLISHERS, has_files=True)
+    post("/import/retry", imports.retry, _UPLOAD | options, PUBLISHERS)
+    post("/import/confirm", imports.confirm, _UPLOAD | {"preview": (Count, ...)}, PUBLISHERS)
+    post("/import/cancel", imports.cancel, _UPLOAD, PUBLISHERS)
+    for file in files(__package__).joinpath("static").iterdir():
+        app.add_route(f"/static/{file.name}", _static(file.read_bytes(), file.name), ["GET"])
+
+
+def problem_page(service: Service, request: Request, problem: Problem) -> Response:
+    page = Page(Call(service, request, getattr(request.state, "caller", Caller())))
+    if problem.status is HTTPStatus.UNAUTHORIZED:
+        destination = page.here() if page.is_get else "/"
+        response = page.render("sign_in.html", problem.status, destination=destination, refusal=None)
+    else:
+        response = page.render("problem.html", problem.status, problem=problem)
+    response.headers.update(problem.headers or {})
+    return response
+
+
+def _filled(pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    return [(name, text.strip()) for name, text in pairs if text.strip()]
+
+
+def _check_form_key(caller: Caller, sent: str) -> None:
+    """The gate goes by what browsers say of a form's origin. This holds even for one that says nothing."""
+    if caller.form_key and not hmac.compare_digest(caller.form_key.encode(), sent.encode(errors="replace")):
+        raise Problem(
+            HTTPStatus.FORBIDDEN, "cross-site", "this form is not from your present sign-in. Reload its page"
+        )
+
+
+def _static(data: bytes, name: str) -> Any:
+    """Read once, at the start, so that no request ever leads to a file."""
+
+    async def respond(request: Request) -> Response:
+        return Response(data, headers={"Cache-Control": "max-age=3600"}, media_type=guess_type(name)[0])
+
+    return respond

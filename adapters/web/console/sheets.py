@@ -1,0 +1,165 @@
+"""Results laid out for a page: figures aligned on the point, and every id and seq a link."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from attrs import frozen
+
+from indexledger import Report, Table
+from indexledger.adapters.web.console.page import Page
+from indexledger.adapters.web.console.spelling import label, spelled
+
+ROWS_A_PAGE = 100
+_ROWS_A_SECTION = 500
+_FLOAT_PLACES, _HASH_SHOWN, _LONGEST_UNBROKEN = 6, 12, 28
+_HASHES = ("hash", "sha256", "source_sha256")
+_BADGES = ("status", "state", "change", "verdict", "mark")
+
+# Each gives the address that a cell of its column leads to, from its row.
+Links = Mapping[str, Callable[[dict[str, Any]], str | None]]
+
+
+class Cell(NamedTuple):
+    text: str
+    style: str = ""
+    href: str | None = None
+    # Unseen characters after a figure, which keep its point in line.
+    padding: str = ""
+    title: str = ""
+
+
+@frozen
+class Sheet:
+    heads: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[str]
+    # Names and values, and not rows alike.
+    is_facts: bool = False
+    position: str = ""
+    earlier: str | None = None
+    later: str | None = None
+
+
+def sheet(page: Page, table: Table | str, columns: Sequence[str] = (), links: Links | None = None) -> Sheet:
+    """A refusal becomes the note of an empty sheet."""
+    if isinstance(table, str):
+        return Sheet((), (), [table])
+    notes = [*table.notes]
+    if len(table) > _ROWS_A_SECTION:
+        notes.append(
+            f"these are the first {_ROWS_A_SECTION} of {len(table):,} rows. The download has them all"
+        )
+    if table.columns == ("figure", "value"):
+        return facts(page, {str(name): cell for name, cell in table.rows}, notes, links)
+    return Sheet(*_laid_out(page, table, table.rows[:_ROWS_A_SECTION], columns, links), notes)
+
+
+def paged(
+    page: Page,
+    table: Table | str,
+    columns: Sequence[str] = (),
+    links: Links | None = None,
+    *,
+    last_first: bool = True,
+) -> Sheet:
+    if isinstance(table, str):
+        return sheet(page, table)
+    start = min(page.given["offset"], max(len(table) - 1, 0))
+    end = min(start + ROWS_A_PAGE, len(table))
+    rows = (table.rows[::-1] if last_first else table.rows)[start:end]
+    return Sheet(
+        *_laid_out(page, table, rows, columns, links),
+        table.notes,
+        position=f"{start + 1:,} to {end:,} of {len(table):,}" * (len(table) > ROWS_A_PAGE),
+        earlier=page.here(offset=max(start - ROWS_A_PAGE, 0) or None) if start else None,
+        later=page.here(offset=end) if end < len(table) else None,
+    )
+
+
+def sections(page: Page, report: Report | str, links: Links | None = None) -> dict[str, Sheet]:
+    if isinstance(report, str):
+        return {"Explanation": sheet(page, report)}
+    return {title: sheet(page, table, links=links) for title, table in report.sections.items()}
+
+
+def facts(
+    page: Page, figures: dict[str, Any], notes: Sequence[str] = (), links: Links | None = None
+) -> Sheet:
+    rows = [
+        (Cell(label(name)), _cell(page, name, figures, spelled(value, name), links))
+        for name, value in figures.items()
+        if value not in (None, "")
+    ]
+    return Sheet((), rows, notes, is_facts=True)
+
+
+def _laid_out(
+    page: Page, table: Table, cells: Sequence[Sequence[Any]], wanted: Sequence[str], links: Links | None
+) -> tuple[list[Cell], list[tuple[Cell, ...]]]:
+    """A column with nothing in it is left out."""
+    rows = [dict(zip(table.columns, row, strict=True)) for row in cells]
+    heads, columns = [], []
+    for name in wanted or table.columns:
+        values = [row.get(name) for row in rows]
+        if all(value in (None, "") for value in values):
+            continue
+        column = [
+            _cell(page, name, row, text, links) for row, text in zip(rows, _texts(name, values), strict=True)
+        ]
+        is_figures = any(cell.style == "figure" for cell in column)
+        heads.append(Cell(label(name), "figure" * is_figures))
+        columns.append(_aligned(column) if is_figures else column)
+    return heads, list(zip(*columns, strict=True))
+
+
+def _texts(name: str, values: list[Any]) -> list[str]:
+    """A column of calculated floats has one number of places."""
+    floats = [value for value in values if isinstance(value, float)]
+    places = max(
+        (len(f"{value:.{_FLOAT_PLACES}f}".rstrip("0").partition(".")[2]) for value in floats), default=0
+    )
+    return [
+        f"{value:.{places}f}"
+        if isinstance(value, float) and not 0 < abs(value) < 10**-_FLOAT_PLACES
+        else spelled(value[:_HASH_SHOWN] if name in _HASHES and isinstance(value, str) else value, name)
+        for value in values
+    ]
+
+
+def _aligned(column: list[Cell]) -> list[Cell]:
+    places = [len(cell.text.partition(".")[2]) * (cell.style == "figure") for cell in column]
+    most = max(places)
+    return [
+        cell._replace(style="figure", padding="." * (most > own == 0) + "0" * (most - own))
+        for cell, own in zip(column, places, strict=True)
+    ]
+
+
+def _cell(page: Page, name: str, row: dict[str, Any], text: str, links: Links | None) -> Cell:
+    value = row.get(name)
+    if value in (None, ""):
+        return Cell("")
+    href = links[name](row) if links and name in links else _link(page, name, row)
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        exact = f"{value:f}" if isinstance(value, Decimal) else str(value)
+        return Cell(text, "figure", href, title="" if exact == text else exact)
+    if isinstance(value, date):
+        return Cell(text, "", href, title=value.isoformat() if isinstance(value, datetime) else "")
+    if name in _HASHES:
+        return Cell(text, "hash", href, title="" if text == value else value)
+    is_long = len(text) > _LONGEST_UNBROKEN
+    return Cell(text, "prose" if is_long else "badges" if name in _BADGES else "", href)
+
+
+def _link(page: Page, name: str, row: dict[str, Any]) -> str | None:
+    value = row[name]
+    subject = row.get("id") or row.get("series") or (row.get("input") if row.get("kind") == "value" else None)
+    if name.rpartition("_")[2] == "seq" and isinstance(value, int):
+        return page.url("/event", seq=value) if value else None
+    if name == "review":
+        return page.url("/review", id=value)
+    if name in ("index", "contract") or (name in ("id", "series", "input") and value == subject):
+        return page.url("/series", id=value)
+    return page.url("/level", id=subject, period=value) if name == "period" and subject else None

@@ -1,0 +1,43 @@
+"""Cells, column names and messages, as a page shows them."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from indexledger.adapters.web.problems import reworded
+
+_LABELS = {"id": "Id", "sha256": "SHA-256", "source_sha256": "Source SHA-256", "as_of": "As known on"}
+_UNITS = {"_percent": ", %", "_bp": ", bp", "_days": ", days"}
+_PERCENT_PLACES = 4
+
+
+def label(name: str) -> str:
+    for ending, unit in _UNITS.items():
+        if name.endswith(ending):
+            name = name.removesuffix(ending) + unit
+    return _LABELS.get(name) or (name[:1].upper() + name[1:]).replace("_", " ")
+
+
+def spelled(cell: object, name: str = "") -> str:
+    """A stated figure is never cut. Times are in the ledger's zone, which the page names."""
+    if cell is None:
+        return ""
+    if isinstance(cell, Decimal):
+        is_long = name.endswith("_percent") and len(f"{cell:f}".partition(".")[2]) > _PERCENT_PLACES
+        return f"{cell:.{_PERCENT_PLACES}f}" if is_long else f"{cell:f}"
+    if isinstance(cell, float):
+        return f"{cell:.10g}" if abs(cell) < 1e9 else f"{cell:.0f}"
+    if isinstance(cell, datetime):
+        return cell.replace(tzinfo=None).isoformat(" ", "seconds")
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    text = cell.isoformat() if isinstance(cell, date) else str(cell)
+    # Invisible characters are spelled out, so that none can turn a line of figures round.
+    return "".join(c if c.isprintable() or c in "\r\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+def sentence(message: str) -> str:
+    """It may start with an id, so only a plain word gets a capital."""
+    text = spelled(reworded(message, lambda name: f"“{label(name)}”"))
+    first = text.partition(" ")[0].rstrip(",")
+    text = text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
+    return text if text.endswith((".", "?")) else f"{text}."

@@ -1,0 +1,74 @@
+"""What the routes share: the ledger, who may use it, and the threads that work on it."""
+
+import asyncio
+import threading
+from collections.abc import Awaitable, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from attrs import frozen
+from starlette.datastructures import FormData
+from starlette.requests import Request
+from starlette.responses import Response
+
+from indexledger import Ledger
+from indexledger.adapters.web.cache import Cache
+from indexledger.adapters.web.callers import Caller, Doorkeeper
+from indexledger.adapters.web.settings import Settings
+from indexledger.adapters.web.verification import Verification
+
+T = TypeVar("T")
+
+_CACHE_BYTES = 32 * 2**20
+_THREADS = 12
+
+
+@frozen
+class Call:
+    """A request that has been admitted, with its body if it has one."""
+
+    service: "Service"
+    request: Request
+    caller: Caller
+    body: Any = None
+
+
+class Service:
+    def __init__(self, ledger: Ledger, settings: Settings) -> None:
+        self.ledger, self.settings = ledger, settings
+        self.door, self.verification = Doorkeeper(ledger, settings), Verification(ledger)
+        self.cache = Cache(_CACHE_BYTES)
+        self.stopping = threading.Event()
+        self._threads = ThreadPoolExecutor(_THREADS)
+
+    def run(self, work: Callable[[], T]) -> Awaitable[T]:
+        return asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+    def close(self) -> None:
+        """A write that has begun is finished."""
+        self.stopping.set()
+        self._threads.shutdown(cancel_futures=True)
+
+    def endpoint(
+        self,
+        work: Callable[[Call], Response],
+        roles: Sequence[str],
+        read_body: Callable[[Call], Awaitable[Any]] | None = None,
+    ) -> Callable[[Request], Awaitable[Response]]:
+        """Every route goes through here. No body is read until its sender is admitted."""
+
+        async def respond(request: Request) -> Response:
+            def admitted() -> Call:
+                return Call(self, request, self.door.admit(request, roles))
+
+            if read_body is None:
+                return await self.run(lambda: work(admitted()))
+            call = await self.run(admitted)
+            body = await read_body(call)
+            try:
+                return await self.run(lambda: work(Call(self, request, call.caller, body)))
+            finally:
+                if isinstance(body, FormData):
+                    await body.close()
+
+        return respond
