@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,13 +47,13 @@ def coupon_schedule(start: int, first_coupon: int | None, maturity: int, frequen
         _date(start), _date(maturity), tenor, every_day, ql.Unadjusted, ql.Unadjusted,
         ql.DateGeneration.Backward, on_month_ends, _date(first_coupon) if first_coupon else ql.Date(),
     )  # fmt: skip
-    dates = list(map(_day, schedule.dates()))
+    dates = np.array([each.serialNumber() for each in schedule.dates()]) + _SERIAL_ZERO
     if schedule.isRegular(1):
-        return np.array(dates), np.array(dates)
-    regular = dates[1:]
+        return dates, dates
+    regular = dates[1:].tolist()
     while regular[0] > start:
         regular.insert(0, _day(every_day.advance(_date(regular[0]), -tenor, ql.Unadjusted, on_month_ends)))
-    return np.array(dates), np.array(regular)
+    return dates, np.array(regular)
 
 
 def years_between(day_count: str, starts: Ints, ends: Ints) -> Floats:
@@ -86,7 +86,7 @@ def yield_and_duration(
         counter = ql.ActualActual(ql.ActualActual.ISMA, schedule)
     else:
         counter = _day_counter(day_count)
-    leg, today = ql.Leg([ql.SimpleCashFlow(amount, _date(paid)) for paid, amount in flows]), _date(day)
+    leg, today = ql.Leg([_cash_flow(paid, amount) for paid, amount in flows]), _date(day)
     annual = counter, ql.Compounded, ql.Annual
     # One payment at the flows' mean time is close, so the solver needs few steps.
     total = sum(amount for _, amount in flows)
@@ -124,6 +124,12 @@ def _day_counter(day_count: str) -> Any:
         "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
         "30E/360": ql.Thirty360(ql.Thirty360.European),
     }[day_count]
+
+
+@lru_cache(maxsize=2**17)
+def _cash_flow(day: int, amount: float) -> Any:
+    """Most of a bond's are the same from one month to the next."""
+    return _quantlib().SimpleCashFlow(amount, _date(day))
 
 
 @cache

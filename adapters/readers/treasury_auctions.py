@@ -5,7 +5,8 @@ index takes them until something else does.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -55,6 +56,16 @@ _NEEDED = ("cusip", "kind", "auction", "issue_date", "maturity")
 _KINDS = {"bill": "bill", "cmb": "bill", "note": "note", "bond": "bond", "tips": "tips", "frn": "frn"}
 _FREQUENCIES = {"annual": "1", "semiannual": "2", "quarterly": "4"}
 _LONGEST_YEARS = 35
+_GAPS = {
+    "type": (
+        "the file doesn't say which notes and bonds are TIPS, floaters or reopenings, so no index will take "
+        "them for new issues. Import the full download, which has the columns TIPS, Floating Rate, Reopening "
+        "and Interest Rate, or import each one's type, coupon and first issue_date as instruments"
+    ),
+    "issue_date": "the earliest auction here may be a reopening",
+    "first_coupon": "it is not one of the dates that run back from maturity",
+    "dated_date": "it is after the issue date",
+}
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
@@ -64,27 +75,40 @@ def read(grid: Grid, options: Options) -> Reading | None:
     table = Table(grid, header)
     table.refuse_repeated_headings()
     auctions = _auctions(table, evolve(options, date_order=options.date_order or "mdy"))
-    held = [(row, each) for row, each in enumerate(auctions) if each["auction"] <= options.today.isoformat()]
-    if len(held) < len(auctions):
-        grid.note(f"skipped {counted(len(auctions) - len(held), 'auction')} still to come")
-    records, seen, untyped, undated = [], set[str](), 0, 0
-    for row, auction in sorted(held, key=lambda pair: (pair[1]["issue_date"], pair[1]["auction"])):
+    if coming := sum(each["auction"] > options.today.isoformat() for each in auctions):
+        grid.note(f"skipped {counted(coming, 'auction')} still to come")
+    records, first_sale, gaps = [], dict[str, tuple[str, str]](), Counter[str]()
+    sales = [(each["issue_date"], each["auction"]) for each in auctions]
+    for row in sorted(range(len(auctions)), key=sales.__getitem__):
+        auction = auctions[row]
         cusip, day = auction["cusip"], date.fromisoformat(auction["auction"])
-        stated = _attributes(auction, is_first=cusip not in seen)
+        if day > options.today:
+            continue
+        is_new, is_first = cusip not in first_sale, first_sale.setdefault(cusip, sales[row]) == sales[row]
         try:
-            check_terms({"issue_date": auction["issue_date"], "maturity": auction["maturity"], **stated})
+            stated = _checked(_attributes(auction, is_first=is_first), auction, gaps)
         except BadTermError as bad:
             raise table.blank().refusal(row, f"{cusip}, auctioned on {day}: {bad}") from None
-        if cusip not in seen:
-            untyped, undated = untyped + ("type" not in stated), undated + ("issue_date" not in stated)
-        seen.add(cusip)
+        gaps.update(name for name in ("type", "issue_date") if is_new and name not in stated)
         known_at = end_of_day(day, options.zone)
         for name, text in stated.items():
             effective = date.fromisoformat(auction["issue_date"]) if name == "amount" else day
             records.append((Attribute(known_at, cusip, name, effective.toordinal(), text), table.place(row)))
-    for note in _notes(untyped, undated):
-        grid.note(note)
+    for name, count in gaps.items():
+        grid.note(f"no {name} is recorded for {counted(count, 'security', 'securities')}: {_GAPS[name]}")
     return Reading("Treasury auctions", records=records)
+
+
+def _checked(stated: dict[str, str], auction: Mapping[str, str], gaps: Counter[str]) -> dict[str, str]:
+    """One odd first period doesn't hold up decades of results."""
+    try:
+        check_terms({"issue_date": auction["issue_date"], "maturity": auction["maturity"], **stated})
+    except BadTermError as bad:
+        if bad.attribute not in ("first_coupon", "dated_date"):
+            raise
+        gaps[bad.attribute] += 1
+        return _checked({name: text for name, text in stated.items() if name != bad.attribute}, auction, gaps)
+    return stated
 
 
 def _auctions(table: Table, options: Options) -> list[dict[str, str]]:
@@ -107,7 +131,7 @@ def _auctions(table: Table, options: Options) -> list[dict[str, str]]:
         cells[name] = ["" if truth is None else str(truth).lower() for truth in truths_of(column(name))]
     cells.update(zip(_NUMBERS, decimals_of(list(map(column, _NUMBERS)), table.grid, options), strict=True))
     for row, (cusip, kind) in enumerate(zip(cells["cusip"], cells["kind"], strict=True)):
-        if not re.fullmatch("[0-9A-Z]{9}", cusip):
+        if re.search(r"[.,+]", cusip):
             raise column("cusip").refusal(
                 row,
                 f"{quoted(cusip)} is not a CUSIP. A spreadsheet may have read it as a number: download it "
@@ -152,23 +176,6 @@ def _type_of(auction: Mapping[str, str]) -> str:
     if flagged or kind == "bill":
         return flagged[0] if flagged else kind
     return kind if auction["tips"] == auction["frn"] == "false" or exact else ""
-
-
-def _notes(untyped: int, undated: int) -> Iterator[str]:
-    if untyped:
-        yield (
-            "it doesn't say which are TIPS or floaters, so no type is recorded for "
-            f"{counted(untyped, 'note or bond', 'notes and bonds')}, "
-            "and no index will take them for new issues. Import the full download, which has the columns "
-            "TIPS, "
-            "Floating Rate, Reopening and Interest Rate, or give each its type and coupon as instruments"
-        )
-    if undated:
-        yield (
-            f"no issue_date is recorded for {counted(undated, 'security', 'securities')} whose earliest "
-            "auction here "
-            "may be a reopening"
-        )
 
 
 def _squeezed(heading: str) -> str:

@@ -2,13 +2,14 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
 
 import numpy as np
 from attrs import frozen
 
 from indexledger.domain import conventions
 from indexledger.domain.arrays import Floats, Ints
-from indexledger.domain.bonds.coupons import Coupons
+from indexledger.domain.bonds.coupons import Coupons, runs
 from indexledger.domain.bonds.terms import DAYS_A_YEAR, TERMS, Terms, stated_terms
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.indices.calendars import Calendar, iso
@@ -119,53 +120,37 @@ class Bond:
         last = int(days[-1])
         accrued, coming = np.empty(len(days)), np.empty(len(days))
         for first, until, coupons in self._spans(joined, last):
-            part = slice(*np.searchsorted(days, [first, until]))
+            part = slice(days.searchsorted(first), days.searchsorted(until))
             accrued[part], coming[part] = coupons.interest(days[part], joined)
-        payments = self.payments(joined, last, last)
-        paid = [
-            _totals([each for each in payments if (each.kind == "coupon") is is_coupon], days)
-            for is_coupon in (True, False)
-        ]
-        return Position(self._outstanding(self._repayments(joined, last), days), accrued, coming, *paid)
+        repayments = self._repayments(joined, last)
+        coupons_paid = _totals(self._coupons_paid(joined, last, last, repayments), days)
+        repaid = _totals([pair[:2] for pair in self._repaid(joined, last, last, repayments)], days)
+        return Position(_outstanding(repayments, days), accrued, coming, coupons_paid, repaid)
 
-    def payments(self, joined: int, last: int, terms_until: int) -> list[Payment]:
-        """To a holder since `joined`, up to `last`. Terms effective after `terms_until` are ignored."""
-        repayments, payments = self._repayments(joined, terms_until), []
-        for first, until, coupons in self._spans(joined, terms_until):
-            # A coupon is earned under the terms of the day before it, and lost if the bond is flat on it.
-            is_paid = (coupons.dates > first) & (coupons.dates <= min(until, last))
-            is_paid &= (coupons.ex_dates > joined) & (coupons.amounts > 0)
-            if coupons.terms.is_flat:
-                is_paid &= coupons.dates == until
-            if until <= terms_until and self.coupons(until).terms.is_flat:
-                is_paid &= coupons.dates < until
-            days = coupons.dates[is_paid]
-            amounts = coupons.amounts[is_paid] * self._outstanding(repayments, days - 1)
-            pairs = zip(days.tolist(), amounts.tolist(), strict=True)
-            payments += [Payment(day, "coupon", amount) for day, amount in pairs if amount]
-        left = 1.0
-        for each in repayments:
-            if joined < each.day <= last and left:
-                accrued, coming = self.coupons(min(each.day, terms_until)).interest(
-                    np.array([each.day]), joined
-                )
-                amount = left * each.share * (each.price + float(accrued[0] + coming[0]))
-                payments.append(Payment(each.day, "redemption" if each.seq else "maturity", amount, each.seq))
-            left *= 1 - each.share
-        return sorted(payments, key=lambda each: each.day)
+    def payments(self, joined: int, last: int) -> list[Payment]:
+        """To a holder since `joined`, up to `last`."""
+        repayments = self._repayments(joined, last)
+        paid = [
+            Payment(day, "coupon", amount)
+            for day, amount in self._coupons_paid(joined, last, last, repayments)
+        ]
+        for day, amount, seq in self._repaid(joined, last, last, repayments):
+            paid.append(Payment(day, "redemption" if seq else "maturity", amount, seq))
+        return sorted(paid, key=lambda each: each.day)
+
+    def life(self, day: int) -> float:
+        return average_life(self._redemptions, self.coupons(day).terms.maturity, day)
 
     def analytics(self, day: int, clean: float) -> Analytics:
-        """For a buyer on that day, who gets no coupon that has gone ex-dividend."""
-        coupons, days = self.coupons(day), np.array([day])
-        accrued = float(coupons.interest(days, day)[0][0])
-        dirty, terms = clean + accrued, coupons.terms
+        """For a buyer on that day, under its terms. A coupon that has gone ex-dividend is not theirs."""
         if np.isnan(clean):
             raise BadBondError(self.id, day, "it has no clean price")
-        left = float(self._outstanding(self._repayments(day, day), days)[0])
-        flows = [
-            (each.day, each.amount / left) for each in self.payments(day, _FOR_EVER, day) if each.amount > 0
-        ]
-        solved = None
+        coupons, days, repayments = self.coupons(day), np.array([day]), self._repayments(day, day)
+        accrued = float(coupons.interest(days, day)[0][0])
+        dirty, terms, left = clean + accrued, coupons.terms, float(_outstanding(repayments, days)[0])
+        coming = self._coupons_paid(day, _FOR_EVER, day, repayments)
+        coming += [pair[:2] for pair in self._repaid(day, _FOR_EVER, day, repayments)]
+        flows, solved = sorted((paid, amount / left) for paid, amount in coming if amount > 0), None
         if flows and dirty > 0:
             solved = conventions.yield_and_duration(
                 flows, dirty, day, terms.day_count, coupons.regular, terms.frequency
@@ -173,6 +158,37 @@ class Bond:
         if solved is None:
             raise BadBondError(self.id, day, f"no yield gives its dirty price of {dirty:.6g}")
         return Analytics(accrued, dirty, *solved)
+
+    def _coupons_paid(
+        self, joined: int, last: int, terms_until: int, repayments: Sequence[Redemption]
+    ) -> list[tuple[int, float]]:
+        """Each is earned under the terms of the day before it, and lost if the bond is flat on its day."""
+        paid: list[tuple[int, float]] = []
+        for first, until, coupons in self._spans(joined, terms_until):
+            is_paid = (
+                (coupons.dates > first) & (coupons.dates <= min(until, last)) & (coupons.ex_dates > joined)
+            )
+            if coupons.terms.is_flat:
+                is_paid &= coupons.dates == until
+            if until <= terms_until and self.coupons(until).terms.is_flat:
+                is_paid &= coupons.dates < until
+            days = coupons.dates[is_paid]
+            amounts = coupons.amounts[is_paid] * _outstanding(repayments, days - 1)
+            paid += [pair for pair in zip(days.tolist(), amounts.tolist(), strict=True) if pair[1]]
+        return paid
+
+    def _repaid(
+        self, joined: int, last: int, terms_until: int, repayments: Sequence[Redemption]
+    ) -> Iterator[tuple[int, float, int | None]]:
+        """Each with the interest on the part repaid, and its seq."""
+        left = 1.0
+        for each in repayments:
+            if joined < each.day <= last and left:
+                coupons, interest = self.coupons(min(each.day, terms_until)), 0.0
+                if each.day < coupons.terms.maturity:
+                    interest = float(np.sum(coupons.interest(np.array([each.day]), joined)))
+                yield each.day, left * each.share * (each.price + interest), each.seq
+            left *= 1 - each.share
 
     def _spans(self, first: int, last: int) -> Iterator[tuple[int, int, Coupons]]:
         """Each run of days under the same terms: its first day, and the first after it."""
@@ -188,14 +204,17 @@ class Bond:
         )
         return [*(each for each in self._redemptions if each.day <= maturity), Redemption(maturity, 1.0, PAR)]
 
-    @staticmethod
-    def _outstanding(repayments: Sequence[Redemption], days: Ints) -> Floats:
-        left = np.ones(len(days))
-        for each in repayments:
-            left[days >= each.day] *= 1 - each.share
-        return left
+
+def _outstanding(repayments: Sequence[Redemption], days: Ints) -> Floats:
+    left = np.ones(len(days))
+    for each in repayments:
+        left[days.searchsorted(each.day) :] *= 1 - each.share
+    return left
 
 
-def _totals(payments: Sequence[Payment], days: Ints) -> Floats:
-    running = np.cumsum([0.0, *(each.amount for each in payments)])
-    return running[np.searchsorted(np.array([each.day for each in payments], np.int64), days, side="right")]
+def _totals(payments: Sequence[tuple[int, float]], days: Ints) -> Floats:
+    """The sum of those up to each day."""
+    if not payments:
+        return np.zeros(len(days))
+    paid, amounts = zip(*payments, strict=True)
+    return np.array([0.0, *accumulate(amounts)]).repeat(runs(np.array(paid), days))

@@ -31,26 +31,39 @@ class Coupons:
     def years(self, starts: Ints, ends: Ints) -> Floats:
         if self.terms.day_count != conventions.ICMA:
             return conventions.years_between(self.terms.day_count, starts, ends)
-        # Each regular period counts the same, and time runs evenly within it.
-        periods = np.arange(len(self.regular), dtype=np.float64)
-        elapsed = np.interp(ends, self.regular, periods) - np.interp(starts, self.regular, periods)
-        return np.asarray(elapsed / self.terms.frequency)
+        return self._icma_time(ends) - self._icma_time(starts)
 
     def period_of(self, days: Ints) -> Ints:
         """A coupon date starts the next period. From maturity on, it is the last one."""
-        return np.minimum(np.searchsorted(self.dates, days, side="right"), len(self.dates) - 1)
+        return np.arange(len(self.dates)).repeat(runs(self.dates[:-1], days))
 
     def interest(self, days: Ints, joined: int) -> tuple[Floats, Floats]:
         """The accrued, negative ex-dividend, and the coupon then coming to a holder since `joined`."""
+        accrued, coming = np.zeros(len(days)), np.zeros(len(days))
         if self.terms.is_flat:
-            return np.zeros(len(days)), np.zeros(len(days))
-        at = self.period_of(days)
-        within = np.clip(days, self.starts[0], self.dates[-1])
-        accrued, coming = self.terms.coupon * self.years(self.starts[at], within), np.zeros(len(days))
+            return accrued, coming
+        live = slice(days.searchsorted(self.starts[0]), days.searchsorted(self.terms.maturity))
+        days = days[live]
+        lengths = runs(self.dates[:-1], days)
+        if self.terms.day_count == conventions.ICMA:
+            years = self._icma_time(days) - self._icma_time(self.starts).repeat(lengths)
+        else:
+            years = self.years(self.starts.repeat(lengths), days)
+        accrued[live] = self.terms.coupon * years
         if self.terms.ex_dividend_days:
-            is_ex = (days >= self.ex_dates[at]) & (days >= self.starts[0]) & (days < self.dates[-1])
-            ex = at[is_ex]
-            accrued[is_ex] = -self.terms.coupon * self.years(days[is_ex], self.dates[ex])
-            coming[is_ex] = self.amounts[ex] * (self.ex_dates[ex] > joined)
-        accrued[days >= self.dates[-1]] = 0.0
+            is_ex = days >= self.ex_dates.repeat(lengths)
+            at = self.period_of(days)[is_ex]
+            accrued[live][is_ex] = -self.terms.coupon * self.years(days[is_ex], self.dates[at])
+            coming[live][is_ex] = self.amounts[at] * (self.ex_dates[at] > joined)
         return accrued, coming
+
+    def _icma_time(self, days: Ints) -> Floats:
+        """Each regular period counts the same, and time runs evenly within it."""
+        return np.interp(days, self.regular, np.arange(len(self.regular)) / self.terms.frequency)
+
+
+def runs(edges: Ints, days: Ints) -> Ints:
+    """How many of some rising days come before the first edge, and from each edge to the next."""
+    at = np.empty(len(edges) + 2, np.int64)
+    at[0], at[1:-1], at[-1] = 0, days.searchsorted(edges), len(days)
+    return at[1:] - at[:-1]

@@ -47,7 +47,7 @@ def dues(base: int, calendar: Calendar, through: int) -> Iterator[Due]:
 
 def calculation_days(starts: Ints, last: int) -> Ints:
     """The weekdays and the rebalance days, from the first of `starts` to `last`."""
-    days = np.arange(starts[0], last + 1)
+    days = np.arange(int(starts[0]), last + 1)
     return days[(weekday_of(days) < 5) | np.isin(days, starts) | (days == month_end(last))]
 
 

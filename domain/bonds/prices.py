@@ -22,8 +22,8 @@ class Quotes:
 
     def on(self, days: Ints) -> tuple[Floats, Ints]:
         """The latest value on or before each day, and its own day. NaN and 0 before the first."""
-        at = np.searchsorted(self.days, days, side="right")
-        return np.append(np.nan, self.values)[at], np.append(0, self.days)[at]
+        at = self.days.searchsorted(days, side="right")
+        return np.concatenate(((np.nan,), self.values))[at], np.concatenate(((0,), self.days))[at]
 
     def latest(self, day: int) -> tuple[float, int]:
         at = int(self.days.searchsorted(day, side="right")) - 1
@@ -36,6 +36,9 @@ def check_prices(bond: str, quotes: Quotes, first: int, last: int, instruments: 
     if not start:
         raise BadBondError(bond, first, "it has no clean price. Import one, or redo the rebalance")
     days, prices = quotes.days[start - 1 : end], quotes.values[start - 1 : end]
+    lowest, highest = prices.min(), prices.max()
+    if lowest >= LOWEST and highest <= min(HIGHEST, lowest * LARGEST_FACTOR):
+        return
     is_odd = (prices < LOWEST) | (prices > HIGHEST)
     is_odd[1:] |= (prices[1:] > prices[:-1] * LARGEST_FACTOR) | (prices[1:] * LARGEST_FACTOR < prices[:-1])
     for at in np.flatnonzero(is_odd).tolist():

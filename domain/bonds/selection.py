@@ -17,7 +17,6 @@ from indexledger.domain.indices.instruments import Instruments
 from indexledger.domain.indices.rebalances import Composition, Due, Finding
 from indexledger.domain.keys import Keys
 
-MEMBER = "member"
 # Their payments are not known in advance, so the formula would misstate them.
 _NOT_FIXED = ("tips", "frn", "index-linked")
 # A bond is reported once as it leaves for good.
@@ -39,7 +38,9 @@ class BondRules:
         if longest is not None and longest <= shortest:
             raise keys.refusal("max_life", f"{longest} must be above min_life, {shortest}")
         smallest = keys.get("min_amount", read.number(least=0), Decimal(0))
-        return cls(Filters.read(keys), float(shortest), longest and float(longest), float(smallest))
+        return cls(
+            Filters.read(keys), float(shortest), None if longest is None else float(longest), float(smallest)
+        )
 
 
 def candidates(instruments: Instruments, day: int) -> list[str]:
@@ -61,7 +62,7 @@ def select(
     redemptions: Mapping[str, Sequence[Redemption]],
     notes: Sequence[str],
 ) -> Composition:
-    """`prices` has each candidate's, in order of id."""
+    """`prices` has each candidate's, in order of id. The findings are of those left out."""
     findings: list[Finding] = []
     members: dict[str, float] = {}
     not_fixed, day = [], due.determined
@@ -81,7 +82,8 @@ def select(
         if not objection:
             members[bond] = _checked_notional(instruments, bond, day, notional)
             check_prices(bond, quotes, day, day, instruments)
-        findings.append((bond, objection or MEMBER, life and round(life, 6), notional))
+        else:
+            findings.append((bond, objection, life and round(life, 6), notional))
     notes = [*notes, *rules.filters.cautions(instruments)]
     if not_fixed:
         notes.append(f"left out, as the payments are not fixed: {named(not_fixed)}. Exclude them by type")

@@ -37,7 +37,7 @@ def constituents(
         rebalance = _rebalance_near(inputs, name, day, is_coming=pro_forma)
         note = f"from the rebalance of {iso(rebalance.effective)}"
         section = Section(
-            "Candidates", rebalance.finding_columns or _HOLDINGS[:1], rebalance.findings, [note]
+            "Candidates", rebalance.finding_columns or _HOLDINGS[:1], _candidates(rebalance), [note]
         )
     elif pro_forma:
         index = ruling(inputs.versions(name), day + 1)
@@ -93,6 +93,13 @@ def _rebalance_near(inputs: Inputs, name: str, day: int, *, is_coming: bool) -> 
         when = "still to come after" if is_coming else "in force on"
         raise NotFoundError(f"{quoted(name)} has no recorded rebalance {when} {iso(day)}")
     return found[-1]
+
+
+def _candidates(rebalance: Rebalance) -> list[tuple[Figure, ...]]:
+    """A method may record a `result` only for those that it leaves out."""
+    columns, found = rebalance.finding_columns, {row[0] for row in rebalance.findings}
+    members = [name for name in rebalance.instruments if name not in found and columns[1:2] == ("result",)]
+    return [*((name, "member", *[None] * (len(columns) - 2)) for name in members), *rebalance.findings]
 
 
 def _as_decided(inputs: Inputs, name: str, day: int) -> Section:

@@ -10,8 +10,9 @@ from indexledger._results import Receipt
 from indexledger._usecases.committing import Decision, Session, Write, refuse_if_sealed
 from indexledger._usecases.index_levels import known_index
 from indexledger.adapters.writers.cells import Cell
+from indexledger.domain.definitions import IndexDefined
 from indexledger.domain.entries import Provenance
-from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted
+from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, quoted
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, Due, IndexRebalanced, Rebalance
@@ -60,11 +61,14 @@ class Rebalancer:
         """Decide all that are due and not recorded, those of the indices that it is built on first."""
         through = min(through, day_of(self.knowledge.as_of, self.knowledge.zone).toordinal())
         for each in _with_underlying(self.knowledge, name):
-            dues = self._ready(unrecorded(Inputs(self.knowledge), each, through))
-            for done, (index, due) in enumerate(dues):
-                if progress:
-                    progress("Rebalancing", done, len(dues))
-                self.decide(index, due, backtest=backtest)
+            # A version at a time, since what one is due to do may depend on what the last left it holding.
+            for version in Inputs(self.knowledge).versions(each):
+                dues = self._ready(unrecorded(Inputs(self.knowledge), each, through))
+                for done, (index, due) in enumerate(dues):
+                    if progress:
+                        progress("Rebalancing", done, len(dues))
+                    if index.version == version.version:
+                        self.decide(index, due, backtest=backtest)
 
     def decide(self, index: Index[Any], due: Due, *, backtest: bool = False, redo: bool = False) -> Decided:
         prefix, present = self.knowledge.prefix, self.knowledge.as_of
@@ -96,7 +100,8 @@ class Rebalancer:
             if not (awaited := method_named(index.method).awaited(index, inputs, due)):
                 break
             count, note = count - 1, f"{index.id}: the rebalance of {iso(due.effective)} waits for {awaited}"
-        self.waiting += filter(None, [note])
+        if note and note not in self.waiting:
+            self.waiting.append(note)
         return dues[:count]
 
     def _composed(self, index: Index[Any], due: Due, read_at: int) -> Composition:
@@ -174,7 +179,7 @@ def rebalance(
         elif not _redone(rebalancer, name, redo):
             return Decision([], _COLUMNS, [], [f"the rebalance of {iso(redo)} comes out the same"])
         rows = [_row(each, prefix) for each in rebalancer.decided]
-        notes = [*notes_of(rebalancer.decided), *rebalancer.waiting]
+        notes = [*notes_of(rebalancer.decided), *rebalancer.waiting, *_outdated(rebalancer.knowledge, name)]
         return Decision(rebalancer.events, _COLUMNS, rows, notes if rows or notes else ["none is due"])
 
     return session.commit(decide, write)
@@ -184,6 +189,25 @@ def notes_of(decided: Sequence[Decided]) -> list[str]:
     return [
         f"{each.rebalance.index} {iso(each.rebalance.effective)}: {n}" for each in decided for n in each.notes
     ]
+
+
+def _outdated(knowledge: Knowledge, name: str) -> Iterator[str]:
+    """A new definition changes no recorded rebalance, which would otherwise come as a surprise."""
+    inputs = Inputs(knowledge)
+    defined_at, since = (
+        max(seq for _, seq in inputs.records(IndexDefined, {name})),
+        inputs.versions(name)[-1].effective,
+    )
+    days = [
+        each.effective
+        for each, _ in inputs.rebalances(name)
+        if each.read_seq < defined_at and (since is None or each.effective >= since.code)
+    ]
+    if days:
+        yield (
+            f"{name} has been redefined since {counted(len(days), 'rebalance')} from {iso(days[0])} on. "
+            "Each stands, unless it comes out otherwise with --redo"
+        )
 
 
 def _redone(rebalancer: Rebalancer, name: str, day: int) -> bool:

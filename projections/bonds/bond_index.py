@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 
+from indexledger.domain.arrays import Mask
 from indexledger.domain.bonds.prices import CLEAN
 from indexledger.domain.bonds.selection import BondRules, named
 from indexledger.domain.errors import NotFoundError, quoted
@@ -33,9 +34,11 @@ class BondCalculation(Calculation):
             return
         kept = earlier and earlier[0]._unchanged(earlier[1], self.months)
         self.valuation = valuation = Valuation(self.months, self._calendar, inputs, kept)
-        last, cause = self._end()
+        is_priced = self._priced()
+        is_fed = market.is_fed(valuation.days, is_priced, self._calendar)
+        last, cause = self._end(is_priced, is_fed)
         count = int(np.searchsorted(valuation.days, last, side="right"))
-        self.periods = valuation.days[:count]
+        self.periods, self.is_fed = valuation.days[:count], is_fed[:count]
         levels = valuation.levels(index.base_level)[:count]
         self.tracks = {"": Track(levels, {"carried": valuation.is_carried[:count]})}
         self.notes = [f"levels end on {iso(int(self.periods[-1]))}: {cause}"] if cause else []
@@ -86,8 +89,17 @@ class BondCalculation(Calculation):
                 continue
             weights = each.opening_value / opening, each.quantity
             figures = analytics_cells(each.bond, day, each.clean[1], each.dated[1], notes)
-            rows.append((each.bond.id, *weights, *figures, each.outstanding, each.market_value / value))
-        columns = ("instrument", "weight", "quantity", *ANALYTICS, "outstanding", "current_weight")
+            rows.append(
+                (
+                    each.bond.id,
+                    *weights,
+                    *figures,
+                    each.bond.life(day),
+                    each.outstanding,
+                    each.market_value / value,
+                )
+            )
+        columns = ("instrument", "weight", "quantity", *ANALYTICS, "life", "outstanding", "current_weight")
         return Section("Constituents", columns, rows, notes)
 
     def _members(self, held: list[Holding], start: int, day: int) -> list[Section]:
@@ -119,19 +131,23 @@ class BondCalculation(Calculation):
         )
         return [opening, closing] if held else []
 
-    def _end(self) -> tuple[int, str | None]:
-        valuation, months = self.valuation, self.months
-        days = valuation.days
-        priced = int(days[valuation.is_priced].max(initial=days[0]))
-        if len(in_cash := days[(days > priced) & ~valuation.has_members]):
+    def _priced(self) -> Mask:
+        days, is_priced = self.valuation.days, self.valuation.is_priced.copy()
+        is_priced[0] = True
+        if len(in_cash := days[1:][~self.valuation.has_members[1:]]):
             # With no member to price, the other bonds show how far the prices reach.
-            priced = min(market.last_priced_day(self._inputs, priced) or priced, int(in_cash[-1]))
-        last = market.through_closed_days(priced, self._calendar)
-        if valuation.bad_input and valuation.last_good_day <= last:
-            return valuation.last_good_day, str(valuation.bad_input)
-        if valuation.bad_input or last < months.last_day:
-            return last, str(valuation.bad_input or f"no member has a price after {iso(priced)}")
-        return months.last_day, months.not_recorded if months.last_day == months.next_due else None
+            others = market.priced_days(self._inputs, int(in_cash[0]), int(in_cash[-1]))
+            is_priced |= np.isin(days, np.intersect1d(in_cash, others))
+        return is_priced
+
+    def _end(self, is_priced: Mask, is_fed: Mask) -> tuple[int, str | None]:
+        valuation, days = self.valuation, self.valuation.days
+        last = int(days[is_fed][-1])
+        if valuation.bad_input:
+            return min(last, valuation.last_good_day), str(valuation.bad_input)
+        if last < days[-1]:
+            return last, f"no member has a price after {iso(int(days[is_priced][-1]))}"
+        return last, self.months.not_recorded if last == self.months.next_due else None
 
     def _unchanged(self, since: int, months: Months) -> tuple[Valuation, int] | None:
         """The months that had ended, in good order, before that day."""

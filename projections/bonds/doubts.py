@@ -4,13 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from indexledger.domain.bonds.prices import CLEAN
+from indexledger.domain.bonds.prices import CLEAN, HIGHEST, LOWEST
 from indexledger.domain.explanations import Doubt
+from indexledger.domain.ids import field_id
 from indexledger.domain.indices.calendars import LAST_DAY, Calendar, iso
 from indexledger.domain.indices.rebalances import Rebalance
+from indexledger.domain.observations import Observations
+from indexledger.domain.periods import Period
 from indexledger.projections.bonds import market
 from indexledger.projections.inputs import Inputs
 
+_CLEAN = field_id("", CLEAN)
+_NAMED = 3
 _LARGE_MOVE = 0.1
 _LONG_GAP = 5
 _USUAL_REDEMPTION = 50, 150
@@ -21,9 +26,11 @@ def member_doubts(
 ) -> Iterator[Doubt]:
     """From each bond's first rebalance to its last month as a member, or the day `last`."""
     spans: dict[str, tuple[int, int]] = {}
-    for each, until in zip(rebalances, [*(later.effective for later in rebalances[1:]), last], strict=False):
-        for name in each.instruments:
-            spans[name] = spans.get(name, (each.effective,))[0], until
+    for rebalance, until in zip(
+        rebalances, [*(later.effective for later in rebalances[1:]), last], strict=False
+    ):
+        for name in rebalance.instruments:
+            spans[name] = spans.get(name, (rebalance.effective,))[0], until
     if not spans:
         return
     instruments, redemptions = inputs.instruments(spans.keys()), market.redemptions(inputs, spans.keys())
@@ -55,3 +62,16 @@ def member_doubts(
                     f"{each.share:.4g} of it is repaid, but its amount stays {amounts[0]}. Record the new one"
                 )
                 yield Doubt(name, iso(each.day), "redemption", detail)
+
+
+def implausible_prices(rows: Observations) -> Iterator[str]:
+    """For an import, which knows nothing yet of the bonds. The first few, and then a count."""
+    is_clean = np.array([name.endswith(_CLEAN) for name in rows.ids], np.bool_)
+    rows = rows[is_clean[rows.series] & rows.has_value()]
+    prices = rows.floats()
+    odd = np.flatnonzero((prices < LOWEST) | (prices > HIGHEST))
+    for at in odd[:_NAMED].tolist():
+        bond, day = rows.ids[rows.series[at]].removesuffix(_CLEAN), Period(int(rows.period[at]))
+        yield f"doubt: {bond} {day}: the clean price {prices[at]:g} is far from any plausible price per 100"
+    if len(odd) > _NAMED:
+        yield f"doubt: so are {len(odd) - _NAMED:,} more. An index's levels end before such a price"

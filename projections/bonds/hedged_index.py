@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
-from indexledger.domain.arrays import Floats
+from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.bonds.hedge import IE01, PAIR_COLUMNS, PRICE, HedgeRules
 from indexledger.domain.bonds.selection import BondRules
 from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted
@@ -17,6 +18,7 @@ from indexledger.domain.indices.index import Index
 from indexledger.projections.bonds import market
 from indexledger.projections.bonds.bond_index import BondCalculation
 from indexledger.projections.bonds.months import Months
+from indexledger.projections.chaining import ruling
 from indexledger.projections.inputs import Inputs
 
 # Several times the notional is a price in currency or in percent.
@@ -44,6 +46,7 @@ class HedgedCalculation(Calculation):
     def __init__(self, index: Index[HedgeRules], inputs: Inputs) -> None:
         self._index, self._inputs, self._months = index, inputs, Months(index, inputs)
         self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
+        self._versions = inputs.versions(index.id)
         self._market_values: list[float] = []
         try:
             self.notes = self._calculate() if self._months.has_begun else [self._months.why_not_begun]
@@ -65,7 +68,7 @@ class HedgedCalculation(Calculation):
                 "long": self._long[row],
                 "hedge_return": sum(float(str(each[-1])) for each in swaps),
                 "level": levels[row],
-                "contract_notional": self._index.rules.contract_notional,
+                "contract_notional": self._contract_notional(month),
                 "market_value": self._market_values[month],
                 "rebalance_seq": self._months.seqs[month],
             },
@@ -141,62 +144,74 @@ class HedgedCalculation(Calculation):
         months, inputs, name = self._months, self._inputs, self._index.rules.underlying
         first, base = underlying_versions(self._index, inputs)[0], self._index.base_period.code
         long = inputs.calculation(name)
-        causes = [f"{name}: {note}" for note in long.notes]
+        notes = [f"{name}: {note}" for note in long.notes]
         if base not in long.periods:
-            return [f"{name} has no level for the base day, {iso(base)}", *causes]
+            return [f"{name} has no level for the base day, {iso(base)}", *notes]
         # Whichever version chose the members, they are valued alike.
         bonds = long if isinstance(long, BondCalculation) else BondCalculation(first, inputs)
         rows = (long.periods >= base) & (long.periods <= months.last_day)
         days, self._long = long.periods[rows], long.tracks[""].levels[rows]
-        carried = long.tracks[""].marks["carried"][rows]
+        starts = months.starts[(months.starts <= days[-1]) & (months.starts < bonds.months.next_due)]
+        self._market_values = [bonds.valuation.market_value(day) for day in starts.tolist()]
         swaps = sorted({swap for each in months.rebalances for swap in each.instruments})
         self._prices = market.quotes(inputs, swaps, PRICE, base, months.last_day)
-        levels, last, priced = np.full(len(days), self._index.base_level), int(days[-1]), base
-        if last == months.last_day:
-            causes = [months.not_recorded] * (last == months.next_due)
 
-        for month, rebalance in enumerate(months.rebalances):
-            if (start := rebalance.effective) > last or start >= bonds.months.next_due:
-                break
-            self._market_values.append(bonds.valuation.market_value(start))
-            until = months.starts[month + 1] if month + 1 < len(months.starts) else last
-            top, end = np.searchsorted(days, [start, until + 1])
-            gain, weights = np.zeros(end - top), self._weights(month)
-            for swap, weight in zip(rebalance.instruments, weights, strict=True):
-                if not weight:
-                    continue
-                prices, dated = self._prices[swap].on(days[top:end])
-                if (
-                    len(odd := np.flatnonzero(~(np.abs(prices) <= _LARGEST_PRICE)))
-                    and days[top + odd[0]] <= last
-                ):
-                    day = int(days[top + odd[0]])
-                    last, causes = max(day - 1, start), [_bad_price(swap, day, prices[odd[0]])]
-                gain += weight * (prices - prices[0])
-                carried[top + 1 : end] |= (dated < days[top:end])[1:]
-                priced = max(priced, int(dated[-1]))
-            priced = priced if weights.any() else int(days[end - 1])
-            levels[top + 1 : end] = levels[top] * (self._long[top:end] / self._long[top] + gain)[1:]
-
-        if (end := market.through_closed_days(priced, inputs.calendar(first.calendar))) < last:
-            last, causes = end, [f"no swap that it holds has a price after {iso(priced)}"]
-        count = int(np.searchsorted(days, last, side="right"))
-        self.periods = days[:count]
+        levels, is_priced, is_carried, bad_prices = self._chained(days, starts)
+        is_fed = market.is_fed(days, is_priced, inputs.calendar(first.calendar))
+        last, cause = min(
+            (
+                int(days[is_fed][-1]),
+                f"no swap that it holds has a price after {iso(int(days[is_priced][-1]))}",
+            ),
+            *bad_prices,
+            (int(days[-1]), ""),
+        )
+        if cause or last == months.next_due:
+            notes = [f"levels end on {iso(last)}: {cause or months.not_recorded}"]
+        kept = days <= last
+        self.periods, self.is_fed = days[kept], is_fed[kept]
         is_backtest = np.array([each.is_backtest for each in bonds.months.rebalances])
-        marks = {"carried": carried[:count], "backtest": is_backtest[bonds.months.ruling(self.periods)]}
-        self.tracks = {"": Track(levels[:count], marks)}
-        return [
-            cause if cause.startswith(f"{name}: ") else f"levels end on {iso(int(self.periods[-1]))}: {cause}"
-            for cause in causes
-        ]
+        marks = {
+            "carried": (is_carried | long.tracks[""].marks["carried"][rows])[kept],
+            "backtest": is_backtest[bonds.months.ruling(self.periods)],
+        }
+        self.tracks = {"": Track(levels[kept], marks)}
+        return notes
+
+    def _chained(self, days: Ints, starts: Ints) -> tuple[Floats, Mask, Mask, list[tuple[int, str]]]:
+        """The levels, where a swap is priced and where one is carried, and the day before each bad price."""
+        levels, bad_prices = np.full(len(days), self._index.base_level), []
+        is_priced, is_carried = days == days[0], np.zeros(len(days), np.bool_)
+        for month, (start, until) in enumerate(pairwise([*starts.tolist(), int(days[-1])])):
+            top, end = np.searchsorted(days, [start, until + 1])
+            held, gain = self._held(month), np.zeros(end - top)
+            is_priced[top:end] |= not held
+            for swap, weight in held.items():
+                prices, dated = self._prices[swap].on(days[top:end])
+                for at in np.flatnonzero(~(np.abs(prices) <= _LARGEST_PRICE))[:1]:
+                    day = int(days[top + at])
+                    bad_prices.append((int(days[top + max(at - 1, 0)]), _bad_price(swap, day, prices[at])))
+                gain += weight * (prices - prices[0])
+                is_priced[top:end] |= dated == days[top:end]
+                is_carried[top + 1 : end] |= (dated < days[top:end])[1:]
+            levels[top + 1 : end] = levels[top] * (self._long[top:end] / self._long[top] + gain)[1:]
+        return levels, is_priced, is_carried, bad_prices
+
+    def _contract_notional(self, month: int) -> float:
+        """That of the version that counted the contracts: a new one may take over within the month."""
+        rules = ruling(self._versions, self._months.rebalances[month].effective + 1).rules
+        return (rules if isinstance(rules, HedgeRules) else self._index.rules).contract_notional
+
+    def _held(self, month: int) -> dict[str, float]:
+        weights = zip(self._months.rebalances[month].instruments, self._weights(month).tolist(), strict=True)
+        return {swap: weight for swap, weight in weights if weight}
 
     def _weights(self, month: int) -> Floats:
         contracts, value = np.array(self._months.rebalances[month].quantities), self._market_values[month]
-        return contracts * self._index.rules.contract_notional / value if value > 0 else contracts * 0
+        return np.asarray(contracts * (self._contract_notional(month) / value if value > 0 else 0.0))
 
     def _price_changes(self, month: int, day: int) -> Iterator[tuple[Figure, ...]]:
-        rebalance = self._months.rebalances[month]
-        held = {swap: w for swap, w in zip(rebalance.instruments, self._weights(month), strict=True) if w}
+        rebalance, held = self._months.rebalances[month], self._held(month)
         quoted_on = {
             swap: [self._prices[swap].latest(on) for on in (rebalance.effective, day)] for swap in held
         }

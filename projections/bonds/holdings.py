@@ -148,7 +148,7 @@ def working(bond: Bond, joined: int, since: int, day: int, instruments: Instrume
     yield Section.of_figures(f"Accrued interest of {bond.id} on {iso(day)}, per 100", shown)
 
     left = bond.position(joined, np.array([since])).outstanding[0]
-    paid = [each for each in bond.payments(joined, day, day) if each.day > since]
+    paid = [each for each in bond.payments(joined, day) if each.day > since]
     if paid:
         payments = [(date.fromordinal(each.day), each.kind, each.amount / left, each.seq) for each in paid]
         yield Section(f"Paid since {iso(since)}, per 100", ("date", "payment", "amount", "seq"), payments)

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.bonds.bond import PAR, Redemption
 from indexledger.domain.bonds.prices import CLEAN, Quotes
 from indexledger.domain.ids import field_id
@@ -30,16 +31,17 @@ def quotes(
     return found
 
 
-def last_priced_day(inputs: Inputs, first: int, last: int = LAST_DAY) -> int | None:
-    """Of any bond in the ledger, within these days."""
+def priced_days(inputs: Inputs, first: int, last: int = LAST_DAY) -> Ints:
+    """Those on which any bond in the ledger has a price."""
     ids = [field_id(name, CLEAN) for name in inputs.instruments().ids]
-    days = inputs.matrix(ids, (first, last)).periods
-    return int(days[-1]) if len(days) else None
+    return inputs.matrix(ids, (first, last)).periods
 
 
-def through_closed_days(priced: int, calendar: Calendar) -> int:
-    """No price is awaited until the market next opens."""
-    return calendar.shifted(priced, 1) - 1 if priced < calendar.open_days[-1] else priced
+def is_fed(days: Ints, is_priced: Mask, calendar: Calendar) -> Mask:
+    """The priced days, and the closed days after each: no price is awaited until the market opens."""
+    latest = np.maximum.accumulate(np.where(is_priced, days, 0))
+    opened = calendar.open_days.searchsorted([latest, days], side="right")
+    return np.asarray(opened[0] == opened[1])
 
 
 def price_seqs(inputs: Inputs, field: str, dated: Iterable[tuple[str, int]]) -> dict[tuple[str, int], int]:

@@ -54,6 +54,12 @@ class Rolls:
         known_on = day_of(max(known), self._inputs.knowledge.zone).toordinal() if known else roll.day
         return Due(roll.day, roll.day, max(roll.day, known_on), roll.reason)
 
+    def announced(self, day: int) -> Issue | None:
+        """The next eligible issue after a day."""
+        issues = [issue for bond in self._histories if (issue := self._bucket.issue(bond, day))]
+        coming = [issue for issue in issues if issue.issued > day and not issue.objection]
+        return min(coming, key=lambda issue: (issue.issued, issue.newest_first), default=None)
+
     def passed_over(self, last: int) -> Iterator[tuple[Issue, str]]:
         """Issues up to a day that would be newer than what was held, were their inputs complete."""
         for bond in self._histories:

@@ -165,9 +165,10 @@ class OnTheRunCalculation(Calculation):
         return Section("Constituents", ("instrument", "weight", "quantity", *ANALYTICS), rows, notes)
 
     def _calculate(self) -> None:
-        days, cause = self._days()
+        days, priced, cause = self._days()
         price, bad = self._track(days, is_total=False)
         self.periods, self.tracks = days[: len(price.levels)], {"": price}
+        self.is_fed = np.isin(self.periods, priced)
         self.notes = notes = [f"levels end: {bad or cause}"]
         if self._index.rules.total_return:
             total, bad = self._track(self.periods, is_total=True)
@@ -196,11 +197,11 @@ class OnTheRunCalculation(Calculation):
             growth[top + 1 : end] += (weights[:, :-1] * returns).sum(axis=0)
             for each in members:
                 carried[top + bool(at) : end] |= each.is_carried[bool(at) :]
-        return Track(np.cumprod(growth), {"carried": carried}), None
+        return Track(np.cumprod(growth, dtype=np.float64), {"carried": carried}), None
 
-    def _days(self) -> tuple[Ints, str]:
-        """Business days, and any other on which a member has a price; and why they end."""
-        priced = [self._starts[:1]]
+    def _days(self) -> tuple[Ints, Ints, str]:
+        """Business days and those on which a member has a price; the second kind; and why they end."""
+        priced: list[Ints] = [self._starts[:1]]
         for each, until in zip(self._rebalances, [*self._starts[1:], self._next_due], strict=True):
             for name in each.instruments or self._rolls.quotes:
                 days = self._rolls.quotes[name].days
@@ -213,7 +214,7 @@ class OnTheRunCalculation(Calculation):
         days = np.unique(
             np.concatenate([*priced, self._starts, self._rolls.calendar.between(self._base, last)])
         )
-        return days[days <= last], cause
+        return days[days <= last], np.concatenate(priced), cause
 
     def _members(self, at: int, days: Ints) -> list[_Member]:
         rebalance, members = self._rebalances[at], []

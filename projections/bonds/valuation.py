@@ -1,6 +1,7 @@
 """A bond index's members, valued on every day. Each bond takes all its days in one step."""
 
 from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
@@ -47,7 +48,8 @@ class Valuation:
         column = {name: at for at, name in enumerate(self.members)}
         notionals = np.zeros((len(self.members) + 1, len(held)))
         for month, each in enumerate(held):
-            notionals[[column.get(name, -1) for name in each.instruments], month] = each.quantities
+            # The last row takes those that left before the months to be valued.
+            notionals[list(map(column.get, each.instruments, repeat(-1))), month] = each.quantities
         for name, notional in zip(self.members, notionals, strict=False):
             bond = Bond(name, self.instruments, self._redemptions.get(name, ()), calendar)
             for joins, leaves in _spells(notional):
@@ -98,10 +100,8 @@ class Valuation:
         check_prices(bond.id, quotes, int(days[0]), int(days[is_live][-1]), self.instruments)
         clean, dated = quotes.on(days)
         dirty = position.outstanding * (clean + position.accrued)
-        held, cash = (
-            dirty + position.outstanding * position.coming_coupon,
-            position.coupons + position.redemptions,
-        )
+        held = dirty + position.outstanding * position.coming_coupon
+        cash = position.coupons + position.redemptions
 
         rows = self._rows[first:until] - top
         rows = rows[rows < len(days)]
@@ -112,8 +112,9 @@ class Valuation:
         self._opening_dirty[months] += size * dirty[rows]
         later = slice(top + 1, end)
         month = self._month_of[later] - first
-        self.value[later] += size[month] * (held[1:] + (cash[1:] - cash[rows][month]))
-        self._dirty[later] += size[month] * dirty[1:]
+        size = size[month]
+        self.value[later] += size * (held[1:] + (cash[1:] - cash[rows][month]))
+        self._dirty[later] += size * dirty[1:]
         self.has_members[later] |= is_live[1:]
         self.is_priced[top:end] |= is_live & (dated == days)
         counted = int(top > 0)
@@ -122,5 +123,6 @@ class Valuation:
 
 def _spells(notional: Floats) -> Iterator[tuple[int, int]]:
     """Each unbroken run of months as a member: its first, and the first after it."""
-    edges: Ints = np.flatnonzero(np.diff(notional > 0, prepend=False, append=False))
+    is_held = np.concatenate(((False,), notional > 0, (False,)))
+    edges: Ints = (is_held[1:] != is_held[:-1]).nonzero()[0]
     return zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True)

@@ -9,7 +9,7 @@ from indexledger.domain.bonds.selection import BondRules, candidates, named, sel
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.explanations import Doubt, Figure, Section
 from indexledger.domain.indices.calculation import Calculation
-from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, Due, Rebalance
 from indexledger.domain.keys import Keys
@@ -71,18 +71,18 @@ class BondMethod(Method[BondRules]):
         rebalances = [each for each, _ in inputs.rebalances(index.id)]
         if rebalances:
             end = month_ends.month_end(rebalances[-1].effective + 1)
-            last = market.last_priced_day(inputs, rebalances[-1].effective, end) or rebalances[-1].effective
+            last = int(
+                market.priced_days(inputs, rebalances[-1].effective, end).max(
+                    initial=rebalances[-1].effective
+                )
+            )
             yield from member_doubts(rebalances, last, inputs.calendar(index.calendar), inputs)
 
 
 def awaited_prices(base: int, inputs: Inputs, due: Due) -> str | None:
     """On the base day, missing prices are a mistake and not a delay."""
     day = due.determined
-    if (
-        due.effective == base
-        or market.last_priced_day(inputs, day, day)
-        or market.last_priced_day(inputs, day)
-    ):
+    if due.effective == base or any(len(market.priced_days(inputs, day, last)) for last in (day, LAST_DAY)):
         return None
     return f"bond prices for {iso(day)}"
 

@@ -1,13 +1,14 @@
 """The newest Treasury of one maturity, with a trace of the one before it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from datetime import date
 
 from indexledger.domain.bonds.on_the_run import WEIGHTS, Bucket, OnTheRunRules, holdings
 from indexledger.domain.bonds.prices import CLEAN, check_prices
 from indexledger.domain.bonds.selection import named
 from indexledger.domain.bonds.terms import DAYS_A_YEAR
 from indexledger.domain.errors import InvalidInputError
-from indexledger.domain.explanations import Doubt
+from indexledger.domain.explanations import Doubt, Figure, Section
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.index import Index
@@ -88,8 +89,27 @@ class OnTheRunMethod(Method[OnTheRunRules]):
             notes.append(
                 f"only {members[0]} is eligible and priced" if members else "it is empty and keeps its level"
             )
-        weights = WEIGHTS if len(members) == len(WEIGHTS) else (1.0,) * len(members)
-        return Composition(members, weights, (), ("instrument", "result", "issued", "years"), findings, notes)
+        return Composition(
+            members, _weights(members), (), ("instrument", "result", "issued", "years"), findings, notes
+        )
+
+    def preview(self, index: Index[OnTheRunRules], inputs: Inputs, day: int) -> Section | None:
+        """Where no roll is due, the one that an announced issue will bring once it is priced."""
+        rolls = Rolls(index, inputs)
+        held = [each.instruments for each, _ in rolls.recorded if each.effective <= day]
+        if (
+            not held
+            or any(roll.day <= day for roll in rolls.unrecorded)
+            or not (issue := rolls.announced(day))
+        ):
+            return None
+        members = (issue.bond, *held[-1][:1])
+        rows: list[tuple[Figure, ...]] = [
+            (bond, weight, None, change, date.fromordinal(issue.issued))
+            for bond, weight, change in zip(members, _weights(members), ("joins", "stays"), strict=False)
+        ]
+        note = f"a preview: {issue.bond} joins at the first close from {iso(issue.issued)} on with a price"
+        return Section("Preview", ("instrument", "weight", "quantity", "change", "effective"), rows, [note])
 
     def doubts(self, index: Index[OnTheRunRules], inputs: Inputs) -> Iterable[Doubt]:
         rolls = Rolls(index, inputs)
@@ -98,6 +118,10 @@ class OnTheRunMethod(Method[OnTheRunRules]):
             yield Doubt(issue.bond, iso(issue.issued), "no roll", f"{index.id} passes it over: {cause}")
         last = min([last, *(roll.day for roll in rolls.unrecorded)])
         yield from member_doubts([each for each, _ in rolls.recorded], last, rolls.calendar, inputs)
+
+
+def _weights(members: Sequence[str]) -> tuple[float, ...]:
+    return WEIGHTS if len(members) == len(WEIGHTS) else (1.0,) * len(members)
 
 
 METHOD = OnTheRunMethod()
