@@ -34,7 +34,7 @@ def split(note: bytes, name: str) -> tuple[str, list[tuple[str, bytes]]]:
 def opened(note: bytes, trusted: Sequence[PublicKey], name: str) -> tuple[str, list[str]]:
     """The text, and the trusted keys that signed it. Others' signatures, such as witnesses', are ignored."""
     text, signatures = split(note, name)
-    signers = {}
+    signers: dict[str, None] = {}
     for signer, signature in signatures:
         if keys := [key for key in trusted if (key.name, key.id) == (signer, signature[:4])]:
             if not any(key.has_signed(text.encode(), signature[4:]) for key in keys):

@@ -153,7 +153,7 @@ def _recalculated(pack: packs.Pack, held: Sequence[Checkpoint]) -> Summary:
 
 def _claim(pack: packs.Pack) -> Claim:
     stated = packs.read_json(pack.files, packs.CLAIM)
-    types = {field.name: field.type for field in fields(Claim)}
+    types = {field.name: field.type or () for field in fields(Claim)}
     if stated.keys() != types.keys() or not all(isinstance(stated[name], types[name]) for name in types):
         raise VerificationError(f"{packs.CLAIM} can't be read")
     claim = Claim(**stated)  # type: ignore[arg-type]

@@ -55,7 +55,7 @@ def verify(
     if through is None:
         from indexledger._usecases.modelling import check_read_models
 
-        row = {"read_models": check_read_models(session)} | row
+        row = {"read_models": check_read_models(session), **row}
     log_event("verified", seq=checked.seq, bytes=checked.bytes)
     row = {
         "result": "intact",
@@ -63,7 +63,8 @@ def verify(
         "hash": checked.hash,
         "commits": checked.commits,
         "bytes": checked.bytes,
-    } | row
+        **row,
+    }
     return Summary(tuple(row), (tuple(row.values()),), seq=checked.seq, notes=tuple(checked.notes))
 
 
