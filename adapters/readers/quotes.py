@@ -110,14 +110,19 @@ def _fields(table: Table, statuses: Statuses, options: Options) -> Iterator[tupl
         is_low = values.present & (values.coefficient < int(is_price))
         refuse_first(table[name], is_low & ~statuses.is_withdrawn, cause)
         yield name, values, statuses if name == PRICE else unflagged
+    characteristics = []
     for name in table.others((*COLUMNS, *_FIGURES, "status", "known_at")):
         try:
             if name in REMARKS:
                 raise InvalidInputError("it holds remarks")
             values, flags, flag = _characteristic(table[name], table.grid, options)
             yield clean_id(name), values, evolve(statuses, flags=flags, flag=flag)
+            characteristics.append(quoted(name))
         except InvalidInputError as cause:
             table.grid.note(f"ignored the column {quoted(name)}, which is no characteristic: {cause}")
+    if characteristics:
+        # A misspelt normal_price would otherwise pass without a word.
+        table.grid.note(f"read as characteristics: {', '.join(characteristics)}")
 
 
 def _characteristic(column: Column, grid: Grid, options: Options) -> tuple[Numbers, list[str], Ints]:

@@ -29,14 +29,19 @@ class Matches:
     after: Floats | None = None
 
     @cached_property
+    def _bounds(self) -> Ints:
+        return np.searchsorted(self.group, np.arange(self.size + 1))
+
+    @cached_property
     def count(self) -> Floats:
-        return np.diff(np.searchsorted(self.group, np.arange(self.size + 1))).astype(np.float64)
+        return np.diff(self._bounds).astype(np.float64)
 
     def total(self, values: Floats | None) -> Floats:
         if values is None:
             return self.count
-        # Added in turn, so that neither other groups nor unmatched items move the last bit.
-        return np.bincount(self.group, values, self.size).astype(np.float64, copy=False)
+        totals, is_filled = np.zeros(self.size), self.count > 0
+        totals[is_filled] = np.add.reduceat(values, self._bounds[:-1][is_filled])
+        return totals
 
     def shares(self, weights: Floats | None) -> Floats:
         return divided(1.0 if weights is None else weights, self.total(weights)[self.group])

@@ -1,11 +1,12 @@
 """A higher-level price index: a basket's tree, linked whenever its weights change. Each node is a variant."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from attrs import frozen
 
 from indexledger.domain import keys as read
+from indexledger.domain.arrays import Ints
 from indexledger.domain.cpi import doubts
 from indexledger.domain.cpi.aggregation import Chain, Span
 from indexledger.domain.cpi.comparisons import Fault
@@ -42,6 +43,23 @@ class NoLevels(Calculation):
         raise NotFoundError(self.notes[0])
 
 
+class _Tracks(Mapping[str, Track]):
+    """A basket has thousands of nodes, and a question is mostly about one."""
+
+    def __init__(self, chain: Chain, rows: Ints) -> None:
+        self._chain, self._rows = chain, rows
+
+    def __getitem__(self, node: str) -> Track:
+        chain, cells = self._chain, (self._rows, self._chain.column[node])
+        return Track(chain.levels[cells], {name: marked[cells] for name, marked in chain.marks.items()})
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._chain.column)
+
+    def __len__(self) -> int:
+        return len(self._chain.column)
+
+
 class WeightedCalculation(Calculation):
     def __init__(
         self,
@@ -70,12 +88,7 @@ class WeightedCalculation(Calculation):
             levels, periods, index.base_period, index.rules.reference, notes, chain.entered_under
         )
         rows = np.flatnonzero(~np.isnan(chain.levels).all(axis=1))
-        shown, marks = chain.levels[rows].T, {name: marked[rows].T for name, marked in chain.marks.items()}
-        self.periods = periods[rows]
-        self.tracks = {
-            node: Track(shown[at], {name: marked[at] for name, marked in marks.items()})
-            for node, at in chain.column.items()
-        }
+        self.periods, self.tracks = periods[rows], _Tracks(chain, rows)
         aggregates = self._leaves.aggregates
         self.cautions = [*aggregates.compiled.notes, *aggregates.unknown_comparables()] if aggregates else []
         self.notes = [*notes, *self.cautions[:_CAUTIONS_NAMED]]
@@ -117,6 +130,9 @@ class WeightedCalculation(Calculation):
         found: dict[str, tuple[int, int]] = {}
         for span in self._chain.spans:
             is_absent = np.isnan(span.relatives) & span.tree.is_leaf & (span.tree.weight > 0)
+            if not is_absent[:, span.tree.is_leaf].all():
+                # A period that no leaf reaches has a note of its own.
+                is_absent[np.isnan(span.relatives[:, 0])] = False
             if self._fault:
                 is_absent[self._leaves.periods[span.rows] >= self._fault.period] = False
             for at in np.flatnonzero(is_absent.any(axis=0)).tolist():

@@ -77,16 +77,17 @@ def _total(folder: Path) -> Floats:
 
 
 def _polars(folder: Path) -> Callable[[], Floats]:
-    """The rows are in order of period, which this query leans on."""
+    """The quickest of the queries tried. It leans on the rows being in order of period, with no gaps."""
     change = pl.col("price").log().diff().over("aggregate", "item")
     level = pl.col("change").fill_null(0).cum_sum().exp().over("aggregate") * 100
     query = (
         pl.scan_parquet(folder / "quotes.parquet")
+        .with_columns(pl.col("aggregate", "item").cast(pl.Categorical))
         .with_columns(change=change)
         .group_by("aggregate", "period")
         .agg(pl.col("change").mean())
         .sort("period")
-        .with_columns(level=level)
+        .with_columns(pl.col("aggregate").cast(pl.String), level=level)
         .join(pl.scan_csv(folder / "weights.csv"), left_on="aggregate", right_on="node")
         .group_by("period")
         .agg((pl.col("level") * pl.col("weight")).sum() / pl.col("weight").sum())

@@ -153,6 +153,12 @@ def test_an_index_with_no_quotes_says_what_is_near(office):
     assert (office.levels(late), "no prices in the base period" in office.notes(late)) == ([], True)
 
 
+def test_import_says_which_columns_it_took_as_characteristics(office):
+    notes = office.load(QUOTES + ",normal_prise,notes", "a,A,2020-01,1,2,on offer").notes
+    assert "read as characteristics: 'normal_prise'" in notes[1]
+    assert "ignored the column 'notes'" in notes[0]
+
+
 def test_names_with_colons_keep_aggregates_apart(office):
     office.load(QUOTES, "a,b:c,2020-01,1", "a,b:c,2020-02,2", "a:b,c,2020-01,1", "a:b,c,2020-02,3")
     assert [office.levels(office.elementary(aggregate=name))[1] for name in ("a", "a:b")] == [200, 300]
