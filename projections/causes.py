@@ -1,5 +1,6 @@
 """Why levels differ: the facts that changed since they were published, each tested by putting it back."""
 
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -14,10 +15,10 @@ from indexledger.domain.indices.index import variant_id
 from indexledger.domain.publication.levels import LevelsCalculated
 from indexledger.domain.publication.reviews import SOFTWARE, Cause, Difference
 from indexledger.projections.changes import Changed, changes_between, reverted
-from indexledger.projections.definitions import definitions
 from indexledger.projections.history import History
 from indexledger.projections.index_levels import last_days, rows_in
 from indexledger.projections.inputs import Earlier, Inputs
+from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.overlays import Value, as_observations
 from indexledger.projections.publications import calculation_versions
 from indexledger.projections.sources import Sources, last_day_read
@@ -51,10 +52,14 @@ def causes_of(inputs: Inputs, index: str, history: History, affected: Sequence[D
     suspects = _suspects(
         inputs, index, np.flatnonzero(read_seqs), read_seqs, published.facts.known_at, wanted.period
     )
-    # An imported level was calculated elsewhere. What the ledger now knows of that day stands in.
-    defined = definitions(knowledge, {index})[index][0].known_at
-    moments = np.full(len(affected), knowledge.prefix.seq), np.maximum(published.facts.known_at, defined)
-    suspects = _suspects(inputs, index, np.flatnonzero(read_seqs == 0), *moments, wanted.period) | suspects
+    if len(imported := np.flatnonzero(read_seqs == 0)):
+        # It was calculated elsewhere. What the ledger knows of that day, or else first knew, stands in.
+        first = imported[np.argmin(wanted.period[imported])]
+        since = _first_calculable(
+            knowledge, index, int(wanted.period[first]), int(published.facts.known_at[first])
+        )
+        moments = np.full(len(affected), knowledge.prefix.seq), np.maximum(published.facts.known_at, since)
+        suspects = _suspects(inputs, index, imported, *moments, wanted.period) | suspects
     ordered = sorted(suspects.values(), key=lambda each: each.change.order)
     recorded = {version for event in ours.values() for version in event.calculation_versions}
     return [
@@ -74,6 +79,20 @@ def trial(inputs: Inputs, index: str, changes: Sequence[Changed]) -> Calculation
 
 def are_apart(one: Floats, other: Floats) -> bool:
     return not np.allclose(one, other, rtol=_NOISE, atol=0, equal_nan=True)
+
+
+def _first_calculable(knowledge: Knowledge, index: str, period: int, since: int) -> int:
+    """The first moment, from `since` on, that gives the period a level."""
+
+    def has_level(instant: int) -> bool:
+        inputs = Inputs(Knowledge(knowledge.prefix, instant))
+        return bool(inputs.versions(index)) and period in inputs.calculation(index).periods
+
+    if has_level(since):
+        return since
+    ends = {end for e in knowledge.prefix.entries for end in (e.header.known_from, e.header.known_to)}
+    instants = [*sorted(end for end in ends if since < end < knowledge.as_of), knowledge.as_of]
+    return instants[bisect_left(instants, True, hi=len(instants) - 1, key=has_level)]
 
 
 def _suspects(
@@ -102,7 +121,9 @@ def _suspects(
     for at in timeline.late_moments():
         days = int(timeline.reach[at - 1]), int(timeline.earliest[at])
         for change in changes_between(timeline.knowledge(at - 1), now, timeline.sources, *days):
-            found[change.cause.fact] = _Suspect(change, levels[: ends[at - 1]])
+            # A fact that changed twice is told from its first value.
+            first = found[change.cause.fact].change if change.cause.fact in found else change
+            found[change.cause.fact] = _Suspect(first, levels[: ends[at - 1]])
     return found
 
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from datetime import date
 from decimal import Decimal
 from itertools import zip_longest
@@ -157,18 +157,38 @@ def _changed_records(
     if not any(ids is None or entry.touches(ids) for entry in entries):
         return
     before, after = old.records(kind, ids), new.records(kind, ids)
+    origins: dict[tuple[str, ...], tuple[int, int]] = {}
     for key in {**before, **after}:
         was, now = before.get(key), after.get(key)
         if was and now and was[0] == now[0]:
             continue
         versions = [pair[0] for pair in (was, now) if pair]
         if any(sources.has(kind.topic, each) for each in versions):
-            origin = (was and _void_of(was[1], new)) or ((now[1], now[0].known_at) if now else (0, 0))
+            origins = origins or _origins(new, kind, ids)
+            origin = (was and _void_of(was[1], new)) or origins.get(key, (0, 0))
             # A definition's versions have keys of their own, and each is told against the one before.
             told = was or (_version_before(now[0], after) if now else None)
             statements = statements_of(told[0] if told else None, now[0] if now else None)
             cause = Cause(_kind_of(versions[0]), key[0], " ".join(key[1:]), *statements, *origin)
             yield Changed(cause, first_day_of(versions), (kind.topic, key, was))
+
+
+def _origins(
+    knowledge: Knowledge, kind: type[RecordsStated[Any]], ids: Set[str] | None
+) -> dict[tuple[str, ...], tuple[int, int]]:
+    """The seq and known_at of each record's last change. A feed that repeats it later is not its author."""
+    stated = {
+        (record.known_at, record.key): (record, entry.seq)
+        for entry, event in knowledge.prefix.events(kind, ids, knowledge.as_of)
+        for record in event.records
+        if record.known_at <= knowledge.as_of
+    }
+    standing, origins = dict[tuple[str, ...], Record](), {}
+    for known_at, key in sorted(stated):
+        record, seq = stated[known_at, key]
+        if standing.get(key) != record:
+            standing[key], origins[key] = record, (seq, known_at)
+    return origins
 
 
 def _version_before(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.errors import counted
+from indexledger.domain.errors import InvalidInputError, NotFoundError, counted
 from indexledger.domain.events import ImportVoided
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.instants import day_of, end_of_day
@@ -35,6 +35,7 @@ class Findings:
     overtaken: Sequence[str] = ()
     notes: Sequence[str] = ()
     was_recalculated: bool = False
+    has_failed: bool = False
 
 
 class LastPublication(NamedTuple):
@@ -47,6 +48,16 @@ class LastPublication(NamedTuple):
 
 
 def findings(knowledge: Knowledge, index: str, *, with_causes: bool = True) -> Findings:
+    """An index that can't be calculated is noted, and keeps no other from its review."""
+    try:
+        return _findings(knowledge, index, with_causes)
+    except (InvalidInputError, NotFoundError) as cause:
+        return Findings(
+            index, notes=[f"{index}: not scanned, as it can't be calculated: {cause}"], has_failed=True
+        )
+
+
+def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
     inputs, last = Inputs(knowledge), last_publication(knowledge, index)
     notes = [
         f"{index}: corrected inputs would change the rebalance of {iso(day)}: {how}. It stands, unless you "

@@ -1,6 +1,7 @@
 """What was known at one moment, according to one prefix of the log."""
 
 from collections.abc import Iterator, Set
+from typing import cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,8 +11,12 @@ from indexledger.domain.entries import Entry
 from indexledger.domain.events import RecordsStated, RecordT, ValuesStated
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
+from indexledger.projections import threads
 from indexledger.projections.period_order import rows_near
 from indexledger.projections.prefix import Prefix
+
+# Events of this size are worth a thread each.
+_HEAVY_BYTES = 100_000
 
 
 @frozen
@@ -27,16 +32,22 @@ class Knowledge:
         self, ids: Set[str], periods: tuple[int, int] | None = None
     ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
         """Each event's rows for these series and periods, in order of seq. Whole-vintage rows always come."""
-        for entry, event in self.prefix.events(ValuesStated, ids, self.as_of, periods):
+
+        def stated(entry: Entry) -> tuple[Entry, ValuesStated, Observations]:
+            event = cast(ValuesStated, self.prefix.event_of(entry))
             rows = rows_near(event, periods, self.as_of) if periods else event.observations
-            wanted = np.fromiter((name in ids for name in rows.ids), np.bool_, len(rows.ids))
-            keep = np.ones(len(rows), np.bool_) if wanted.all() else wanted[rows.series]
+            keep = np.ones(len(rows), np.bool_)
+            if not all(map(ids.__contains__, rows.ids)):
+                keep = np.fromiter(map(ids.__contains__, rows.ids), np.bool_, len(rows.ids))[rows.series]
             if entry.header.known_to > self.as_of:
                 keep &= rows.known_at <= self.as_of
             if periods and not entry.header.speaks_only_of(periods):
                 keep &= ((rows.period >= periods[0]) & (rows.period <= periods[1])) | rows.is_whole_vintage()
-            if keep.any():
-                yield entry, event, rows if keep.all() else rows[keep]
+            return entry, event, rows if keep.all() else rows[keep]
+
+        entries = self.prefix.select(ValuesStated, ids, self.as_of, periods)
+        is_heavy = len(entries) > 2 and sum(each.size for each in entries) > _HEAVY_BYTES * len(entries)
+        yield from (each for each in threads.mapped(stated, entries, is_heavy=is_heavy) if len(each[2]))
 
     def records(
         self, event_type: type[RecordsStated[RecordT]], ids: Set[str] | None = None

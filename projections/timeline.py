@@ -41,6 +41,8 @@ class Timeline:
         # For each moment but the first: the earliest day that a fact first seen then is about.
         self.earliest: Ints = np.full(len(seqs), LATEST_DAY)
         self.brings_values = np.zeros(len(seqs), np.bool_)
+        # One series that is late at each moment, which is quicker to look at than all.
+        self._late_series: dict[int, str] = {}
 
     def __len__(self) -> int:
         return len(self._seqs)
@@ -73,7 +75,9 @@ class Timeline:
         for at in self.late_moments(first):
             # A feed may repeat the last few days, which changes nothing.
             days = int(self.reach[at - 1]), int(self.earliest[at])
-            if any(changes_between(self.knowledge(at - 1), self.knowledge(at), self.sources, *days)):
+            before, after = self.knowledge(at - 1), self.knowledge(at)
+            likely = [Sources(frozenset({self._late_series[at]}))] if at in self._late_series else []
+            if any(any(changes_between(before, after, each, *days)) for each in (*likely, self.sources)):
                 return at - 1
         return len(self) - 1
 
@@ -85,7 +89,7 @@ class Timeline:
         return bool(max(header.seq, void) > self._seqs[0] or header.known_to > self._instants[0])
 
     def _take_values(self, entry: Entry, ids: set[str]) -> None:
-        event = entry.event()
+        event = self._prefix.event_of(entry)
         assert isinstance(event, ValuesStated)
         rows = event.observations
         rows = rows[np.array([name in ids for name in rows.ids])[rows.series]]
@@ -95,13 +99,18 @@ class Timeline:
             lowest = {frequency.codes[0] for frequency in Frequency}
             firsts = [0 if code in lowest else Period(code).first_day.toordinal() for code in codes.tolist()]
             days = np.array(firsts)[np.searchsorted(codes, days)]
-        self.brings_values[self._take(entry, rows.known_at, days)] = True
+        at = self._take(entry, rows.known_at, days)
+        self.brings_values[at[at < len(self)]] = True
+        late = np.flatnonzero((at > 0) & (days <= self.reach[at - 1]))
+        moments, first = np.unique(at[late], return_index=True)
+        names = (rows.ids[series] for series in rows.series[late[first]].tolist())
+        self._late_series.update(zip(moments.tolist(), names, strict=True))
 
     def _take_records(self, kind: type[RecordsStated[Any]], entries: list[Entry]) -> None:
         versions: dict[tuple[str, ...], list[Record]] = defaultdict(list)
         stated = []
         for entry in entries:
-            event = entry.event()
+            event = self._prefix.event_of(entry)
             assert isinstance(event, RecordsStated)
             stated.append((entry, [each for each in event.records if self.sources.has(kind.topic, each)]))
             for record in stated[-1][1]:
@@ -113,14 +122,14 @@ class Timeline:
                 self._take(entry, known_at, np.array([first_days[record.key] for record in records]))
 
     def _take(self, entry: Entry, known_at: Ints, days: Ints) -> Ints:
-        """Gives the moment that first sees each fact."""
+        """Gives the moment that first sees each fact, which is past the end if none does."""
         days = np.maximum(days, EARLIEST_DAY).astype(self.earliest.dtype)
         at = np.maximum(np.searchsorted(self._instants, known_at), np.searchsorted(self._seqs, entry.seq))
         is_seen = at < len(self)
         np.minimum.at(self.earliest, at[is_seen], days[is_seen])
         if len(days) and (void := self._prefix.voided_by.get(entry.seq)) and void <= self._seqs[-1]:
             np.minimum.at(self.earliest, np.searchsorted(self._seqs, void), days.min())
-        return at[is_seen]
+        return at
 
 
 class Replay:

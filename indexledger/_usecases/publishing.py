@@ -15,7 +15,7 @@ from indexledger._usecases.index_levels import known_index
 from indexledger._usecases.level_events import calculated_events, pieces_of
 from indexledger._usecases.rebalancing import Rebalancer, notes_of
 from indexledger.adapters.writers.cells import Cell
-from indexledger.domain.errors import ConflictError, counted, quoted
+from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, counted, quoted
 from indexledger.domain.events import Event
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.instants import When, day_of, read_known_at, shown
@@ -67,7 +67,10 @@ def publish(
         knowledge, published = rebalancer.knowledge, list[Publication]()
         for name in names:
             session.progress("Publishing", len(published), len(names))
-            published.append(publication(knowledge, name, through, by_period))
+            try:
+                published.append(publication(knowledge, name, through, by_period))
+            except (InvalidInputError, NotFoundError) as cause:
+                raise InvalidInputError(f"{name}: {cause}. To publish the others, `suspend` it") from None
         events: list[Event] = [event for each in published for event in each.events]
         after = with_pending(knowledge.prefix, events, write.provenance(), now)
         if by_period:
@@ -79,6 +82,7 @@ def publish(
                 for each in rebalancer.decided
             ),
             *notes_of(rebalancer.decided),
+            *rebalancer.waiting,
             *(note for each in published for note in each.notes),
             *map(scanning.told, scan.reviews),
             *scan.notes,

@@ -24,7 +24,7 @@ def reproduce(knowledge: Knowledge, given: str | None, progress: Progress) -> Ta
     if mismatches := sorted(mismatch for each in found for mismatch in each.mismatches):
         raise ConflictError(_told(mismatches[0], len(mismatches), knowledge))
     rows = tuple((each.index, each.reproduced, each.imported, each.corrected) for each in found)
-    reproduced, imported, corrected = (sum(row[at] for row in rows) for at in (1, 2, 3))
+    reproduced, imported, corrected = (sum(int(row[at]) for row in rows) for at in (1, 2, 3))
     notes = [
         f"{counted(reproduced, 'level')} reproduced, and none differs"
         if reproduced

@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from indexledger._usecases.level_events import calculated_events
+from indexledger.domain.indices.index import RestatementPolicy
 from indexledger.domain.publication.levels import LevelsRestated
 from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, Difference
 from indexledger.projections.comparison import compare
@@ -25,9 +26,9 @@ def followers(knowledge: Knowledge, restated: Sequence[Review], others: Iterable
     ]
     following: dict[str, str] = {}
     for leader in leaders:
-        if index_versions(knowledge, leader.index)[-1].restatement.primary:
+        if _policy(knowledge, leader).primary:
             for review in sharing_a_cause(leader.opened, unrestated):
-                is_never = index_versions(knowledge, review.index)[-1].restatement.policy == "never"
+                is_never = _policy(knowledge, review).policy == "never"
                 if review.id not in following and not is_never and _may_follow(knowledge, review):
                     following[review.id] = leader.id
                     leaders.append(review)
@@ -43,6 +44,10 @@ def restatement(inputs: Inputs, review: Review) -> list[LevelsRestated]:
     rows = in_order(calculated[at[at >= 0]], wanted[at < 0])
     rows = evolve(rows, known_at=np.full(len(rows), now))
     return calculated_events(LevelsRestated, rows, inputs, review.index, review=review.id)
+
+
+def _policy(knowledge: Knowledge, review: Review) -> RestatementPolicy:
+    return index_versions(Knowledge(knowledge.prefix), review.index)[-1].restatement
 
 
 def _may_follow(knowledge: Knowledge, review: Review) -> bool:

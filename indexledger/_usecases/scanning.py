@@ -39,7 +39,7 @@ class Scan:
     # Those that it opens, as they stand after it.
     reviews: Sequence[Review]
     notes: Sequence[str]
-    recalculated: int
+    findings: Sequence[Findings]
 
 
 def scan(session: Session, known_at: When | None, write: Write) -> Receipt:
@@ -48,8 +48,9 @@ def scan(session: Session, known_at: When | None, write: Write) -> Receipt:
         found = scanned(knowledge, session.progress)
         rows = [review_row(each, prefix.zone) for each in found.reviews]
         published = counted(len(_published(prefix)), "published index", "published indices")
-        work = f"recalculated {found.recalculated:,} of {published}"
-        return Decision(found.events, COLUMNS, rows, [*found.notes, work + ": no new error" * (not rows)])
+        work = f"recalculated {sum(each.was_recalculated for each in found.findings):,} of {published}"
+        is_clear = not rows and not any(each.has_failed for each in found.findings)
+        return Decision(found.events, COLUMNS, rows, [*found.notes, work + ": no new error" * is_clear])
 
     return evolve(session.commit(decide, write), _glance=GLANCE)
 
@@ -104,7 +105,7 @@ def concluded(knowledge: Knowledge, found: Sequence[Findings]) -> Scan:
             close(held[name], state, "policy")
     for name, primary in following.items():
         close(held[name], RESTATED, "primary", [primary])
-    return Scan(events, [held[name] for name in states], notes, sum(each.was_recalculated for each in found))
+    return Scan(events, [held[name] for name in states], notes, found)
 
 
 def told(review: Review) -> str:

@@ -7,6 +7,7 @@ import pytest
 
 from indexledger import NotFoundError
 from indexledger.domain.periods import Period
+from indexledger.projections import period_order
 from indexledger.projections.methods.equity import Equity
 from tests.helpers import cells
 
@@ -35,7 +36,11 @@ def replayed(ledger, id, days):
 def check(ledger, ids, days):
     expected = {id: replayed(ledger, id, days) for id in ids}
     for id in ids:
-        ledger.publish(id, known_at="period")
+        with pytest.MonkeyPatch.context() as patch:
+            # As if its events were large.
+            patch.setattr(period_order, "_FEWEST_ROWS", 0)
+            patch.setattr(period_order, "_LARGEST_SHARE", 1)
+            ledger.publish(id, known_at="period")
         published = ledger.as_of(days[-1]).levels(id, view="published")
         assert len(published) > 5
         assert cells(published, "period", "level", "status", "known_on") == expected[id]

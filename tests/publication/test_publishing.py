@@ -174,6 +174,15 @@ def test_a_correction_since_an_imported_level_is_its_cause(desk):
     assert desk.causes("R1") == [("value", "A:close", "2024-03-05", "100", "102")]
 
 
+def test_inputs_loaded_long_after_an_imported_level_are_not_its_causes(desk):
+    desk.index("IX", "AE", through=None)
+    desk.load(HEADER, "IX,2024-03-04,100", "IX,2024-03-05,100", published=True, known_at="period")
+    desk.correct(*(f"E,2024-03-0{day},100" for day in (1, 4, 5)), known_at="2024-03-16")
+    desk.correct("E,2024-03-05,102")
+    desk.scan()
+    assert desk.causes("R1") == [("value", "E:close", "2024-03-05", "100", "102")]
+
+
 @pytest.mark.parametrize(
     ("row", "refusal", "says"),
     [

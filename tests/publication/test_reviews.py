@@ -218,3 +218,24 @@ def test_a_publication_between_a_correction_and_the_scan_hides_nothing(desk, led
     desk.correct("A,2024-03-06,102", known_at="2024-03-11")
     ledger.publish("IX", known_at="period")
     assert desk.scan() == [("R1", "IX", "open")]
+
+
+def test_a_feed_that_repeats_an_amended_action_does_not_hide_its_author(desk):
+    desk.index("IX")
+    action = "action_id,instrument,ex_date,action,amount", "d,A,2024-03-14,dividend,2"
+    desk.load(*action, known_at="2024-03-16", actor="author")
+    assert desk.load(*action, known_at="2024-03-17", actor="feed").recorded
+    desk.scan()
+    with pytest.raises(ConflictError, match="second person"):
+        desk.decide("R1", actor="author")
+
+
+def test_an_index_that_cannot_be_calculated_keeps_no_other_from_its_review(desk, ledger):
+    desk.index("IX")
+    desk.index("HUGE", "CD")
+    desk.correct("A,2024-03-06,102", "C,2024-03-06,1e17")
+    scan = ledger.scan(known_at="2024-03-18")
+    assert scan.column("index") == ["IX"]
+    assert scan.notes[0].startswith("HUGE: not scanned, as it can't be calculated")
+    with pytest.raises(InvalidInputError, match=r"HUGE: .* `suspend` it"):
+        ledger.publish_all()
