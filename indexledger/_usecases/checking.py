@@ -69,8 +69,20 @@ def check(knowledge: Knowledge, given: str | None, span: Span) -> Table:
 
 
 def doubts_summed_up(after: Prefix, events: Sequence[Event]) -> list[str]:
-    """About the closes and actions that an import brings."""
+    """About the prices and actions that an import brings."""
     stating = [event for event in events if isinstance(event, ValuesStated)]
+    return [*_about_new_bond_prices(stating), *_about_new_closes(after, events, stating)]
+
+
+def _about_new_bond_prices(stating: Sequence[ValuesStated]) -> list[str]:
+    if not (priced := [event for event in stating if any(name.endswith(":clean") for name in event.ids)]):
+        return []
+    from indexledger.projections.bonds.doubts import implausible_prices
+
+    return [note for event in priced for note in implausible_prices(event.observations)][: _DOUBTS_NAMED + 1]
+
+
+def _about_new_closes(after: Prefix, events: Sequence[Event], stating: Sequence[ValuesStated]) -> list[str]:
     actions = [a for event in events if isinstance(event, CorporateActionsAnnounced) for a in event.records]
     names = {
         *_with_closes(name for event in stating for name in event.ids),
