@@ -36,7 +36,7 @@ def test_after_each_scan_every_difference_has_a_review_at_its_present_figure(des
             case "override":
                 ledger.override(f"{stock}:close", period=day, value=close, **by)
         for id in ("AUTO", "HAND"):
-            ledger.publish(id, known_at=chance.choice([today, "period"]))
+            ledger.publish(id, through=today, known_at=chance.choice([today, "period"]))
         if chance.random() < 0.3:
             continue
         desk.scan(today)
