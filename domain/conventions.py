@@ -47,7 +47,7 @@ def coupon_schedule(start: int, first_coupon: int | None, maturity: int, frequen
         _date(start), _date(maturity), tenor, every_day, ql.Unadjusted, ql.Unadjusted,
         ql.DateGeneration.Backward, on_month_ends, _date(first_coupon) if first_coupon else ql.Date(),
     )  # fmt: skip
-    dates = np.array([each.serialNumber() for each in schedule.dates()]) + _SERIAL_ZERO
+    dates = np.fromiter(map(ql.Date.serialNumber, schedule.dates()), np.int64) + _SERIAL_ZERO
     if schedule.isRegular(1):
         return dates, dates
     regular = dates[1:].tolist()

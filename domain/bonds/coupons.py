@@ -21,6 +21,7 @@ class Coupons:
             terms.accrues_from, terms.first_coupon, terms.maturity, terms.frequency
         )
         self.starts, self.dates = dates[:-1], dates[1:]
+        self._regular_years = np.arange(len(self.regular)) / terms.frequency
         self.amounts = terms.coupon * self.years(self.starts, self.dates)
         self.ex_dates = self.dates
         if terms.ex_dividend_days:
@@ -59,7 +60,7 @@ class Coupons:
 
     def _icma_time(self, days: Ints) -> Floats:
         """Each regular period counts the same, and time runs evenly within it."""
-        return np.interp(days, self.regular, np.arange(len(self.regular)) / self.terms.frequency)
+        return np.interp(days, self.regular, self._regular_years)
 
 
 def runs(edges: Ints, days: Ints) -> Ints:

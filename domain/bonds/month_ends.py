@@ -48,7 +48,7 @@ def dues(base: int, calendar: Calendar, through: int) -> Iterator[Due]:
 def calculation_days(starts: Ints, last: int) -> Ints:
     """The weekdays and the rebalance days, from the first of `starts` to `last`."""
     days = np.arange(int(starts[0]), last + 1)
-    return days[(weekday_of(days) < 5) | np.isin(days, starts) | (days == month_end(last))]
+    return np.asarray(days[(weekday_of(days) < 5) | np.isin(days, starts) | (days == month_end(last))])
 
 
 def list_days(effective: int, calendar: Calendar) -> dict[str, int]:

@@ -21,9 +21,13 @@ class Quotes:
     values: Floats
 
     def on(self, days: Ints) -> tuple[Floats, Ints]:
-        """The latest value on or before each day, and its own day. NaN and 0 before the first."""
-        at = self.days.searchsorted(days, side="right")
-        return np.concatenate(((np.nan,), self.values))[at], np.concatenate(((0,), self.days))[at]
+        """The latest value on or before each of some rising days, and its day; else NaN and 0."""
+        if not len(self.days):
+            return np.full(len(days), np.nan), np.zeros(len(days), np.int64)
+        at = self.days[1:].searchsorted(days, side="right")
+        values, dated, early = self.values[at], self.days[at], days.searchsorted(self.days[0])
+        values[:early], dated[:early] = np.nan, 0
+        return values, dated
 
     def latest(self, day: int) -> tuple[float, int]:
         at = int(self.days.searchsorted(day, side="right")) - 1

@@ -130,7 +130,8 @@ def is_coupon_date(day: int, maturity: int, months_apart: int) -> bool:
 
 
 def stated_terms(instruments: Instruments, bond: str, day: int) -> dict[str, str]:
-    stated = {name: text for name in TERMS if (text := instruments.on(bond, name, day)) is not None}
+    names = [name for name in TERMS if name != "issue_date" and instruments.versions(bond, name)]
+    stated = {name: text for name in names if (text := instruments.on(bond, name, day)) is not None}
     if (issued := first_issue(instruments, bond, day)) is not None:
         stated["issue_date"] = iso(issued)
     return stated

@@ -91,8 +91,9 @@ def _between(
     inputs: Inputs, instruments: Sequence[str], field: str, first: int, last: int
 ) -> dict[str, Quotes]:
     matrix = inputs.matrix([field_id(name, field) for name in instruments], (first, last))
-    stated = ~np.isnan(matrix.values)
+    stated = ~np.isnan(matrix.values.T)
+    columns = zip(instruments, matrix.values.T, stated, np.asarray(stated.all(axis=1)), strict=True)
     return {
-        name: Quotes(matrix.periods[has_value], column[has_value])
-        for name, column, has_value in zip(instruments, matrix.values.T, stated.T, strict=True)
+        name: Quotes(matrix.periods, column) if is_whole else Quotes(matrix.periods[has], column[has])
+        for name, column, has, is_whole in columns
     }

@@ -90,14 +90,14 @@ class Valuation:
 
     def _add(self, bond: Bond, notional: Floats, joined: int, first: int, until: int) -> None:
         """For the months `first` to before `until`."""
-        end = self._rows[until] + 1 if until < len(self._rows) else len(self.days)
-        top, end = self._rows[first], min(end, np.searchsorted(self.days, self.last_good_day, side="right"))
+        top, end = int(self._rows[first]), int(self.days.searchsorted(self.last_good_day, side="right"))
+        if until < len(self._rows):
+            end = min(end, int(self._rows[until]) + 1)
         days, quotes = self.days[top:end], self._quotes[bond.id]
         position = bond.position(joined, days)
-        is_live = position.outstanding > 0
-        if not is_live[0]:
+        if not (live := np.count_nonzero(position.outstanding)):
             return
-        check_prices(bond.id, quotes, int(days[0]), int(days[is_live][-1]), self.instruments)
+        check_prices(bond.id, quotes, int(days[0]), int(days[live - 1]), self.instruments)
         clean, dated = quotes.on(days)
         dirty = position.outstanding * (clean + position.accrued)
         held = dirty + position.outstanding * position.coming_coupon
@@ -115,10 +115,10 @@ class Valuation:
         size = size[month]
         self.value[later] += size * (held[1:] + (cash[1:] - cash[rows][month]))
         self._dirty[later] += size * dirty[1:]
-        self.has_members[later] |= is_live[1:]
-        self.is_priced[top:end] |= is_live & (dated == days)
-        counted = int(top > 0)
-        self.is_carried[top + counted : end] |= (is_live & (dated < days))[counted:]
+        is_priced, counted = dated[:live] == days[:live], int(top > 0)
+        self.has_members[top + 1 : top + live] = True
+        self.is_priced[top : top + live] |= is_priced
+        self.is_carried[top + counted : top + live] |= ~is_priced[counted:]
 
 
 def _spells(notional: Floats) -> Iterator[tuple[int, int]]:

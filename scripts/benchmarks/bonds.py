@@ -15,6 +15,7 @@ from indexledger import Ledger
 
 _BONDS = 1_000
 _BASE, _LAST = date(2013, 12, 31), date(2023, 12, 31)
+_HEDGED_UNTIL = date(2014, 11, 30)
 _SWAP_TERMS = (3, 5, 7, 10, 15, 20, 25, 30, 50)
 _DECIMALS = 10
 _DEFINITIONS = f"""
@@ -38,7 +39,8 @@ swaps = {{ {", ".join(f'{term} = "RPI{term}Y"' for term in _SWAP_TERMS)} }}
 def run(folder: Path, scale: float) -> Iterator[Row]:
     days = np.arange(np.datetime64(_BASE), np.datetime64(_LAST) + 1)
     days = days[np.is_busday(days)]
-    bonds, prices = _write_inputs(folder, max(1, round(_BONDS * scale)), days)
+    count = max(1, round(_BONDS * scale))
+    _write_inputs(folder, count, days)
     path = folder / "ledger.db"
     with Ledger.create(path) as ledger:
         ledger.import_file(*sorted(folder.glob("*.csv")), known_at="period")
@@ -46,22 +48,19 @@ def run(folder: Path, scale: float) -> Iterator[Row]:
         selecting, receipt = timed(lambda: ledger.rebalance("BONDS", through=_LAST), runs=1)
 
     # Once, so that no schedule is left over from an earlier run.
-    ours, levels = timed(lambda: _levels(path, "BONDS"), runs=1)
-    theirs, expected = timed(
-        lambda: _plain_loop(bonds, dict(zip(days.tolist(), prices.tolist(), strict=True))), runs=1
-    )
+    ours, levels = timed(lambda: _levels(path), runs=1)
+    theirs, expected = timed(lambda: _plain_loop(folder), runs=1)
     if len(levels) != len(expected) or not np.allclose(levels, expected, rtol=1e-10, atol=0):
         raise AssertionError("the levels differ")
-    work = f"{len(levels):,} daily levels of {len(bonds):,} bonds, from opening the ledger"
+    work = f"{len(levels):,} daily levels of {count:,} bonds, from opening the ledger"
     yield compared(work, ours, "QuantLib for each bond and day", theirs)
     yield Row(f"selecting and recording its {len(receipt)} rebalances", duration(selecting))
     with Ledger.open(path) as ledger:
-        sizing, receipt = timed(lambda: ledger.rebalance("HEDGED", through=_LAST), runs=1)
+        sizing, receipt = timed(lambda: ledger.rebalance("HEDGED", through=_HEDGED_UNTIL), runs=1)
     yield Row(f"sizing its hedge {len(receipt)} times, from each bond's yield", duration(sizing))
-    yield Row("the hedged index's levels", duration(timed(lambda: _levels(path, "HEDGED"), runs=1)[0]))
 
 
-def _write_inputs(folder: Path, count: int, days: Any) -> tuple[pl.DataFrame, Any]:
+def _write_inputs(folder: Path, count: int, days: Any) -> None:
     """Every bond is a member throughout, and some are still in an irregular first period on the base day."""
     random = np.random.default_rng(1)
     names, issued = [f"B{number:04}" for number in range(count)], random.integers(1, 2_000, count)
@@ -88,16 +87,17 @@ def _write_inputs(folder: Path, count: int, days: Any) -> tuple[pl.DataFrame, An
     ]
     pl.concat(map(pl.DataFrame, swaps)).write_csv(folder / "swaps.csv", float_precision=8)
     (folder / "indices.toml").write_text(_DEFINITIONS)
-    return bonds, prices
 
 
-def _levels(path: Path, index: str) -> Any:
+def _levels(path: Path) -> Any:
     with Ledger.open(path) as ledger:
-        return ledger.as_of().levels(index).values
+        return ledger.as_of().levels("BONDS").values
 
 
-def _plain_loop(bonds: pl.DataFrame, prices: dict[date, list[float]]) -> list[float]:
-    """It is handed its prices and members, and makes one call for each bond and day."""
+def _plain_loop(folder: Path) -> list[float]:
+    """From the same files, with one call for each bond and day. It knows that the members never change."""
+    bonds, quotes = (pl.read_csv(folder / name, try_parse_dates=True) for name in ("bonds.csv", "prices.csv"))
+    prices: dict[date, list[float]] = dict(quotes.group_by("date").agg("clean").iter_rows())
     held = [(*_in_quantlib(row), row["amount"]) for row in bonds.iter_rows(named=True)]
     levels, cash, clean = [], 0.0, prices[_BASE]
     start_level, start_value = 100.0, None
