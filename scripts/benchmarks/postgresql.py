@@ -1,8 +1,10 @@
 """As-of reads and backups on a local PostgreSQL server, against the same ledger in a SQLite file."""
 
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -24,7 +26,8 @@ def run(folder: Path, scale: float) -> Iterator[Row]:
     Ledger.create(path := str(folder / "ledger.db")).close()
     run_command("import", prices, "--known-at", "period", "--ledger", path)
     run_command("import", corrections, "--correction", "--ledger", path)
-    with LocalPostgres() as server:
+    # A read model would answer in the store's place.
+    with LocalPostgres() as server, patch.dict(os.environ, INDEXLEDGER_READ_MODELS="off"):
         url = server.new_location()
         yield Row(
             "`backup` to PostgreSQL, whole process", duration(run_command("backup", url, "--ledger", path)[0])
