@@ -62,10 +62,11 @@ def causes_of(inputs: Inputs, index: str, history: History, affected: Sequence[D
         suspects = _suspects(inputs, index, imported, *moments, wanted.period) | suspects
     ordered = sorted(suspects.values(), key=lambda each: each.change.order)
     recorded = {version for event in ours.values() for version in event.calculation_versions}
-    return [
-        *_proved(inputs, index, affected, ordered),
-        *_software(recorded, calculation_versions(inputs, index)),
-    ]
+    causes = _proved(inputs, index, affected, ordered) + _software(
+        recorded, calculation_versions(inputs, index)
+    )
+    # Some facts, such as a base's name, can't be put back. A level of ours never moves for no cause.
+    return causes or [evolve(each.change.cause, is_proved=False) for each in ordered if ours]
 
 
 def trial(inputs: Inputs, index: str, changes: Sequence[Changed]) -> Calculation | None:

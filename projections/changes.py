@@ -15,16 +15,18 @@ from indexledger.domain.arrays import position_in
 from indexledger.domain.decimals import plain
 from indexledger.domain.definitions import Definition
 from indexledger.domain.entries import Entry
-from indexledger.domain.events import RecordsStated
+from indexledger.domain.events import ImportVoided, RecordsStated
 from indexledger.domain.indices.calendars import CalendarDay
 from indexledger.domain.indices.rebalances import Membership, Rebalance
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import FIRST_YEAR, LAST_YEAR, Frequency, Period, overlapping
 from indexledger.domain.publication.reviews import Cause
 from indexledger.domain.records import Record
+from indexledger.domain.series.events import SeriesRebased
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.overlays import Overlaid, Value
+from indexledger.projections.pending import with_pending
 from indexledger.projections.sources import Sources, value_entries
 
 EARLIEST_DAY, LATEST_DAY = date(FIRST_YEAR, 1, 1).toordinal(), date(LAST_YEAR, 12, 31).toordinal()
@@ -37,7 +39,8 @@ class Changed:
     # No level before this day can depend on it.
     first_day: int
     # The fact as it was: a value, or a record's topic, key, and the record with its seq if there was one.
-    was: Value | tuple[str, tuple[str, ...], tuple[Record, int] | None]
+    # For a `rebase`, it is the seq to take back.
+    was: Value | int | tuple[str, tuple[str, ...], tuple[Record, int] | None]
 
     @property
     def order(self) -> tuple[int, int, tuple[str, ...]]:
@@ -50,6 +53,7 @@ def changes_between(
     """Those that can bear on a level up to `last_day`. Values before `first_day` are not looked at."""
     if last_day >= (first_day := max(first_day, EARLIEST_DAY)):
         yield from _changed_values(old, new, sources, (Period(first_day), Period(min(last_day, LATEST_DAY))))
+    yield from _changed_references(old, new, sources)
     for kind in sources.record_types():
         yield from (each for each in _changed_records(old, new, sources, kind) if each.first_day <= last_day)
 
@@ -59,6 +63,9 @@ def reverted(knowledge: Knowledge, changes: Iterable[Changed]) -> Knowledge:
     for was in (each.was for each in changes):
         if isinstance(was, Value):
             values.append(was)
+        elif isinstance(was, int):
+            prefix, void = knowledge.prefix, ImportVoided(0, was, was, ())
+            knowledge = Knowledge(with_pending(prefix, [void], prefix.head.provenance(), 0), knowledge.as_of)
         else:
             pinned.setdefault(was[0], {})[was[1]] = was[2]
     return Overlaid.over(knowledge, [(knowledge.prefix.head, values)], pinned)
@@ -147,6 +154,19 @@ def _changed_value(was: Value, now: Decimal | None, origin: tuple[int, int]) -> 
 def _void_of(seq: int, new: Knowledge) -> tuple[int, int] | None:
     void = new.prefix.voided_by.get(seq)
     return None if void is None else (void, new.prefix.entry(void).header.known_to)
+
+
+def _changed_references(old: Knowledge, new: Knowledge, sources: Sources) -> Iterator[Changed]:
+    """A `rebase` converts a series' whole history, and its rounding can move a level."""
+    before, after = (
+        {entry.seq: event for entry, event in each.prefix.events(SeriesRebased, sources.series, each.as_of)}
+        for each in (old, new)
+    )
+    for seq in sorted(before.keys() ^ after.keys()):
+        event = before.get(seq) or after[seq]
+        origin = (seq, event.known_at) if seq in after else _void_of(seq, new) or (0, 0)
+        was, now = (event.summary * (seq in each) for each in (before, after))
+        yield Changed(Cause("rebasing", event.codes[0], event.period, was, now, *origin), EARLIEST_DAY, seq)
 
 
 def _changed_records(

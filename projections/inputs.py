@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence, Set
 from datetime import date
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import define, evolve, field
 
 from indexledger.domain.arrays import Ints
-from indexledger.domain.definitions import IndexDefined
+from indexledger.domain.definitions import IndexDefined, SeriesDefined
 from indexledger.domain.errors import InvalidInputError
-from indexledger.domain.events import RecordsStated, RecordT, ValuesStated
+from indexledger.domain.events import RecordsStated, RecordT, SeriesDescribed, ValuesStated
 from indexledger.domain.indices.actions import CANCEL, CorporateAction, CorporateActionsAnnounced
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.calendars import Calendar, CalendarOverridden, CalendarRecorded
@@ -19,6 +20,7 @@ from indexledger.domain.indices.instruments import Instruments, InstrumentsDescr
 from indexledger.domain.indices.rebalances import IndexRebalanced, Membership, MembersListed, Rebalance
 from indexledger.domain.instants import END_OF_TIME, day_of
 from indexledger.domain.periods import Period
+from indexledger.domain.series.bases import is_market_data
 from indexledger.projections import chaining
 from indexledger.projections.catalogue import ids_starting
 from indexledger.projections.definitions import index_versions, resolve_index
@@ -27,6 +29,8 @@ from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.methods import method_named
 from indexledger.projections.overlays import Overlaid, as_judged
 from indexledger.projections.panel import Matrix, matrix_of
+from indexledger.projections.series import Series
+from indexledger.projections.series_columns import as_levels_show
 
 DEEPEST_DEPENDENCY = 50
 
@@ -72,11 +76,14 @@ class Inputs:
 
     def matrix(self, ids: Sequence[str], periods: tuple[int, int]) -> Matrix:
         """For distinct ids, and a range of periods of one frequency. An index gives its unrounded levels."""
-        self.reads.values.append((ids, periods))
-        calculated = self._indices_among(ids)
+        calculated, has_bases = self._indices_among(ids), self._note(ids, periods)
+        stated = matrix_of(
+            self.knowledge, [n for n in ids if n not in calculated] if calculated else ids, periods
+        )
+        if has_bases:
+            stated = as_levels_show(self.knowledge, stated, periods)
         if not calculated:
-            return matrix_of(self.knowledge, ids, periods)
-        stated = matrix_of(self.knowledge, [name for name in ids if name not in calculated], periods)
+            return stated
         columns = {name: (stated.periods, stated.values[:, at]) for at, name in enumerate(stated.ids)}
         for name, (index, variant) in calculated.items():
             calculation = self.calculation(index)
@@ -88,12 +95,17 @@ class Inputs:
 
     def standing(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
         """The same values in long form, exact, each with the seq of its event. For series only."""
-        self.reads.values.append((ids, periods))
-        return History.of(self.knowledge, set(ids), periods).standing()
+        defined = self.records(SeriesDefined, set(ids)) if self._note(ids, periods) else []
+        aliased = {name for each, _ in defined if each.aliases for name in each.ids}.intersection(ids)
+        parts = [History.of(self.knowledge, set(ids) - aliased, periods)]
+        for name in aliased:
+            shown = Series.of(self.knowledge, name).shown.within(periods)
+            parts.append(evolve(shown, facts=evolve(shown.facts, ids=(name,))))
+        return History.joined(parts).standing()
 
     def first_prints(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
         """Each value as it was first known, and when. For series only."""
-        self.reads.values.append((ids, periods))
+        self._note(ids, periods)
         prints = History.of(self.knowledge, set(ids), periods).first_prints()
         if not isinstance(self.knowledge, Overlaid):
             return prints
@@ -187,6 +199,16 @@ class Inputs:
                 since = Period.holding(date.fromordinal(earlier.since), index.base_period.frequency).code
                 return method_named(index.method).resume(index, self, earlier.calculations[name], since)
         return chaining.calculate(versions, self)
+
+    def _note(self, ids: Sequence[str], periods: tuple[int, int]) -> bool:
+        """True if any may have been rebased or have other codes, which are then read too."""
+        self.reads.values.append((ids, periods))
+        if not (based := set(filterfalse(is_market_data, ids))):
+            return False
+        codes = based.union(*(each.ids for each, _ in self.records(SeriesDefined, based)))
+        self.reads.values.append((sorted(codes - based), periods))
+        self.reads.records += [(SeriesDefined, codes), (SeriesDescribed, codes)]
+        return True
 
     def _for(self, path: tuple[str, ...]) -> "Inputs":
         """The same inputs, noting their reads apart."""

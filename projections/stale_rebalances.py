@@ -8,6 +8,7 @@ import numpy as np
 from indexledger.domain.definitions import IndexDefined
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.rebalances import Composition, Due, IndexRebalanced, Rebalance
+from indexledger.domain.instants import day_of
 from indexledger.domain.topics import RECORD_EVENTS
 from indexledger.projections.chaining import ruling
 from indexledger.projections.inputs import Inputs
@@ -30,7 +31,8 @@ def stale_rebalances(inputs: Inputs, index: str, checked: Checked | None) -> Ite
     """Each one's effective day, and how it would differ."""
     for old in _doubtful(inputs, index, checked):
         rules = ruling(inputs.versions(index), old.effective + 1)
-        due = Due(old.effective, old.determined, old.effective, old.reason)
+        read_on = day_of(old.read_known_at, inputs.knowledge.zone).toordinal()
+        due = Due(old.effective, old.determined, read_on if old.is_backtest else old.determined, old.reason)
         try:
             new = method_named(rules.method).compose(rules, inputs, due)
         except (InvalidInputError, NotFoundError) as cause:

@@ -16,6 +16,7 @@ from indexledger.domain.events import RecordsStated, ValuesStated
 from indexledger.domain.periods import Frequency, Period
 from indexledger.domain.publication.levels import LevelsStated
 from indexledger.domain.records import Record
+from indexledger.domain.series.events import SeriesRebased
 from indexledger.domain.topics import EVENT_TYPES
 from indexledger.projections.changes import EARLIEST_DAY, LATEST_DAY, changes_between, first_day_of
 from indexledger.projections.inputs import Earlier, Inputs
@@ -60,6 +61,9 @@ class Timeline:
             for entry in [*value_entries(self._prefix), *(e for e in voided if _is_input_value(e))]:
                 if self._unfolds(entry) and (ids := self.sources.series_in(entry) - watched.series_in(entry)):
                     self._take_values(entry, set(ids))
+        for entry in [*self._prefix.select(SeriesRebased), *voided]:
+            if entry.header.topic == SeriesRebased.topic and self.sources.series_in(entry):
+                self._take(entry, np.array([entry.header.known_to]), np.array([EARLIEST_DAY]))
         for kind in self.sources.record_types():
             entries = self._prefix.select(kind, self.sources.records.get(kind.topic))
             entries += [entry for entry in voided if entry.header.topic == kind.topic]

@@ -49,7 +49,7 @@ class Cause:
     # The event that changed it, and when that was known. Both are 0 for software.
     seq: int
     known_at: int
-    # False for one of many facts that were only shown to change a level together.
+    # False for a fact that could not be tested alone.
     is_proved: bool = True
 
     @property

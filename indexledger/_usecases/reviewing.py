@@ -99,7 +99,7 @@ def _causes(review: Review, knowledge: Knowledge) -> Section:
             "no recorded input has changed since these levels went out, as with levels calculated elsewhere"
         )
     if untried := sum(not each.is_proved for each in causes):
-        notes.append(f"{untried:,} of these were shown to change a level only together, and all count")
+        notes.append(f"{untried:,} of these could not be tested alone, and still count")
     rows = [(*cause_row(each, knowledge), recorded.get(each.seq)) for each in causes]
     return Section("Causes", (*CAUSE_COLUMNS, "recorded_at"), rows, notes)
 

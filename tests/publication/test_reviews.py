@@ -118,7 +118,7 @@ def test_facts_past_the_limit_of_trials_all_count_as_causes(desk, ledger, monkey
     desk.scan()
     section = ledger.as_of().review("R1").sections["Causes"]
     assert section.column("input") == ["A:close", "B:close"]
-    assert section.notes == ("2 of these were shown to change a level only together, and all count",)
+    assert section.notes == ("2 of these could not be tested alone, and still count",)
 
 
 def test_a_further_correction_supersedes_a_review_and_carries_its_periods_over(desk, ledger):
