@@ -33,7 +33,13 @@ def create_app(service: Service) -> FastAPI:
         service.close()
 
     # FastAPI's own pages of documentation load their scripts from a CDN, so the console has its own.
-    app = FastAPI(openapi_url=None, redirect_slashes=False, lifespan=lifespan)
+    # Nor may it send anything to a collector that the environment happens to name.
+    app = FastAPI(
+        openapi_url=None,
+        redirect_slashes=False,
+        lifespan=lifespan,
+        telemetry={"auto_configure": False, "tracing": False, "metrics": False, "logs": False},
+    )
     operations = [operation for part in (reads, writes, feed, checks) for operation in part.operations()]
     for each in operations:
         endpoint = service.endpoint(each.work, each.roles, each.read_body)

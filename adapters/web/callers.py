@@ -1,5 +1,6 @@
 """Who is asking, and whether they may."""
 
+import math
 import secrets
 import threading
 import time
@@ -43,11 +44,12 @@ class Doorkeeper:
         self._rate, self._holders = RateLimit(settings.rate), Cache(2**21)
         self._sessions: dict[str, tuple[Caller, float]] = {}
         self._lock = threading.Lock()
+        self._head = -math.inf, 0
         # Browsers share cookies among a host's ports, and each port may serve another ledger.
         self.cookie = f"indexledger-{secrets.token_hex(4)}"
 
-    def admit(self, request: Request, roles: Sequence[str]) -> Caller:
-        caller = request.state.caller = self._identified(request)
+    def admit(self, request: Request, roles: Sequence[str], asked_at: float) -> Caller:
+        caller = request.state.caller = self._identified(request, asked_at)
         address = request.client.host if request.client else ""
         self._rate.spend(caller.name or (address,), _COST_OF_A_POST if request.method == "POST" else 1)
         if not roles or caller.role in roles:
@@ -66,15 +68,21 @@ class Doorkeeper:
             {"WWW-Authenticate": 'Bearer realm="indexledger"'},
         )
 
-    def holder(self, token: str) -> Caller:
-        """A revocation is a new commit, so nothing kept from before it is used."""
+    def holder(self, token: str, asked_at: float = math.inf) -> Caller:
+        """A revocation is a new commit, so nothing kept from before it is used.
+
+        Requests that waited in a queue share any look at the head that began after they came.
+        """
+        looked_at, seq = self._head
+        if looked_at <= asked_at:
+            self._head = looked_at, seq = time.monotonic(), self._ledger.as_of().seq
 
         def find() -> Caller:
             held = self._ledger.authenticate(token)
             return Caller(held["name"], held["role"], token)
 
         with suppress(NotFoundError):
-            return self._holders.get((self._ledger.as_of().seq, token), find)
+            return self._holders.get((seq, token), find)
         return Caller()
 
     def sign_in(self, caller: Caller) -> str:
@@ -92,14 +100,14 @@ class Doorkeeper:
         with self._lock:
             self._sessions.pop(request.cookies.get(self.cookie, ""), None)
 
-    def _identified(self, request: Request) -> Caller:
+    def _identified(self, request: Request, asked_at: float) -> Caller:
         if (header := request.headers.get("authorization")) is not None:
             scheme, _, token = header.partition(" ")
-            return self.holder(token.strip()) if scheme.lower() == "bearer" else Caller()
+            return self.holder(token.strip(), asked_at) if scheme.lower() == "bearer" else Caller()
         # A browser sends its cookie unasked, so the cookie never writes through the API.
         if request.method != "POST" or not request.scope["path"].startswith(API):
             held, ends = self._sessions.get(request.cookies.get(self.cookie, ""), (Caller(), 0))
-            if held.token and time.monotonic() < ends and self.holder(held.token).name:
+            if held.token and time.monotonic() < ends and self.holder(held.token, asked_at).name:
                 return held
         is_local = request.client is not None and is_loopback(request.client.host)
         is_direct = _PROXY_HEADERS.isdisjoint(name for name, _ in request.scope["headers"])

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -58,8 +59,10 @@ class Service:
         """Every route goes through here. No body is read until its sender is admitted."""
 
         async def respond(request: Request) -> Response:
+            asked_at = time.monotonic()
+
             def admitted() -> Call:
-                return Call(self, request, self.door.admit(request, roles))
+                return Call(self, request, self.door.admit(request, roles, asked_at))
 
             if read_body is None:
                 return await self.run(lambda: work(admitted()))

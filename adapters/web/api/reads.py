@@ -31,6 +31,17 @@ from indexledger.adapters.web.service import Call
 
 # These depend on today's date, or are checks that must be made anew. They have no ETag, and are not kept.
 _UNREPEATABLE = frozenset(("escalate", "evidence", "explain", "preview_rebalance", "reproduce"))
+# In place of docstrings that speak of Python.
+_DESCRIPTIONS = {
+    "head": "The position of the log: its seq and hash.",
+    "levels": "The levels of one series or index.",
+    "notice": "A review's notice, for the users of its index.",
+    "panel": "Many series as floats, a row for each value.",
+    "reproduce": "Recalculate each published level from the log as it stood. A difference is a conflict.",
+    "review": "One review: its levels as published and recalculated, its causes, and the factors.",
+    "reviews": "The reviews of one index, or of all.",
+    "sources": "The files that were recorded from.",
+}
 _TABLE_FORMATS = ("json", "csv", "xlsx", "parquet")
 _LARGEST_PANEL = 1_000_000
 _BYTES_A_CELL = 100
@@ -74,7 +85,7 @@ class _Read:
         self.operation = Operation(
             path=path,
             group="Reads",
-            description=method.__doc__ or "The position of the log: its seq and hash.",
+            description=_DESCRIPTIONS.get(name, method.__doc__),
             work=self._respond,
             roles=READERS,
             parameters=self._parameters,

@@ -2,6 +2,7 @@
 
 import json
 import math
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
@@ -44,7 +45,7 @@ class Chart:
 
 
 def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequence[Mark] = ()) -> Chart | None:
-    """Each line has its levels by period. A mark on a period that no line has is left out."""
+    """Each line has its levels by period. A mark between two periods goes on the earlier."""
     periods = sorted({period for levels in lines.values() for period in levels})
     if not periods:
         return None
@@ -66,7 +67,12 @@ def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequenc
         ]
         dots = [point for run in runs if len(run) == 1 or len(periods) <= _MOST_DOTS for point in run]
         drawn.append(Drawn(name, [" ".join(f"{a},{b}" for a, b in run) for run in runs], dots))
-    marks, first = [mark for mark in marks if mark.period in x], next(iter(lines.values()))
+    first = next(iter(lines.values()))
+    marks = [
+        mark._replace(period=periods[bisect_right(periods, mark.period) - 1])
+        for mark in marks
+        if periods[0] <= mark.period <= periods[-1]
+    ]
     figures = {
         "x": list(x.values()),
         "periods": periods,

@@ -14,7 +14,7 @@ from indexledger.adapters.web.problems import problem_of
 _LISTED = 60
 _SECONDS_FOR_LEVELS = 1.5
 _BYTES_A_ROW = 1_000
-_COLUMNS = ("id", "title", "kind", "period", "level", "change_percent", "status", "last_change")
+_COLUMNS = ("id", "title", "kind", "period", "level", "change_percent", "status")
 
 
 def home(page: Page) -> Response:
@@ -50,7 +50,11 @@ def _latest(view: View, search: str | None, kind: Any) -> Table:
     """Only published levels, and only for so long, so that a large ledger opens quickly."""
     found = view.list(search, kind=kind, limit=_LISTED)
     deadline, notes, rows = time.monotonic() + _SECONDS_FOR_LEVELS, {}, []
-    for row in sorted(found, key=lambda row: ":" in row["id"]):
+    # Market data and quotes are inputs, and far outnumber the rest.
+    listed = [row for row in found if search or kind or ":" not in row["id"]] or list(found)
+    if len(listed) < len(found):
+        notes["market data and quotes are left out. Search for them, or choose their kind"] = True
+    for row in listed:
         if row["last_period"] and time.monotonic() > deadline:
             notes["some levels are left out for speed. Open a series to see them"] = True
         elif row["last_period"]:

@@ -10,7 +10,7 @@ from indexledger.adapters.web.console.page import Page, attempt
 from indexledger.adapters.web.console.sheets import ROWS_A_PAGE, Sheet, facts, sheet
 from indexledger.adapters.web.console.spelling import label, spelled
 
-_LISTED = ("seq", "recorded_at", "type", "actor", "known_on", "ids", "summary", "reason", "source")
+_LISTED = ("seq", "recorded_at", "type", "actor", "known_on", "ids", "summary", "reason")
 _TOLD = (
     "type", "summary", "actor", "login", "reason", "recorded_at", "known_from", "known_to", "back_dated",
     "ids", "source", "source_sha256", "software", "hash",

@@ -117,12 +117,11 @@ def _laid_out(
 def _texts(name: str, values: list[Any]) -> list[str]:
     """A column of calculated floats has one number of places."""
     floats = [value for value in values if isinstance(value, float)]
-    places = max(
-        (len(f"{value:.{_FLOAT_PLACES}f}".rstrip("0").partition(".")[2]) for value in floats), default=0
-    )
+    most = _FLOAT_PLACES + 3 * all(abs(value) < 0.1 for value in floats)
+    places = max((len(f"{value:.{most}f}".rstrip("0").partition(".")[2]) for value in floats), default=0)
     return [
         f"{value:.{places}f}"
-        if isinstance(value, float) and not 0 < abs(value) < 10**-_FLOAT_PLACES
+        if isinstance(value, float) and not 0 < abs(value) < 10**-most
         else spelled(value[:_HASH_SHOWN] if name in _HASHES and isinstance(value, str) else value, name)
         for value in values
     ]

@@ -25,7 +25,7 @@ def spelled(cell: object, name: str = "") -> str:
         is_long = name.endswith("_percent") and len(f"{cell:f}".partition(".")[2]) > _PERCENT_PLACES
         return f"{cell:.{_PERCENT_PLACES}f}" if is_long else f"{cell:f}"
     if isinstance(cell, float):
-        return f"{cell:.10g}" if abs(cell) < 1e9 else f"{cell:.0f}"
+        return f"{cell:.12g}" if abs(cell) < 1e9 else f"{cell:.0f}"
     if isinstance(cell, datetime):
         return cell.replace(tzinfo=None).isoformat(" ", "seconds")
     if isinstance(cell, bool):
