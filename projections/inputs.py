@@ -144,22 +144,30 @@ class Inputs:
     def instruments(self, ids: Set[str] | None = None) -> Instruments:
         return Instruments(self.records(InstrumentsDescribed, ids))
 
-    def actions(self, instruments: Set[str] | None) -> list[tuple[CorporateAction, int]]:
-        """Those of these instruments that are not cancelled, each with its seq."""
-        found = self.records(CorporateActionsAnnounced, instruments)
+    def actions(
+        self, instruments: Set[str] | None, *, as_other: bool = False
+    ) -> list[tuple[CorporateAction, int]]:
+        """Those of these instruments, or `as_other` naming them, with their seqs. None is cancelled."""
+
+        def standing(ids: Set[str] | None) -> list[tuple[CorporateAction, int]]:
+            return [
+                pair
+                for pair in self.knowledge.records(CorporateActionsAnnounced, ids).values()
+                if instruments is None
+                or pair[0].instrument in instruments
+                or (as_other and pair[0].other in instruments)
+            ]
+
+        found, names, select = standing(instruments), instruments, self.knowledge.prefix.select
         if instruments is not None:
             # An amendment may name another instrument, and a cancellation none.
-            names = {*instruments, *(action.action_id for action, _ in found)}
-            select = self.knowledge.prefix.select
-            if len(select(CorporateActionsAnnounced, names)) > 1:
-                found = self.records(CorporateActionsAnnounced, names)
-            else:
-                self.reads.records.append((CorporateActionsAnnounced, names))
-        return [
-            pair
-            for pair in found
-            if pair[0].action != CANCEL and (instruments is None or pair[0].instrument in instruments)
-        ]
+            names = {*instruments, *[action.action_id for action, _ in found]}
+            if len(select(CorporateActionsAnnounced, names)) > len(
+                select(CorporateActionsAnnounced, instruments)
+            ):
+                found = standing(names)
+        self.reads.records.append((CorporateActionsAnnounced, names))
+        return [pair for pair in found if pair[0].action != CANCEL]
 
     def memberships(self, index: str) -> list[tuple[Membership, int]]:
         return sorted(self.records(MembersListed, {index}), key=lambda pair: pair[0].effective)

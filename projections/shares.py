@@ -8,7 +8,7 @@ from indexledger.domain.arrays import Floats, Ints
 from indexledger.domain.equity.market import Market
 from indexledger.domain.events import SeriesDescribed
 from indexledger.domain.ids import field_id
-from indexledger.domain.indices.actions import SPLIT_ADJUSTED, CorporateAction, CorporateActionsAnnounced
+from indexledger.domain.indices.actions import SPLIT_ADJUSTED, CorporateAction
 from indexledger.domain.indices.calendars import FIRST_DAY, Calendar
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.panel import Matrix
@@ -25,11 +25,11 @@ def related(inputs: Inputs, instruments: Iterable[str]) -> tuple[list[str], list
     new = set(instruments)
     while new:
         names |= new
-        own = inputs.actions(new)
-        actions += own
-        linked = {action.other for action, _ in own if action.action in ("rename", "spin-off")}
-        naming = inputs.records(CorporateActionsAnnounced, new)
-        linked.update(action.instrument for action, _ in naming if action.action == "rename")
+        found = inputs.actions(new, as_other=True)
+        actions += [pair for pair in found if pair[0].instrument in new]
+        linking = [action for action, _ in found if action.other]
+        linked = {action.other for action in linking if action.action in ("rename", "spin-off")}
+        linked.update(action.instrument for action in linking if action.action == "rename")
         new = linked - names
     return sorted(names), actions
 

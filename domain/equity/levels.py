@@ -64,18 +64,21 @@ class Run:
         market, determined = self.market, self.market.row_of(target.determined)
         quantities = np.zeros(len(market.ids))
         names = _Names(market, determined, market.row_of(target.effective))
-        for name, weight in zip(target.instruments, target.weights.tolist(), strict=True):
-            column = names.column(name)
-            if column in names.gone:
-                self.notes.append(f"{name} is left out from {iso(target.effective)}: {names.gone[column]}")
-            elif weight:
-                close = market.close[determined, column] if determined >= 0 else np.nan
-                if not close > 0:
-                    raise InvalidInputError(
-                        f"{name} joins on {iso(target.effective)} (seq {target.seq}), and has no close above "
-                        f"zero on or before {iso(target.determined)}"
-                    )
-                quantities[column] = 1 if market.is_price_weighted else quantities[column] + weight / close
+        columns = np.array([names.column(name) for name in target.instruments], np.int64)
+        is_gone = np.isin(columns, list(names.gone))
+        for at in np.flatnonzero(is_gone).tolist():
+            cause = names.gone[columns[at]]
+            self.notes.append(f"{target.instruments[at]} is left out from {iso(target.effective)}: {cause}")
+        joining = np.flatnonzero(~is_gone & (target.weights > 0))
+        closes = market.close[determined, columns[joining]] * (1 if determined >= 0 else np.nan)
+        if not (closes > 0).all():
+            raise InvalidInputError(
+                f"{target.instruments[joining[np.argmin(closes > 0)]]} joins on {iso(target.effective)} "
+                f"(seq {target.seq}), and has no close above zero on or before {iso(target.determined)}"
+            )
+        np.add.at(quantities, columns[joining], target.weights[joining] / closes)
+        if market.is_price_weighted:
+            quantities = np.sign(quantities)
         holdings = Holdings(market, quantities, determined, self._is_in_universe)
         for _ in holdings.carry_to(row):
             pass

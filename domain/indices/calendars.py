@@ -5,6 +5,7 @@ A day is its ordinal, which is also its period code.
 
 from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ WEEKDAYS = "weekdays"
 FIRST_DAY, LAST_DAY = date(1950, 1, 1).toordinal(), date(2100, 12, 31).toordinal()
 
 
+@lru_cache(maxsize=2**16)
 def iso(day: int) -> str:
     return date.fromordinal(day).isoformat()
 
