@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from attrs import field, frozen
 
-from indexledger.domain.arrays import Floats, Mask
+from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.equity.holdings import Holdings, Span
 from indexledger.domain.equity.market import LEAVING, Market
 from indexledger.domain.equity.rules import VARIANTS
@@ -64,7 +64,7 @@ class Run:
         market, determined = self.market, self.market.row_of(target.determined)
         quantities = np.zeros(len(market.ids))
         names = _Names(market, determined, market.row_of(target.effective))
-        columns = np.array([names.column(name) for name in target.instruments], np.int64)
+        columns = names.columns(target.instruments)
         is_gone = np.isin(columns, list(names.gone))
         for at in np.flatnonzero(is_gone).tolist():
             cause = names.gone[columns[at]]
@@ -168,10 +168,9 @@ class _Names:
                 if step.action.action in LEAVING and row <= determined and not trades_on.any():
                     self.gone[step.column] = f"it left the market by {step.action.action_id}"
 
-    def column(self, name: str) -> int:
-        column = self._market.column_of[name]
-        for _ in self._moved:
-            if column not in self._moved:
-                break
-            column = self._moved[column]
-        return column
+    def columns(self, names: Sequence[str]) -> Ints:
+        columns = np.fromiter(map(self._market.column_of.__getitem__, names), np.int64, len(names))
+        for at in np.flatnonzero(np.isin(columns, list(self._moved))).tolist():
+            for _ in self._moved:
+                columns[at] = self._moved.get(int(columns[at]), columns[at])
+        return columns
