@@ -51,8 +51,9 @@ _FOR_A_COMMIT = """
 
 
 class PostgresStore:
-    def __init__(self, address: Address) -> None:
-        self.name = str(address)
+    def __init__(self, url: str) -> None:
+        address = Address.parse(url)
+        self.name, self.location = str(address), url
         self._what = f"the ledger {self.name}"
         self._address = address
         self._table = Identifier(address.schema, TABLE).as_string()
@@ -62,7 +63,7 @@ class PostgresStore:
 
     @classmethod
     def open(cls, url: str) -> Self:
-        store = cls(Address.parse(url))
+        store = cls(url)
         try:
             if not store._exists():
                 raise NotFoundError(
@@ -77,7 +78,7 @@ class PostgresStore:
     @contextmanager
     def creating(cls, url: str) -> Iterator[Self]:
         """An empty store to fill. Others see it only once it is whole."""
-        store = cls(Address.parse(url))
+        store = cls(url)
         schema = store._address.schema
         with translated(store._what), connect(store._address) as draft, draft.transaction():
             store._draft = draft
@@ -92,7 +93,7 @@ class PostgresStore:
 
     @classmethod
     def refuse_existing(cls, url: str) -> None:
-        store = cls(Address.parse(url))
+        store = cls(url)
         try:
             store._refuse_existing()
         finally:

@@ -76,6 +76,7 @@ class SQLiteStore:
     def __init__(self, path: Path, name: str, mode: str) -> None:
         self.name = name
         self._path = path.resolve()
+        self.location = str(self._path)
         self._connect(mode)
 
     def _connect(self, mode: str) -> None:
@@ -223,7 +224,9 @@ class SQLiteStore:
                 self._connect(mode)
 
     def _select(self, statement: str, *parameters: object) -> list[Any]:
-        with self._translated(), self._datastore.transaction(commit=False) as cursor:
+        # One statement is a transaction of its own.
+        connecting = self._datastore.get_connection(commit=False)
+        with self._translated(), connecting as connection, connection.cursor() as cursor:
             cursor.execute(statement, parameters)
             return list(cursor.fetchall())
 

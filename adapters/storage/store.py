@@ -41,6 +41,10 @@ class Store(Protocol):
     def name(self) -> str:
         """For messages. It never holds a password."""
 
+    @property
+    def location(self) -> str:
+        """For another process to open it by. It may hold a password."""
+
     def fronts(self, after: int, limit: int, front_bytes: int) -> list[Row]:
         """Rows in order of seq, each with at most the first `front_bytes` of its state."""
 

@@ -7,26 +7,33 @@ import threading
 import time
 from collections.abc import Iterator
 from datetime import date, timedelta
+from itertools import pairwise
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from benchmarks.measuring import Row, duration, run_command
 from benchmarks.workload import write_prices
 from indexledger import Ledger
+from indexledger._usecases.committing import Write
+from indexledger.adapters.storage import envelope
+from indexledger.domain.events import PricesPublished
+from indexledger.domain.instants import end_of_day
+from indexledger.domain.observations import Observations
 from local_postgres import LocalPostgres
 
-_COMMITS, _LONG_LOG, _IDS = 500, 10_000, 20
+_COMMITS, _LONG_LOG, _IDS = 300, 10_000, 20
+_FIRST_DAY = date(1950, 1, 1)
 _FORMS = {"events": (), "changes": ("--changes",)}
 
 
 def run(folder: Path, scale: float) -> Iterator[Row]:
     long_log = max(400, round(_LONG_LOG * scale))
     with Ledger.create(folder / "log.db") as ledger:
-        for day in range(long_log):
-            _record_day(ledger, folder, day)
-            if day + 1 in (long_log // 4, long_log):
-                ledger.backup(folder / f"{day + 1}.db")
+        for first, end in pairwise((0, long_log // 4, long_log)):
+            _append_days(ledger, range(first, end))
+            ledger.backup(folder / f"{end}.db")
         with LocalPostgres() as server:
             ledger.backup(url := server.new_location())
             for store, location in (("SQLite", str(folder / "log.db")), ("PostgreSQL", url)):
@@ -55,8 +62,28 @@ def run(folder: Path, scale: float) -> Iterator[Row]:
         yield Row(f"`export` of {rows:,} prices to {name}", f"{duration(seconds)}, {peak / 1e6:.0f} MB")
 
 
+def _append_days(ledger: Ledger, numbers: range) -> None:
+    """A commit for each day, written straight to the store, since importing so many files takes minutes."""
+    log, ids, rows = ledger._session.log, [f"S{at}:close" for at in range(_IDS)], []
+    head = log.entries()[-1]
+    for number in numbers:
+        day = _FIRST_DAY + timedelta(number)
+        prices = Observations.of(
+            ids,
+            series=np.arange(_IDS),
+            period=day.toordinal(),
+            known_at=end_of_day(day, ZoneInfo("UTC")),
+            coefficient=100 + number % 97,
+        )
+        rows += envelope.wrap(
+            [PricesPublished(prices)], Write().provenance(), head, head.header.recorded_at + 1
+        )
+        head = envelope.StoredEntry(rows[-1], log.state)
+    log.store.append(rows)
+
+
 def _record_day(ledger: Ledger, folder: Path, number: int) -> None:
-    day = date(1950, 1, 1) + timedelta(number)
+    day = _FIRST_DAY + timedelta(number)
     rows = [f"S{at},{day},{100 + number % 97}.{at}\n" for at in range(_IDS)]
     (path := folder / "day.csv").write_text("".join(["instrument,date,close\n", *rows]))
     ledger.import_file(path, known_at="period")
