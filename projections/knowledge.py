@@ -1,5 +1,6 @@
 """What was known at one moment, according to one prefix of the log."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Set
 from typing import cast
 from zoneinfo import ZoneInfo
@@ -7,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from attrs import frozen
 
+from indexledger.domain.arrays import Ints, spans
 from indexledger.domain.entries import Entry
 from indexledger.domain.events import RecordsStated, RecordT, ValuesStated
 from indexledger.domain.instants import END_OF_TIME
@@ -33,12 +35,17 @@ class Knowledge:
     ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
         """Each event's rows for these series and periods, in order of seq. Whole-vintage rows always come."""
 
+        # A daily feed names the same ids day after day.
+        positions: dict[str, Ints] = {}
+
         def stated(entry: Entry) -> tuple[Entry, ValuesStated, Observations]:
             event = cast(ValuesStated, self.prefix.event_of(entry))
             rows = rows_near(event, periods, self.as_of) if periods else event.observations
+            if (wanted := positions.get(entry.header.ids_sha256)) is None:
+                wanted = positions[entry.header.ids_sha256] = _positions(rows.ids, ids)
+            if len(wanted) < len(rows.ids):
+                rows = _of_series(rows, wanted)
             keep = np.ones(len(rows), np.bool_)
-            if not all(map(ids.__contains__, rows.ids)):
-                keep = np.fromiter(map(ids.__contains__, rows.ids), np.bool_, len(rows.ids))[rows.series]
             if entry.header.known_to > self.as_of:
                 keep &= rows.known_at <= self.as_of
             if periods and not entry.header.speaks_only_of(periods):
@@ -46,7 +53,7 @@ class Knowledge:
             return entry, event, rows if keep.all() else rows[keep]
 
         entries = self.prefix.select(ValuesStated, ids, self.as_of, periods)
-        is_heavy = len(entries) > 2 and sum(each.size for each in entries) > _HEAVY_BYTES * len(entries)
+        is_heavy = len(entries) > 2 and self.prefix.bytes_to_decode(entries) > _HEAVY_BYTES * len(entries)
         yield from (each for each in threads.mapped(stated, entries, is_heavy=is_heavy) if len(each[2]))
 
     def records(
@@ -62,3 +69,21 @@ class Knowledge:
                     if key not in standing or standing[key][0].known_at <= record.known_at:
                         standing[key] = record, seq
         return standing
+
+
+def _positions(held: tuple[str, ...], wanted: Set[str]) -> Ints:
+    """Of the wanted ids among those held, which are sorted."""
+    if len(wanted) * 16 < len(held):
+        found = [at for name in wanted if held[(at := bisect_left(held, name)) : at + 1] == (name,)]
+        return np.array(sorted(found), np.int32)
+    is_wanted = np.fromiter(map(wanted.__contains__, held), np.bool_, len(held))
+    return np.flatnonzero(is_wanted).astype(np.int32)
+
+
+def _of_series(rows: Observations, wanted: Ints) -> Observations:
+    """Each series' rows stand together, so the others are never looked at."""
+    starts, ends = (np.searchsorted(rows.series, wanted, side) for side in ("left", "right"))
+    if np.array_equal(starts[1:], ends[:-1]) and len(wanted) and 2 * (ends[-1] - starts[0]) > len(rows):
+        return rows[starts[0] : ends[-1]]
+    # A copy, since a slice would keep all of the event in memory.
+    return rows[spans(starts, ends - starts)]

@@ -8,7 +8,7 @@ from itertools import repeat
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.arrays import Floats, Ints, Mask, distinct, run_ends
+from indexledger.domain.arrays import Floats, Ints, Mask, run_ends
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
@@ -87,12 +87,12 @@ def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[int, int]
     for _, _, stated in knowledge.statements(wanted.names, periods):
         columns = wanted.of(stated.ids)
         if len(rows := _latest_of(stated, frequency, columns, last_vintage)):
-            parts.append(_Part(columns, rows, int(rows.period.min()), int(rows.period.max())))
+            parts.append(_Part.of(rows, columns))
     first = min((part.first for part in parts), default=0)
     is_used = np.zeros(max((part.last for part in parts), default=-1) + 1 - first, np.bool_)
     for part in parts:
         if not is_used[part.first - first : part.last - first + 1].all():
-            is_used[distinct(part.rows.period) - first] = True
+            is_used[part.period - first] = True
     codes, row_of = np.flatnonzero(is_used) + first, np.cumsum(is_used) - 1
     if len(codes) * len(ids) > MOST_CELLS:
         raise InvalidInputError(
@@ -100,45 +100,85 @@ def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[int, int]
             f"{MOST_CELLS:,} cells. Ask for fewer series or periods"
         )
     # Series by series in memory, which is the order of the rows in an event.
-    values = np.full(len(ids) * len(codes), np.nan)
+    values = np.full((len(ids), len(codes)), np.nan)
     has_vintages = bool((last_vintage > -END_OF_TIME).any())
 
     def cells_of(part: _Part) -> Ints:
-        cells: Ints = row_of.take(part.rows.period - first)
-        cells += (part.columns * len(codes)).take(part.rows.series)
+        cells: Ints = part.column * len(codes) + row_of.take(part.period - first)
         return cells
+
+    is_restated = np.zeros(values.shape, np.bool_)
+    overlapping = list(_overlapping(parts, len(ids)))
+    for part in overlapping:
+        is_restated.reshape(-1)[cells_of(part)] = True
+    restated = np.flatnonzero(is_restated) if overlapping else np.zeros(0, np.int64)
 
     def written(part: _Part) -> tuple[Ints, Ints, Floats]:
         """Gives back the rows that another event may also speak of."""
-        cells, floats, known_at = cells_of(part), part.rows.floats(), part.rows.known_at
+        floats, days = part.floats, slice(row_of[part.first - first], row_of[part.last - first] + 1)
         if has_vintages:
-            floats[known_at < last_vintage[part.columns][part.rows.series]] = np.nan
-        values[cells] = floats
-        again = np.flatnonzero(is_restated.take(cells)) if len(restated) else cells[:0]
-        return cells[again], known_at[again], floats[again]
+            floats[part.known_at < last_vintage[part.column]] = np.nan
+        if floats.shape[1:] == (days.stop - days.start,):
+            values[part.column[:, 0], days] = floats
+            series, day = np.divmod(np.flatnonzero(is_restated[part.column[:, 0], days]), floats.shape[1])
+            cells = part.column[series, 0] * len(codes) + days.start + day
+            return cells, np.broadcast_to(part.known_at, floats.shape)[series, day], floats[series, day]
+        cells = cells_of(part)
+        values.reshape(-1)[cells] = floats
+        again = is_restated.take(cells)
+        return cells[again], np.broadcast_to(part.known_at, floats.shape)[again], floats[again]
 
-    is_restated = np.zeros(len(values), np.bool_)
-    for part in _overlapping(parts, len(ids)):
-        is_restated[cells_of(part)] = True
-    restated = np.flatnonzero(is_restated)
     latest, standing = np.full(len(restated), -END_OF_TIME), np.zeros(len(restated))
-    is_heavy = sum(len(part.rows) for part in parts) > _ROWS_WORTH_A_THREAD * max(len(parts), 8)
+    is_heavy = sum(part.floats.size for part in parts) > _ROWS_WORTH_A_THREAD * max(len(parts), 20)
     for cells, known_at, floats in mapped(written, parts, is_heavy=is_heavy):
-        at = np.searchsorted(restated, cells)
-        is_newer = known_at >= latest[at]
-        latest[at[is_newer]], standing[at[is_newer]] = known_at[is_newer], floats[is_newer]
-    values[restated] = standing
-    return Matrix.of_series(codes, ids, values.reshape(len(ids), len(codes)), np.ones(len(codes), np.bool_))
+        if len(cells):
+            at = np.searchsorted(restated, cells)
+            is_newer = known_at >= latest[at]
+            latest[at[is_newer]], standing[at[is_newer]] = known_at[is_newer], floats[is_newer]
+    values.reshape(-1)[restated] = standing
+    return Matrix.of_series(codes, ids, values, np.ones(len(codes), np.bool_))
 
 
 @frozen(eq=False)
 class _Part:
-    """One event's rows, the column of each of its ids, and its first and last period."""
+    """One event's rows, with its first and last period. The other arrays broadcast to `floats`."""
 
-    columns: Ints
-    rows: Observations
+    column: Ints
+    period: Ints
+    known_at: Ints
+    floats: Floats
     first: int
     last: int
+
+    @classmethod
+    def of(cls, rows: Observations, columns: Ints) -> "_Part":
+        """Where every series has the same periods, it is a block of series x periods."""
+        length = int(np.searchsorted(rows.series, rows.series[0], side="right"))
+        if (
+            len(rows) % length
+            or length == 1
+            or not _repeats(rows.period, length)
+            or not _are_runs(rows.series, length)
+        ):
+            span = int(rows.period.min()), int(rows.period.max())
+            return cls(columns.take(rows.series), rows.period, rows.known_at, rows.floats(), *span)
+        period, known_at = rows.period[:length].copy(), rows.known_at.reshape(-1, length)
+        return cls(
+            columns[rows.series[::length], None],
+            period,
+            known_at[0].copy() if _repeats(rows.known_at, length) else known_at,
+            rows.floats().reshape(-1, length),
+            int(period[0]),
+            int(period[-1]),
+        )
+
+
+def _repeats(column: Ints, length: int) -> bool:
+    return np.array_equal(column[length:], column[:-length])
+
+
+def _are_runs(series: Ints, length: int) -> bool:
+    return np.array_equal(series[::length], series[length - 1 :: length])
 
 
 class _Columns:
@@ -165,7 +205,8 @@ def _overlapping(parts: Sequence[_Part], width: int) -> Iterator[_Part]:
     """Those that go back over periods that an earlier one reached for any of their series."""
     reached = np.full(width, -1)
     for part in parts:
-        own = part.columns[part.columns >= 0]
+        own = part.column.ravel()
+        own = own[run_ends(own)]
         if reached[own].max() >= part.first:
             yield part
         reached[own] = np.maximum(reached[own], part.last)

@@ -10,19 +10,24 @@ from indexledger.domain.entries import Entry
 from indexledger.domain.errors import NewerFormatError, NotFoundError, quoted
 from indexledger.domain.events import Event, ImportVoided, LedgerCreated, LedgerSealed
 from indexledger.domain.instants import END_OF_TIME, shown, zone_named
-from indexledger.domain.topics import EVENT_TYPES
+from indexledger.projections.shelves import Shelves
 
 EventT = TypeVar("EventT", bound=Event)
 
 
 # Stored bytes. Decoded, they take up to thirty times as much.
 _KEPT_BYTES = 24 * 2**20
+# After this many more entries, all are shelved afresh.
+_LONGEST_TAIL = 512
 
 
 class _Kept:
     def __init__(self) -> None:
         self._events: dict[str, Event] = {}
         self._size = 0
+
+    def __contains__(self, entry: Entry) -> bool:
+        return entry.hash in self._events
 
     def event(self, entry: Entry) -> Event:
         if (event := self._events.get(entry.hash)) is None:
@@ -34,16 +39,30 @@ class _Kept:
 
 
 class Prefix:
-    def __init__(self, entries: Sequence[Entry], kept: "_Kept | None" = None) -> None:
+    def __init__(self, entries: Sequence[Entry]) -> None:
         self.entries = entries
-        self._kept = kept
+        self._kept: _Kept | None = None
+        # They may be another prefix's, and are right for this one's first `_shelved` entries.
+        self._shelves, self._shelved = Shelves(entries), len(entries)
 
     def keeping(self) -> "Prefix":
         """The same log, for work that reads it over and over: decoded events are kept, within a budget."""
-        return self if self._kept else Prefix(self.entries, _Kept())
+        if self._kept:
+            return self
+        other = self.with_entries(self.entries)
+        other._kept = _Kept()
+        return other
 
     def followed_by(self, entries: Sequence[Entry]) -> "Prefix":
-        return Prefix([*self.entries, *entries], self._kept)
+        return self.with_entries((*self.entries, *entries)) if entries else self
+
+    def with_entries(self, entries: Sequence[Entry]) -> "Prefix":
+        """More or fewer of the same log. What this one has sorted and kept serves that one too."""
+        other = Prefix(entries)
+        other._kept = self._kept
+        if self._shelved and len(entries) - self._shelved <= _LONGEST_TAIL:
+            other._shelves, other._shelved = self._shelves, min(self._shelved, len(entries))
+        return other
 
     @property
     def head(self) -> Entry:
@@ -74,7 +93,7 @@ class Prefix:
         """Only the commits complete at `seq`."""
         header = self.entry(seq).header
         complete = seq if header.commit_last == seq else header.commit_first - 1
-        return self if complete == self.seq else Prefix(self.entries[:complete], self._kept)
+        return self if complete == self.seq else self.with_entries(self.entries[:complete])
 
     def recorded_by(self, instant: int) -> "Prefix":
         count = bisect_right(self.entries, instant, key=lambda entry: entry.header.recorded_at)
@@ -89,7 +108,7 @@ class Prefix:
     @cached_property
     def voided_by(self) -> dict[int, int]:
         """The seq of each voided event, and of the event that voided it."""
-        voids = [(entry.seq, cast(ImportVoided, entry.event())) for entry in self._of_type(ImportVoided)]
+        voids = [(entry.seq, cast(ImportVoided, entry.event())) for entry in self._select(ImportVoided)]
         return {seq: by for by, void in voids for seq in range(void.first_seq, void.last_seq + 1)}
 
     @cached_property
@@ -104,14 +123,8 @@ class Prefix:
         periods: tuple[int, int] | None = None,
     ) -> list[Entry]:
         """The entries, not voided, that may hold such facts, judged from their headers and ids alone."""
-        return [
-            entry
-            for entry in self._of_type(event_type)
-            if entry.header.known_from <= known_by
-            and (periods is None or entry.header.may_speak_of(periods))
-            and entry.seq not in self.voided_by
-            and (ids is None or entry.touches(ids))
-        ]
+        found, voided = self._select(event_type, ids, known_by, periods), self.voided_by
+        return [entry for entry in found if entry.seq not in voided] if voided else found
 
     def events(
         self,
@@ -126,19 +139,32 @@ class Prefix:
     def event_of(self, entry: Entry) -> Event:
         return self._kept.event(entry) if self._kept else entry.event()
 
-    def _of_type(self, event_type: type[Event]) -> list[Entry]:
-        groups = [found for kind, found in self._by_type.items() if issubclass(kind, event_type)]
-        return sorted((entry for group in groups for entry in group), key=lambda entry: entry.header.seq)
+    def bytes_to_decode(self, entries: Sequence[Entry]) -> int:
+        return sum(entry.size for entry in entries if not (self._kept and entry in self._kept))
+
+    def _select(
+        self,
+        event_type: type[Event],
+        ids: Set[str] | None = None,
+        known_by: int = END_OF_TIME,
+        periods: tuple[int, int] | None = None,
+    ) -> list[Entry]:
+        found: list[Entry] = []
+        for shelves, through in self._parts:
+            found += shelves.of(event_type).select(through, ids, known_by, periods)
+        return found
 
     @cached_property
-    def _by_type(self) -> dict[type[Event], list[Entry]]:
-        groups: dict[type[Event], list[Entry]] = {}
-        for entry in self.entries:
+    def _parts(self) -> list[tuple[Shelves, int]]:
+        """Each with the last seq that counts."""
+        parts = [(self._shelves, self.entries[self._shelved - 1].seq)]
+        if tail := self.entries[self._shelved :]:
+            parts.append((Shelves(tail), self.seq))
+        for shelves, through in parts:
             # An unknown event could change any answer, so it is never skipped.
-            if entry.header.topic not in EVENT_TYPES:
+            if (entry := shelves.first_unknown) and entry.seq <= through:
                 raise NewerFormatError(
                     f"seq {entry.seq} is a {quoted(entry.header.topic)} event, which this release doesn't "
                     f"know. Upgrade indexledger, or read with --at-seq {entry.header.commit_first - 1}"
                 )
-            groups.setdefault(EVENT_TYPES[entry.header.topic], []).append(entry)
-        return groups
+        return parts

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -25,3 +26,15 @@ def mapped(work: Callable[[T], R], items: Iterable[T], *, is_heavy: bool) -> Ite
                 yield ahead.popleft().result()
         while ahead:
             yield ahead.popleft().result()
+
+
+@contextmanager
+def beside(work: Callable[[], R], *, is_heavy: bool) -> Iterator[Callable[[], R]]:
+    """Gives a function that waits for the result."""
+    if not is_heavy:
+        yield work
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(work).result

@@ -13,6 +13,7 @@ from indexledger.adapters.readers.thirty_seconds import read_thirty_seconds
 from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.decimals import LARGEST_EXPONENT, MOST_DIGITS
 from indexledger.domain.errors import counted, quoted
+from indexledger.projections.threads import mapped
 
 MISSING_MARKS = ("na", "n/a", "#n/a", "null", ".", "..", "...", ":", "-")
 _SPACES = " '\u00a0\u202f\u2009\u2019"
@@ -101,15 +102,20 @@ def _read_plain(cells: pl.Series) -> Numbers | None:
         & ~text.str.starts_with(".+")
     )
     coefficient, exponent = np.empty(len(cells), np.int64), np.empty(len(cells), np.int8)
-    for start in range(0, len(cells), _CHUNK):
+
+    def is_read(start: int) -> bool:
         chunk = cells.slice(start, _CHUNK).to_frame().lazy()
         read = chunk.select(
             digits=digits.fill_null(0), places=places, ok=is_plain.fill_null(text.is_null())
         ).collect()
         if not read["ok"].all():
-            return None
+            return False
         coefficient[start : start + _CHUNK] = read["digits"].to_numpy()
         exponent[start : start + _CHUNK] = -read["places"].cast(pl.Int8).to_numpy()
+        return True
+
+    if not all(mapped(is_read, range(0, len(cells), _CHUNK), is_heavy=len(cells) > 2 * _CHUNK)):
+        return None
     return Numbers(cells.is_not_null().to_numpy(), coefficient, exponent)
 
 

@@ -1,8 +1,8 @@
 """Imported values against the ledger's: which are repeats, which conflict, and what they change."""
 
-import os
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -15,10 +15,11 @@ from indexledger.domain import arrays
 from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.errors import ConflictError, InvalidInputError
 from indexledger.domain.instants import END_OF_TIME, UNDATED, shown
-from indexledger.domain.observations import COLUMN_TYPES, MOST_FLAGS, Observations
+from indexledger.domain.observations import MOST_FLAGS, Observations
 from indexledger.projections.history import Change, History
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
+from indexledger.projections.sorting import MOST_IDS, are_in_order, by_series
 
 ROWS_AN_EVENT = 2**18
 REPLACE_ADVICE = (
@@ -38,7 +39,6 @@ class ValueAdmission:
         rows = Observations.joined([reading.observations for reading in readings])
         if len(rows.flags) > MOST_FLAGS:
             raise InvalidInputError(f"the files have more than {MOST_FLAGS:,} different flags")
-        self._origin: Ints = np.arange(len(rows), dtype=np.int32)
         self._stated = rows.known_at
         self._rows = evolve(rows, known_at=present.settled(rows.known_at, self._place))
         self._load_held()
@@ -50,6 +50,11 @@ class ValueAdmission:
         )
         self.is_dated_today = bool((self._stated == present.today).any())
         self._compare()
+
+    @cached_property
+    def _origin(self) -> Ints:
+        """Each row's position among those of all the readings."""
+        return np.arange(self._ends[-1], dtype=np.int32)
 
     def has_news(self) -> Mask:
         """For each reading, whether it states anything that the ledger lacks."""
@@ -97,46 +102,34 @@ class ValueAdmission:
 
     def _take(self, rows: Ints) -> None:
         is_as_stated = self._stated is self._rows.known_at
-        if len(rows) > ROWS_AN_EVENT:
-            self._rows, self._origin = _taken_in_parallel(self._rows, self._origin, rows)
-        else:
-            self._rows, self._origin = self._rows[rows], self._origin[rows]
+        self._rows, self._origin = self._rows[rows], self._origin[rows]
         self._stated = self._rows.known_at if is_as_stated else self._stated[rows]
 
     def _sort(self) -> None:
         """Most files run in order of time, so a quick sort by series alone often does."""
-        if _are_in_order(self._rows):
+        if are_in_order(self._rows):
             return
-        if len(self._rows.ids) <= 2**16:
-            self._take(np.argsort(self._rows.series.astype(np.uint16), kind="stable"))
-        if not _are_in_order(self._rows):
+        if len(self._rows.ids) <= MOST_IDS:
+            is_as_stated = self._stated is self._rows.known_at
+            self._rows, self._origin = by_series(self._rows)
+            self._stated = self._rows.known_at if is_as_stated else self._stated[self._origin]
+        if not are_in_order(self._rows):
             self._take(arrays.order_by(self._rows.keys(), self._rows.known_at))
 
     def _load_held(self) -> None:
         rows, knowledge = self._rows, Knowledge(self._prefix)
-        found = list(knowledge.statements(set(rows.ids), rows.period_range())) if len(rows) else []
-        flags = tuple(sorted({*rows.flags, *(flag for *_, held in found for flag in held.flags)}))
+        found, todays, wanted = [], set[int](), _Keys(rows)
+        for entry, event, held in (
+            knowledge.statements(set(rows.ids), rows.period_range()) if len(rows) else ()
+        ):
+            found.append((entry.seq, wanted.among(held)))
+            todays.update(event.read_as_today)
+        flags = tuple(sorted({*rows.flags, *(flag for _, held in found for flag in held.flags)}))
         self._rows = rows.relabelled(rows.ids, flags)
-        self._statements = [(entry.seq, held.relabelled(rows.ids, flags)) for entry, _, held in found]
-        self._todays = sorted({instant for _, event, _ in found for instant in event.read_as_today})
-        if self._statements:
-            self._keep_held_rows_for_these_keys()
+        self._statements = [(seq, held.relabelled(rows.ids, flags)) for seq, held in found]
+        self._todays = sorted(todays)
         # An implied withdrawal can move when a release is filled in, so stating it is news.
         self._held = History.folded(self._statements, only_stated=True)
-
-    def _keep_held_rows_for_these_keys(self) -> None:
-        """A few corrections scattered over a long history need only a few of its rows."""
-        keys = arrays.distinct(self._rows.keys())
-        relevant = []
-        for seq, held in self._statements:
-            keep, held_keys = held.is_whole_vintage(), held.keys()
-            near = keys[np.searchsorted(keys, held_keys[0]) : np.searchsorted(keys, held_keys[-1], "right")]
-            first = np.searchsorted(held_keys, near)
-            keep[arrays.spans(first, np.searchsorted(held_keys, near, "right") - first)] = True
-            if self._rows.is_whole_vintage().any():
-                keep |= arrays.position_in(keys, held.vintage_keys()) >= 0
-            relevant.append((seq, held[keep]))
-        self._statements = relevant
 
     def _held_at(self, rows: Observations) -> Ints:
         held = self._held.facts
@@ -178,10 +171,11 @@ class ValueAdmission:
     def _drop_duplicates(self) -> Ints:
         """The origins of the rows dropped."""
         is_first = arrays.run_starts(self._rows.series, self._rows.period, self._rows.known_at)
+        if is_first.all():
+            return np.zeros(0, np.int32)
         dropped = self._origin[~is_first]
-        if not is_first.all():
-            self._refuse_two_values(np.flatnonzero(~(is_first & np.roll(is_first, -1))))
-            self._take(np.flatnonzero(is_first))
+        self._refuse_two_values(np.flatnonzero(~(is_first & np.roll(is_first, -1))))
+        self._take(np.flatnonzero(is_first))
         return dropped
 
     def _compare(self) -> None:
@@ -255,8 +249,10 @@ class ValueAdmission:
         # Each reading stands in for a future event, so that the fold says what each one changes.
         base, readings = self._prefix.seq + 1, len(self._ends)
         if not self._statements and readings == 1:
+            if self._rows.has_value().all() and arrays.run_starts(self._rows.series, self._rows.period).all():
+                return np.array([[len(self._rows) * (change is Change.FIRST) for change in Change]])
             # In pieces, so that the fold's columns stay small.
-            pieces = (History.folded([(0, rows)]) for rows in _by_series(self._rows))
+            pieces = (History.folded([(0, rows)]) for rows in _whole_series(self._rows))
             return sum((piece.tally(piece.seq, 1) for piece in pieces), np.zeros((1, len(Change)), np.int64))
         new = [(base, self._rows)]
         if readings > 1:
@@ -283,29 +279,36 @@ class ValueAdmission:
         return evolve(added, change=change)
 
 
-def _taken_in_parallel(whole: Observations, origin: Ints, rows: Ints) -> tuple[Observations, Ints]:
-    """Gathering waits on memory, and numpy lets other threads run meanwhile."""
-    columns = {name: getattr(whole, name) for name in COLUMN_TYPES} | {"origin": origin}
+class _Keys:
+    """A few corrections scattered over a long history need only a few of its rows."""
 
-    def taken(column: Ints) -> Ints:
-        return np.broadcast_to(column[0], len(rows)) if column.strides == (0,) else column.take(rows)
+    def __init__(self, rows: Observations) -> None:
+        self._rows = rows
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        gathered = dict(zip(columns, pool.map(taken, columns.values()), strict=True))
-    origin = gathered.pop("origin")
-    return Observations(whole.ids, whole.flags, **gathered), origin
+    @cached_property
+    def _keys(self) -> Ints:
+        return arrays.distinct(self._rows.keys())
+
+    @cached_property
+    def _has_vintages(self) -> bool:
+        return bool(self._rows.is_whole_vintage().any())
+
+    def among(self, held: Observations) -> Observations:
+        """The held rows that bear on these, over the ids of these."""
+        ids, keys = self._rows.ids, self._keys
+        # Only the stretch of ids that the event can name, since a million would be looked up for each.
+        low, high = bisect_left(ids, held.ids[held.series[0]]), bisect_right(ids, held.ids[held.series[-1]])
+        held = evolve(held, ids=ids, series=held.relabelled(ids[low:high], held.flags).series + low)
+        keep, held_keys = held.is_whole_vintage(), held.keys()
+        near = keys[np.searchsorted(keys, held_keys[0]) : np.searchsorted(keys, held_keys[-1], "right")]
+        first = np.searchsorted(held_keys, near)
+        keep[arrays.spans(first, np.searchsorted(held_keys, near, "right") - first)] = True
+        if self._has_vintages:
+            keep |= arrays.position_in(keys, held.vintage_keys()) >= 0
+        return held[np.flatnonzero(keep)]
 
 
-def _are_in_order(rows: Observations) -> bool:
-    is_tied = np.ones(max(len(rows) - 1, 0), np.bool_)
-    for column in (rows.series, rows.period, rows.known_at):
-        if (is_tied & (column[1:] < column[:-1])).any():
-            return False
-        is_tied &= column[1:] == column[:-1]
-    return True
-
-
-def _by_series(rows: Observations) -> Iterator[Observations]:
+def _whole_series(rows: Observations) -> Iterator[Observations]:
     starts = np.unique(np.searchsorted(rows.series, rows.series[::ROWS_AN_EVENT])).tolist()
     return (rows[start:end] for start, end in pairwise([*starts, len(rows)]))
 
@@ -317,5 +320,14 @@ def in_events(rows: Observations) -> Iterator[Observations]:
         end = min(start + ROWS_AN_EVENT, len(rows))
         if end < len(rows) and rows.series[start] != rows.series[end]:
             end = start + int(np.searchsorted(rows.series[start:end], rows.series[end]))
-        yield rows[start:end].compacted()
+        yield _compacted(rows[start:end])
         start = end
+
+
+def _compacted(rows: Observations) -> Observations:
+    """Without the ids and flags that no row uses. The rows are in order of series."""
+    starts = np.flatnonzero(arrays.run_starts(rows.series))
+    ids = tuple(map(rows.ids.__getitem__, rows.series[starts].tolist()))
+    series = np.repeat(np.arange(len(ids), dtype=np.int32), np.diff(starts, append=len(rows)))
+    rows = evolve(rows, ids=ids, series=series)
+    return rows.compacted() if len(rows.flags) > 1 else rows

@@ -38,8 +38,10 @@ from indexledger.projections.history import COUNTED_CHANGES, Change
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.pending import with_pending
 from indexledger.projections.prefix import Prefix
+from indexledger.projections.threads import beside
 
 _RECORDS_AN_EVENT = 50_000
+_BYTES_WORTH_A_THREAD = 2**24
 
 
 @frozen(kw_only=True)
@@ -153,12 +155,17 @@ def _readings_in(
 ) -> list[tuple[Source, str, Reading]]:
     """A file in an archive has the archive's digest, since that is what was downloaded and can be shown."""
     data = read_bytes(path)
-    digest, found = sha256(data).hexdigest(), []
-    for inner, contents in unpacked(data, str(path), notes):
+    with beside(lambda: sha256(data).hexdigest(), is_heavy=len(data) > _BYTES_WORTH_A_THREAD) as hashed:
+        readings = [
+            (inner, reading)
+            for inner, contents in unpacked(data, str(path), notes)
+            for reading in read_file(contents, f"{path}{inner}", options, notes)
+        ]
+        digest, found = hashed(), []
+    for inner, reading in readings:
         # The folder is left out: it says more about the machine than about the file.
         name = (path.name + inner).encode(errors="backslashreplace").decode()
-        for reading in read_file(contents, f"{path}{inner}", options, notes):
-            found.append((Source(name, digest, reading.layout), f"{path}{inner}", reading))
+        found.append((Source(name, digest, reading.layout), f"{path}{inner}", reading))
     if kept is not None and found:
         name = path.name.encode(errors="backslashreplace").decode()
         kept.append((Source(name, digest, found[0][0].layout), data))
