@@ -1,7 +1,6 @@
 """A request's parameters, worked out from the signature of the method that they go to."""
 
 import inspect
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -19,6 +18,7 @@ WHEN: Declared = {"as_of": (str, None), "at_seq": (Positive, None), "recorded_by
 
 # As on the command line.
 _SPELLED = {"start": "from", "end": "to"}
+# Only these are served. Another might name a path or a cluster, or start processes.
 _MEANINGS = {
     "actor": "Only this actor's. May be repeated.",
     "after": "Start after this seq.",
@@ -33,7 +33,11 @@ _MEANINGS = {
     "change": "Add the percentage change on the period or the year.",
     "changes": "Each commit's effect on values, in place of its events.",
     "correction": "The source is correcting an error.",
+    "date_order": "How to read 03/04/2024.",
+    "decimal": "The decimal mark, if in doubt.",
+    "decision": "Whether to replace the published levels.",
     "dry_run": "Check and report, but record nothing.",
+    "encoding": "A code page other than Windows-1252, such as cp1250.",
     "end": "The last period.",
     "expected": "The day by which the levels would be republished.",
     "field": "A field of market data, such as close. The ids are then instruments.",
@@ -43,6 +47,9 @@ _MEANINGS = {
     "hash": "Refuse unless the event at `after` has this hash.",
     "id": "An id that `list` shows.",
     "ids": "Only this id. May be repeated.",
+    "instrument": "The instrument to explain, or that of a file which names none.",
+    "keep_source": "Store the files themselves too.",
+    "kind": "Only this kind.",
     "known_at": "When it became known. Default: now.",
     "last": "Only the last so many.",
     "limit": "The size of a page: rows, or for the feed, commits.",
@@ -53,37 +60,35 @@ _MEANINGS = {
     "on": "The day after whose close. Default: the last.",
     "period": "One period: 2024, 2024-H1, 2024-Q1, 2024-03 or 2024-03-12.",
     "pro_forma": "Those announced and not yet effective.",
+    "published": "These are an index's earlier official levels.",
     "reason": "Why.",
     "recorded_by": "See only the commits recorded by this date or instant.",
+    "redo": "Supersede that day's rebalance.",
     "replace": "Overrule what is recorded for the same known_at. It needs a reason.",
     "review": "Such as R1.",
     "search": "Only ids and titles that hold this.",
+    "series": "The series, for a file that names none.",
     "since": "Recorded from this date or instant.",
     "start": "The first period.",
     "state": "open, restated, declined, immaterial or superseded.",
+    "summary": "The mean and largest revisions, in place of each.",
     "through": "The last period.",
     "triangle": "A row for each period, and a column for each release.",
     "type": "Only this type of event. May be repeated.",
     "until": "Recorded by this date or instant.",
+    "version": "`first` gives first prints, and `final` the levels whose revision window has closed.",
+    "view": "For an index. Default: published where there is one, else calculated.",
     "which": "A kept file's seq, name or SHA-256.",
 }
 
 
 def declared_by(method: Callable[..., Any], *left_out: str) -> Declared:
-    """Whatever could be a path is left out, so that no request can name one."""
     hints = get_type_hints(method, localns={"View": View})
     return {
         name: (_on_the_wire(hints[name]), ... if given.default is given.empty else given.default)
         for name, given in inspect.signature(method).parameters.items()
-        if name not in ("self", *left_out) and not _may_be_a_path(hints[name])
+        if name in _MEANINGS and name not in left_out
     }
-
-
-def _may_be_a_path(hint: Any) -> bool:
-    kind = get_origin(hint) or hint
-    return (isinstance(kind, type) and issubclass(kind, os.PathLike)) or any(
-        map(_may_be_a_path, get_args(hint))
-    )
 
 
 def _on_the_wire(hint: Any) -> Any:
@@ -105,7 +110,7 @@ class Parameters:
 
     def __init__(self, declared: Declared) -> None:
         self.names = [_SPELLED.get(name, name) for name in declared]
-        self._lists = {name for name, (kind, _) in declared.items() if get_origin(kind) is list}
+        self._lists = {name for name, (kind, _) in declared.items() if kind == list[str]}
         fields: dict[str, Any] = {
             name: (kind, Field(default, alias=_SPELLED.get(name), description=_MEANINGS.get(name)))
             for name, (kind, default) in declared.items()

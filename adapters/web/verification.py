@@ -42,6 +42,11 @@ class Verification:
             return self.last
 
     def repeat(self, stop: threading.Event) -> None:
-        self.run()
-        while not stop.wait(_EVERY.total_seconds()):
-            self.run()
+        """On a thread of its own, under which the ledger may be closed once `stop` is set."""
+        while not stop.is_set():
+            try:
+                self.run()
+            except Exception as fault:
+                if not stop.is_set():
+                    LOG.error("the log could not be verified: %r", fault)
+            stop.wait(_EVERY.total_seconds())

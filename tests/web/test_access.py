@@ -1,4 +1,5 @@
 import asyncio
+import inspect
 import re
 import sqlite3
 from contextlib import closing
@@ -6,6 +7,7 @@ from contextlib import closing
 import httpx
 import pytest
 
+from indexledger import Ledger, View
 from indexledger.adapters.web.app import create_app
 from indexledger.adapters.web.service import Service
 from indexledger.adapters.web.settings import Settings
@@ -149,6 +151,21 @@ def test_no_request_can_name_a_path_of_the_servers(site, tmp_path):
     )
     assert receipt.json()["rows"][0]["file"] == "secret.csv"
     assert "SECRET" in secret.read_text() and not site.ledger.as_of().list("SECRET")
+
+
+def test_the_parameters_that_are_not_served_are_those_that_reach_outside_the_ledger(shared):
+    withheld = set()
+    for operation in (
+        each for path in shared.anyone.get("/openapi.json").json()["paths"].values() for each in path.values()
+    ):
+        name = operation["operationId"].replace("import", "import_file")
+        if method := getattr(Ledger if "requestBody" in operation else View, name, None):
+            bodies = operation.get("requestBody", {"content": {}})["content"].values()
+            served = {each["name"] for each in operation["parameters"]}.union(
+                *(b["schema"]["properties"] for b in bodies)
+            )
+            withheld |= set(inspect.signature(method).parameters) - served
+    assert withheld - {"self", "start", "end"} == {"actor", "cluster", "jobs", "key", "output", "paths"}
 
 
 def test_size_and_rate_have_limits(serve):

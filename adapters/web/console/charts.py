@@ -15,6 +15,7 @@ from indexledger.adapters.scales import tick_labels, ticks
 from indexledger.adapters.web.console.spelling import spelled
 
 _PERIOD_LABELS = 6
+_NARROW_GAP = 33
 _MOST_DOTS = 40
 _PARTS_A_YEAR = {"H": 2, "Q": 4}
 
@@ -37,7 +38,8 @@ class Drawn(NamedTuple):
 class Chart:
     title: str
     levels: Sequence[tuple[float, str]]
-    periods: Sequence[tuple[float, str]]
+    # Each says whether it is left out on a narrow screen.
+    periods: Sequence[tuple[float, str, bool]]
     lines: Sequence[Drawn]
     marks: Sequence[tuple[float, float, Mark]]
     # For the script that reads out the figures under the pointer.
@@ -91,12 +93,15 @@ def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequenc
     )
 
 
-def _labels(x: dict[str, float]) -> list[tuple[float, str]]:
+def _labels(x: dict[str, float]) -> list[tuple[float, str, bool]]:
     """Where periods are missing, labels would crowd, so each keeps its distance from the last."""
-    labels: list[tuple[float, str]] = []
+    labels: list[tuple[float, str, bool]] = []
+    last_major = -math.inf
     for period in list(x)[:: max(1, math.ceil((len(x) - 1) / _PERIOD_LABELS))]:
         if not labels or x[period] - labels[-1][0] >= 75 / _PERIOD_LABELS:
-            labels.append((x[period], period))
+            is_minor = x[period] - last_major < _NARROW_GAP
+            labels.append((x[period], period, is_minor))
+            last_major = last_major if is_minor else x[period]
     return labels
 
 

@@ -14,7 +14,7 @@ from indexledger.adapters.web.problems import problem_of
 _LISTED = 60
 _SECONDS_FOR_LEVELS = 1.5
 _BYTES_A_ROW = 1_000
-_COLUMNS = ("id", "title", "kind", "period", "level", "change_percent", "status")
+_COLUMNS = ("id", "period", "level", "change_percent", "status", "kind", "title")
 
 
 def home(page: Page) -> Response:
