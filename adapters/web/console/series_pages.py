@@ -14,6 +14,7 @@ from indexledger.adapters.web.console.page import Page, attempt
 from indexledger.adapters.web.console.sheets import Links, paged, sections, sheet
 
 _LOOKED_THROUGH = 25
+_VERSIONS = {"first": "first prints", "final": "final levels"}
 _RELEASE_COLUMNS_LEFT_OUT = ("known_at",)
 
 
@@ -40,13 +41,13 @@ def series(page: Page) -> Response:
         return _contract(page, subject)
     name, asked = given["id"], {**_span(page), "version": given["version"], "view": given["view"]}
     levels = page.view.levels(name, **asked, change="period")
-    lines = {_vintage(page.query.get("as_of")): _by_period(levels)}
+    lines = {_vintage(page, page.query.get("as_of")): _by_period(levels)}
     notes, difference = [*levels.notes], None
     if given["against"]:
         then = page.ledger.as_of(given["against"], at_seq=page.view.seq)
         old = attempt(lambda: then.levels(name, **asked))
         notes += [old] if isinstance(old, str) else [note for note in old.notes if note not in notes]
-        lines.setdefault(_vintage(given["against"]), {} if isinstance(old, str) else _by_period(old))
+        lines.setdefault(_vintage(page, given["against"]), {} if isinstance(old, str) else _by_period(old))
         if (given["version"], given["view"]) == ("latest", None):
             difference = attempt(lambda: page.view.diff(name, against=then, **_span(page)))
     return page.render(
@@ -60,8 +61,10 @@ def series(page: Page) -> Response:
     )
 
 
-def _vintage(when: str | None) -> str:
-    return f"As known on {when}" if when else "Latest"
+def _vintage(page: Page, when: str | None) -> str:
+    undated = f"At seq {page.view.seq}" if page.is_of_the_past else "Latest"
+    chosen = (_VERSIONS.get(page.given["version"]), page.given["view"])
+    return ", ".join(filter(None, (f"As known on {when}" if when else undated, *chosen)))
 
 
 def _by_period(levels: Levels) -> dict[str, Decimal]:
