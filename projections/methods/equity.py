@@ -244,7 +244,10 @@ def _withholding(index: EquityIndex, inputs: Inputs, market: Market) -> Floats:
     renames = [
         s for row in market.opening_rows for s in market.openings[row].steps if s.action.action == "rename"
     ]
-    inherited = [(step.action.other, step.action.instrument) for step in renames]
+    inherited: list[tuple[str, str]] = []
+    for step in renames:
+        old, new = step.action.instrument, step.action.other
+        inherited += [*((new, source) for name, source in inherited if name == old), (new, old)]
     for name, source in (*inherited, *((name, name) for name in instruments.ids)):
         for attribute, _ in instruments.versions(source, "withholding"):
             is_ruled = (paid.column == market.column_of[name]) & (

@@ -45,6 +45,13 @@ def test_an_instruments_own_withholding_applies_from_its_day(build, ledger, writ
     assert values(ledger.as_of(), "IX/net") == approx([100, first, first * (81 + 9 * 0.9) / 90])
 
 
+def test_a_withholding_rate_follows_an_instrument_through_two_renames(build, ledger, write):
+    closes = {"A": [100], "B": [None, 100], "C": [None, None, 100, 90]}
+    build(closes, "A,2024-01-02,rename,,,B", "B,2024-01-03,rename,,,C", "C,2024-01-04,dividend,,10,")
+    ledger.import_file(write("instrument,effective,withholding\nA,2024-01-01,0.1\n"))
+    assert values(ledger.as_of(), "IX/net")[-1] == approx(90 + 10 * 0.9)
+
+
 def test_a_split_in_a_suspension_adjusts_the_carried_price(build):
     view = build({"A": [100, None, None, 55], "B": [50] * 4}, "A,2024-01-02,split,2,,")
     assert values(view) == approx([100, 100, 100, 105])
