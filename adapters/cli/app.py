@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Annotated, Any, Literal, TypeVar
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 from typer.exceptions import TyperException
 
 from indexledger import Ledger, LedgerError, Table, __version__
@@ -22,7 +22,21 @@ from indexledger.adapters.passwords import without_passwords
 CommandT = TypeVar("CommandT", bound=Callable[..., Table | None])
 
 
-class _Commands(TyperGroup):
+class _BareFlags:
+    """Typer's help writes <bool> after a flag, as if it took a value."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        for parameter in ctx.command.get_params(ctx):
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        super().format_help(ctx, formatter)  # type: ignore[misc]
+
+
+class _Command(_BareFlags, TyperCommand):
+    pass
+
+
+class _Commands(_BareFlags, TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
@@ -89,7 +103,7 @@ def command(
 
         run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
-        group.command(name, epilog=f"Example: indexledger {example}")(run)
+        group.command(name, cls=_Command, epilog=f"Example: indexledger {example}")(run)
         return function
 
     return register

@@ -15,8 +15,12 @@ from indexledger.adapters.cli.output import emit
 @command("define", "location", "define --example inflation-sensitive-equity > index.toml")
 def define(
     location: str | None,
-    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE.toml...", readable=False)] = None,
-    example: Annotated[str | None, text("--example", "NAME", "Print a ready definition to edit.")] = None,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE.toml...", help="The definitions.", readable=False)
+    ] = None,
+    example: Annotated[
+        str | None, text("--example", "NAME", "Print a ready definition to edit. Any other word lists them.")
+    ] = None,
     **write: Any,
 ) -> Table | None:
     """Record series policies, indices and contracts. Defining one again, changed, makes a new version."""
@@ -67,18 +71,26 @@ def constituents(
     return view.constituents(id, on=on, pro_forma=pro_forma, candidates=candidates)
 
 
-@command("explain", "read", "explain INFL --period 2024-03-14")
+@command("explain", "ledger", "explain INFL --period 2024-03-14")
 def explain(
-    view: View,
+    ledger: Ledger,
     id: options.Id,
     period: Annotated[str, text("--period", "PERIOD", "The level's period, or an adjustment's date.")],
     instrument: Annotated[
         str | None, text("--instrument", "ID", "Only this stock, bond or item, and why it is in or out.")
     ] = None,
     against: Annotated[str | None, text("--against", "WHEN", "Show what has changed it since then.")] = None,
+    against_seq: Annotated[
+        int | None, text("--against-seq", "N", "Or since this seq, as after a replacement or a void.")
+    ] = None,
+    as_of: options.AsOf = None,
+    at_seq: options.AtSeq = None,
+    recorded_by: options.RecordedBy = None,
 ) -> Table:
     """Show how a level came about, down to the events behind its inputs."""
-    return view.explain(id, period=period, instrument=instrument, against=against)
+    view = ledger.as_of(as_of, at_seq=at_seq, recorded_by=recorded_by)
+    old = against if against_seq is None else ledger.as_of(against or as_of, at_seq=against_seq)
+    return view.explain(id, period=period, instrument=instrument, against=old)
 
 
 @command("check", "read", "check --from 2024-01")

@@ -71,7 +71,7 @@ def discontinue(
 def note(
     ledger: Ledger,
     id: Annotated[str, _id("An index or a review.")],
-    words: Annotated[str, typer.Argument(metavar="TEXT")],
+    words: Annotated[str, typer.Argument(metavar="TEXT", help="What to record.")],
     kind: Annotated[Literal["note", "complaint"], typer.Option(help="What it is.")] = "note",
     **write: Any,
 ) -> Table:

@@ -14,6 +14,7 @@ from indexledger.domain.decimals import ARITHMETIC
 Rows = Sequence[Sequence[Cell]]
 _DERIVED_STEP = Decimal("0.0001")
 _HASHES, _HASH_SHOWN = ("hash", "sha256"), 12
+_FILES, _FILES_SHOWN = "source", 3
 
 
 def as_csv(columns: Sequence[str], rows: Rows) -> str:
@@ -46,7 +47,11 @@ def as_record(columns: Sequence[str], row: Sequence[Cell]) -> str:
 def _laid_out(name: str, cells: Sequence[Cell]) -> list[str]:
     types = set(map(type, cells))
     # Most columns are of one type that needs no shortening, and are spared a call for each cell.
-    if types <= {str, int, date, Decimal} and name not in _HASHES and not name.endswith("_percent"):
+    if (
+        types <= {str, int, date, Decimal}
+        and name not in (*_HASHES, _FILES)
+        and not name.endswith("_percent")
+    ):
         texts = list(map(str, cells))
         texts = list(map(as_text, cells)) if Decimal in types and "E" in "".join(texts) else texts
     else:
@@ -77,6 +82,8 @@ def _shortened(name: str, cell: Cell) -> str:
         return f"{cell:.6f}"
     if isinstance(cell, str) and name in _HASHES:
         return cell[:_HASH_SHOWN]
+    if isinstance(cell, str) and name == _FILES and len(names := cell.split(", ")) > _FILES_SHOWN:
+        return f"{', '.join(names[:_FILES_SHOWN])} and {len(names) - _FILES_SHOWN:,} more"
     return as_text(cell)
 
 

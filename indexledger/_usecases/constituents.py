@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
+from attrs import evolve
+
 from indexledger._results import Table
 from indexledger._usecases.committing import Write, now_after
 from indexledger._usecases.index_levels import known_index
@@ -28,6 +30,7 @@ def constituents(
 ) -> Table:
     name = known_index(knowledge, given).index
     inputs = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of))
+    is_last = day is None
     if day is None:
         calculation = inputs.calculation(name)
         if not len(calculation.periods):
@@ -44,6 +47,7 @@ def constituents(
         section = method_named(index.method).pro_forma(index, inputs, day) or _as_decided(inputs, name, day)
     else:
         section = inputs.calculation(name).constituents(day)
+        section = evolve(section, notes=[*[f"after the close of {iso(day)}"] * is_last, *section.notes])
     return table_of(section, knowledge)
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from hashlib import sha256
 from importlib import resources
 from pathlib import Path
@@ -19,8 +20,8 @@ from indexledger.domain import keys as read
 from indexledger.domain.definitions import ContractDefinition, Definition, IndexDefinition, SeriesDefinition
 from indexledger.domain.entries import Source
 from indexledger.domain.errors import ConflictError, InvalidInputError, LedgerError, one_of, quoted
-from indexledger.domain.events import Event, PricesCorrected, PricesPublished
-from indexledger.domain.instants import When, day_of, read_instant, read_known_at
+from indexledger.domain.events import Event, PricesCorrected, PricesPublished, ValuesStated
+from indexledger.domain.instants import When, day_of, read_instant, read_known_at, shown
 from indexledger.domain.topics import RECORD_EVENTS
 from indexledger.projections.definitions import definitions, resolve_index
 from indexledger.projections.knowledge import Knowledge
@@ -52,6 +53,10 @@ def define(
         raise InvalidInputError("name at least one file of definitions")
     tables, sources = [], []
     for path in map(Path, paths):
+        if "\n" in str(path):
+            raise InvalidInputError(
+                "`define` takes the path of a file. Write this text to a .toml file first"
+            )
         data = read_bytes(path)
         tables += read_definitions(data, str(path))
         name = path.name.encode(errors="backslashreplace").decode()
@@ -82,6 +87,9 @@ def define(
             with _at(stated[definition.id][1], definition.id):
                 _check_aliases(definition, after)
                 notes += [f"{definition.id}: {note}" for note in _CHECKS[definition.kind](definition, after)]
+        notes += _what_follows(new, prefix, after.prefix, events, now, write) if new else []
+        if known_at is None:
+            notes += _without_a_past(new, day_of(now, prefix.zone))
         recorded = {definition.id for definition in new}
         rows = [
             (each.id, each.kind, each.version, "defined" if each.id in recorded else "already recorded")
@@ -90,6 +98,38 @@ def define(
         return Decision(events, ("id", "kind", "version", "result"), rows, notes, sources)
 
     return session.commit(decide, write)
+
+
+def _what_follows(
+    new: Sequence[Definition], before: Prefix, after: Prefix, events: Sequence[Event], now: int, write: Write
+) -> list[str]:
+    """What a new version does to levels that are already published."""
+    changed = [each.id for each in new if each.kind == "index" and before.select(ValuesStated, {each.id})]
+    if changed and write.dry_run:
+        from indexledger._usecases.impact import impact_notes
+
+        return impact_notes(before, after, events, now)
+    return [
+        f"{name}: its published levels stand. `review scan` finds any that this changes" for name in changed
+    ]
+
+
+def _without_a_past(new: Sequence[Definition], today: date) -> list[str]:
+    """A definition's date can't be moved back, so the sooner this is known the less is lost."""
+    begun = [
+        each.id
+        for each in new
+        if each.version == 1
+        and each.kind != "series"
+        and each.keys().need("base_period", read.period).last_day < today
+    ]
+    if not begun:
+        return []
+    others = f" and {len(begun) - 1:,} more" * (len(begun) > 1)
+    return [
+        f"{begun[0]}{others}: known only from now, so no earlier --as-of sees it and no level can be "
+        "published as of its own day. For a history, a first definition needs an earlier --known-at"
+    ]
 
 
 @contextmanager
@@ -142,6 +182,13 @@ def _check_may_be_recorded(definition: Definition, versions: Sequence[Definition
     if owner and owner[0] != name:
         raise ConflictError(f"this id is a name for the index {quoted(owner[0])}. Choose another")
     refuse_if_sealed(prefix, definition.known_at, "it")
+    if versions and definition.known_at < versions[0].known_at:
+        raise ConflictError(
+            f"it can't be dated {shown(definition.known_at, prefix.zone)}, before its first definition, "
+            "known "
+            f"at {shown(versions[0].known_at, prefix.zone)}. That date can't be moved back: to give it a "
+            "past, define it under another id or in a new ledger"
+        )
     if versions:
         refuse_if_out_of_order(prefix, name, definition.known_at, "its new version")
 

@@ -10,6 +10,7 @@ from attrs import frozen
 from indexledger._results import Table
 from indexledger._usecases.committing import Progress
 from indexledger._usecases.questions import as_of_moment
+from indexledger._usecases.selection import Selection
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints
 from indexledger.domain.audit.events import SourceKept
@@ -22,6 +23,7 @@ from indexledger.domain.topics import EVENT_TYPES
 from indexledger.projections.catalogue import histories
 from indexledger.projections.history import COUNTED_CHANGES, Change
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.prefix import Prefix
 
 _COLUMNS = (
     "seq", "recorded_at", "type", "actor", "known_on", "known_from", "known_to", "ids", "summary", "reason",
@@ -55,12 +57,9 @@ class Filter:
 
 
 def event_log(knowledge: Knowledge, wanted: Filter, progress: Progress) -> Table:
-    prefix, ids = knowledge.prefix, None if wanted.id is None else {clean_id(wanted.id)}
+    prefix, ids = knowledge.prefix, None if wanted.id is None else ids_under(knowledge.prefix, wanted.id)
     since, until = _recorded_between(wanted, knowledge.zone)
     topics = _topics_named(_several(wanted.types))
-    if ids and not any(entry.touches(ids) for entry in prefix.entries):
-        near = suggestion(min(ids), {name for entry in prefix.entries for name in entry.ids()})
-        raise NotFoundError(f"no event touches {quoted(min(ids))}.{near}")
     if wanted.last is not None and wanted.last < 1:
         raise InvalidInputError("--last must be 1 or more")
     entries = [
@@ -78,6 +77,15 @@ def event_log(knowledge: Knowledge, wanted: Filter, progress: Progress) -> Table
         progress("Reading", len(rows), len(entries))
         rows.append(_row(knowledge, entry, effects[entry.seq]))
     return Table(_COLUMNS, tuple(rows), seq=prefix.seq, as_of=as_of_moment(knowledge), _glance=_GLANCE)
+
+
+def ids_under(prefix: Prefix, given: str) -> set[str]:
+    """As in the feed, ACME stands for ACME:close and ACME/total too."""
+    name, lists = clean_id(given), {entry.header.ids_sha256: entry for entry in prefix.entries}
+    held = {each for entry in lists.values() for each in entry.ids()}
+    if not (found := set(Selection.of((), name).among(sorted(held)))):
+        raise NotFoundError(f"no event touches {quoted(name)}.{suggestion(name, held)}")
+    return found
 
 
 def _several(given: str | Sequence[str] | None) -> Sequence[str]:

@@ -15,7 +15,7 @@ from indexledger._usecases.index_levels import (
     why_no_index_level,
 )
 from indexledger._usecases.reports import report_of
-from indexledger.domain.errors import InvalidInputError, NotFoundError
+from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted
 from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.ids import clean_id
 from indexledger.domain.indices.calendars import iso
@@ -36,8 +36,15 @@ def explain(
     knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
     name, instrument = clean_id(given), None if instrument is None else clean_id(instrument)
     is_index = variant_named(knowledge, name) is not None
-    if instrument is not None and (against is not None or not is_index):
-        raise InvalidInputError("--instrument narrows an index's level, and can't go with --against")
+    if instrument is not None and not is_index:
+        raise InvalidInputError(f"--instrument narrows an index's level, and {quoted(name)} is no index")
+    if instrument is not None and against is not None:
+        raise InvalidInputError("give either --instrument or --against")
+    if against is not None and against.prefix.seq > knowledge.prefix.seq:
+        raise InvalidInputError(
+            f"the old side is at seq {against.prefix.seq}, after the new one at {knowledge.prefix.seq}. "
+            "Swap them"
+        )
     if is_index and against is not None:
         from indexledger._usecases.explaining_changes import explain_change
 
@@ -51,7 +58,9 @@ def explain(
         versions = definitions(Knowledge(knowledge.prefix), {name}).get(name)
         is_contract = versions is not None and versions[-1].kind == "contract"
         sections = (explain_contract if is_contract else explain_series)(knowledge, name, period, against)
-    return report_of([*sections, *_events_behind(sections, knowledge)], knowledge)
+    is_backwards = against is not None and against.as_of > knowledge.as_of
+    notes = ["--against is later than --as-of, so this reads backwards: the old side is the later one"]
+    return report_of([*sections, *_events_behind(sections, knowledge)], knowledge, notes * is_backwards)
 
 
 def _explain_index(
@@ -124,8 +133,7 @@ def _events_behind(sections: list[Section], knowledge: Knowledge) -> Iterator[Se
     rows: list[tuple[Figure, ...]] = []
     for entry in map(knowledge.prefix.entry, sorted(cited)[-_MOST_EVENTS:]):
         origin, recorded = entry.provenance(), moment_of(entry.header.recorded_at, knowledge.zone)
-        names = [source.name for source in origin.sources]
-        source = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+        source = ", ".join(source.name for source in origin.sources)
         rows.append((entry.seq, entry.header.topic, recorded, origin.actor, origin.reason, source))
     if rows:
         notes = [f"the last {_MOST_EVENTS} of {len(cited):,}. `log` has them all"] * (

@@ -8,6 +8,7 @@ from indexledger._usecases.vintages import changes_of
 from indexledger.domain.explanations import FIGURES, Figure, Section
 from indexledger.domain.instants import END_OF_TIME, day_of
 from indexledger.domain.periods import Period
+from indexledger.domain.publication.judgements import LIFT, InputJudged
 from indexledger.domain.series.converting import significant
 from indexledger.projections.catalogue import descriptions
 from indexledger.projections.history import Change, History
@@ -69,6 +70,9 @@ def _level(knowledge: Knowledge, series: Series, period: Period) -> Section:
         figures["final_since"] = day_of(int(final.since[0]), zone)
     elif series.policy.revision_window is not None:
         figures["final_with"] = f"the release of {series.window_end(period)}"
+    judged = knowledge.records(InputJudged, {series.id}).get((series.id, str(period)))
+    if judged and judged[0].verdict != LIFT:
+        figures |= {"in_every_index": judged[0].statement, "judgement_seq": judged[1]}
     figures |= {"successor": series.policy.successor, "parent": series.policy.parent}
     filled = {name: figure for name, figure in figures.items() if figure is not None}
     return Section("Level", FIGURES, list(filled.items()), notes)
@@ -98,7 +102,7 @@ def _cause(knowledge: Knowledge, before: History, after: History) -> tuple[Figur
             entry = knowledge.prefix.entry(void)
             origin = entry.provenance()
             return "void", day_of(entry.header.known_to, knowledge.zone), origin.actor, origin.reason, void
-    if not len(after):
+    if not len(after) or (len(before) and before.facts.known_at[0] > knowledge.as_of):
         return "not yet known", None, None, None, None
     seq = int(after.seq[0])
     origin = knowledge.prefix.entry(seq).provenance()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve, frozen
 
+from indexledger.domain.definitions import ContractDefined, SeriesDefined
 from indexledger.domain.errors import NotFoundError, one_of, quoted, suggestion
 from indexledger.domain.events import ValuesStated
 from indexledger.domain.ids import clean_id
@@ -12,12 +13,15 @@ from indexledger.domain.indices.index import variant_id
 from indexledger.domain.instants import END_OF_TIME, shown
 from indexledger.domain.periods import Period
 from indexledger.domain.publication.levels import LevelsRestated
+from indexledger.domain.publication.reviews import OPEN
 from indexledger.projections.definitions import definitions, index_ids, resolve_index
 from indexledger.projections.history import History
 from indexledger.projections.index_levels import calculated_levels
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.prefix import Prefix
 from indexledger.projections.publications import halt_of
+from indexledger.projections.reviews import reviews
 
 VIEWS = ("published", "calculated")
 # The seq of a level that no event states.
@@ -42,11 +46,27 @@ def variant_named(knowledge: Knowledge, given: str) -> Variant | None:
 
 def known_index(knowledge: Knowledge, given: str) -> Variant:
     if not (variant := variant_named(knowledge, given)):
-        near = suggestion(given, index_ids(Knowledge(knowledge.prefix))) or " `define` records one."
+        near = (
+            what_it_is(knowledge.prefix, given)
+            or suggestion(given, index_ids(Knowledge(knowledge.prefix)))
+            or " `define` records one."
+        )
         raise NotFoundError(f"the ledger has no index {quoted(given)} at seq {knowledge.prefix.seq}.{near}")
     if cause := _why_undefined(knowledge, variant.index):
         raise NotFoundError(cause)
     return variant
+
+
+def what_it_is(prefix: Prefix, given: str) -> str:
+    """A sentence for the refusal of an id that is of another kind than a command takes, or nothing."""
+    name = clean_id(given)
+    if variant_named(Knowledge(prefix), name):
+        return " It is an index: `levels` shows it."
+    if prefix.select(ContractDefined, {name}):
+        return " It is a contract: `escalate` gives its prices."
+    if prefix.select(ValuesStated, {name}) or prefix.select(SeriesDefined, {name}):
+        return " It is a series, whose values are imported and not calculated: `levels` shows them."
+    return ""
 
 
 def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> tuple[History, Sequence[str]]:
@@ -77,6 +97,18 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
     return History.folded([(CALCULATED, rows), *stated]), notes
 
 
+def under_review(knowledge: Knowledge, given: str) -> list[str]:
+    """Apart from the levels, so that an evidence pack need not disclose the reviews."""
+    if not (variant := variant_named(knowledge, given)):
+        return []
+    return [
+        f"review {each.id} is open, so published levels from {Period(min(each.opened.periods))} may be "
+        "restated"
+        for each in reviews(knowledge, {variant.index}).values()
+        if each.state == OPEN
+    ]
+
+
 def status_word(knowledge: Knowledge, seq: int) -> str:
     """The first word of the status of a level that this event stated."""
     if seq == CALCULATED:
@@ -90,8 +122,9 @@ def why_no_index_level(
     causes = [*notes]
     if len(periods):
         first, last = Period(periods[0]), Period(periods[-1])
-        is_between = first < period < last
+        is_between = first.code < period.code < last.code
         causes = ["it is not a calculation day, or has no inputs"] if is_between else causes
+        causes = [f"it is {first.frequency}"] if period.frequency is not first.frequency else causes
         causes.insert(0, f"its levels run from {first} to {last}")
     return NotFoundError(
         f"{quoted(name)} has no level for {period}: {'; '.join(causes) or 'it has none yet'}"

@@ -7,6 +7,7 @@ from attrs import evolve
 
 from indexledger._results import Receipt, Table
 from indexledger._usecases.committing import Decision, Session, Write, refuse_if_sealed
+from indexledger._usecases.event_log import ids_under
 from indexledger._usecases.governing import latest_act, refuse_if_out_of_order
 from indexledger._usecases.index_levels import known_index, variant_named
 from indexledger._usecases.questions import as_known, as_of_moment, known_series
@@ -67,6 +68,8 @@ def judge_input(
     def decide(prefix: Prefix, now: int) -> Decision:
         knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
         name = _known_input(knowledge, given, period)
+        if figure and Decimal(figure) <= 0 and (name.endswith(":close") or name.startswith("quote:price:")):
+            raise InvalidInputError(f"{figure} is not a price above zero. To leave it out, use `disregard`")
         new = Judgement(knowledge.as_of, name, period.code if period else 0, verdict, figure)
         imported, subject = _beneath(knowledge, new)[0], " ".join(new.key).strip()
         rows = [(*new.key, new.statement, imported)]
@@ -159,7 +162,7 @@ def attach_note(
 
 def list_judgements(knowledge: Knowledge, given: str | None) -> Table:
     variant = variant_named(knowledge, given) if given else None
-    ids = None if given is None else {variant.index if variant else clean_id(given)}
+    ids = None if given is None else ids_under(knowledge.prefix, variant.index if variant else given)
     rows = tuple(judgement_rows(knowledge, ids))
     return Table(LISTED, rows, seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge), _glance=LISTED[:-3])
 

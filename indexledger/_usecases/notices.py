@@ -99,8 +99,10 @@ def _outcome(review: Review, inputs: Inputs, expected: int | None) -> str:
     why = {
         "policy": f"Under the restatement policy: {review.opened.grounds}.",
         "decision": f"The reason given: {reason.rstrip('.')}.",
-        "primary": "They follow the restatement of a primary index with the same cause.",
+        "primary": "This follows the restatement of a primary index with the same cause.",
     }[closing.by]
+    if review.state == RESTATED and len(review.opened.periods) == 1:
+        return f"It was restated on {day}. Please replace it with the recalculated level below. {why}"
     if review.state == RESTATED:
         return f"They were restated on {day}. Please replace them with the recalculated levels below. {why}"
     return f"The published levels stand, as decided on {day}. New levels use the corrected inputs. {why}"

@@ -180,6 +180,10 @@ def rebalance(
             return Decision([], _COLUMNS, [], [f"the rebalance of {iso(redo)} comes out the same"])
         rows = [_row(each, prefix) for each in rebalancer.decided]
         notes = [*notes_of(rebalancer.decided), *rebalancer.waiting, *_outdated(rebalancer.knowledge, name)]
+        if rows and write.dry_run:
+            from indexledger._usecases.impact import impact_notes
+
+            notes += impact_notes(prefix, rebalancer.knowledge.prefix, rebalancer.events, now)
         return Decision(rebalancer.events, _COLUMNS, rows, notes if rows or notes else ["none is due"])
 
     return session.commit(decide, write)

@@ -39,6 +39,7 @@ def list_reviews(knowledge: Knowledge, given: str | None, state: str | None) -> 
         rows,
         seq=knowledge.prefix.seq,
         as_of=as_of_moment(knowledge),
+        notes=("an error is listed only once `review scan` has found it",) * (not rows),
         _glance=(*GLANCE, "opened_recorded_at"),
     )
 
