@@ -8,7 +8,7 @@ from attrs import frozen
 from indexledger.domain.arrays import Floats, Mask
 from indexledger.domain.cpi.comparisons import Fault
 from indexledger.domain.cpi.events import BasketWeight, BasketWeighted, period_at
-from indexledger.domain.cpi.rules import Compilation
+from indexledger.domain.cpi.rules import CHAINED, Compilation
 from indexledger.domain.cpi.sample import aligned, unbroken
 from indexledger.domain.definitions import IndexDefined
 from indexledger.domain.errors import InvalidInputError, quoted
@@ -69,6 +69,7 @@ class Leaves:
         self.levels = aligned(stated.values, stated.periods, self.periods).copy()
         self._keep_series_on_one_base([names[at] for at in np.flatnonzero(is_stated).tolist()])
         self._compiled = self.aggregates.compiled.over(self.periods) if self.aggregates else None
+        self._is_chained = self._is_compiled & bool(rules and rules.linking == CHAINED)
         self.marks: dict[str, Mask] = {}
         # How many prices are behind each leaf, and how many of those are filled.
         self.prices, self.filled = np.full((2, *self.levels.shape), np.nan)
@@ -90,6 +91,11 @@ class Leaves:
             relatives[:, self._is_compiled] = self._compiled.relatives(link, end)
         return np.asarray(relatives)
 
+    def chains_ended(self, link: int, relatives: Floats) -> Mask:
+        """The aggregates whose chain was running at the row `link`, and ends within these relatives."""
+        was_running = (self.prices[link] > 0) | ~np.isnan(relatives).all(axis=0)
+        return np.asarray(self._is_chained & was_running & np.isnan(relatives).any(axis=0))
+
     def faults(self, names: Sequence[str], link: int, end: int) -> Iterator[Fault]:
         """Of these leaves, in the rows from `link` to before `end`."""
         if self._compiled and self._compiled.faults:
@@ -110,7 +116,9 @@ class Leaves:
         if self.aggregates and self.is_aggregate(name):
             if not self.aggregates.has_items(name):
                 return self.aggregates.why_unquoted(name)
-            return f"{quoted(name)} has no matched prices from its link period to {period}"
+            cause = f"{quoted(name)} has no matched prices from its link period to {period}"
+            is_ended = self._is_chained[column] and self.prices[row - 1, column] > 0
+            return cause + ", which ends its chain (`missing` can bridge a gap)" * bool(is_ended)
         if name in self.indices or not np.isnan(self.levels[:, column]).all():
             is_link = not np.isnan(self.levels[row, column])
             return f"{quoted(name)} has no level for {'its link period' if is_link else period}"

@@ -99,6 +99,7 @@ class WeightedCalculation(Calculation):
         leaves, periods = self._leaves, self._leaves.periods
         # Among days, a link falls on the last one with inputs.
         rows = (np.searchsorted(periods, [link.period for link, _ in trees], side="right") - 1).tolist()
+        is_ended = np.zeros(len(leaves.column), np.bool_)
         for (_, tree), row, last in zip(trees, rows, [*rows[1:], len(periods) - 1], strict=True):
             if row and row == len(periods) - 1:
                 return
@@ -107,7 +108,12 @@ class WeightedCalculation(Calculation):
             faults = [*leaves.faults(names, row, end), *filter(None, [self._fault])]
             self._fault = min(faults, key=lambda fault: fault.period, default=None)
             marks = {name: marked[row + 1 : end, columns] for name, marked in leaves.marks.items()}
-            yield Span.of(row, tree, leaves.relatives(row, end)[:, columns], marks)
+            # A chain that has ended starts again only once its leaf has been out of the basket.
+            is_weighted = np.zeros_like(is_ended)
+            is_weighted[columns] = tree.weight[tree.is_leaf] > 0
+            relatives = np.where(is_ended & is_weighted, np.nan, leaves.relatives(row, end))
+            is_ended = (is_ended | leaves.chains_ended(row, relatives)) & is_weighted
+            yield Span.of(row, tree, relatives[:, columns], marks)
 
     def _on_gaps(self) -> Iterator[str]:
         periods, base = self._leaves.periods, self._index.base_period
