@@ -94,7 +94,10 @@ class ContractValues:
             self._series[name] = Series.of(self._knowledge, name)
         return self._series[name]
 
-    def reading(self, name: str, period: Period, instant: int, *, is_base: bool) -> Reading | Gap:
+    def reading(
+        self, name: str, period: Period, instant: int, due_at: int, *, is_base: bool
+    ) -> Reading | Gap:
+        """As known at `instant`, for an adjustment made at `due_at`. Only hindsight sets the two apart."""
         series, fallback = self.series(name), self._terms.if_missing
         if value := self._value(series, period, instant):
             return Reading(series, period, value, is_base=is_base)
@@ -105,10 +108,13 @@ class ContractValues:
             return Gap(series, period)
         if is_base:
             return Gap(series, period, "no other period can stand in for the base period")
-        earlier = self._known(series, instant).within((period.frequency.codes[0], period.code)).facts.period
-        if len(earlier) and (value := self._value(series, Period(int(earlier[-1])), instant)):
+        # Hindsight never reaches past both the period wanted and the latest that was out on the day.
+        out = self._known(series, due_at).within(period.frequency.codes).facts.period
+        span = period.frequency.codes[0], int(out.max(initial=period.code))
+        known = self._known(series, instant).within(span).facts.period
+        if len(known) and (value := self._value(series, Period(int(known[-1])), instant)):
             return Reading(series, period, value)
-        return Gap(series, period, "no earlier period has one either")
+        return Gap(series, period, "no other period has one either")
 
     def _from_stand_in(self, first: Series, period: Period, instant: int, relation: str) -> Reading | Gap:
         """A stand-in that lacks the period too hands on to its own."""

@@ -46,12 +46,9 @@ class Contract:
         """From the first on, ending with any that can't be priced. Hindsight uses all that is known."""
         knowledge, pricer = self.knowledge, Pricer.of(self.terms)
         for due in dues:
-            instant = (
-                knowledge.as_of
-                if with_hindsight
-                else min(knowledge.as_of, end_of_day(due.date, knowledge.zone))
-            )
-            found = list(self._readings(due, instant))
+            due_at = min(knowledge.as_of, end_of_day(due.date, knowledge.zone))
+            instant = knowledge.as_of if with_hindsight else due_at
+            found = list(self._readings(due, instant, due_at))
             readings = tuple(each for each in found if isinstance(each, Reading))
             gaps = tuple(each for each in found if isinstance(each, Gap))
             if not gaps:
@@ -63,11 +60,13 @@ class Contract:
                 yield Adjustment(due, instant, readings, gaps, None)
                 return
 
-    def _readings(self, due: Due, instant: int) -> Iterator[Reading | Gap]:
+    def _readings(self, due: Due, instant: int, due_at: int) -> Iterator[Reading | Gap]:
         for component in self.terms.components:
             if self.terms.method != PUBLISHED_RATE:
-                yield self.values.reading(component.series, self.terms.base_period, instant, is_base=True)
-            yield self.values.reading(component.series, due.period, instant, is_base=False)
+                yield self.values.reading(
+                    component.series, self.terms.base_period, instant, due_at, is_base=True
+                )
+            yield self.values.reading(component.series, due.period, instant, due_at, is_base=False)
 
     def _levels(self, readings: tuple[Reading, ...]) -> list[tuple[Fraction, Fraction]]:
         if self.terms.method == PUBLISHED_RATE:

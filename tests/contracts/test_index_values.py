@@ -125,11 +125,11 @@ def test_a_missing_value_names_its_period_and_what_a_clause_could_do(discontinue
         escalated(series='"GRUOP"')
 
 
-def test_a_gap_is_carried_from_before_it_and_never_from_after(record, escalated):
-    record("X,2020-01,100", "X,2020-12,104", "X,2021-02,109", known_at="period")
+def test_a_gap_takes_the_latest_period_published_by_the_adjustments_date(record, escalated):
+    record("X,2020-01,100", "X,2020-12,104", "X,2021-02,109", "X,2021-03,120", known_at="period")
     table = escalated(if_missing='"latest"')
-    assert cells(table, "price") == ["1040.00"]
-    assert "2020-12 is carried: 'X' had no level for 2021-01" in table.notes[0]
+    assert cells(table, "price", "price_today") == [("1090.00", "1090.00")]
+    assert "2021-02 is carried: 'X' had no level for 2021-01" in table.notes[0]
 
 
 def test_a_value_withdrawn_since_leaves_the_price_and_has_none_today(record, escalated):
