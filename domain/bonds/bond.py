@@ -77,9 +77,10 @@ class Analytics:
 
 
 def average_life(redemptions: Sequence[Redemption], maturity: int, day: int) -> float:
-    """Years to each repayment still to come, weighted by its size."""
+    """Years to maturity or, for a sinking bond, to each repayment still to come, weighted by its size."""
     days, left = 0.0, 1.0
-    for each in redemptions:
+    is_sinking = any(each.share < 1 for each in redemptions)
+    for each in redemptions if is_sinking else ():
         if day < each.day < maturity:
             days += left * each.share * (each.day - day)
             left *= 1 - each.share

@@ -54,6 +54,13 @@ def candidates(instruments: Instruments, day: int) -> list[str]:
     ]
 
 
+def is_outstanding(instruments: Instruments, bond: str, redemptions: Sequence[Redemption], day: int) -> bool:
+    """Issued and not repaid, as far as its terms say."""
+    issued, maturity = first_issue(instruments, bond, day), instruments.on(bond, "maturity", day)
+    is_repaid = _is_redeemed(redemptions, day) or bool(maturity and day_in(maturity) <= day)
+    return not is_repaid and (issued is None or issued <= day)
+
+
 def select(
     rules: BondRules,
     due: Due,
@@ -103,6 +110,10 @@ def named(ids: Sequence[str]) -> str:
     return ", ".join(ids[:_NAMED]) + (f" and {len(ids) - _NAMED:,} more" if len(ids) > _NAMED else "")
 
 
+def _is_redeemed(redemptions: Sequence[Redemption], day: int) -> bool:
+    return any(each.share == 1 and each.day <= day for each in redemptions)
+
+
 def _objection(
     rules: BondRules,
     due: Due,
@@ -113,7 +124,7 @@ def _objection(
 ) -> str | None:
     if life is not None and life <= 0:
         return "it has matured"
-    if any(each.share == 1 and each.day <= due.effective for each in redemptions):
+    if _is_redeemed(redemptions, due.effective):
         return "it is repaid in full"
     if not quotes.latest(due.determined)[1]:
         return "it has no clean price"

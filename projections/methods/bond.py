@@ -5,7 +5,7 @@ from datetime import date
 
 from indexledger.domain.bonds import month_ends
 from indexledger.domain.bonds.prices import CLEAN
-from indexledger.domain.bonds.selection import BondRules, candidates, named, select
+from indexledger.domain.bonds.selection import BondRules, candidates, is_outstanding, named, select
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.explanations import Doubt, Figure, Section
 from indexledger.domain.indices.calculation import Calculation
@@ -95,11 +95,14 @@ def selected(rules: BondRules, inputs: Inputs, due: Due, priced_by: int) -> Comp
         raise InvalidInputError(f"no bond is described by {iso(due.determined)}. Import them as instruments")
     prices = market.quotes(inputs, bonds, CLEAN, priced_by, priced_by)
     latest = max((each.latest(priced_by)[1] for each in prices.values()), default=priced_by)
-    if latest < priced_by - _STALE_DAYS:
-        since = f"since {iso(latest)}" if latest else f"by {iso(priced_by)}"
-        raise InvalidInputError(f"no bond has a clean price {since}, of {named(bonds)}")
     redemptions = market.redemptions(inputs, set(bonds), (due.determined, due.known_on))
-    notes = [f"the latest price known is of {iso(latest)}"] * (latest < priced_by)
+    is_stale = latest < priced_by - _STALE_DAYS
+    if is_stale and (
+        unpriced := [b for b in bonds if is_outstanding(instruments, b, redemptions.get(b, ()), priced_by)]
+    ):
+        since = f"since {iso(latest)}" if latest else f"by {iso(priced_by)}"
+        raise InvalidInputError(f"no bond has a clean price {since}, of {named(unpriced)}")
+    notes = [f"the latest price known is of {iso(latest)}"] * (latest < priced_by and not is_stale)
     return select(rules, due, instruments, prices, redemptions, notes)
 
 

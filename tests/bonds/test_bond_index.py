@@ -107,6 +107,26 @@ def test_a_bond_that_matures_is_cash_and_the_empty_index_then_keeps_its_level(de
     assert "I is empty, and keeps its level, for the month after 2024-02-29" in desk.notes("I")
 
 
+def test_an_index_keeps_its_level_from_its_last_call_until_its_next_issue(desk):
+    desk.load(ACTIONS + "call,A,2024-02-14,redemption,1,101\n")
+    announced = "N,2024-03-20,3.6,1,30E/360,2024-04-15,2034-04-15,1000,\n"
+    old, new = (
+        (lambda day: 100 if day < "2024-02-14" else None),
+        (lambda day: 99 if day >= "2024-04-15" else None),
+    )
+    run(desk, PLAIN + announced, last="2024-05-01", A=old, N=new)
+    levels, called = desk.levels("I"), 100 * (101 + 3.59) / 103.45
+    assert levels["2024-02-14"] == levels["2024-04-30"] == pytest.approx(called)
+    assert levels["2024-05-01"] == pytest.approx(called * 99.16 / 99.15)
+
+
+def test_a_call_announced_ahead_does_not_shorten_a_bonds_life(desk):
+    desk.load(ACTIONS + "call,A,2024-02-14,redemption,1,101\n", "2024-01-10")
+    run(desk, PLAIN + ZERO, keys="min_life = 1", A=100, Z=50)
+    assert list(desk.held("I", "2024-01-31")) == ["A", "Z"]
+    assert list(desk.held("I", "2024-02-29")) == ["Z"]
+
+
 def test_a_bond_trading_flat_has_no_accrued_and_misses_its_coupon(desk):
     desk.load("instrument,effective,flat\nA,2024-02-12,true\n")
     run(desk, PLAIN, A=60)
