@@ -8,8 +8,10 @@ import sys
 from copy import copy
 
 from typer import Typer
+from typer.main import get_command
 
 from indexledger.adapters.cli.app import app
+from indexledger.adapters.cli.plain_values import spare_plain_values
 
 # Each registers its commands as it is imported. They stand under this heading of the help, in this order.
 _COMMANDS = {
@@ -33,7 +35,8 @@ def main() -> None:
     try:
         # Start-up makes many objects and frees none.
         gc.disable()
-        wanted = load_app(only=next(iter(sys.argv[1:]), None))
+        wanted = get_command(load_app(only=next(iter(sys.argv[1:]), None)))
+        spare_plain_values(wanted)
         gc.freeze()
         gc.enable()
         wanted(prog_name="indexledger")

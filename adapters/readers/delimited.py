@@ -26,7 +26,7 @@ _MARKS = (
 _SEP_LINE = re.compile(rb'"?sep=([,\t;|])"?[,\t;|]*\r?\n', re.IGNORECASE)
 _SAMPLE_BYTES, _SAMPLED_ROWS = 2**20, 50_000
 # Below this, the standard library's strict parser is quick enough.
-FAST_PATH_BYTES = 2**18
+FAST_PATH_BYTES = 2**15
 # Above this, memory counts for more than the time taken to find a column's repeats.
 CATEGORY_BYTES = 2**24
 _PIECE, _LAST_LINES, _SPARE_CELLS = 2**20, 4, 1000

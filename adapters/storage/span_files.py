@@ -2,18 +2,21 @@
 
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from indexledger.domain.decimals import plain
+from indexledger.domain.arrays import Ints, distinct
+from indexledger.domain.decimals import MOST_DIGITS, decimal_of, plain
 from indexledger.domain.errors import StorageError
 from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Period
 from indexledger.projections.spans import Spans
 
+_ROWS_A_PART = 2**18
 _INSTANT = pl.Datetime("us", "UTC")
 _SCHEMA: dict[str, pl.DataType | type[pl.DataType]] = {
     "series": pl.String,
@@ -32,8 +35,7 @@ def write_parquet(path: Path, batches: Iterable[Spans], about: dict[str, str]) -
     try:
         with tempfile.TemporaryDirectory(".draft", ".", path.absolute().parent) as folder:
             parts, count = [pl.LazyFrame(schema=_SCHEMA)], 0
-            for spans in batches:
-                frame = _frame(spans)
+            for frame in (frame for spans in batches for frame in _frames(spans)):
                 frame.write_parquet(part := Path(folder, str(len(parts))), compression="lz4")
                 parts.append(pl.scan_parquet(part, glob=False))
                 count += frame.height
@@ -46,20 +48,37 @@ def write_parquet(path: Path, batches: Iterable[Spans], about: dict[str, str]) -
     return count
 
 
-def _frame(spans: Spans) -> pl.DataFrame:
-    has_value = spans.facts.has_value()
-    facts = spans.facts[has_value]
-    codes, positions = np.unique(facts.period, return_inverse=True)
-    periods = [Period(code) for code in codes.tolist()]
-    ends = pl.Series(spans.known_to[has_value], dtype=pl.Int64)
+def _frames(spans: Spans) -> Iterator[pl.DataFrame]:
+    rows = np.flatnonzero(spans.facts.has_value())
+    return (_frame(spans, rows[at : at + _ROWS_A_PART]) for at in range(0, len(rows), _ROWS_A_PART))
+
+
+def _frame(spans: Spans, rows: Ints) -> pl.DataFrame:
+    facts = spans.facts[rows]
+    codes = distinct(facts.period)
+    periods, positions = [Period(code) for code in codes.tolist()], np.searchsorted(codes, facts.period)
+    ends = pl.Series(spans.known_to[rows], dtype=pl.Int64)
     columns = (
         pl.Series(facts.ids, dtype=pl.String).gather(facts.series),
         pl.Series([str(period) for period in periods], dtype=pl.String).gather(positions),
         pl.Series(facts.floats()),
         pl.Series(facts.known_at).cast(_INSTANT),
         ends.replace(END_OF_TIME, None).cast(_INSTANT),
-        pl.Series(spans.seq[has_value], dtype=pl.Int64),
+        pl.Series(spans.seq[rows], dtype=pl.Int64),
         pl.Series([period.first_day for period in periods], dtype=pl.Date).gather(positions),
-        pl.Series([plain(value) for value in facts.decimals() if value is not None], dtype=pl.String),
+        _texts(facts),
     )
     return pl.DataFrame(dict(zip(_SCHEMA, columns, strict=True)))
+
+
+def _texts(facts: Observations) -> pl.Series:
+    """As `plain` writes them."""
+    exponents = distinct(facts.exponent).tolist()
+    if exponents[-1] > 0 or exponents[0] < -MOST_DIGITS:
+        return pl.Series([plain(value) for value in facts.decimals() if value is not None], dtype=pl.String)
+    parts, places = [], []
+    for exponent in exponents:
+        places.append(np.flatnonzero(facts.exponent == exponent))
+        digits = pl.Series(facts.coefficient[places[-1]]).cast(pl.Decimal(38, 0))
+        parts.append((digits * pl.Series([decimal_of(1, exponent)])).cast(pl.String))
+    return pl.concat(parts).gather(np.argsort(np.concatenate(places), kind="stable"))

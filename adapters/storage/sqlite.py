@@ -3,33 +3,29 @@
 import os
 import sqlite3
 import sys
+import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from eventsourcing.persistence import IntegrityError, PersistenceError, StoredEvent
-from eventsourcing.sqlite import (
-    SQLiteApplicationRecorder,
-    SQLiteConnection,
-    SQLiteConnectionPool,
-    SQLiteDatastore,
-)
-
+from indexledger.adapters.storage.sqlite_connections import Readers
 from indexledger.adapters.storage.store import (
     DISK_FULL,
     LOCK_HELD,
-    LOCK_TIMEOUT_SECONDS,
     POLL_SECONDS,
     STREAM,
     TABLE,
-    LostRaceError,
     Row,
     wait_for_turn,
 )
 from indexledger.domain.errors import ConflictError, NotFoundError, StorageError
 
+if TYPE_CHECKING:
+    from indexledger.adapters.storage.sqlite_recorder import Recorder
+
+_LARGE_BYTES = 2**15
 _UNCHANGING = "immutable=1"
 _REFUSE = "BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END"
 _GUARDS = {
@@ -55,36 +51,26 @@ _CAUSES = {
 }
 
 
-class _Pool(SQLiteConnectionPool):
-    """The library's own pool switches any file it opens to WAL, and leaves `synchronous` to the build."""
-
-    def _create_connection(self) -> SQLiteConnection:
-        connection = sqlite3.connect(
-            self.db_name, LOCK_TIMEOUT_SECONDS, isolation_level=None, check_same_thread=False, uri=True
-        )
-        try:
-            connection.execute("PRAGMA synchronous = FULL")
-            connection.execute("PRAGMA fullfsync = ON")
-        except sqlite3.Error:
-            connection.close()
-            raise
-        connection.row_factory = sqlite3.Row
-        return SQLiteConnection(sqlite_conn=connection, max_age=None)
-
-
 class SQLiteStore:
     def __init__(self, path: Path, name: str, mode: str) -> None:
         self.name = name
-        self._path = path.resolve()
-        self.location = str(self._path)
+        self.path = path.resolve()
+        self.location = str(self.path)
+        self._opening = threading.Lock()
         self._connect(mode)
 
     def _connect(self, mode: str) -> None:
-        self._mode, self._found = mode, _status(self._path)
-        address = f"{self._path.as_uri()}?{mode}"
-        self._datastore = SQLiteDatastore(address, originator_id_type="text")
-        self._datastore.pool = _Pool(db_name=address, pool_timeout=LOCK_TIMEOUT_SECONDS)
-        self._recorder = SQLiteApplicationRecorder(self._datastore, TABLE)
+        self._mode, self._found = mode, _status(self.path)
+        self._address = f"{self.path.as_uri()}?{mode}"
+        self._readers = Readers(self._address)
+        self._recorder: Recorder | None = None
+
+    def _writer(self) -> "Recorder":
+        from indexledger.adapters.storage.sqlite_recorder import Recorder
+
+        with self._opening:
+            self._recorder = self._recorder or Recorder(self._address)
+            return self._recorder
 
     @classmethod
     def open(cls, path: Path) -> Self:
@@ -111,13 +97,9 @@ class SQLiteStore:
         store = cls(draft, str(path), "mode=rwc")
         try:
             with store._translated():
-                store._recorder.create_table()
-                with store._datastore.transaction(commit=True) as cursor:
-                    for name, guard in _GUARDS.items():
-                        cursor.execute(f"CREATE TRIGGER {name} {guard}")
+                store._writer().create(_GUARDS)
                 yield store
-                with store._datastore.get_connection(commit=True) as connection, connection.cursor() as last:
-                    last.execute("PRAGMA journal_mode = WAL")
+                store._select("PRAGMA journal_mode = WAL")
                 store.close()
                 _place(draft, path)
         finally:
@@ -136,9 +118,11 @@ class SQLiteStore:
 
     def fronts(self, after: int, limit: int, front_bytes: int) -> list[Row]:
         self._check_file()
+        # `substr` reads all of a blob to give its start, so a large one is opened instead.
         found = self._select(
-            f"""SELECT originator_version, CAST(topic AS BLOB),
-                substr(CAST(state AS BLOB), 1, ?), length(state)
+            f"""SELECT originator_version, CAST(topic AS BLOB), rowid, length(state),
+                CASE WHEN typeof(state) = 'blob' AND length(state) > {_LARGE_BYTES} THEN NULL
+                ELSE coalesce(substr(CAST(state AS BLOB), 1, ?), x'') END
             FROM {TABLE} WHERE originator_id = ? AND originator_version > ?
             ORDER BY originator_version LIMIT ?""",
             front_bytes,
@@ -147,39 +131,50 @@ class SQLiteStore:
             limit,
         )
         return [
-            Row(seq, (topic or b"").decode(errors="replace"), front or b"", size or 0)
-            for seq, topic, front, size in found
+            Row(
+                seq,
+                (topic or b"").decode(errors="replace"),
+                self._start_of(rowid, front_bytes) if front is None else front,
+                size or 0,
+            )
+            for seq, topic, rowid, size, front in found
         ]
+
+    def _start_of(self, rowid: int, size: int) -> bytes:
+        with (
+            self._translated(),
+            self._readers.borrowed() as connection,
+            connection.blobopen(TABLE, "state", rowid, readonly=True) as state,
+        ):
+            return state.read(size)
 
     def whole_rows(self) -> Generator[Row, None, None]:
         self._check_file()
-        with self._translated(), self._datastore.transaction(commit=False) as cursor:
-            cursor.execute(
+        with self._translated(), self._readers.borrowed() as connection, closing(connection.cursor()) as rows:
+            rows.execute(
                 f"""SELECT originator_version, CAST(topic AS BLOB),
                     CASE typeof(state) WHEN 'blob' THEN state END FROM {TABLE}
                 WHERE originator_id = '{STREAM}' AND originator_version > 0 ORDER BY originator_version"""
             )
-            for seq, topic, stored in cursor.sqlite_cursor:
+            for seq, topic, stored in rows:
                 state = stored or b""
                 yield Row(seq, (topic or b"").decode(errors="replace"), state, len(state))
 
     def state(self, seq: int) -> bytes:
-        with self._translated():
-            found = self._recorder.select_events(STREAM, gt=seq - 1, lte=seq)
-        return found[0].state if found and isinstance(found[0].state, bytes) else b""
+        found = self._select(
+            f"SELECT state FROM {TABLE} WHERE originator_id = ? AND originator_version = ?", STREAM, seq
+        )
+        return found[0][0] if found and isinstance(found[0][0], bytes) else b""
 
     def append(self, rows: Sequence[Row]) -> None:
         self._check_file()
         with self._translated():
-            try:
-                self._recorder.insert_events([StoredEvent(STREAM, r.seq, r.topic, r.state) for r in rows])
-            except IntegrityError:
-                raise LostRaceError from None
+            self._writer().append(rows)
 
     @contextmanager
     def turn(self) -> Iterator[None]:
         # SQLite never locks the write-ahead log, so it is the one file that we may open and close beside it.
-        log = Path(f"{self._path}-wal")
+        log = Path(f"{self.path}-wal")
         if sys.platform == "win32" or not os.access(log, os.R_OK):
             yield
             return
@@ -200,23 +195,25 @@ class SQLiteStore:
         return count, seq
 
     def missing_guards(self) -> list[str]:
-        present = dict(map(tuple, self._select("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")))
+        present = dict(self._select("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'"))
         return [name for name in _GUARDS if "RAISE(ABORT" not in present.get(name, "")]
 
     def close(self) -> None:
-        self._datastore.close()
+        self._readers.close()
+        if self._recorder:
+            self._recorder.close()
 
     def _check_file(self) -> None:
         """SQLite would go on with a file that has been deleted, or that it was told can't change."""
         if self._found is None:
             return
-        now = _status(self._path)
+        now = _status(self.path)
         if now is None or not os.path.samestat(now, self._found):
             raise StorageError(
                 f"the file {self.name} was removed or replaced while it was open. Open it again"
             )
         if self._mode == _UNCHANGING:
-            mode = _mode_for(self._path)
+            mode = _mode_for(self.path)
             if mode != _UNCHANGING or (now.st_mtime_ns, now.st_size) != (
                 self._found.st_mtime_ns,
                 self._found.st_size,
@@ -225,16 +222,14 @@ class SQLiteStore:
 
     def _select(self, statement: str, *parameters: object) -> list[Any]:
         # One statement is a transaction of its own.
-        connecting = self._datastore.get_connection(commit=False)
-        with self._translated(), connecting as connection, connection.cursor() as cursor:
-            cursor.execute(statement, parameters)
-            return list(cursor.fetchall())
+        with self._translated(), self._readers.borrowed() as connection:
+            return connection.execute(statement, parameters).fetchall()
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
         try:
             yield
-        except (PersistenceError, sqlite3.Error, OSError) as error:
+        except (sqlite3.Error, OSError) as error:
             cause = known_cause(error) or getattr(error, "strerror", None) or error
             raise StorageError(f"can't use the ledger {self.name}: {cause}") from error
 

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from attrs import frozen
 
@@ -13,7 +13,6 @@ from indexledger._results import Receipt
 from indexledger._usecases.logs import log_event
 from indexledger._version import VERSION
 from indexledger.adapters.storage import envelope
-from indexledger.adapters.storage.finder import Finder
 from indexledger.adapters.storage.log import Log
 from indexledger.adapters.storage.store import LostRaceError
 from indexledger.adapters.writers.cells import Cell
@@ -22,6 +21,10 @@ from indexledger.domain.errors import ConflictError, InvalidInputError, StorageE
 from indexledger.domain.events import Event
 from indexledger.domain.instants import shown
 from indexledger.projections.prefix import Prefix
+
+if TYPE_CHECKING:
+    from indexledger.adapters.storage.finder import Finder
+    from indexledger.adapters.storage.read_models import ReadModels
 
 # Called with a stage's name, the work done and the work in all.
 Progress: TypeAlias = Callable[[str, int, int], None]
@@ -89,11 +92,12 @@ class Session:
         self._prefix = Prefix(())
         # Made by the first feed of changes, and shared by the later ones.
         self.finder: Finder | None = None
+        self.read_models: ReadModels | None = None
 
     def prefix(self) -> Prefix:
         entries, prefix = self.log.entries(), self._prefix
         if entries is not prefix.entries:
-            self._prefix = prefix = Prefix(entries)
+            self._prefix = prefix = prefix.with_entries(entries)
         return prefix
 
     def commit(self, decide: Callable[[Prefix, int], Decision], write: Write) -> Receipt:

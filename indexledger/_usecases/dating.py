@@ -20,7 +20,7 @@ from indexledger.domain.instants import (
     read_known_at,
 )
 from indexledger.domain.observations import Observations
-from indexledger.domain.periods import CODE_BITS, Period
+from indexledger.domain.periods import Period
 from indexledger.domain.records import Description, Record
 
 BY_PERIOD = "period"
@@ -33,11 +33,7 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int)
     rows = reading.observations
     given: Ints | int
     if known_at == BY_PERIOD:
-        periods = _periods_in(rows)
-        ends = [end_of_day(Period(code).last_day, zone) for code in periods.tolist()]
-        lookup = np.zeros(1 << CODE_BITS, np.int64)
-        lookup[periods] = ends
-        given = lookup[rows.period]
+        given = _period_ends(rows, zone)
     else:
         read_known_at(known_at, zone, now, "--known-at")
         given = now if known_at == "now" else read_instant(known_at, zone)
@@ -62,11 +58,15 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int)
     return evolve(reading, observations=rows, records=records)
 
 
-def _periods_in(rows: Observations) -> Ints:
+def _period_ends(rows: Observations, zone: ZoneInfo) -> Ints:
+    """A whole vintage's row has no period, and gets 0."""
+    low = int(rows.period.min(initial=2**31 - 1))
     is_whole = rows.is_whole_vintage()
-    is_used = np.zeros(1 << CODE_BITS, np.bool_)
-    is_used[rows.period[~is_whole] if is_whole.any() else rows.period] = True
-    return np.flatnonzero(is_used)
+    ends = np.zeros(int(rows.period.max(initial=0)) + 1, np.int64)
+    ends[rows.period[~is_whole] if is_whole.any() else rows.period] = 1
+    periods = low + np.flatnonzero(ends[low:])
+    ends[periods] = [end_of_day(Period(code).last_day, zone) for code in periods.tolist()]
+    return ends[rows.period]
 
 
 def first_known(rows: Observations) -> dict[str, int]:

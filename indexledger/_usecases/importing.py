@@ -1,6 +1,7 @@
 """Recording files: read them all, check them against the ledger, and commit once."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence, Set
 from hashlib import sha256
 from pathlib import Path
@@ -42,6 +43,8 @@ from indexledger.projections.threads import beside
 
 _RECORDS_AN_EVENT = 50_000
 _BYTES_WORTH_A_THREAD = 2**24
+_DEFINITIONS = re.compile(rb"^\[\[(series|index|contract)\]\]", re.MULTILINE)
+_BYTES_LOOKED_AT = 2**13
 
 
 @frozen(kw_only=True)
@@ -155,6 +158,8 @@ def _readings_in(
 ) -> list[tuple[Source, str, Reading]]:
     """A file in an archive has the archive's digest, since that is what was downloaded and can be shown."""
     data = read_bytes(path)
+    if _DEFINITIONS.search(data[:_BYTES_LOOKED_AT]):
+        raise InvalidInputError(f"{path} holds definitions. Record it with `define`")
     with beside(lambda: sha256(data).hexdigest(), is_heavy=len(data) > _BYTES_WORTH_A_THREAD) as hashed:
         readings = [
             (inner, reading)

@@ -13,6 +13,7 @@ from attrs import astuple
 
 from indexledger._usecases.committing import Session
 from indexledger.adapters.storage.read_models import BrokenModelError, ReadModels, StoredPanel, read_panel
+from indexledger.adapters.storage.sqlite import SQLiteStore
 from indexledger.domain.audit.errors import VerificationError
 from indexledger.domain.events import ValuesStated
 from indexledger.projections.catalogue import series_ids
@@ -124,7 +125,7 @@ def _are_equal(one: PanelModel, other: PanelModel) -> bool:
 
 
 def _models_of(session: Session) -> ReadModels | None:
-    setting, path = os.environ.get(_SETTING, ""), getattr(session.log.store, "_path", None)
+    setting, path = os.environ.get(_SETTING, ""), _path(session)
     if setting == "off":
         return None
     if path and not setting:
@@ -132,11 +133,14 @@ def _models_of(session: Session) -> ReadModels | None:
     else:
         cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "indexledger")  # noqa: PTH111
         folder = (Path(setting) if setting else cache).absolute() / session.log.entry(1).hash[:32]
-    if getattr(session, "read_models", None) is None or session.read_models.folder != folder:
+    if session.read_models is None or session.read_models.folder != folder:
         session.read_models = ReadModels(folder)
     return session.read_models
 
 
 def _mode(session: Session) -> int:
-    path = getattr(session.log.store, "_path", None)
-    return path.stat().st_mode & 0o666 if path else 0o600
+    return path.stat().st_mode & 0o666 if (path := _path(session)) else 0o600
+
+
+def _path(session: Session) -> Path | None:
+    return store.path if isinstance(store := session.log.store, SQLiteStore) else None
