@@ -21,6 +21,10 @@ app.add_typer(review, name="review")
 
 _Index = Annotated[str | None, typer.Argument(metavar="[ID]", help="Only this index.")]
 _Review = Annotated[str, typer.Argument(metavar="REVIEW", help="Such as R1.")]
+_Jobs = Annotated[int, text("--jobs", "N", "Share the indices among N processes.", "Where")]
+_Cluster = Annotated[
+    str | None, text("--cluster", "ADDRESS", "Share them among the workers of this Dask scheduler.", "Where")
+]
 
 
 @command("publish", "write", "publish INFL --through 2024-03-15 --known-at period")
@@ -31,6 +35,8 @@ def publish(
     all: Annotated[
         bool, typer.Option("--all", help="The day's end: every due rebalance and new level, and a scan.")
     ] = False,
+    jobs: _Jobs = 1,
+    cluster: _Cluster = None,
     **write: Any,
 ) -> Table:
     """Record calculated levels as published.
@@ -39,17 +45,17 @@ def publish(
     """
     if all == (id is not None):
         raise typer.BadParameter("give either an index or --all")
-    return (
-        ledger.publish_all(through=through, **write)
-        if id is None
-        else ledger.publish(id, through=through, **write)
-    )
+    if id is None:
+        return ledger.publish_all(through=through, jobs=jobs, cluster=cluster, **write)
+    if jobs != 1 or cluster is not None:
+        raise typer.BadParameter("--jobs and --cluster share out whole indices, so they need --all")
+    return ledger.publish(id, through=through, **write)
 
 
 @command("scan", "write", "review scan", group=review)
-def scan(ledger: Ledger, **write: Any) -> Table:
+def scan(ledger: Ledger, jobs: _Jobs = 1, cluster: _Cluster = None, **write: Any) -> Table:
     """Recalculate the published levels, open a review for each error, and apply its policy."""
-    return ledger.scan(**write)
+    return ledger.scan(jobs=jobs, cluster=cluster, **write)
 
 
 @command("list", "read", "review list --state open", group=review)
@@ -110,9 +116,9 @@ def decide(
 
 
 @command("reproduce", "read", "reproduce")
-def reproduce(view: View, id: _Index = None) -> Table:
+def reproduce(view: View, id: _Index = None, jobs: _Jobs = 1, cluster: _Cluster = None) -> Table:
     """Recalculate every published level from the log as it stood, and fail if one differs."""
-    return view.reproduce(id)
+    return view.reproduce(id, jobs=jobs, cluster=cluster)
 
 
 @command("report", "read", "report --from 2024-Q1 --to 2024-Q1")

@@ -28,40 +28,51 @@ class PublicationWrites(JudgementWrites):
         `known_at="period"` publishes each from what was known on its own last day, or else on the first
         later day that gives it a level.
         """
-        from indexledger._usecases import publishing
+        from indexledger._usecases import publishing, spreading
 
         return publishing.publish(
-            self._session, id, read_day(through), known_at, Write(actor, reason, dry_run)
+            self._session, id, read_day(through), known_at, Write(actor, reason, dry_run), spreading.Spread()
         )
 
     def publish_all(
         self,
         *,
         through: PeriodLike | None = None,
+        jobs: int = 1,
+        cluster: str | None = None,
         known_at: When | None = None,
         actor: str | None = None,
         reason: str | None = None,
         dry_run: bool = False,
     ) -> Receipt:
-        """The day's end, in one commit: every index's due rebalances and new levels, and then a scan."""
-        from indexledger._usecases import publishing
+        """The day's end, in one commit: every index's due rebalances and new levels, and then a scan.
 
-        return publishing.publish(
-            self._session, None, read_day(through), known_at, Write(actor, reason, dry_run)
-        )
+        The indices are shared among `jobs` processes, or the workers of the Dask scheduler at `cluster`.
+        """
+        from indexledger._usecases import publishing, spreading
+
+        write, spread = Write(actor, reason, dry_run), spreading.Spread(jobs, cluster)
+        return publishing.publish(self._session, None, read_day(through), known_at, write, spread)
 
     def scan(
         self,
         *,
+        jobs: int = 1,
+        cluster: str | None = None,
         known_at: When | None = None,
         actor: str | None = None,
         reason: str | None = None,
         dry_run: bool = False,
     ) -> Receipt:
-        """Open a review for each index whose published levels are in error, and apply its policy."""
-        from indexledger._usecases import scanning
+        """Open a review for each index whose published levels are in error, and apply its policy.
 
-        return scanning.scan(self._session, known_at, Write(actor, reason, dry_run))
+        `jobs` and `cluster` are as for `publish_all`.
+        """
+        from indexledger._usecases import scanning, spreading
+
+        return scanning.scan(
+            self._session, known_at, Write(actor, reason, dry_run), spreading.Spread(jobs, cluster)
+        )
 
     def decide(
         self,
@@ -118,8 +129,11 @@ class PublicationReads:
 
         return judging.list_judgements(self._knowledge, id)
 
-    def reproduce(self, id: str | None = None) -> Table:
-        """Recalculate each published level from the log as it stood. A difference raises `ConflictError`."""
-        from indexledger._usecases import reproducing
+    def reproduce(self, id: str | None = None, *, jobs: int = 1, cluster: str | None = None) -> Table:
+        """Recalculate each published level from the log as it stood. A difference raises `ConflictError`.
 
-        return reproducing.reproduce(self._knowledge, id, self._session.progress)
+        `jobs` and `cluster` are as for `Ledger.publish_all`.
+        """
+        from indexledger._usecases import reproducing, spreading
+
+        return reproducing.reproduce(self._session, self._knowledge, id, spreading.Spread(jobs, cluster))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -13,8 +14,10 @@ from indexledger._usecases.committing import Decision, Session, Write, refuse_if
 from indexledger._usecases.governing import latest_act, refuse_if_out_of_order
 from indexledger._usecases.index_levels import known_index
 from indexledger._usecases.level_events import calculated_events, pieces_of
-from indexledger._usecases.rebalancing import Rebalancer, notes_of
+from indexledger._usecases.rebalancing import Decided, Rebalancer, notes_of
+from indexledger._usecases.spreading import Spread
 from indexledger.adapters.writers.cells import Cell
+from indexledger.domain.arrays import distinct
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, counted, quoted
 from indexledger.domain.events import Event
 from indexledger.domain.indices.calendars import iso
@@ -22,9 +25,9 @@ from indexledger.domain.instants import When, day_of, read_known_at, shown
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Period
 from indexledger.domain.publication.judgements import SUSPEND
-from indexledger.domain.publication.levels import LevelsPublished
+from indexledger.domain.publication.levels import LevelsImported, LevelsPublished
 from indexledger.projections.comparison import compare
-from indexledger.projections.definitions import index_ids
+from indexledger.projections.definitions import definitions, index_ids
 from indexledger.projections.findings import last_publication
 from indexledger.projections.first_levels import first_levels
 from indexledger.projections.history import History
@@ -49,7 +52,12 @@ class Publication:
 
 
 def publish(
-    session: Session, given: str | None, through: int | None, known_at: When | None, write: Write
+    session: Session,
+    given: str | None,
+    through: int | None,
+    known_at: When | None,
+    write: Write,
+    spread: Spread,
 ) -> Receipt:
     """With no id, every index: its due rebalances, its new levels, and then a scan."""
     by_period = known_at == BY_PERIOD
@@ -64,23 +72,15 @@ def publish(
         for name in names:
             if not halt_of(knowledge, name):
                 rebalancer.run(name, through or date.max.toordinal())
-        knowledge, published = rebalancer.knowledge, list[Publication]()
-        for name in names:
-            session.progress("Publishing", len(published), len(names))
-            try:
-                published.append(publication(knowledge, name, through, by_period))
-            except (InvalidInputError, NotFoundError) as cause:
-                raise InvalidInputError(f"{name}: {cause}. To publish the others, `suspend` it") from None
+        knowledge, work = rebalancer.knowledge, partial(_among_others, through=through, by_period=by_period)
+        published = workers.each("Publishing", work, knowledge, names)
         events: list[Event] = [event for each in published for event in each.events]
         after = with_pending(knowledge.prefix, events, write.provenance(), now)
         if by_period:
             instant = max((act.header.known_to for n in names if (act := latest_act(after, n))), default=now)
-        scan = scanning.scanned(Knowledge(after, instant), session.progress)
+        scan = scanning.scanned(Knowledge(after, instant), workers)
         notes = [
-            *(
-                f"{each.rebalance.index}: rebalanced at the close of {iso(each.rebalance.effective)}"
-                for each in rebalancer.decided
-            ),
+            *_rebalanced(rebalancer.decided),
             *notes_of(rebalancer.decided),
             *rebalancer.waiting,
             *(note for each in published for note in each.notes),
@@ -91,7 +91,25 @@ def publish(
             [*rebalancer.events, *events, *scan.events], _COLUMNS, _rows(published, prefix), notes
         )
 
-    return session.commit(decide, write)
+    with spread.workers(session) as workers:
+        return session.commit(decide, write)
+
+
+def _rebalanced(decided: Sequence[Decided]) -> list[str]:
+    days: dict[str, list[int]] = {}
+    for each in decided:
+        days.setdefault(each.rebalance.index, []).append(each.rebalance.effective)
+    return [
+        f"{index}: rebalanced {f'{len(own):,} times, last ' * (len(own) > 1)}at the close of {iso(max(own))}"
+        for index, own in days.items()
+    ]
+
+
+def _among_others(knowledge: Knowledge, index: str, through: int | None, by_period: bool) -> Publication:
+    try:
+        return publication(knowledge, index, through, by_period)
+    except (InvalidInputError, NotFoundError) as cause:
+        raise InvalidInputError(f"{index}: {cause}. To publish the others, `suspend` it") from None
 
 
 def publication(knowledge: Knowledge, index: str, through: int | None, by_period: bool) -> Publication:
@@ -106,12 +124,9 @@ def publication(knowledge: Knowledge, index: str, through: int | None, by_period
         published_history(Knowledge(knowledge.prefix), index).standing().facts,
     )
     calculated = calculated_levels(inputs, index)
+    left_out: list[str] = []
     if by_period:
-        batches = first_levels(inputs, index, published, last_day)
-        dated = [
-            each for rows, then in batches for each in calculated_events(LevelsPublished, rows, then, index)
-        ]
-        events = _merged(dated, index)
+        events, left_out = _by_period(inputs, index, published, last_day)
     else:
         rows = calculated[(last_days(calculated.period) <= last_day) & (rows_in(published, calculated) < 0)]
         rows = evolve(rows, known_at=np.full(len(rows), knowledge.as_of))
@@ -119,6 +134,7 @@ def publication(knowledge: Knowledge, index: str, through: int | None, by_period
     notes = (
         [f"{index}: {halt.summary}"] if halt else _endings(inputs, index, calculated, through, bool(events))
     )
+    notes += left_out
     if not events:
         held = (
             [f"{index}: already published through {Period(int(published.period.max()))}"]
@@ -140,6 +156,26 @@ def publication(knowledge: Knowledge, index: str, through: int | None, by_period
             f"{index}: some published levels differ from their recalculation. `review scan` reviews them"
         )
     return Publication(index, events, notes)
+
+
+def _by_period(
+    inputs: Inputs, index: str, published: Observations, last_day: int
+) -> tuple[list[LevelsPublished], list[str]]:
+    """Official levels that were taken over may lack a variant, whose own days are then past."""
+    prefix, dated, skipped = inputs.knowledge.prefix, list[LevelsPublished](), set[str]()
+    taken_over = max((e.header.period_to or 0 for e in prefix.select(LevelsImported, {index})), default=0)
+    act = latest_act(prefix, index)
+    for rows, then in first_levels(inputs, index, published, last_day):
+        is_past = (rows.period <= taken_over) & (rows.known_at < (act.header.known_to if act else 0))
+        skipped.update(rows.ids[at] for at in distinct(rows.series[is_past]).tolist())
+        dated += calculated_events(LevelsPublished, rows[~is_past], then, index)
+    if not skipped:
+        return _merged(dated, index), []
+    names = quoted(min(skipped)) + f" and {len(skipped) - 1:,} more" * (len(skipped) > 1)
+    return _merged(dated, index), [
+        f"{index}: the imported levels, through {Period(taken_over)}, lack some of {names}, which can't be "
+        "dated on their own days now. A `publish` without --known-at period adds them"
+    ]
 
 
 def _unhalted(knowledge: Knowledge, given: str) -> str:
@@ -203,7 +239,10 @@ def _late(events: Sequence[LevelsPublished], knowledge: Knowledge) -> list[str]:
     if not late:
         return []
     count = counted(len({period for period, _ in late}), "period")
-    return [f"{events[0].index}: {count} had a level only on a later day, first {late[0][0]} on {late[0][1]}"]
+    index, (period, day) = events[0].index, late[0]
+    is_first_day = day == day_of(definitions(knowledge, {index})[index][0].known_at, knowledge.zone)
+    cause = ", when the index was defined" * is_first_day
+    return [f"{index}: {count} had a level only on a later day, first {period} on {day}{cause}"]
 
 
 def _rows(published: Sequence[Publication], prefix: Prefix) -> list[tuple[Cell, ...]]:

@@ -1,26 +1,25 @@
 """Proving that every published level follows from the log as it stood."""
 
 from indexledger._results import Table
-from indexledger._usecases.committing import Progress
+from indexledger._usecases.committing import Session
 from indexledger._usecases.index_levels import known_index
 from indexledger._usecases.questions import as_of_moment
+from indexledger._usecases.spreading import Spread
 from indexledger.domain.errors import ConflictError, counted, quoted
 from indexledger.domain.instants import shown
 from indexledger.domain.periods import Period
 from indexledger.projections import reproduction
 from indexledger.projections.definitions import index_ids
 from indexledger.projections.knowledge import Knowledge
-from indexledger.projections.reproduction import Mismatch, Reproduction
+from indexledger.projections.reproduction import Mismatch
 
 
-def reproduce(knowledge: Knowledge, given: str | None, progress: Progress) -> Table:
+def reproduce(session: Session, knowledge: Knowledge, given: str | None, spread: Spread) -> Table:
     knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
     everything = Knowledge(knowledge.prefix)
     names = index_ids(everything) if given is None else [known_index(everything, given).index]
-    found: list[Reproduction] = []
-    for index in names:
-        progress("Reproducing", len(found), len(names))
-        found.append(reproduction.reproduce(knowledge, index))
+    with spread.workers(session) as workers:
+        found = workers.each("Reproducing", reproduction.reproduce, knowledge, names)
     if mismatches := sorted(mismatch for each in found for mismatch in each.mismatches):
         raise ConflictError(_told(mismatches[0], len(mismatches), knowledge))
     rows = tuple((each.index, each.reproduced, each.imported, each.corrected) for each in found)

@@ -6,10 +6,11 @@ from decimal import Decimal
 from attrs import evolve, frozen
 
 from indexledger._results import Receipt
-from indexledger._usecases.committing import Decision, Progress, Session, Write, refuse_if_sealed
+from indexledger._usecases.committing import Decision, Session, Write, refuse_if_sealed
 from indexledger._usecases.governing import refuse_if_out_of_order
 from indexledger._usecases.restating import followers, restatement
 from indexledger._usecases.review_rows import COLUMNS, GLANCE, review_row
+from indexledger._usecases.spreading import Spread, Workers
 from indexledger.domain.decimals import plain
 from indexledger.domain.errors import counted
 from indexledger.domain.events import Event
@@ -42,27 +43,24 @@ class Scan:
     findings: Sequence[Findings]
 
 
-def scan(session: Session, known_at: When | None, write: Write) -> Receipt:
+def scan(session: Session, known_at: When | None, write: Write, spread: Spread) -> Receipt:
     def decide(prefix: Prefix, now: int) -> Decision:
         knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
-        found = scanned(knowledge, session.progress)
+        found = scanned(knowledge, workers)
         rows = [review_row(each, prefix.zone) for each in found.reviews]
         published = counted(len(_published(prefix)), "published index", "published indices")
         work = f"recalculated {sum(each.was_recalculated for each in found.findings):,} of {published}"
         is_clear = not rows and not any(each.has_failed for each in found.findings)
         return Decision(found.events, COLUMNS, rows, [*found.notes, work + ": no new error" * is_clear])
 
-    return evolve(session.commit(decide, write), _glance=GLANCE)
+    with spread.workers(session) as workers:
+        return evolve(session.commit(decide, write), _glance=GLANCE)
 
 
-def scanned(knowledge: Knowledge, progress: Progress) -> Scan:
+def scanned(knowledge: Knowledge, workers: Workers) -> Scan:
     for index in _published(knowledge.prefix):
         refuse_if_out_of_order(knowledge.prefix, index, knowledge.as_of, "the scan")
-    names, found = index_ids(knowledge), list[Findings]()
-    for index in names:
-        progress("Scanning", len(found), len(names))
-        found.append(findings(knowledge, index))
-    scan = concluded(knowledge, found)
+    scan = concluded(knowledge, workers.each("Scanning", findings, knowledge, index_ids(knowledge)))
     if scan.events:
         refuse_if_sealed(knowledge.prefix, knowledge.as_of, "the scan")
     return scan

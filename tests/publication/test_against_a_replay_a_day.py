@@ -236,7 +236,7 @@ def test_a_rebalance_that_corrected_inputs_would_change_is_reported_and_its_redo
 ):
     bonds(1e-9)
     day_end = ledger.publish_all(through="2024-03-06", known_at="period")
-    assert "BONDS: rebalanced at the close of 2024-02-29" in day_end.notes
+    assert "BONDS: rebalanced 2 times, last at the close of 2024-02-29" in day_end.notes
     assert ledger.as_of().reproduce().column("index") == ["BONDS", "HEDGED", "OTR"]
     load("instrument,effective,amount", ["NEW,2024-02-01,6000000000"], known_at="2024-03-07")
     ledger.publish("BONDS", known_at="2024-03-07")

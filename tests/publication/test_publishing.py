@@ -195,3 +195,19 @@ def test_imported_levels_must_fit_an_index_and_cannot_overrule_ours(desk, row, r
     desk.index("IX")
     with pytest.raises(refusal, match=says):
         desk.load(HEADER, row, published=True)
+
+
+def test_an_index_taken_over_without_its_variants_goes_on_by_period(desk, ledger):
+    desk.index("IX", through=None)
+    official = "IX,2024-03-01,100", "IX,2024-03-04,100"
+    desk.load("series,period,value", *official, known_at="period", published=True)
+    for through in ("2024-03-05", "2024-03-06"):
+        receipt = ledger.publish("IX", through=through, known_at="period")
+        assert receipt.column("last_period") == [through]
+        assert "lack some of 'IX/net' and 1 more" in receipt.notes[-1]
+    assert ledger.publish("IX", through="2024-03-06").column("levels") == [2]
+
+
+def test_definitions_given_to_import_are_sent_to_define(ledger, write):
+    with pytest.raises(InvalidInputError, match=r"holds definitions\. Record it with `define`"):
+        ledger.import_file(write('# Ours\n[[index]]\nid = "IX"\n', "index.toml"))
