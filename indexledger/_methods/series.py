@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
+from attrs import evolve
+
 from indexledger._results import Levels, Receipt, Table
 from indexledger._usecases import levels, vintages
 from indexledger._usecases.choosing_levels import Choice
 from indexledger._usecases.committing import Session, Write
+from indexledger._usecases.index_levels import under_review
 from indexledger._usecases.questions import PeriodLike, Span, read_period
 from indexledger.domain.instants import When
 from indexledger.projections.knowledge import Knowledge
@@ -61,7 +64,10 @@ class SeriesReads:
         """
         link = None if link_period is None else read_period(link_period)
         choice = Choice(version, view, base, link, link_series)
-        return levels.levels(self._knowledge, id, Span.of(period, start, end, frequency), choice, change)
+        found = levels.levels(self._knowledge, id, Span.of(period, start, end, frequency), choice, change)
+        if view == "calculated":
+            return found
+        return evolve(found, notes=(*found.notes, *under_review(self._knowledge, id)))
 
     def vintages(
         self,

@@ -6,6 +6,7 @@ from itertools import takewhile, zip_longest
 
 from indexledger._results import Table
 from indexledger._usecases.committing import Session, now_after
+from indexledger._usecases.index_levels import what_it_is
 from indexledger._usecases.questions import as_known, as_of_moment, cause_of_no_level
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.contracts.pricing import Priced
@@ -36,7 +37,7 @@ def contract_named(knowledge: Knowledge, given: str) -> Contract:
     name, prefix = clean_id(given), knowledge.prefix
     if not (entries := prefix.select(ContractDefined, {name})):
         held = {id for entry in prefix.select(ContractDefined) for id in entry.ids()}
-        near = suggestion(name, held) or " `define` records one."
+        near = what_it_is(prefix, name) or suggestion(name, held) or " `define` records one."
         raise NotFoundError(f"the ledger has no contract {quoted(name)} at seq {prefix.seq}.{near}")
     if not (versions := definitions(knowledge, {name}).get(name)):
         raise NotFoundError(

@@ -8,7 +8,14 @@ import numpy as np
 from indexledger._results import Levels
 from indexledger._usecases.choosing_levels import Choice, Chosen, chosen_levels
 from indexledger._usecases.index_levels import CALCULATED, status_word, why_no_index_level
-from indexledger._usecases.questions import Span, as_known, as_of_moment, no_window, why_no_level
+from indexledger._usecases.questions import (
+    Span,
+    as_known,
+    as_of_moment,
+    no_window,
+    not_yet_known,
+    why_no_level,
+)
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints
 from indexledger.domain.decimals import percent_change
@@ -57,6 +64,7 @@ def levels(knowledge: Knowledge, given: str, span: Span, choice: Choice, change:
         cause = f": {no_window(knowledge, name)}" if final and not chosen.has_window else ""
         where = " in that range" if len(chosen.levels) else ""
         notes.append(f"{quoted(name)} has no {final}levels{where}{as_known(knowledge)}{cause}")
+        notes += not_yet_known(knowledge, chosen.series) if chosen.series else ()
     rows = tuple(zip(*columns.values(), strict=True))
     return Levels(
         tuple(columns),

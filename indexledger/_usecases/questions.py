@@ -137,4 +137,23 @@ def cause_of_no_level(knowledge: Knowledge, series: Series, period: Period, by: 
 def no_window(knowledge: Knowledge, name: str) -> str:
     if policy_of(Knowledge(knowledge.prefix), name).revision_window is not None:
         return "its revision_window was defined only later, so nothing was final"
-    return "it has no revision_window, so nothing is final. `define` records one"
+    return f"it has no revision_window, so nothing is final. {how_to_get_a_window(knowledge, name)}"
+
+
+def how_to_get_a_window(knowledge: Knowledge, name: str) -> str:
+    if variant_named(knowledge, name):
+        return "An index has one under the restatement policies `window` and `never`"
+    return "`define` records one"
+
+
+def not_yet_known(knowledge: Knowledge, series: Series) -> tuple[str, ...]:
+    """A note for a question asked as of a time before any of a series' values."""
+    if len(series.stated) or variant_named(knowledge, series.id):
+        return ()
+    ever = Series.of(Knowledge(knowledge.prefix), series.id).stated
+    if not len(ever):
+        return ()
+    return (
+        f"its first value became known on {shown(int(ever.facts.known_at.min()), knowledge.zone)}. "
+        "If the file had no release dates, import it again with --known-at",
+    )

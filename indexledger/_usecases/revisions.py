@@ -7,7 +7,13 @@ from fractions import Fraction
 import numpy as np
 
 from indexledger._results import Table
-from indexledger._usecases.questions import Span, as_of_moment, series_named
+from indexledger._usecases.questions import (
+    Span,
+    as_of_moment,
+    how_to_get_a_window,
+    not_yet_known,
+    series_named,
+)
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.decimals import ARITHMETIC, percent_change
 from indexledger.domain.errors import counted
@@ -36,9 +42,10 @@ _SUMMARY = ("measure", "per", "count", "mean", "mean_absolute", "largest", "larg
 def revisions(knowledge: Knowledge, given: str, span: Span, *, summary: bool) -> Table:
     series = series_named(knowledge, given)
     periods = span.codes(series.id, series.stated.frequencies())
-    notes = []
+    notes = [*not_yet_known(knowledge, series)]
     if series.policy.revision_window is None and not summary:
-        notes.append("it has no revision_window, so no revision is a breach. `define` records one")
+        advice = how_to_get_a_window(knowledge, series.id)
+        notes.append(f"it has no revision_window, so no revision is a breach. {advice}")
     if count := len(series.bases.rebasings):
         notes.append(f"a rebasing is no revision: `rebasings` lists its {counted(count, 'change')} of base")
     if summary:

@@ -8,7 +8,14 @@ import numpy as np
 
 from indexledger._results import Table
 from indexledger._usecases.index_levels import index_history, variant_named
-from indexledger._usecases.questions import Span, as_of_moment, known_series, series_named, why_no_level
+from indexledger._usecases.questions import (
+    Span,
+    as_of_moment,
+    known_series,
+    not_yet_known,
+    series_named,
+    why_no_level,
+)
 from indexledger._usecases.reports import table_of
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import distinct, run_ends
@@ -37,7 +44,7 @@ def vintages(knowledge: Knowledge, given: str, span: Span, *, triangle: bool) ->
     if span.period and not triangle:
         return table_of(changes_of(knowledge, series, span.period), knowledge)
     columns, rows = (_triangle if triangle else _releases)(knowledge, history)
-    notes = tuple(
+    notes = not_yet_known(knowledge, series) + tuple(
         f"from {day_of(base.since, knowledge.zone)} it is on {base.label} ({base.kind})"
         for base in series.bases.rebasings
     )
@@ -140,6 +147,7 @@ def diff(new: Knowledge, old: Knowledge, given: str, span: Span) -> Table:
     if variant := variant_named(new, given) or variant_named(old, given):
         name, histories = variant.id, [index_history(knowledge, variant, None)[0] for knowledge in (old, new)]
         bases = [Bases(), Bases()]
+        unknown: tuple[str, ...] = ()
     else:
         try:
             name = known_series(new, given)
@@ -152,6 +160,7 @@ def diff(new: Knowledge, old: Knowledge, given: str, span: Span) -> Table:
             for series, side in zip(both, (old, new), strict=True)
         ]
         histories, bases = [series.shown for series in both], [series.bases for series in both]
+        unknown = not_yet_known(old, both[0]) or not_yet_known(new, both[1])
     codes = span.codes(
         name, sorted({frequency for history in histories for frequency in history.frequencies()})
     )
@@ -175,7 +184,7 @@ def diff(new: Knowledge, old: Knowledge, given: str, span: Span) -> Table:
         tuple(rows),
         seq=new.prefix.seq,
         as_of=as_of_moment(new),
-        notes=(note + (f", a factor of {significant(factor)}" if factor else ""),) * is_rebased,
+        notes=unknown + (note + (f", a factor of {significant(factor)}" if factor else ""),) * is_rebased,
     )
 
 

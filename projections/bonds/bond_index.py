@@ -43,7 +43,7 @@ class BondCalculation(Calculation):
         self.tracks = {"": Track(levels, {"carried": valuation.is_carried[:count]})}
         self.notes = [f"levels end on {iso(int(self.periods[-1]))}: {cause}"] if cause else []
         if empty := [iso(each.effective) for each in self.months.rebalances if not each.instruments]:
-            self.notes.append(f"{index.id} is empty, and keeps its level, for the month after {named(empty)}")
+            self.notes.append(f"it is empty, and keeps its level, for the month after {named(empty)}")
 
     def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
         month = int(self.months.ruling(np.array([period]))[0])

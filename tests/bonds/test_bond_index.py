@@ -104,7 +104,7 @@ def test_a_bond_that_matures_is_cash_and_the_empty_index_then_keeps_its_level(de
     levels = desk.levels("I")
     assert levels["2024-02-15"] == levels["2024-04-05"] == pytest.approx(100 * 103.6 / 102.45)
     assert receipt.notes[0].startswith("I 2024-02-29: it is empty and keeps its level")
-    assert "I is empty, and keeps its level, for the month after 2024-02-29" in desk.notes("I")
+    assert "it is empty, and keeps its level, for the month after 2024-02-29" in desk.notes("I")
 
 
 def test_an_index_keeps_its_level_from_its_last_call_until_its_next_issue(desk):

@@ -52,6 +52,27 @@ def test_a_level_that_is_not_final_says_when_it_will_be(ledger, record, define_s
         ledger.as_of("2023-03-20").levels("X", period="2023-01", version="final")
 
 
+def test_an_answer_from_before_any_value_says_when_the_first_became_known(ledger, record):
+    record("X,2019-01,100", known_at="2023-03-15")
+    then = ledger.as_of("2019-06-01")
+    for table in (
+        then.levels("X"),
+        then.vintages("X"),
+        then.revisions("X"),
+        then.diff("X", against="2019-03-01"),
+    ):
+        assert "its first value became known on 2023-03-15" in " ".join(table.notes)
+    assert ledger.as_of().levels("X").notes == ()
+
+
+def test_advice_about_an_index_is_what_can_be_done_for_one(ledger, write):
+    index = '[[index]]\nid = "I"\nmethod = "weighted"\nbasket = "b"\nbase_period = "2020-01"\n'
+    ledger.define(write(index, "index.toml"))
+    assert "restatement policies `window` and `never`" in ledger.as_of().revisions("I").notes[0]
+    with pytest.raises(NotFoundError, match="It is an index"):
+        ledger.as_of().escalate("I")
+
+
 def test_a_year_among_months_is_final_with_its_december(ledger, record, define_series):
     define_series("X", "revision_window = 1")
     record("X,2023-12,101", "X,2023,100", known_at="2024-01-15")
