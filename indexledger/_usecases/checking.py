@@ -24,7 +24,7 @@ from indexledger.projections.methods import method_named
 from indexledger.projections.prefix import Prefix
 
 _CLOSE = field_id("", "close")
-_SHARES_A_BATCH = 1_000
+_SHARES_A_BATCH, _CLOSES_A_BATCH = 1_000, 5_000_000
 # Past these an import is not held up, and `check` does the work when asked.
 _MOST_VALUES_AFTER_IMPORT = 1_000_000
 _MOST_BYTES_AFTER_IMPORT = 2 * 2**20
@@ -120,8 +120,9 @@ def _about_index(inputs: Inputs, name: str) -> Iterator[Doubt]:
 
 
 def _about_shares(inputs: Inputs, instruments: Sequence[str], periods: tuple[int, int]) -> Iterator[Doubt]:
-    for start in range(0, len(instruments), _SHARES_A_BATCH):
-        batch = set(instruments[start : start + _SHARES_A_BATCH])
+    size = max(_SHARES_A_BATCH, _CLOSES_A_BATCH // (periods[1] - periods[0] + 1))
+    for start in range(0, len(instruments), size):
+        batch = set(instruments[start : start + size])
         ids, announced = shares.related(inputs, batch)
         matrix = inputs.matrix([name + _CLOSE for name in ids], periods)
         market = shares.market_of(inputs, matrix.periods, ids, matrix, announced)

@@ -9,6 +9,7 @@ from attrs import frozen
 
 from indexledger._results import Table
 from indexledger._usecases.committing import Progress
+from indexledger._usecases.index_levels import variant_named
 from indexledger._usecases.questions import as_of_moment
 from indexledger._usecases.selection import Selection
 from indexledger.adapters.writers.cells import Cell
@@ -24,6 +25,7 @@ from indexledger.projections.catalogue import histories
 from indexledger.projections.history import COUNTED_CHANGES, Change
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
+from indexledger.projections.series import policy_of
 
 _COLUMNS = (
     "seq", "recorded_at", "type", "actor", "known_on", "known_from", "known_to", "ids", "summary", "reason",
@@ -80,10 +82,12 @@ def event_log(knowledge: Knowledge, wanted: Filter, progress: Progress) -> Table
 
 
 def ids_under(prefix: Prefix, given: str) -> set[str]:
-    """As in the feed, ACME stands for ACME:close and ACME/total too."""
+    """With what a ticker or alias stands for. As in the feed, ACME has ACME:close and ACME/total."""
     name, lists = clean_id(given), {entry.header.ids_sha256: entry for entry in prefix.entries}
     held = {each for entry in lists.values() for each in entry.ids()}
-    if not (found := set(Selection.of((), name).among(sorted(held)))):
+    variant = variant_named(Knowledge(prefix), name)
+    names = [name, variant.id] if variant else [name, *policy_of(Knowledge(prefix), name).codes]
+    if not (found := set(Selection.of((), names).among(sorted(held)))):
         raise NotFoundError(f"no event touches {quoted(name)}.{suggestion(name, held)}")
     return found
 

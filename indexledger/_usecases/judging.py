@@ -68,7 +68,11 @@ def judge_input(
     def decide(prefix: Prefix, now: int) -> Decision:
         knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
         name = _known_input(knowledge, given, period)
-        if figure and Decimal(figure) <= 0 and (name.endswith(":close") or name.startswith("quote:price:")):
+        if (
+            figure
+            and Decimal(figure) <= 0
+            and (name.endswith(":close") or name.lower().startswith("quote:price:"))
+        ):
             raise InvalidInputError(f"{figure} is not a price above zero. To leave it out, use `disregard`")
         new = Judgement(knowledge.as_of, name, period.code if period else 0, verdict, figure)
         imported, subject = _beneath(knowledge, new)[0], " ".join(new.key).strip()

@@ -40,7 +40,7 @@ def oversight_report(knowledge: Knowledge, start: Period | None, end: Period | N
         "Errors",
         (*GLANCE, "outcome"),
         list(span.errors()),
-        ["with those that are still open from before"] * bool(start),
+        ["this includes any review that was opened earlier and is still open"] * bool(start),
     )
     sections = [
         errors,

@@ -120,6 +120,7 @@ class Rebalancer:
         subject = f"{index.id}, rebalance of {iso(due.effective)}"
         advice = (
             f"It reads what was known on {iso(due.known_on)}. Import history with --known-at period, "
+            "after a `void` of any undated import of it, "
             "or use all that is known now: with --backtest, or for this one alone with --redo "
             f"{iso(due.effective)}"
         )

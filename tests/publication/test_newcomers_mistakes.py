@@ -86,3 +86,20 @@ def test_the_table_names_three_files_and_csv_all(ledger, write):
     log = ledger.as_of().log()
     assert "a.csv, b.csv, c.csv and 2 more" in log.to_text()
     assert "d.csv, e.csv" in log.to_text("csv")
+
+
+def test_levels_say_that_they_are_under_review_only_while_they_are(desk):
+    desk.index("X")
+    desk.correct("A,2024-03-05,102")
+    desk.scan()
+    desk.decide("R1")
+    for view in (None, "published"):
+        notes = (desk.ledger.as_of(f"2024-03-{day}").levels("X", view=view).notes for day in (17, 18, 19))
+        assert [any("R1 is open" in note for note in each) for each in notes] == [False, True, False]
+
+
+def test_the_log_of_a_ticker_has_its_levels(desk):
+    desk.load("index,effective,instrument", "X,2024-03-01,A", known_at="period")
+    desk.define("X", more='tickers = { total = "XT" }')
+    desk.ledger.publish("X")
+    assert desk.ledger.as_of().log("XT").column("type") == ["index-defined.v1", "levels-published.v1"]
