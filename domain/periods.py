@@ -7,6 +7,7 @@ consecutive, so the period before is the code before.
 import re
 from datetime import date, timedelta
 from enum import IntEnum
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -138,6 +139,7 @@ def written(codes: Ints) -> list[str]:
     return [str(Period(code)) for code in codes.tolist()]
 
 
+@lru_cache(maxsize=4_096)
 def overlapping(frequency: Frequency, start: Period | None, end: Period | None) -> tuple[int, int]:
     """The first and last code of the periods of a frequency that overlap start ... end."""
     if start and end and start.first_day > end.last_day:

@@ -17,6 +17,8 @@ from indexledger.projections.methods import METHODS, method_named
 def definitions(knowledge: Knowledge, names: Set[str] | None = None) -> dict[str, list[Definition]]:
     """Each id's versions, the latest last: of all ids, or of those with one of these names or aliases."""
     if names is not None:
+        if not knowledge.prefix.select(Defined, names):
+            return {}
         names = {definition.id for definition, _ in knowledge.records(Defined, names).values()}
     found: dict[str, list[Definition]] = {}
     for definition, _ in sorted(knowledge.records(Defined, names).values(), key=lambda pair: pair[0].version):

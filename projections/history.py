@@ -26,6 +26,12 @@ from indexledger.domain.topics import EVENT_TYPES
 from indexledger.projections.base_news import said_of_bases
 from indexledger.projections.knowledge import Knowledge
 
+_OUR_OWN_VALUES = [
+    kind
+    for kind in EVENT_TYPES.values()
+    if issubclass(kind, ValuesStated) and kind not in (PricesPublished, PricesCorrected)
+]
+
 
 class Change(IntEnum):
     NONE = 0
@@ -205,10 +211,9 @@ class History:
 def with_a_base(knowledge: Knowledge, ids: Set[str]) -> set[str]:
     """Those that a publisher may rebase: neither market data nor the levels of the ledger's own indices."""
     based = {name for name in ids if not is_market_data(name)}
-    for kind in {*EVENT_TYPES.values()} - {PricesPublished, PricesCorrected} if based else ():
-        if issubclass(kind, ValuesStated):
-            lists = {entry.header.ids_sha256: entry for entry in knowledge.prefix.select(kind, based)}
-            based.difference_update(*(entry.ids() for entry in lists.values()))
+    for kind in _OUR_OWN_VALUES if based else ():
+        lists = {entry.header.ids_sha256: entry for entry in knowledge.prefix.select(kind, based)}
+        based.difference_update(*(entry.ids() for entry in lists.values()))
     return based
 
 

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence, Set
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeVar, cast
 from zoneinfo import ZoneInfo
 
@@ -10,6 +10,8 @@ from indexledger.domain.entries import Entry
 from indexledger.domain.errors import NewerFormatError, NotFoundError, quoted
 from indexledger.domain.events import Event, ImportVoided, LedgerCreated, LedgerSealed
 from indexledger.domain.instants import END_OF_TIME, shown, zone_named
+from indexledger.domain.topics import EVENT_TYPES
+from indexledger.projections.memo import Memo
 from indexledger.projections.shelves import Shelves
 
 EventT = TypeVar("EventT", bound=Event)
@@ -19,6 +21,13 @@ EventT = TypeVar("EventT", bound=Event)
 _KEPT_BYTES = 24 * 2**20
 # After this many more entries, all are shelved afresh.
 _LONGEST_TAIL = 512
+# Up to this many, the entries that touch one id are quicker to remember than to select again.
+_FEW = 200
+
+
+@cache
+def _topics_of(event_type: type[Event]) -> frozenset[str]:
+    return frozenset(topic for topic, kind in EVENT_TYPES.items() if issubclass(kind, event_type))
 
 
 class _Kept:
@@ -42,6 +51,7 @@ class Prefix:
     def __init__(self, entries: Sequence[Entry]) -> None:
         self.entries = entries
         self._kept: _Kept | None = None
+        self.memo: Memo | None = None
         # They may be another prefix's, and are right for this one's first `_shelved` entries.
         self._shelves, self._shelved = Shelves(entries), len(entries)
 
@@ -54,12 +64,16 @@ class Prefix:
         return other
 
     def followed_by(self, entries: Sequence[Entry]) -> "Prefix":
-        return self.with_entries((*self.entries, *entries)) if entries else self
+        if not entries:
+            return self
+        other = self.with_entries((*self.entries, *entries))
+        other.memo = None
+        return other
 
     def with_entries(self, entries: Sequence[Entry]) -> "Prefix":
         """More or fewer of the same log. What this one has sorted and kept serves that one too."""
         other = Prefix(entries)
-        other._kept = self._kept
+        other._kept, other.memo = self._kept, self.memo
         if self._shelved and len(entries) - self._shelved <= _LONGEST_TAIL:
             other._shelves, other._shelved = self._shelves, min(self._shelved, len(entries))
         return other
@@ -123,7 +137,10 @@ class Prefix:
         periods: tuple[int, int] | None = None,
     ) -> list[Entry]:
         """The entries, not voided, that may hold such facts, judged from their headers and ids alone."""
-        found, voided = self._select(event_type, ids, known_by, periods), self.voided_by
+        voided = self.voided_by
+        found = None if periods else self._remembered(event_type, ids, known_by)
+        if found is None:
+            found = self._select(event_type, ids, known_by, periods)
         return [entry for entry in found if entry.seq not in voided] if voided else found
 
     def events(
@@ -141,6 +158,22 @@ class Prefix:
 
     def bytes_to_decode(self, entries: Sequence[Entry]) -> int:
         return sum(entry.size for entry in entries if not (self._kept and entry in self._kept))
+
+    def _remembered(self, event_type: type[Event], ids: Set[str] | None, known_by: int) -> list[Entry] | None:
+        if self.memo is None or ids is None or len(ids) != 1:
+            return None
+
+        def search(after: int) -> list[Entry]:
+            if self.seq - after > _FEW:
+                return [entry for entry in self._select(event_type, ids) if entry.seq > after]
+            return [
+                entry
+                for entry in self.entries[after:]
+                if entry.header.topic in _topics_of(event_type) and entry.touches(ids)
+            ]
+
+        found = self.memo.found((event_type, *ids), self.seq, search)
+        return None if len(found) > _FEW else [each for each in found if each.header.known_from <= known_by]
 
     def _select(
         self,

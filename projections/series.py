@@ -10,6 +10,7 @@ from attrs import evolve, frozen
 from indexledger.domain import arrays
 from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.definitions import SeriesDefinition
+from indexledger.domain.events import ValuesStated
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Period, frequencies_of
@@ -21,6 +22,8 @@ from indexledger.projections.base_news import said_of_bases
 from indexledger.projections.definitions import definitions, index_versions, resolve_index
 from indexledger.projections.history import Change, History, correction_seqs, with_a_base
 from indexledger.projections.knowledge import Knowledge
+
+_BYTES_A_ROW = 48
 
 
 def policy_of(knowledge: Knowledge, name: str) -> Policy:
@@ -64,15 +67,13 @@ class Series:
     def of(cls, knowledge: Knowledge, name: str) -> Self:
         policy = policy_of(knowledge, name)
         codes = set(policy.codes)
-        statements = _under_one_id(knowledge, policy)
-        stated = _as_first_recorded(History.folded(statements), statements)
+        stated, suspects = _recalled(knowledge, policy) or _folded(knowledge, policy)
         restatements = (entry.seq for entry in knowledge.prefix.select(LevelsRestated, codes))
         corrections = frozenset([*correction_seqs(knowledge, codes), *restatements])
         if not len(stated) or not with_a_base(knowledge, {policy.id}):
             return cls(policy, stated, Bases(), corrections)
-        suspects = suspect_releases(stated.facts, np.asarray(stated.change == Change.REVISION.value))
         said = said_of_bases(knowledge, dict.fromkeys(codes, policy.id)).get(policy.id, Said())
-        bases = find_bases(stated.facts, stated.seq, set(suspects.get(0, ())), said, corrections)
+        bases = find_bases(stated.facts, stated.seq, suspects, said, corrections)
         return cls(policy, stated.on(bases), bases, corrections)
 
     @property
@@ -134,6 +135,28 @@ class Series:
         counts = self.are_corrections(rows) & (since < next_known)
         counts[values[is_new_base]] = True
         return Version(rows[counts], since[counts])
+
+
+def _folded(knowledge: Knowledge, policy: Policy) -> tuple[History, set[int]]:
+    """Its stated history, and the releases that may have rebased it."""
+    statements = _under_one_id(knowledge, policy)
+    stated = _as_first_recorded(History.folded(statements), statements)
+    suspects = suspect_releases(stated.facts, np.asarray(stated.change == Change.REVISION.value))
+    return stated, set(suspects.get(0, ()))
+
+
+def _recalled(knowledge: Knowledge, policy: Policy) -> tuple[History, set[int]] | None:
+    """No row of a fold depends on one known later, so the fold as of any date is a cut of the whole."""
+    prefix, as_of = knowledge.prefix, knowledge.as_of
+    whole = prefix.memo and prefix.memo.again(
+        (policy.id, *policy.codes),
+        tuple(entry.seq for code in policy.codes for entry in prefix.select(ValuesStated, {code})),
+        lambda: _folded(Knowledge(prefix), policy),
+        lambda made: len(made[0]) * _BYTES_A_ROW,
+    )
+    if not whole or not len(known := whole[0][whole[0].facts.known_at <= as_of]):
+        return None
+    return known, {instant for instant in whole[1] if instant <= as_of}
 
 
 def _under_one_id(knowledge: Knowledge, policy: Policy) -> list[tuple[int, Observations]]:

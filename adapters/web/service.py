@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 _CACHE_BYTES = 32 * 2**20
 _THREADS = 12
+_TURN_SECONDS = 0.02
 
 
 @frozen
@@ -42,8 +43,18 @@ class Service:
         self.stopping = threading.Event()
         self._threads = ThreadPoolExecutor(_THREADS)
 
-    def run(self, work: Callable[[], T]) -> Awaitable[T]:
-        return asyncio.get_running_loop().run_in_executor(self._threads, work)
+    async def run(self, work: Callable[[], T]) -> T:
+        """Threads that run at once spend most of their time passing the interpreter to and fro.
+
+        So the event loop stands still for a moment, which is enough for most reads, before it goes on.
+        """
+        await asyncio.sleep(0)
+        future = self._threads.submit(work)
+        try:
+            future.exception(_TURN_SECONDS)
+        except TimeoutError:
+            return await asyncio.wrap_future(future)
+        return future.result()
 
     def close(self) -> None:
         """A write that has begun is finished."""

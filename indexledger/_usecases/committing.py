@@ -20,6 +20,7 @@ from indexledger.domain.entries import Provenance, Source
 from indexledger.domain.errors import ConflictError, InvalidInputError, StorageError
 from indexledger.domain.events import Event
 from indexledger.domain.instants import shown
+from indexledger.projections.memo import Memo
 from indexledger.projections.prefix import Prefix
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ COMMITTING = "Committing"
 RETRYING = "Waiting for other writers"
 _LONGEST = {"actor": 200, "reason": 10_000}
 _MOST_ATTEMPTS = 200
+# A ledger that is asked more often than this is a server's or a notebook's, and keeps a memo.
+_LOOKS_OF_A_COMMAND = 20
 
 
 def clock() -> int:
@@ -89,7 +92,7 @@ class Session:
     def __init__(self, log: Log, progress: Progress | None) -> None:
         self.log = log
         self.progress: Progress = progress or (lambda stage, done, total: None)
-        self._prefix = Prefix(())
+        self._prefix, self._looks = Prefix(()), 0
         # Made by the first feed of changes, and shared by the later ones.
         self.finder: Finder | None = None
         self.read_models: ReadModels | None = None
@@ -98,6 +101,9 @@ class Session:
         entries, prefix = self.log.entries(), self._prefix
         if entries is not prefix.entries:
             self._prefix = prefix = prefix.with_entries(entries)
+        self._looks += 1
+        if prefix.memo is None and self._looks > _LOOKS_OF_A_COMMAND:
+            prefix.memo = Memo()
         return prefix
 
     def commit(self, decide: Callable[[Prefix, int], Decision], write: Write) -> Receipt:

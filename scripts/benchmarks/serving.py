@@ -23,7 +23,7 @@ from indexledger import Ledger
 
 _SERIES, _MONTHS, _REVISED_MONTHS = 200, 240, 3
 _RATE, _SECONDS, _CONNECTIONS = 500, 60, 32
-_COMMITS_A_SECOND = 5
+_COMMITS_A_SECOND, _WARMING_SECONDS = 5, 10
 _LENGTH = re.compile(rb"content-length: (\d+)")
 
 # A request's address, and the last level that its answer must have.
@@ -36,7 +36,9 @@ def run(folder: Path, scale: float) -> Iterator[Row]:
         ledger.import_file(_write_releases(folder))
         token = ledger.create_token("benchmark", role="reader").column("token")[0]
     with _server(path) as (port, pid), _writer(path, folder):
-        asyncio.run(_load(port, token, _one_level, 3, None))
+        delays, _, _ = asyncio.run(_load(port, token, _one_level, _WARMING_SECONDS, None))
+        work = f"reads in a server's first {_WARMING_SECONDS} s, as it meets each of {_SERIES} series"
+        yield Row(work, f"{len(delays) / _WARMING_SECONDS:,.0f} a second")
         for work, question in (("one level", _one_level), ("a year's levels", _a_year)):
             before = _memory(pid)
             delays, wrong, _ = asyncio.run(_load(port, token, question, seconds, _RATE))
@@ -87,7 +89,7 @@ def _write_releases(folder: Path) -> Path:
 
 
 def _asking(choose: random.Random, periods: Callable[[int], str]) -> tuple[str, str]:
-    """There are about ten million such questions, so hardly any is asked twice."""
+    """There are over ten million such questions, so hardly any is asked twice."""
     series, release = choose.randrange(_SERIES), choose.randrange(24, _MONTHS)
     month, day = release - choose.randrange(12), _release_day(release) + timedelta(choose.randrange(25))
     return f"/api/v1/levels/S{series}?as_of={day}&{periods(month)}", _level(series, month, release)
