@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from indexledger.adapters.writers import files, frames, text
 from indexledger.adapters.writers.cells import Cell, for_terminal
 from indexledger.domain.arrays import Ints
-from indexledger.domain.errors import NotFoundError, one_of, quoted, suggestion
+from indexledger.domain.errors import NotFoundError, counted, one_of, quoted, suggestion
 from indexledger.domain.explanations import FIGURES
 from indexledger.domain.periods import written
 
@@ -75,7 +75,7 @@ class Table:
         rows = (
             f"the last {_ROWS_SHOWN} of {len(self):,} rows"
             if len(self) > _ROWS_SHOWN
-            else f"{len(self)} rows"
+            else counted(len(self), "row")
         )
         return f"{shown}({rows}, at seq {self.seq})"
 
@@ -124,11 +124,14 @@ class Levels(Table):
         line = Line(f"{name}, {known}at seq {self.seq}", self.column(name))
         return files.write_whole(Path(path), line_chart(self.id, self.periods, [line]).encode())
 
-    def __getitem__(self, period: str) -> Decimal:
+    def __contains__(self, period: object) -> bool:
+        return str(period) in self.periods
+
+    def __getitem__(self, period: str | int | date) -> Decimal:
         """The exact level of one period."""
         levels: dict[str, Decimal] = dict(zip(self.periods, self.column("level"), strict=True))
-        if period not in levels:
-            raise NotFoundError(f"these levels of {quoted(self.id)} have no period {quoted(str(period))}")
+        if (period := str(period)) not in levels:
+            raise NotFoundError(f"these levels of {quoted(self.id)} have no period {quoted(period)}")
         return levels[period]
 
 
@@ -143,6 +146,10 @@ class Report(Table):
 
     def _for_reading(self) -> str:
         return "\n".join(_titled(title, table) for title, table in self.sections.items())
+
+    def _about(self) -> dict[str, object]:
+        titled = [f"{title}: {note}" for title, table in self.sections.items() for note in table.notes]
+        return {**super()._about(), "notes": (*self.notes, *titled)}
 
 
 def _titled(title: str, table: Table) -> str:

@@ -1,6 +1,7 @@
 """One story for each method, on both stores: publish, correct, review, restate, explain and prove."""
 
 from decimal import Decimal
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
@@ -8,6 +9,7 @@ from pytest import approx
 from indexledger import keygen, verify_evidence
 from indexledger._demo_parts import bonds, consumer_prices
 from tests.helpers import cells
+from tests.web.conftest import serving
 
 PUBLISHED, CORRECTED, DECIDED = "2024-08-01", "2024-08-05", "2024-08-07"
 EQUITY = {
@@ -99,3 +101,14 @@ def test_a_corrected_input_goes_all_the_way_through(ledger, write, tmp_path, bot
         assert Decimal(proved["level"]) == Decimal(expected)
         (tmp_path / "pack.zip").unlink()
     assert ledger.verify()["result"] == "intact"
+
+    with serving(ledger, SimpleNamespace(key=tmp_path / "key", tokens={})) as site:
+        asked = {"id": index, "period": period}
+        for page in ("/series", "/level"):
+            assert new in site.anyone.get(page, params=asked if page == "/level" else {"id": index}).text
+        assert old in site.anyone.get("/level", params=asked | {"as_of": "2024-08-02"}).text
+        assert "mistyped" in site.anyone.get("/review", params={"id": review}).text
+        pinned = site.anyone.get(
+            f"/api/v1/levels/{index}", params={"period": period, "at_seq": published.seq}
+        )
+        assert pinned.json()["rows"][0]["level"] == old
