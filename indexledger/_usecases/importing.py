@@ -17,6 +17,7 @@ from indexledger._usecases.committing import Decision, Session, Write, now_after
 from indexledger._usecases.dating import Present, as_stated, first_known
 from indexledger._usecases.impact import impact_notes
 from indexledger._usecases.importing_bases import rebasings_brought
+from indexledger._usecases.outranked import outranked_notes
 from indexledger.adapters.readers.archives import files_at, unpacked
 from indexledger.adapters.readers.delimited import known_encoding
 from indexledger.adapters.readers.files import read_bytes
@@ -100,6 +101,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             findings += rebasings_brought(
                 prefix, after, rows, values.readings_of_rows, admitted, value_counts
             )
+            findings += outranked_notes(prefix, rows)
             findings += doubts_summed_up(after, events)
         if events and write.dry_run:
             findings += impact_notes(prefix, after, events, now)

@@ -1,6 +1,7 @@
 """Recording calculated levels as published: of one index, or the day's end for all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from functools import partial
 from itertools import groupby
@@ -71,8 +72,9 @@ def publish(
         rebalancer, names = Rebalancer(knowledge, write.provenance(), now), index_ids(knowledge)
         for name in names:
             if not halt_of(knowledge, name):
-                rebalancer.run(name, through or date.max.toordinal())
-        knowledge, work = rebalancer.knowledge, partial(_among_others, through=through, by_period=by_period)
+                with _among_others(name):
+                    rebalancer.run(name, through or date.max.toordinal())
+        knowledge, work = rebalancer.knowledge, partial(_one_of_all, through=through, by_period=by_period)
         published = workers.each("Publishing", work, knowledge, names)
         events: list[Event] = [event for each in published for event in each.events]
         after = with_pending(knowledge.prefix, events, write.provenance(), now)
@@ -105,11 +107,18 @@ def _rebalanced(decided: Sequence[Decided]) -> list[str]:
     ]
 
 
-def _among_others(knowledge: Knowledge, index: str, through: int | None, by_period: bool) -> Publication:
-    try:
+def _one_of_all(knowledge: Knowledge, index: str, through: int | None, by_period: bool) -> Publication:
+    with _among_others(index):
         return publication(knowledge, index, through, by_period)
+
+
+@contextmanager
+def _among_others(index: str) -> Iterator[None]:
+    try:
+        yield
     except (InvalidInputError, NotFoundError) as cause:
-        raise InvalidInputError(f"{index}: {cause}. To publish the others, `suspend` it") from None
+        named = "" if str(cause).startswith(f"{index}, ") else f"{index}: "
+        raise InvalidInputError(f"{named}{cause}. To publish the others, `suspend` it") from None
 
 
 def publication(knowledge: Knowledge, index: str, through: int | None, by_period: bool) -> Publication:

@@ -24,7 +24,7 @@ def run(folder: Path, scale: float) -> Iterator[Row]:
         yield compared(f"`publish --known-at period`, {work}", whole, "10 years", half)
         yield compared(f"`reproduce`, {work}", again, "10 years", half_again)
     indices = max(int(_INDICES * scale), 2)
-    short, long = (_Family(folder / f"family-{days}", indices, days) for days in (_DAYS // 10, _DAYS))
+    short, long = (Family(folder / f"family-{days}", indices, days) for days in (_DAYS // 10, _DAYS))
     yield compared(
         f"`publish --all`, one more day of {indices} indices",
         long.one_more_day(),
@@ -68,7 +68,7 @@ def _history(folder: Path, stocks: int, days: int, corrected_every: int) -> tupl
     return publishing, reproducing
 
 
-class _Family:
+class Family:
     """Indices over one market, published through its last day but one. Each also has a stock of its own."""
 
     def __init__(self, folder: Path, indices: int, days: int) -> None:
@@ -80,14 +80,14 @@ class _Family:
         closes = _closes(sorted({name for names in members.values() for name in names}), days)
         self._folder, (self._before, self._last) = folder, map(str, _weekdays(days)[-2:])
         is_last = pl.col("date") == pl.col("date").max()
-        self._path = _ledger(folder, closes.filter(~is_last), members)
+        self.path = _ledger(folder, closes.filter(~is_last), members)
         closes.filter(is_last).write_csv(folder / "last-day.csv", float_precision=2)
-        with Ledger.open(self._path) as ledger:
+        with Ledger.open(self.path) as ledger:
             ledger.publish_all(known_at=self._before)
             ledger.import_file(folder / "last-day.csv", known_at="period")
 
     def one_more_day(self) -> float:
-        with Ledger.open(self._path) as ledger:
+        with Ledger.open(self.path) as ledger:
             return timed(partial(ledger.publish_all, known_at=self._last), 1)[0]
 
     def scan_after(self, stock: str) -> tuple[float, str]:
@@ -95,7 +95,7 @@ class _Family:
         (correction := self._folder / "correction.csv").write_text(
             f"instrument,date,close\n{stock},{self._before},99\n"
         )
-        with Ledger.open(self._path) as ledger:
+        with Ledger.open(self.path) as ledger:
             ledger.import_file(correction)
             seconds, receipt = timed(ledger.scan, 1)
         return seconds, receipt.notes[-1]
