@@ -1,5 +1,6 @@
 """Listening, and stopping cleanly."""
 
+import gc
 import socket
 import ssl
 from collections.abc import Callable
@@ -77,6 +78,8 @@ def serve(
         say("note: tokens will cross the network unencrypted. Give --tls-cert and --tls-key, or use a proxy")
     if settings.key is None:
         say("note: evidence packs need --key, from `keygen`")
+    # What start-up made stays for good, and going through it at each collection would stall requests.
+    gc.freeze()
     server.serve_until_stopped()
 
 

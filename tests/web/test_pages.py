@@ -43,6 +43,8 @@ def test_the_links_of_the_demo_all_lead_somewhere(tmp_path, original):
 
     with Ledger.open(tmp_path / "demo.db") as ledger, serving(ledger, original) as site:
         pages = crawl(site.anyone, "/", kind)
+        candidates = site.anyone.get("/constituents?id=DEMO-BONDS&show=candidates").text
+    assert ">member<" in candidates and "is not included" in candidates
     assert {address: page.status_code for address, page in pages.items() if page.status_code != 200} == {}
     assert len(pages) > 50
 
