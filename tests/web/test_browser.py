@@ -68,6 +68,7 @@ def test_an_auditor_goes_from_a_date_to_the_source_event_and_its_evidence(page, 
     expect(page.locator(".headline b")).to_have_text("101.20")
     follow(page, "2024-01")
     expect(table(page, "History").locator("tbody tr")).to_contain_text(["100.10", "100.15"])
+    expect(page.get_by_label("Since")).to_have_value("2024-02-15")
     pack = downloaded(page, "Download the evidence pack")
     assert str(verify_evidence(pack, public_key=f"{original.key}.pub")["level"]) == "100.15"
 

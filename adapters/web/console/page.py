@@ -30,6 +30,7 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.filters |= {"label": label, "sentence": sentence, "spelled": spelled, "zip": zip}
+_TEMPLATES.tests["day_or_blank"] = _DATE.fullmatch
 _TEMPLATES.globals["version"] = __version__
 
 
@@ -84,10 +85,6 @@ class Page:
             "as_of": self.view.as_of.isoformat() if as_of == "now" and self.view.as_of else as_of,
             "at_seq": self.view.seq,
         }
-
-    def input_type(self, name: str) -> str:
-        """A date picker would drop an instant."""
-        return "date" if _DATE.fullmatch(self.query.get(name, "")) else "text"
 
     def render(self, template: str, status: int = HTTPStatus.OK, **context: Any) -> Response:
         text = _TEMPLATES.get_template(template).render(page=self, **context)

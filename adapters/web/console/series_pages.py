@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from attrs import evolve
 from starlette.responses import Response
 
 from indexledger import Levels, NotFoundError, Table
@@ -49,7 +50,7 @@ def series(page: Page) -> Response:
         notes += [old] if isinstance(old, str) else [note for note in old.notes if note not in notes]
         lines.setdefault(_vintage(page, given["against"]), {} if isinstance(old, str) else _by_period(old))
         if (given["version"], given["view"]) == ("latest", None):
-            difference = attempt(lambda: page.view.diff(name, against=then, **_span(page)))
+            difference = attempt(lambda: _newest_first(page.view.diff(name, against=then, **_span(page))))
     return page.render(
         "series.html",
         subject=subject,
@@ -59,6 +60,10 @@ def series(page: Page) -> Response:
         levels=paged(page, Table(levels.columns, levels.rows, seq=levels.seq), links=_level_links(page)),
         difference=None if difference is None else sheet(page, difference, links=_level_links(page)),
     )
+
+
+def _newest_first(table: Table) -> Table:
+    return evolve(table, rows=table.rows[::-1])
 
 
 def _vintage(page: Page, when: str | None) -> str:
@@ -142,7 +147,7 @@ def constituents(page: Page) -> Response:
         holdings=paged(page, found, links=links, last_first=False),
         rebalances=sheet(
             page,
-            Table(rebalances.columns, rebalances.rows[::-1], seq=view.seq),
+            _newest_first(rebalances),
             links={"effective": lambda row: page.url("/constituents", id=name, on=row["effective"])},
         ),
     )
@@ -194,5 +199,13 @@ def level(page: Page) -> Response:
         absence=found if isinstance(found, str) and not is_contract else None,
         history=None if is_contract else sheet(page, history, columns),
         explanation=parts,
+        since=given["against"] or _before_the_last_change(history),
         can_sign=page.call.service.settings.key is not None,
     )
+
+
+def _before_the_last_change(history: Table | str) -> str:
+    if isinstance(history, str) or len(history) < 2:
+        return ""
+    before, last = list(history)[-2:]
+    return str(before["known_on" if before["known_on"] < last["known_on"] else "known_at"].isoformat())

@@ -7,7 +7,7 @@ from indexledger.adapters.web.problems import reworded
 
 _LABELS = {"id": "Id", "sha256": "SHA-256", "source_sha256": "Source SHA-256", "as_of": "As known on"}
 _UNITS = {"_percent": ", %", "_bp": ", bp", "_days": ", days"}
-_PERCENT_PLACES = 4
+PERCENT_PLACES = 4
 
 
 def label(name: str) -> str:
@@ -17,13 +17,17 @@ def label(name: str) -> str:
     return _LABELS.get(name) or (name[:1].upper() + name[1:]).replace("_", " ")
 
 
+def is_long_percentage(cell: object, name: str) -> bool:
+    is_percentage = isinstance(cell, Decimal) and name.endswith("_percent")
+    return is_percentage and len(f"{cell:f}".partition(".")[2]) > PERCENT_PLACES
+
+
 def spelled(cell: object, name: str = "") -> str:
     """A stated figure is never cut. Times are in the ledger's zone, which the page names."""
     if cell is None:
         return ""
     if isinstance(cell, Decimal):
-        is_long = name.endswith("_percent") and len(f"{cell:f}".partition(".")[2]) > _PERCENT_PLACES
-        return f"{cell:.{_PERCENT_PLACES}f}" if is_long else f"{cell:f}"
+        return f"{cell:.{PERCENT_PLACES}f}" if is_long_percentage(cell, name) else f"{cell:f}"
     if isinstance(cell, float):
         return f"{cell:.12g}" if abs(cell) < 1e9 else f"{cell:.0f}"
     if isinstance(cell, datetime):
