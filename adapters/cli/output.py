@@ -35,7 +35,7 @@ def show(
             emit(result.to_text(format))
         else:
             result.write(output)
-            say(f"wrote {len(result):,} rows to {output}")
+            say(f"wrote {len(result):,} row{'s' * (len(result) != 1)} to {output}")
     finally:
         # A write must be reported even if its table can't be.
         for note in result.notes:

@@ -150,6 +150,8 @@ def main() -> None:
         require(not any(key.startswith("PRIVATE+") for key in keys), "that is a private key")
         print(check(given.pack, keys))
     except Exception as failure:
+        if isinstance(failure, OSError) and failure.filename:
+            sys.exit(f"error: nothing was checked: can't read {failure.filename!a}: {failure.strerror}")
         cause = f"{failure} is missing" if isinstance(failure, KeyError) else str(failure)
         sys.exit(f"error: the pack does not hold: {cause.encode('unicode_escape').decode()}")
 

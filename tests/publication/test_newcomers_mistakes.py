@@ -1,5 +1,9 @@
 """What people try first, and what they are told."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 from indexledger import ConflictError, InvalidInputError, Ledger, NotFoundError
@@ -103,3 +107,21 @@ def test_the_log_of_a_ticker_has_its_levels(desk):
     desk.define("X", more='tickers = { total = "XT" }')
     desk.ledger.publish("X")
     assert desk.ledger.as_of().log("XT").column("type") == ["index-defined.v1", "levels-published.v1"]
+
+
+def test_a_release_that_an_undated_import_outranks_is_told_so_until_that_is_voided(ledger, record):
+    def told(row):
+        return [note for note in record(row, known_at="2024-05-01").notes if "undated" in note]
+
+    record("X,2024-01,1", "X,2024-03,1", "Y,2024-01,1")
+    assert not told("X,2024-02,2")
+    assert "`void 2 " in told("Y,2024-01,3")[0]
+    ledger.void(2, reason="it had no date")
+    assert not told("X,2024-03,4")
+
+
+def test_the_independent_script_does_not_blame_the_pack_for_a_mistyped_path(tmp_path):
+    script = Path(__file__).parents[2] / "scripts" / "verify_pack.py"
+    arguments = [sys.executable, script, "pack.zip", "--public-key", "typo.pub"]
+    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (done.returncode, "nothing was checked: can't read 'typo.pub'" in done.stderr) == (1, True)
