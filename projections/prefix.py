@@ -11,6 +11,7 @@ from indexledger.domain.errors import NewerFormatError, NotFoundError, quoted
 from indexledger.domain.events import Event, ImportVoided, LedgerCreated, LedgerSealed
 from indexledger.domain.instants import END_OF_TIME, shown, zone_named
 from indexledger.domain.topics import EVENT_TYPES
+from indexledger.projections.appended import appended
 from indexledger.projections.memo import Memo
 from indexledger.projections.shelves import Shelves
 
@@ -66,7 +67,7 @@ class Prefix:
     def followed_by(self, entries: Sequence[Entry]) -> "Prefix":
         if not entries:
             return self
-        other = self.with_entries((*self.entries, *entries))
+        other = self.with_entries(appended(self.entries, entries))
         other.memo = None
         return other
 

@@ -49,8 +49,10 @@ def load_app(only: str | None = None) -> Typer:
     for module, heading in _COMMANDS.items():
         commands, groups = len(app.registered_commands), len(app.registered_groups)
         importlib.import_module(f"indexledger.adapters.cli.{module}")
-        for added in (*app.registered_commands[commands:], *app.registered_groups[groups:]):
-            added.rich_help_panel = heading
+        for command in app.registered_commands[commands:]:
+            command.rich_help_panel = heading
+        for group in app.registered_groups[groups:]:
+            group.rich_help_panel = heading
         if named := [command for command in app.registered_commands if command.name == only]:
             narrowed = copy(app)
             narrowed.registered_commands, narrowed.registered_groups = named, []

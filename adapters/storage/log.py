@@ -1,7 +1,7 @@
 """The hash chain over a store. Nothing leaves here unless it follows from the event before it."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 
 from indexledger.adapters.storage.envelope import NO_PREVIOUS, StoredEntry
@@ -9,6 +9,7 @@ from indexledger.adapters.storage.store import Row, Store
 from indexledger.domain.entries import Entry
 from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, StorageError
 from indexledger.domain.events import FORMAT_VERSION, LedgerCreated
+from indexledger.projections.appended import appended
 
 _PAGE = 1_000
 # Enough for the header and ids of most events, and for all of a small one.
@@ -19,7 +20,7 @@ _SWAPPED = "it was removed or rewritten after it was read"
 class Log:
     def __init__(self, store: Store) -> None:
         self.store = store
-        self._entries: tuple[StoredEntry, ...] = ()
+        self._entries: Sequence[StoredEntry] = ()
         self._catching_up = threading.Lock()
 
     @property
@@ -37,11 +38,11 @@ class Log:
                 f"{FORMAT_VERSION}. Upgrade indexledger"
             )
 
-    def entries(self) -> tuple[StoredEntry, ...]:
-        """Every entry so far. The same tuple comes back until the log grows."""
+    def entries(self) -> Sequence[StoredEntry]:
+        """Every entry so far. The same sequence comes back until the log grows."""
         with self._catching_up:
             if new := tuple(self.scan(self.last_read)):
-                self._entries += new
+                self._entries = appended(self._entries, new)
             return self._entries
 
     def entry(self, seq: int) -> StoredEntry:

@@ -35,7 +35,9 @@ class Cluster:
         with ExitStack() as stack:
             stack.enter_context(_quiet_client())
             try:
-                self._client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+                self._client: Any = Client(  # type: ignore[no-untyped-call]
+                    address, timeout=CONNECT_SECONDS, set_as_default=False
+                )
             except Exception as error:
                 raise StorageError(
                     f"can't reach the Dask scheduler at {address}: {_cause(error)}. Check that it is running"

@@ -1,6 +1,8 @@
 """What a ledger holds."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -38,34 +40,36 @@ def list_ids(
     variants = tuple(f"{name}/" for name, definition in defined.items() if definition.kind == "index")
     shows_quotes = (search or "").startswith(QUOTES)
     found = {name: (definition.kind, _title(definition)) for name, definition in defined.items()}
-    for name in held.difference(found):
-        if shows_quotes or aggregate_of(name) is None:
-            found[name] = "index" if name.startswith(variants) else "series", None
     if "quotes" in kinds and not shows_quotes:
         found |= _aggregates(knowledge)
-    titles = {name: title or described.get((name, "title")) for name, (_, title) in found.items()}
-    names = [
-        name
-        for _, name in sorted((_KINDS.index(own), name) for name, (own, _) in found.items() if own in kinds)
-        if (search or "").casefold()
-        in " ".join(
-            [name, titles[name] or "", *(defined[name].aliases if name in defined else ())]
-        ).casefold()
-    ]
+    stated = ids_starting(knowledge.prefix.select(ValuesStated), "")
+    ordered, wanted = sorted([*stated, *found.keys() - held]), (search or "").casefold()
+
+    def matches() -> Iterator[tuple[str, str, str | None]]:
+        """Only as many as are asked for, since there may be millions."""
+        for sought in kinds:
+            for name in ordered:
+                own, title = found.get(name) or ("index" if name.startswith(variants) else "series", None)
+                if own == sought and (name in found or shows_quotes or aggregate_of(name) is None):
+                    title = title or described.get((name, "title"))
+                    aliases = defined[name].aliases if name in defined else ()
+                    if wanted in " ".join([name, title or "", *aliases]).casefold():
+                        yield name, own, title
+
     rows: list[tuple[Cell, ...]] = []
-    start, step = 0, limit or len(names)
-    while start < len(names) and len(rows) < step:
-        batch, extents = names[start : start + step], {}
-        for history in histories(knowledge, held.intersection(batch)):
-            progress("Reading", start + len(extents), len(names))
+    remaining = matches()
+    while (limit is None or len(rows) < limit) and (batch := list(islice(remaining, limit))):
+        extents: dict[str, tuple[Cell, ...]] = {}
+        for history in histories(knowledge, held.intersection(name for name, _, _ in batch)):
+            progress("Reading", len(extents), len(batch))
             extents |= _extents(history.changes(), knowledge)
-        for name in batch:
-            if extent := extents.get(name) or _unstated(knowledge, defined.get(name), found[name][0]):
-                rows.append((name, found[name][0], *extent, described.get((name, "unit")), titles[name]))
-        start += step
-    notes = (f"there may be more than these {step:,}",) * (start < len(names) or len(rows) > step)
+        for name, own, title in batch:
+            if extent := extents.get(name) or _unstated(knowledge, defined.get(name), own):
+                rows.append((name, own, *extent, described.get((name, "unit")), title))
+    is_cut = limit is not None and (len(rows) > limit or next(remaining, None) is not None)
+    notes = (f"there may be more than these {limit:,}",) if is_cut else ()
     return Table(
-        _COLUMNS, tuple(rows[:step]), seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge), notes=notes
+        _COLUMNS, tuple(rows[:limit]), seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge), notes=notes
     )
 
 

@@ -40,13 +40,7 @@ def panel(
     for frequency in Frequency if span.frequency is None else [span.frequency]:
         periods = overlapping(frequency, span.start, span.end)
         stated = [calculated[name][0] if name in calculated else name for name in names]
-        matrix = (
-            modelled_matrix(session, knowledge, stated, periods) if frequency is Frequency.DAILY else None
-        )
-        if matrix is None:
-            matrix = as_levels_show(
-                knowledge, matrix_of(knowledge, list(dict.fromkeys(stated)), periods), periods
-            )
+        matrix = _stated(session, knowledge, stated, frequency, periods)
         if calculated:
             matrix = _with_calculated(matrix, names, calculated, periods)
         if len(matrix.periods):
@@ -63,6 +57,14 @@ def panel(
             values[:, has_value],
         )
     return Panel(matrix.periods, labels, values, knowledge.prefix.seq, as_of_moment(knowledge))
+
+
+def _stated(
+    session: Session, knowledge: Knowledge, ids: Sequence[str], frequency: Frequency, periods: tuple[int, int]
+) -> Matrix:
+    if frequency is Frequency.DAILY and (modelled := modelled_matrix(session, knowledge, ids, periods)):
+        return modelled
+    return as_levels_show(knowledge, matrix_of(knowledge, list(dict.fromkeys(ids)), periods), periods)
 
 
 def _every(knowledge: Knowledge, field: str | None) -> list[str]:

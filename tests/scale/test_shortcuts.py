@@ -12,8 +12,8 @@ from indexledger import Ledger, StorageError
 from indexledger.adapters.storage import columns
 from indexledger.domain.events import Event, PricesCorrected, ValuesStated
 from indexledger.domain.observations import Observations
+from indexledger.projections import appended, shelves, sorting
 from indexledger.projections import prefix as prefixes
-from indexledger.projections import shelves, sorting
 from indexledger.projections.pending import with_pending
 
 _DATES = np.arange(100) * 3 + 7
@@ -107,3 +107,15 @@ def test_a_closed_ledger_says_so(location):
     (ledger := Ledger.create(location)).close()
     with pytest.raises(StorageError, match="it is closed"):
         ledger.as_of()
+
+
+def test_a_sequence_that_is_added_to_behaves_as_a_list(monkeypatch):
+    monkeypatch.setattr(appended, "_LONGEST_TAIL", 3)
+    ours, plain = (), []
+    for size in (2, 3, 1, 2, 1, 1):
+        more = list(range(len(plain), len(plain) + size))
+        ours, plain = appended.appended(ours, more), plain + more
+        assert list(ours) == plain == [ours[at] for at in range(-len(plain), 0)]
+        ends = [None, *range(-len(plain) - 1, len(plain) + 2)]
+        for part in (slice(start, stop, step) for start in ends for stop in ends for step in (None, -1)):
+            assert list(ours[part]) == plain[part]

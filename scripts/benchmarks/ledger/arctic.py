@@ -17,7 +17,7 @@ _REQUIREMENT = "arcticdb>=6.28"
 class ArcticDB:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        command = [_python(), "-I", Path(__file__).with_name("arctic_process.py")]
+        command: list[str | Path] = [_python(), "-I", Path(__file__).with_name("arctic_process.py")]
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=folder
         )
