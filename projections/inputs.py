@@ -68,6 +68,8 @@ class Inputs:
         self.reads_of: dict[str, Reads] = {}
         self.calculations: dict[str, Calculation] = {}
         self._calculating: tuple[str, ...] = ()
+        # At most one, in a list so that the copies made for each index share it.
+        self._all_instruments: list[Instruments] = []
 
     @property
     def last_known_day(self) -> int | None:
@@ -142,7 +144,13 @@ class Inputs:
         return [pair for pair in found if ids is None or not ids.isdisjoint(pair[0].ids)]
 
     def instruments(self, ids: Set[str] | None = None) -> Instruments:
-        return Instruments(self.records(InstrumentsDescribed, ids))
+        if ids is not None:
+            return Instruments(self.records(InstrumentsDescribed, ids))
+        # A scan tries every rebalance against the same thousands of bonds.
+        if not self._all_instruments:
+            self._all_instruments.append(Instruments(self.records(InstrumentsDescribed)))
+        self.reads.records.append((InstrumentsDescribed, None))
+        return self._all_instruments[0]
 
     def actions(
         self, instruments: Set[str] | None, *, as_other: bool = False

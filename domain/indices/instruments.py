@@ -1,6 +1,6 @@
 """Reference data: what an instrument is, from a day on."""
 
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections.abc import Iterable
 from datetime import date
 from typing import ClassVar
@@ -38,13 +38,20 @@ class InstrumentsDescribed(RecordsStated[Attribute]):
     record_type: ClassVar[type[Record]] = Attribute
 
 
+def _effective(stated: tuple[Attribute, int]) -> int:
+    return stated[0].effective
+
+
 class Instruments:
     """Each attribute's values in the order they took effect, with the seq of each."""
 
     def __init__(self, attributes: Iterable[tuple[Attribute, int]]) -> None:
         self._versions: dict[tuple[str, str], list[tuple[Attribute, int]]] = {}
-        for stated in sorted(attributes, key=lambda stated: stated[0].effective):
-            self._versions.setdefault((stated[0].instrument, stated[0].name), []).append(stated)
+        for stated in attributes:
+            if (key := (stated[0].instrument, stated[0].name)) in self._versions:
+                insort(self._versions[key], stated, key=_effective)
+            else:
+                self._versions[key] = [stated]
         self.ids = sorted({instrument for instrument, _ in self._versions})
 
     def versions(self, instrument: str, name: str) -> list[tuple[Attribute, int]]:
@@ -52,5 +59,5 @@ class Instruments:
 
     def on(self, instrument: str, name: str, day: int) -> str | None:
         versions = self.versions(instrument, name)
-        at = bisect_right(versions, day, key=lambda stated: stated[0].effective)
+        at = bisect_right(versions, day, key=_effective)
         return versions[at - 1][0].text if at else None

@@ -155,5 +155,5 @@ def not_yet_known(knowledge: Knowledge, series: Series) -> tuple[str, ...]:
         return ()
     return (
         f"its first value became known on {shown(int(ever.facts.known_at.min()), knowledge.zone)}. "
-        "If the file had no release dates, import it again with --known-at",
+        "If the file had no release dates, `void` that import and import it again with --known-at",
     )
