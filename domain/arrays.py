@@ -12,6 +12,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 _SLOTS = 32_750
 
 
+def equal_to(column: Ints, value: int) -> Mask:
+    """numpy is slow to compare a constant column, which is one number seen many times."""
+    if len(column) and column.strides == (0,):
+        return (np.ones if column[0] == value else np.zeros)(len(column), np.bool_)
+    return np.asarray(column == value)
+
+
 def run_starts(*columns: Ints) -> Mask:
     """True at each row that differs from the one before it in any column."""
     starts = np.zeros(len(columns[0]), dtype=np.bool_)
@@ -22,7 +29,8 @@ def run_starts(*columns: Ints) -> Mask:
 
 
 def run_ends(*columns: Ints) -> Mask:
-    return np.roll(run_starts(*columns), -1)
+    starts = run_starts(*columns)
+    return np.concatenate((starts[1:], starts[:1]))
 
 
 def distinct(column: Ints) -> Ints:

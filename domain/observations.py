@@ -1,5 +1,6 @@
 """Statements about series' values, held as columns."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from decimal import Decimal
 from enum import IntEnum
@@ -8,7 +9,7 @@ from typing import Self
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger.domain import decimals
+from indexledger.domain import arrays, decimals
 from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.periods import CODE_BITS, ORDINAL_BITS, Frequency, Period, frequencies_of
 
@@ -56,7 +57,7 @@ class Observations:
             for name, dtype in COLUMN_TYPES.items()
         }
         unsorted = cls(tuple(ids), tuple(flags), **filled)
-        return unsorted.relabelled(tuple(sorted(set(ids))), tuple(sorted({"", *flags})))
+        return unsorted.relabelled(tuple(sorted(dict.fromkeys(ids))), tuple(sorted({"", *flags})))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -64,7 +65,9 @@ class Observations:
             return parts[0]
         if not parts:
             return cls.of((), series=np.zeros(0, np.int32))
-        ids = tuple(sorted({name for names in {part.ids for part in parts} for name in names}))
+        # In the order found, since sorted runs sort quickly.
+        lists = dict.fromkeys(part.ids for part in parts)
+        ids = tuple(sorted(dict.fromkeys(name for names in lists for name in names)))
         flags = tuple(sorted({flag for part in parts for flag in part.flags}))
         alike = [part.relabelled(ids, flags) for part in parts]
         return cls(ids, flags, **{c: np.concatenate([getattr(p, c) for p in alike]) for c in COLUMN_TYPES})
@@ -97,10 +100,10 @@ class Observations:
         return self.keys() >> ORDINAL_BITS << ORDINAL_BITS
 
     def has_value(self) -> Mask:
-        return np.asarray(self.kind == Kind.VALUE.value)
+        return arrays.equal_to(self.kind, Kind.VALUE.value)
 
     def is_whole_vintage(self) -> Mask:
-        return np.asarray(self.kind == Kind.WHOLE_VINTAGE.value)
+        return arrays.equal_to(self.kind, Kind.WHOLE_VINTAGE.value)
 
     def agrees_with(self, other: "Observations") -> Mask:
         """Row by row: the same kind of statement, and an equal value."""
@@ -145,5 +148,9 @@ def _taken(column: Ints, rows: Ints | Mask | slice, size: int) -> Ints:
 def _repointed(pointers: Ints, old: tuple[str, ...], new: tuple[str, ...]) -> Ints:
     if old == new[: len(old)]:
         return pointers
-    position = {name: at for at, name in enumerate(new)}
+    # Only the stretch that can hold them, or joining many events would go through all ids for each.
+    low, high = bisect_left(new, min(old)), bisect_right(new, max(old))
+    if old == new[low:high]:
+        return pointers + pointers.dtype.type(low)
+    position = {name: at for at, name in enumerate(new[low:high], low)}
     return np.array([position.get(name, -1) for name in old], dtype=pointers.dtype)[pointers]

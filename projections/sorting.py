@@ -34,6 +34,8 @@ def by_series(rows: Observations) -> tuple[Observations, Ints]:
     # Where each block's rows of each series go.
     places = np.cumsum(counts, axis=0) - counts + (np.cumsum(totals) - totals)
     given = {name: getattr(rows, name) for name in COLUMN_TYPES}
+    if rows.exponent.min() == rows.exponent.max():
+        given["exponent"] = np.broadcast_to(rows.exponent[0], len(rows))
     moved = {n: np.empty(len(rows), c.dtype) for n, c in given.items() if n != "series" and c.strides != (0,)}
     origin = np.empty(len(rows), np.int32)
 

@@ -29,7 +29,7 @@ _SAMPLE_BYTES, _SAMPLED_ROWS = 2**20, 50_000
 FAST_PATH_BYTES = 2**15
 # Above this, memory counts for more than the time taken to find a column's repeats.
 CATEGORY_BYTES = 2**24
-_PIECE, _LAST_LINES, _SPARE_CELLS = 2**20, 4, 1000
+_PIECE, _LAST_LINES, _SPARE_CELLS = 2**18, 4, 1000
 # No European language writes four of these in a row. Russian or Chinese read as Windows-1252 does.
 _GARBLED = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x9f][@-~]){3}")
 
@@ -91,8 +91,14 @@ def read_delimited(data: bytes, name: str) -> Grid:
         delimiter, data = stated[1].decode(), b"\n" + data[stated.end() :]
     else:
         delimiter = _likeliest_delimiter(data)
-    if len(data) >= FAST_PATH_BYTES and (cells := _read_regular(data, delimiter, name)) is not None:
-        is_padded = not data.isascii() or any(pad in data for pad in b' \t\v\f"' if chr(pad) != delimiter)
+    line_ends, is_bare = _survey(data)
+    if (
+        len(data) >= FAST_PATH_BYTES
+        and (is_bare or _is_regular(data, delimiter))
+        and (cells := _read_regular(data, line_ends, delimiter, name)) is not None
+    ):
+        pads = (pad for pad in b' \t\v\f"' if chr(pad) != delimiter)
+        is_padded = not is_bare and (not data.isascii() or any(pad in data for pad in pads))
         grid = Grid(cells, Places(name, "line"), delimiter, is_padded=is_padded)
         widths = [len(row) for _, row in _records(_last_lines(data), delimiter, name)] if cells.width else []
     else:
@@ -160,22 +166,25 @@ def _records(data: bytes, delimiter: str, name: str) -> Iterator[tuple[int, list
         raise InvalidInputError(f"{name}, line {line}: {cause}") from None
 
 
-def _read_regular(data: bytes, delimiter: str, name: str) -> pl.DataFrame | None:
-    """Polars, where each line is one well-formed record. It forgives bad quoting by joining rows."""
+def _is_regular(data: bytes, delimiter: str) -> bool:
+    """Whether each line is one well-formed record. Polars forgives bad quoting by joining rows."""
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
-        return None
-    if b'"' in data:
-        cell = f'(?:"(?:[^"]|"")*"|[^"{delimiter}]*)'
-        is_regular = pl.first().str.contains(f"^{cell}(?:[{delimiter}]{cell})*\r?$").all()
-        if not pl.read_lines(data).select(is_regular).item():
-            return None
+        return False
+    if b'"' not in data:
+        return True
+    cell = f'(?:"(?:[^"]|"")*"|[^"{delimiter}]*)'
+    is_regular = pl.first().str.contains(f"^{cell}(?:[{delimiter}]{cell})*\r?$").all()
+    return bool(pl.read_lines(data).select(is_regular).item())
+
+
+def _read_regular(data: bytes, line_ends: int, delimiter: str, name: str) -> pl.DataFrame | None:
     top = [row for _, row in islice(_records(data, delimiter, name), limits.HEADER_ROWS)]
     if not any(top):
         return pl.DataFrame()
     widest = max(range(len(top)), key=lambda at: len(top[at]))
     if max(len(_without_spare_cells(row)) for row in top) < len(top[widest]):
         return None
-    check_shape(name, _count_lines(data), len(top[widest]))
+    check_shape(name, line_ends, len(top[widest]))
     schema = {str(at): pl.String for at in range(len(top[widest]))}
     try:
         body = pl.scan_csv(data, has_header=False, separator=delimiter, schema=schema, skip_lines=widest)
@@ -196,8 +205,11 @@ def _repeating_columns(body: pl.LazyFrame) -> dict[Any, pl.DataType]:
     }
 
 
-def _count_lines(data: bytes) -> int:
-    octets = np.frombuffer(data, np.uint8)
-    return sum(
-        int(np.count_nonzero(octets[at : at + _PIECE] == ord("\n"))) for at in range(0, len(data), _PIECE)
-    )
+def _survey(data: bytes) -> tuple[int, bool]:
+    """The number of line ends, and whether all else is ASCII with no space, control character or quote."""
+    # Signed, so that whatever is not ASCII counts as low.
+    octets, line_ends, low = np.frombuffer(data, np.int8), 0, 0
+    for at in range(0, len(data), _PIECE):
+        line_ends += int(np.count_nonzero(octets[at : at + _PIECE] == ord("\n")))
+        low += int(np.count_nonzero(octets[at : at + _PIECE] <= ord('"')))
+    return line_ends, low == line_ends

@@ -10,14 +10,16 @@ from attrs import frozen
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.grid import Grid, first_true
 from indexledger.adapters.readers.thirty_seconds import read_thirty_seconds
-from indexledger.domain.arrays import Ints, Mask
+from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.decimals import LARGEST_EXPONENT, MOST_DIGITS
 from indexledger.domain.errors import counted, quoted
 from indexledger.projections.threads import mapped
 
 MISSING_MARKS = ("na", "n/a", "#n/a", "null", ".", "..", "...", ":", "-")
 _SPACES = " '\u00a0\u202f\u2009\u2019"
-_CHUNK = 2**19
+_CHUNK = 2**17
+_SHORT = 15
+_POWERS = np.array([float(10**power) for power in range(_SHORT)])
 _CURRENCY = "^([+-]?)[$£€¥] ?|[ \u00a0]?[$£€¥]$"
 
 
@@ -92,6 +94,32 @@ def _read_decimals(columns: Sequence[Column], grid: Grid, mark: str | None, quie
 
 def _read_plain(cells: pl.Series) -> Numbers | None:
     """The quick way, for a column of nothing but digits, signs and points."""
+    coefficient, exponent = np.empty(len(cells), np.int64), np.empty(len(cells), np.int8)
+
+    def is_read(start: int) -> bool:
+        chunk, rows = cells.slice(start, _CHUNK), slice(start, start + _CHUNK)
+        if read := _read_short(chunk) or _read_digits(chunk):
+            coefficient[rows], exponent[rows] = read[0], -read[1]
+        return read is not None
+
+    if not all(mapped(is_read, range(0, len(cells), _CHUNK), is_heavy=len(cells) > 2 * _CHUNK)):
+        return None
+    return Numbers(cells.is_not_null().to_numpy(), coefficient, exponent)
+
+
+def _read_short(cells: pl.Series) -> tuple[Floats, Ints] | None:
+    """The digits and the places, by way of floats. Below 10**15, two roundings move less than a half."""
+    lengths = cells.str.len_bytes()
+    if (lengths > _SHORT).any() or cells.str.join("").str.contains("[^0-9.+-]").any():
+        return None
+    values = cells.cast(pl.Float64, strict=False)
+    if values.null_count() > cells.null_count():
+        return None
+    places = (lengths - cells.str.find(".", literal=True) - 1).fill_null(0).cast(pl.Int8).to_numpy()
+    return np.rint(values.fill_null(0).to_numpy() * _POWERS.take(places)), places
+
+
+def _read_digits(cells: pl.Series) -> tuple[Ints, Ints] | None:
     text = pl.first()
     digits = text.str.replace(".", "", literal=True).cast(pl.Int64, strict=False)
     places = (text.str.len_bytes() - text.str.find(".", literal=True) - 1).fill_null(0)
@@ -101,22 +129,10 @@ def _read_plain(cells: pl.Series) -> Numbers | None:
         & ~text.str.starts_with(".-")
         & ~text.str.starts_with(".+")
     )
-    coefficient, exponent = np.empty(len(cells), np.int64), np.empty(len(cells), np.int8)
-
-    def is_read(start: int) -> bool:
-        chunk = cells.slice(start, _CHUNK).to_frame().lazy()
-        read = chunk.select(
-            digits=digits.fill_null(0), places=places, ok=is_plain.fill_null(text.is_null())
-        ).collect()
-        if not read["ok"].all():
-            return False
-        coefficient[start : start + _CHUNK] = read["digits"].to_numpy()
-        exponent[start : start + _CHUNK] = -read["places"].cast(pl.Int8).to_numpy()
-        return True
-
-    if not all(mapped(is_read, range(0, len(cells), _CHUNK), is_heavy=len(cells) > 2 * _CHUNK)):
-        return None
-    return Numbers(cells.is_not_null().to_numpy(), coefficient, exponent)
+    read = cells.to_frame().select(
+        digits=digits.fill_null(0), places=places, ok=is_plain.fill_null(text.is_null())
+    )
+    return (read["digits"].to_numpy(), read["places"].cast(pl.Int8).to_numpy()) if read["ok"].all() else None
 
 
 def _without_missing_marks(column: Column, grid: Grid, quiet: bool) -> Column:

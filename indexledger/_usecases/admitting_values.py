@@ -1,6 +1,5 @@
 """Imported values against the ledger's: which are repeats, which conflict, and what they change."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -295,10 +294,7 @@ class _Keys:
 
     def among(self, held: Observations) -> Observations:
         """The held rows that bear on these, over the ids of these."""
-        ids, keys = self._rows.ids, self._keys
-        # Only the stretch of ids that the event can name, since a million would be looked up for each.
-        low, high = bisect_left(ids, held.ids[held.series[0]]), bisect_right(ids, held.ids[held.series[-1]])
-        held = evolve(held, ids=ids, series=held.relabelled(ids[low:high], held.flags).series + low)
+        held, keys = held.relabelled(self._rows.ids, held.flags), self._keys
         keep, held_keys = held.is_whole_vintage(), held.keys()
         near = keys[np.searchsorted(keys, held_keys[0]) : np.searchsorted(keys, held_keys[-1], "right")]
         first = np.searchsorted(held_keys, near)

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from indexledger.adapters.readers.reading import Reading
-from indexledger.domain.arrays import Ints
+from indexledger.domain.arrays import Ints, equal_to
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.instants import (
     END_OF_TIME,
@@ -38,7 +38,7 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int)
         read_known_at(known_at, zone, now, "--known-at")
         given = now if known_at == "now" else read_instant(known_at, zone)
 
-    is_undated = rows.known_at == UNDATED
+    is_undated = equal_to(rows.known_at, UNDATED)
     dates = (
         np.broadcast_to(given, len(rows)) if is_undated.all() else np.where(is_undated, given, rows.known_at)
     )

@@ -1,5 +1,6 @@
 """What a commit does to the spans of each series, worked out from the few events that can matter."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import cast
 
@@ -72,8 +73,12 @@ class Effects:
                 break
         for ids in by_kind(sorted(names)):
             entries = finder.find(self._log, ids, ANY_PERIOD, seq)
-            for batch in _in_batches(ids, entries):
-                yield Spans.of(self._knowledge(entries), batch)
+            knowledge = self._knowledge(entries)
+            # A rebasing is judged from a whole series, so only market data can be cut by period.
+            for periods in _stretches(entries) if is_market_data(ids[0]) else [None]:
+                near = [entry for entry in entries if not periods or entry.header.may_speak_of(periods)]
+                for batch in _in_batches(ids, near):
+                    yield Spans.of(knowledge, batch, periods)
 
     def _spans(self, entries: Sequence[Entry], ids: set[str], periods: tuple[int, int] | None) -> Spans:
         """Through a run of one series' releases, each starts where the last one ended."""
@@ -122,6 +127,22 @@ def _periods_of(entries: Sequence[Entry]) -> tuple[int, int] | None:
     headers = [entry.header for entry in entries if entry.header.topic in _VALUES]
     ends = [end for header in headers for end in (header.period_from, header.period_to) if end is not None]
     return (min(ends), max(ends)) if ends else None
+
+
+def _stretches(entries: Sequence[Entry]) -> Iterator[tuple[int, int]]:
+    """Ranges of periods, cut where few events reach across. Each batch of ids would read every day's feed."""
+    starting, ending = Counter[int](), Counter[int]()
+    for entry in entries:
+        if (header := entry.header).period_from is not None and header.period_to is not None:
+            starting[header.period_from] += entry.size
+            ending[header.period_to] += entry.size
+    first, ended, across = ANY_PERIOD[0], 0, 0
+    for period in sorted({*starting, *ending}):
+        ended, across = ended + ending[period], across + starting[period] - ending[period]
+        if ended >= _BYTES_A_BATCH // 2 and across < ended:
+            yield first, period
+            first, ended = period + 1, 0
+    yield first, ANY_PERIOD[1] - 1
 
 
 def _size(entries: Sequence[Entry]) -> int:

@@ -24,7 +24,7 @@ from indexledger.adapters.readers.files import read_bytes
 from indexledger.adapters.readers.layouts import read_file
 from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Options, Reading
 from indexledger.adapters.writers.cells import Cell
-from indexledger.domain.arrays import Ints
+from indexledger.domain.arrays import Ints, equal_to
 from indexledger.domain.base_names import BASE, clean_base
 from indexledger.domain.definitions import ContractDefined, IndexDefined
 from indexledger.domain.entries import Source
@@ -223,7 +223,7 @@ def _options(request: Request, prefix: Prefix, now: int) -> Options:
 
 
 def _dating_notes(reading: Reading, known_at: When | None) -> Iterator[str]:
-    undated = int((reading.observations.known_at == UNDATED).sum())
+    undated = int(np.count_nonzero(equal_to(reading.observations.known_at, UNDATED)))
     undated += sum(record.known_at == UNDATED for record, _ in reading.records)
     total = len(reading.observations) + len(reading.records)
     if known_at is not None and total and not undated:

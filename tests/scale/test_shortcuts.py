@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from indexledger import Ledger, StorageError
+from indexledger.adapters.readers import numbers
 from indexledger.adapters.storage import columns
 from indexledger.domain.events import Event, PricesCorrected, ValuesStated
 from indexledger.domain.observations import Observations
@@ -119,3 +120,15 @@ def test_a_sequence_that_is_added_to_behaves_as_a_list(monkeypatch):
         ends = [None, *range(-len(plain) - 1, len(plain) + 2)]
         for part in (slice(start, stop, step) for start in ends for stop in ends for step in (None, -1)):
             assert list(ours[part]) == plain[part]
+
+
+def test_numbers_read_by_way_of_floats_keep_every_digit():
+    random = np.random.default_rng(4)
+    digits = [f"{number:014}" for number in random.integers(0, 10**14, 20_000).tolist()]
+    texts = [f"{text[: at % 15]}.{text[at % 15 :]}" for at, text in enumerate(digits)]
+    texts += ["9" * 15, "-.5", "+5.", "-0.0", "007"]
+    coefficients, places = numbers._read_short(pl.Series(texts))
+    assert coefficients.tolist() == [int(text.replace(".", "")) for text in texts]
+    assert places.tolist() == [len(text.partition(".")[2]) for text in texts]
+    for text in ("1e3", "inf", "nan", ".", "-", "1.2.3", "1-2", ".-5", "--1", "9" * 16):
+        assert numbers._read_short(pl.Series(["1", None, text])) is None
