@@ -40,7 +40,9 @@ class Knowledge:
 
         def stated(entry: Entry) -> tuple[Entry, ValuesStated, Observations]:
             event = cast(ValuesStated, self.prefix.event_of(entry))
-            rows = rows_near(event, periods, self.as_of) if periods else event.observations
+            rows, header = event.observations, entry.header
+            if periods and (header.known_to > self.as_of or not header.speaks_only_of(periods)):
+                rows = rows_near(event, periods, self.as_of)
             if (wanted := positions.get(entry.header.ids_sha256)) is None:
                 wanted = positions[entry.header.ids_sha256] = _positions(rows.ids, ids)
             if len(wanted) < len(rows.ids):
