@@ -40,7 +40,7 @@ def doubts_about_shares(market: Market, actions: Sequence[CorporateAction]) -> I
     )
     is_trading_day = traded.sum(axis=1) >= MOST_TRADED * is_listed.sum(axis=1)
     is_weekend = weekday_of(market.days) > 4
-    yield from _missing(market, is_listed & ~traded, np.asarray(is_trading_day & ~is_weekend))
+    yield from _missing(market, is_listed & ~traded, is_trading_day & ~is_weekend)
     yield from _on_closed_days(market.ids, market.days[is_weekend], traded[is_weekend], "a weekend")
 
 
@@ -53,7 +53,7 @@ def doubts_about_members(
     for span in run.spans:
         is_held[span.first : span.last + 1] = span.quantities > 0
         is_held[span.last, list(span.closes_at)] = False
-    yield from _missing(market, is_held & ~market.traded, (is_held & market.traded).any(axis=1))
+    yield from _missing(market, is_held & ~market.traded, np.asarray((is_held & market.traded).any(axis=1)))
     is_closed = ~np.isin(days, market.days) & (weekday_of(days) < 5)
     yield from _on_closed_days(
         market.ids, days[is_closed], ~np.isnan(closes[is_closed]), f"closed in {calendar}"

@@ -38,9 +38,8 @@ def _record(folder: Path, count: int) -> pd.DataFrame:
     days, names = pd.bdate_range("2004-01-05", periods=_DAYS), [f"S{number:04}" for number in range(count)]
     moves = np.random.default_rng(4).normal(0.0003, 0.012, (_DAYS, count))
     closes = pd.DataFrame((100 * np.exp(moves.cumsum(axis=0))).round(2), days, names)
-    closes.rename_axis(index="date", columns="instrument").stack().rename("close").to_csv(
-        folder / "prices.csv"
-    )
+    wide = closes.rename_axis(index="date", columns="instrument")
+    wide.melt(value_name="close", ignore_index=False).to_csv(folder / "prices.csv")
     dates, amounts = days.strftime("%Y-%m-%d"), closes.to_numpy() * 0.005
     members = [f"IX,{day},{name}\n" for day in dates[::_QUARTER] for name in names]
     (folder / "members.csv").write_text("index,effective,instrument\n" + "".join(members))
