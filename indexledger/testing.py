@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from indexledger._ledger import Ledger
-from indexledger._usecases.commits import Commit
-from indexledger._usecases.consuming import Consumer
+from indexledger._usecases.sharing.commits import Commit
+from indexledger._usecases.sharing.consuming import Consumer
 from indexledger.adapters.storage.databases import POSITIONS, Transaction, open_database, quoted_name
 from indexledger.adapters.storage.locations import Location
 from indexledger.domain.instants import When

@@ -23,8 +23,8 @@ from indexledger.domain.series.bases import RE_REFERENCED, Base, Bases, is_marke
 from indexledger.domain.series.converting import marked, scaled
 from indexledger.domain.series.finding_bases import Said, find_bases, suspect_releases
 from indexledger.domain.topics import EVENT_TYPES
-from indexledger.projections.base_news import said_of_bases
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.series.base_news import said_of_bases
 
 _OUR_OWN_VALUES = [
     kind

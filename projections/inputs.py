@@ -29,8 +29,8 @@ from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.methods import method_named
 from indexledger.projections.overlays import Overlaid, as_judged
 from indexledger.projections.panel import Matrix, matrix_of
-from indexledger.projections.series import Series
-from indexledger.projections.series_columns import as_levels_show
+from indexledger.projections.series.series import Series
+from indexledger.projections.series.series_columns import as_levels_show
 
 DEEPEST_DEPENDENCY = 50
 

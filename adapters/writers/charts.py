@@ -7,10 +7,11 @@ from html import escape
 from itertools import cycle, groupby
 from typing import NamedTuple
 
+from indexledger.adapters import scales
 from indexledger.adapters.writers.cells import for_terminal
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _PLOT_HEIGHT = 760, 72, 44, 44, 260
-_LEGEND_LINE, _LONGEST_LABEL, _PERIOD_LABELS, _STEPS = 20, 90, 6, 5
+_LEGEND_LINE, _LONGEST_LABEL, _PERIOD_LABELS = 20, 90, 6
 _PEN = 'fill="none" stroke-width="2" stroke-linejoin="round"'
 _GRID = 'stroke="currentColor" stroke-opacity="0.15"'
 # Told apart by colour-blind readers, and by their dashes in black and white.
@@ -38,7 +39,7 @@ def line_chart(
         [(at, float(v)) for at, v in enumerate(line.values) if v is not None and math.isfinite(v)]
         for line in lines
     ]
-    ticks = _ticks([value for each in points for _, value in each])
+    ticks = scales.ticks([value for each in points for _, value in each])
     plot, marks = _Plot(len(periods), ticks[0], ticks[-1]), marks or {}
     legend_top = _TOP + _PLOT_HEIGHT + 46
     parts = [
@@ -108,16 +109,6 @@ class _Plot(NamedTuple):
                 yield f'<circle cx="{run[0][0]}" cy="{run[0][1]}" r="2.5" fill="{colour}"/>'
             else:
                 yield f'<polyline points="{" ".join(map(",".join, run))}" {stroke}/>'
-
-
-def _ticks(values: Sequence[float]) -> list[float]:
-    """Round numbers that enclose the values."""
-    low, high = min(values, default=0), max(values, default=1)
-    if high - low <= abs(high) * 1e-9:
-        low, high = low - (abs(low) / 100 or 1), high + (abs(high) / 100 or 1)
-    power = 10.0 ** math.floor(math.log10((high - low) / _STEPS))
-    step = next(size * power for size in (1, 2, 5, 10, 20) if size * power * _STEPS >= high - low)
-    return [count * step for count in range(math.floor(low / step), math.ceil(high / step) + 1)]
 
 
 def _description(

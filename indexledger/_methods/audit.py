@@ -5,7 +5,7 @@ from pathlib import Path
 
 from indexledger._documents import Document
 from indexledger._results import Summary, Table
-from indexledger._usecases import event_log, verifying
+from indexledger._usecases.audit import event_log, verifying
 from indexledger._usecases.committing import Session
 from indexledger._usecases.questions import PeriodLike, read_period
 from indexledger.adapters.evidence.files import File, FilePath, Files
@@ -25,7 +25,7 @@ def verify_evidence(file: File, *, public_key: Files, checkpoint: Files | None =
 
     Each file is a path or its bytes. `VerificationError` says what does not hold.
     """
-    from indexledger._usecases import evidence
+    from indexledger._usecases.audit import evidence
 
     return evidence.verify_evidence(file, public_key, checkpoint)
 
@@ -54,7 +54,7 @@ class Auditing:
 
         It is refused unless the log extends the checkpoints in `since`, and any that `output` holds.
         """
-        from indexledger._usecases import checkpointing
+        from indexledger._usecases.audit import checkpointing
 
         return checkpointing.checkpoint(self._session, key, at_seq, since, output)
 
@@ -67,7 +67,7 @@ class Auditing:
         output: FilePath | None = None,
     ) -> Document:
         """A short proof that a checkpoint includes the event at `seq`, or extends the checkpoint `since`."""
-        from indexledger._usecases import checkpointing
+        from indexledger._usecases.audit import checkpointing
 
         return checkpointing.proof(self._session, checkpoint, seq, since, output)
 
@@ -93,13 +93,13 @@ class AuditReads:
 
     def sources(self, *paths: FilePath) -> Table:
         """The files that were recorded from; or for each of `paths`, whether and when those bytes were."""
-        from indexledger._usecases import sources
+        from indexledger._usecases.audit import sources
 
         return sources.list_sources(self._knowledge, paths)
 
     def source(self, which: str | int, *, output: FilePath | None = None) -> Document:
         """The exact bytes of a file imported with `keep_source`, by its seq, its name or its SHA-256."""
-        from indexledger._usecases import sources
+        from indexledger._usecases.audit import sources
 
         return sources.kept_source(self._knowledge.prefix, which, output)
 
@@ -107,6 +107,6 @@ class AuditReads:
         self, id: str, *, period: PeriodLike, key: Files, output: FilePath | None = None
     ) -> Document:
         """A signed zip that proves one level, or a contract's adjustment, to someone with the public key."""
-        from indexledger._usecases import evidence
+        from indexledger._usecases.audit import evidence
 
         return evidence.evidence(self._session, self._knowledge, id, read_period(period), key, output)

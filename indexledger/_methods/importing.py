@@ -39,7 +39,7 @@ class Importing:
         stores the files themselves.
         """
         # The readers bring in polars, which a read never needs.
-        from indexledger._usecases import importing
+        from indexledger._usecases.imports import importing
 
         request = importing.Request(
             paths=paths,

@@ -26,14 +26,14 @@ class IndexWrites:
         dry_run: bool = False,
     ) -> Receipt:
         """Record the series policies, indices and contracts in TOML files. A changed one is a new version."""
-        from indexledger._usecases import defining
+        from indexledger._usecases.indices import defining
 
         return defining.define(self._session, paths, known_at, Write(actor, reason, dry_run))
 
     @staticmethod
     def example(name: str) -> str:
         """A ready definition, as TOML to edit."""
-        from indexledger._usecases import defining
+        from indexledger._usecases.indices import defining
 
         return defining.example(name)
 
@@ -53,7 +53,7 @@ class IndexWrites:
 
         `backtest` uses all that is known now, and marks the levels. `redo` supersedes that day's rebalance.
         """
-        from indexledger._usecases import rebalancing
+        from indexledger._usecases.indices import rebalancing
 
         write = Write(actor, reason, dry_run)
         return rebalancing.rebalance(
@@ -73,7 +73,7 @@ class IndexReads:
 
         `pro_forma` gives those announced and not yet effective, and `candidates` why each is in or out.
         """
-        from indexledger._usecases import constituents
+        from indexledger._usecases.indices import constituents
 
         return constituents.constituents(
             self._knowledge, id, read_day(on), pro_forma=pro_forma, candidates=candidates
@@ -81,7 +81,7 @@ class IndexReads:
 
     def rebalances(self, id: str) -> Table:
         """Each recorded rebalance: its days, its reason, and how many joined and left."""
-        from indexledger._usecases import listing_rebalances
+        from indexledger._usecases.indices import listing_rebalances
 
         return listing_rebalances.list_rebalances(self._knowledge, id)
 
@@ -89,7 +89,7 @@ class IndexReads:
         self, id: str, *, through: PeriodLike | None = None, backtest: bool = False
     ) -> Table:
         """The members that the next rebalance would have."""
-        from indexledger._usecases import constituents
+        from indexledger._usecases.indices import constituents
 
         return constituents.preview(self._knowledge, id, read_day(through), backtest=backtest)
 
@@ -102,7 +102,7 @@ class IndexReads:
         against: "When | View | None" = None,
     ) -> Report:
         """How a level or a contract's adjustment came about. With `against`, why it has since changed."""
-        from indexledger._usecases import explaining
+        from indexledger._usecases.indices import explaining
 
         old = None if against is None else self._other(against)
         return explaining.explain(self._knowledge, id, read_period(period), instrument, old)
@@ -111,6 +111,6 @@ class IndexReads:
         self, id: str | None = None, *, start: PeriodLike | None = None, end: PeriodLike | None = None
     ) -> Table:
         """Doubts about the data of one index or instrument, or of all. None of them changes a level."""
-        from indexledger._usecases import checking
+        from indexledger._usecases.indices import checking
 
         return checking.check(self._knowledge, id, Span.of(None, start, end, None))

@@ -26,7 +26,7 @@ class JudgementWrites:
         dry_run: bool = False,
     ) -> Receipt:
         """Make every index use `value` in place of any imported one, until it is lifted."""
-        from indexledger._usecases import judging
+        from indexledger._usecases.publication import judging
 
         write = Write(actor, reason, dry_run)
         return judging.judge_input(
@@ -44,7 +44,7 @@ class JudgementWrites:
         dry_run: bool = False,
     ) -> Receipt:
         """Make every index treat a value as missing, or with no `period` the corporate action `id`."""
-        from indexledger._usecases import judging
+        from indexledger._usecases.publication import judging
 
         write = Write(actor, reason, dry_run)
         return judging.judge_input(self._session, id, _period(period), DISREGARD, None, known_at, write)
@@ -59,7 +59,7 @@ class JudgementWrites:
         dry_run: bool = False,
     ) -> Receipt:
         """Stop publishing an index, until that is lifted."""
-        from indexledger._usecases import judging
+        from indexledger._usecases.publication import judging
 
         write = Write(actor, reason, dry_run)
         return judging.judge_index(self._session, id, SUSPEND, None, known_at, write)
@@ -75,7 +75,7 @@ class JudgementWrites:
         dry_run: bool = False,
     ) -> Receipt:
         """End an override, a disregard or a suspension."""
-        from indexledger._usecases import judging
+        from indexledger._usecases.publication import judging
 
         write = Write(actor, reason, dry_run)
         return judging.lift(self._session, id, _period(period), known_at, write)
@@ -91,7 +91,7 @@ class JudgementWrites:
         dry_run: bool = False,
     ) -> Receipt:
         """End an index for good, after that period (default: the last one published)."""
-        from indexledger._usecases import judging
+        from indexledger._usecases.publication import judging
 
         write = Write(actor, reason, dry_run)
         return judging.judge_index(self._session, id, DISCONTINUE, _period(after), known_at, write)
@@ -108,7 +108,7 @@ class JudgementWrites:
         dry_run: bool = False,
     ) -> Receipt:
         """Attach a note to an index or a review."""
-        from indexledger._usecases import judging
+        from indexledger._usecases.publication import judging
 
         write = Write(actor, reason, dry_run)
         return judging.attach_note(self._session, id, text, kind, known_at, write)

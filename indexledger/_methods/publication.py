@@ -28,7 +28,7 @@ class PublicationWrites(JudgementWrites):
         `known_at="period"` publishes each from what was known on its own last day, or else on the first
         later day that gives it a level.
         """
-        from indexledger._usecases import publishing, spreading
+        from indexledger._usecases.publication import publishing, spreading
 
         return publishing.publish(
             self._session, id, read_day(through), known_at, Write(actor, reason, dry_run), spreading.Spread()
@@ -49,7 +49,7 @@ class PublicationWrites(JudgementWrites):
 
         The indices are shared among `jobs` processes, or the workers of the Dask scheduler at `cluster`.
         """
-        from indexledger._usecases import publishing, spreading
+        from indexledger._usecases.publication import publishing, spreading
 
         write, spread = Write(actor, reason, dry_run), spreading.Spread(jobs, cluster)
         return publishing.publish(self._session, None, read_day(through), known_at, write, spread)
@@ -68,7 +68,7 @@ class PublicationWrites(JudgementWrites):
 
         `jobs` and `cluster` are as for `publish_all`.
         """
-        from indexledger._usecases import scanning, spreading
+        from indexledger._usecases.publication import scanning, spreading
 
         return scanning.scan(
             self._session, known_at, Write(actor, reason, dry_run), spreading.Spread(jobs, cluster)
@@ -85,7 +85,7 @@ class PublicationWrites(JudgementWrites):
         dry_run: bool = False,
     ) -> Receipt:
         """Close an open review. Whoever recorded one of its causes is refused."""
-        from indexledger._usecases import deciding
+        from indexledger._usecases.publication import deciding
 
         return deciding.decide_review(
             self._session, review, decision, known_at, Write(actor, reason, dry_run)
@@ -98,13 +98,13 @@ class PublicationReads:
 
     def reviews(self, id: str | None = None, *, state: str | None = None) -> Table:
         """Of one index or all. `state="open"` gives those that wait for a decision."""
-        from indexledger._usecases import reviewing
+        from indexledger._usecases.publication import reviewing
 
         return reviewing.list_reviews(self._knowledge, id, state)
 
     def review(self, review: str) -> Report:
         """Its levels as published and recalculated, its causes, the affected indices, and the factors."""
-        from indexledger._usecases import reviewing
+        from indexledger._usecases.publication import reviewing
 
         return reviewing.show_review(self._knowledge, review)
 
@@ -112,20 +112,20 @@ class PublicationReads:
         self, review: str, *, format: Literal["text", "html"] = "text", expected: PeriodLike | None = None
     ) -> str:
         """For the index's users. `expected` is the day by which an open review would be republished."""
-        from indexledger._usecases import notices
+        from indexledger._usecases.publication import notices
 
         return notices.notice(self._knowledge, review, format, read_day(expected))
 
     def report(self, *, start: PeriodLike | None = None, end: PeriodLike | None = None) -> Report:
         """For oversight: the errors, restatements, judgements and methodology changes of those days."""
-        from indexledger._usecases import oversight
+        from indexledger._usecases.publication import oversight
 
         span = Span.of(None, start, end, None)
         return oversight.oversight_report(self._knowledge, span.start, span.end)
 
     def judgements(self, id: str | None = None) -> Table:
         """Overrides beside the imported values, and suspensions and notes."""
-        from indexledger._usecases import judging
+        from indexledger._usecases.publication import judging
 
         return judging.list_judgements(self._knowledge, id)
 
@@ -134,6 +134,6 @@ class PublicationReads:
 
         `jobs` and `cluster` are as for `Ledger.publish_all`.
         """
-        from indexledger._usecases import reproducing, spreading
+        from indexledger._usecases.publication import reproducing, spreading
 
         return reproducing.reproduce(self._session, self._knowledge, id, spreading.Spread(jobs, cluster))

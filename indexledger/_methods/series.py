@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Literal
 from attrs import evolve
 
 from indexledger._results import Levels, Receipt, Table
-from indexledger._usecases import levels, vintages
-from indexledger._usecases.choosing_levels import Choice
 from indexledger._usecases.committing import Session, Write
-from indexledger._usecases.index_levels import under_review
+from indexledger._usecases.indices.index_levels import under_review
 from indexledger._usecases.questions import PeriodLike, Span, read_period
+from indexledger._usecases.series import levels, vintages
+from indexledger._usecases.series.choosing_levels import Choice
 from indexledger.domain.instants import When
 from indexledger.projections.knowledge import Knowledge
 
@@ -32,7 +32,7 @@ class SeriesWrites:
         dry_run: bool = False,
     ) -> Receipt:
         """From `known_at` on, show a series with the level of the period `to`, or its average, as 100."""
-        from indexledger._usecases import rebasing
+        from indexledger._usecases.series import rebasing
 
         period = read_period(to.removesuffix("=100") if isinstance(to, str) else to)
         return rebasing.rebase(self._session, id, period, known_at, Write(actor, reason, dry_run))
@@ -110,7 +110,7 @@ class SeriesReads:
         summary: bool = False,
     ) -> Table:
         """Each revision, judged by the series' policy. With `summary`, their mean and largest sizes."""
-        from indexledger._usecases import revisions
+        from indexledger._usecases.series import revisions
 
         return revisions.revisions(
             self._knowledge, id, Span.of(period, start, end, frequency), summary=summary
@@ -118,12 +118,12 @@ class SeriesReads:
 
     def rebasings(self, id: str) -> Table:
         """Each change of base, with the factor that takes a level from the old base to the new."""
-        from indexledger._usecases import rebasing
+        from indexledger._usecases.series import rebasing
 
         return rebasing.rebasings(self._knowledge, id)
 
     def escalate(self, id: str) -> Table:
         """A contract's adjustments so far, each from what was known on its own date."""
-        from indexledger._usecases import escalating
+        from indexledger._usecases.series import escalating
 
         return escalating.escalate(self._knowledge, id, self._session)

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from indexledger._results import Summary
-from indexledger._usecases import backing_up
 from indexledger._usecases.committing import Session
+from indexledger._usecases.sharing import backing_up
 from indexledger.adapters.storage.locations import Location, resolved
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.instants import END_OF_TIME, When, read_instant
 
 if TYPE_CHECKING:
-    from indexledger._usecases.following import Feed
+    from indexledger._usecases.sharing.following import Feed
 
 _NOT_DATABASES = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".xls", ".duckdb")
 
@@ -47,8 +47,8 @@ class Sharing:
         A server that goes away is tried for `patience` seconds: by default 300 when following, else none.
         """
         # Other reads are spared these imports.
-        from indexledger._usecases.following import Feed, patience_for
-        from indexledger._usecases.selection import Selection
+        from indexledger._usecases.sharing.following import Feed, patience_for
+        from indexledger._usecases.sharing.selection import Selection
 
         session, known_by = self._session, END_OF_TIME
         if as_of is not None and as_of != "now":
@@ -75,8 +75,8 @@ class Sharing:
 
         `follow`, `rebuild`, `stop` and `patience` are as for `Consumer.run`. `lag` only reports.
         """
-        from indexledger._usecases import exporting
-        from indexledger._usecases.selection import Selection
+        from indexledger._usecases.sharing import exporting
+        from indexledger._usecases.sharing.selection import Selection
 
         selection, place = Selection.of((), ids), resolved(target)
         suffix = place.suffix.lower() if isinstance(place, Path) else ""

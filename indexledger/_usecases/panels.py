@@ -6,7 +6,7 @@ import numpy as np
 
 from indexledger._results import Panel
 from indexledger._usecases.committing import Session
-from indexledger._usecases.index_levels import variant_named
+from indexledger._usecases.indices.index_levels import variant_named
 from indexledger._usecases.modelling import modelled_matrix
 from indexledger._usecases.questions import Span, as_of_moment, known_series
 from indexledger.domain.definitions import IndexDefined
@@ -19,7 +19,7 @@ from indexledger.projections.index_levels import calculated_levels
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.panel import Matrix, matrix_of
-from indexledger.projections.series_columns import as_levels_show
+from indexledger.projections.series.series_columns import as_levels_show
 
 # For more than this many ids, it is quicker to list every series than to look for each.
 _FEW = 8

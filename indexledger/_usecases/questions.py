@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from attrs import frozen
 
-from indexledger._usecases.index_levels import variant_named
+from indexledger._usecases.indices.index_levels import variant_named
 from indexledger.domain.definitions import ContractDefined, SeriesDefined
 from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted, suggestion
 from indexledger.domain.events import ValuesStated
@@ -14,7 +14,7 @@ from indexledger.domain.instants import END_OF_TIME, moment_of, shown
 from indexledger.domain.periods import Frequency, Period, overlapping
 from indexledger.projections.catalogue import series_ids
 from indexledger.projections.knowledge import Knowledge
-from indexledger.projections.series import Series, policy_of
+from indexledger.projections.series.series import Series, policy_of
 
 PeriodLike: TypeAlias = str | int | date
 

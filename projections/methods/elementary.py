@@ -16,7 +16,7 @@ from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.index import Index
 from indexledger.domain.keys import Keys
 from indexledger.domain.periods import Period
-from indexledger.projections.aggregates import Aggregates
+from indexledger.projections.cpi.aggregates import Aggregates
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.methods.method import Method
 

@@ -26,11 +26,11 @@ from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, Due, Membership, Rebalance
 from indexledger.domain.keys import Keys
 from indexledger.domain.periods import Period
-from indexledger.projections import shares
 from indexledger.projections.chaining import Resumed
+from indexledger.projections.equity import shares
+from indexledger.projections.equity.screening import SelectionFacts
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.methods.method import Method
-from indexledger.projections.screening import SelectionFacts
 
 EquityIndex = Index[EquityRules]
 

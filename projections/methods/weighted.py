@@ -19,7 +19,7 @@ from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.index import Index, variant_id
 from indexledger.domain.keys import Keys
 from indexledger.domain.periods import Period
-from indexledger.projections.baskets import Leaves, Link, links_of
+from indexledger.projections.cpi.baskets import Leaves, Link, links_of
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.methods.method import Method
 
@@ -148,7 +148,7 @@ class WeightedCalculation(Calculation):
         return found
 
     def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
-        from indexledger.projections.basket_explanations import NodeExplanation
+        from indexledger.projections.cpi.basket_explanations import NodeExplanation
 
         with np.errstate(all="ignore"):
             return NodeExplanation(self._chain, self._links, self._leaves, variant, period).sections(

@@ -26,8 +26,8 @@ _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(
     [
         "faults.rounds",
-        "indexledger._usecases.exporting",
-        "indexledger._usecases.importing",
+        "indexledger._usecases.sharing.exporting",
+        "indexledger._usecases.imports.importing",
         "indexledger.adapters.storage.postgres",
         "indexledger.adapters.storage.postgres_recorder",
     ]

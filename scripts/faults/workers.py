@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from indexledger import Ledger, StorageError
-from indexledger._usecases import admitting_values
+from indexledger._usecases.imports import admitting_values
 from indexledger.feed import Change, Consumer, Event, Transaction
 
 Release = dict[tuple[str, str, datetime], Decimal | None]

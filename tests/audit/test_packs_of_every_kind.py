@@ -6,7 +6,8 @@ import pytest
 from attrs import evolve
 
 from indexledger import ConflictError, Ledger, VerificationError, verify_evidence
-from indexledger._usecases import evidence_answers, level_events
+from indexledger._usecases.audit import evidence_answers
+from indexledger._usecases.publication import level_events
 from tests.audit.packs import disclosed, signed_again, unzipped, without
 from tests.helpers import ROOT
 

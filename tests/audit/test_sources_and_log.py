@@ -7,7 +7,7 @@ from hashlib import sha256
 import pytest
 
 from indexledger import ConflictError, InvalidInputError, NotFoundError
-from indexledger._usecases import sources
+from indexledger._usecases.audit import sources
 from tests.helpers import cells
 
 JANUARY = "series;period;value\r\nCAFÉ;2024-01;100,40\r\n".encode("utf-16")

@@ -4,7 +4,7 @@ from itertools import accumulate, pairwise, product
 import pytest
 from pytest import approx
 
-from indexledger.projections import quotes
+from indexledger.projections.cpi import quotes
 from tests.cpi import naive
 from tests.cpi.months import by_first, figures
 

@@ -5,7 +5,7 @@ from pytest import approx
 
 from indexledger import Ledger, LedgerError, NotFoundError
 from indexledger._demo_parts import consumer_prices
-from indexledger.projections import quotes
+from indexledger.projections.cpi import quotes
 from tests.cpi.months import by_first, figures, month
 from tests.helpers import cells
 

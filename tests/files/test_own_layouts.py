@@ -8,7 +8,7 @@ import pytest
 import xlsxwriter
 
 from indexledger import InvalidInputError, LedgerError
-from indexledger._usecases import admitting_values
+from indexledger._usecases.imports import admitting_values
 from tests.files.reading import PARSERS, use_parser
 from tests.helpers import cells, levels
 

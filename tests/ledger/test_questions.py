@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from indexledger import InvalidInputError, NotFoundError
-from indexledger._usecases import admitting_values
+from indexledger._usecases.imports import admitting_values
 from tests.helpers import cells, levels
 
 pytestmark = pytest.mark.usefixtures("both_stores")

@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from indexledger._usecases.publishing import publication
-from indexledger.projections.findings import findings
-from indexledger.projections.reproduction import reproduce
+from indexledger._usecases.publication.publishing import publication
+from indexledger.projections.publication.findings import findings
+from indexledger.projections.publication.reproduction import reproduce
 from tests.helpers import cells
 
 DAYS = [f"2024-03-{day:02}" for day in (1, 4, 5, 6, 7, 8, 11, 12, 13, 14, 15)]

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from indexledger import ConflictError, InvalidInputError, Ledger, NotFoundError
-from indexledger.projections import causes
+from indexledger.projections.publication import causes
 from tests.helpers import cells
 
 PRIMARY, THRESHOLD = 'policy = "threshold", primary = true', 'policy = "threshold"'

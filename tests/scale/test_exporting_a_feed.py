@@ -1,6 +1,6 @@
 import polars as pl
 
-from indexledger._usecases import effects
+from indexledger._usecases.sharing import effects
 
 
 def test_a_daily_feed_is_exported_a_stretch_of_days_at_a_time(ledger, write, tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from distributed import Client
 
 import indexledger
 from indexledger import ConflictError, InvalidInputError, Ledger, StorageError
-from indexledger._usecases import spreading
+from indexledger._usecases.publication import spreading
 from indexledger.adapters.workers import cluster, processes
 from tests.helpers import ROOT, cells
 from tests.scale.conftest import wait_until

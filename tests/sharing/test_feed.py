@@ -14,7 +14,8 @@ import attrs
 import pytest
 
 from indexledger import InvalidInputError, Ledger, NotFoundError
-from indexledger._usecases import admitting_values, event_data
+from indexledger._usecases.imports import admitting_values
+from indexledger._usecases.sharing import event_data
 from indexledger.domain.observations import Observations
 from indexledger.domain.topics import EVENT_TYPES
 from indexledger.feed import HistoryChangedError

@@ -1,0 +1,1 @@
+"""The log, its sources, and proof that it is whole."""

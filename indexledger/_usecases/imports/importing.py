@@ -1,0 +1,258 @@
+"""Recording files: read them all, check them against the ledger, and commit once."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence, Set
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+from attrs import evolve, frozen
+
+from indexledger._results import Receipt
+from indexledger._usecases.committing import Decision, Session, Write, now_after
+from indexledger._usecases.imports.admitting_records import RecordAdmission
+from indexledger._usecases.imports.admitting_values import ValueAdmission, in_events
+from indexledger._usecases.imports.dating import Present, as_stated, first_known
+from indexledger._usecases.imports.impact import impact_notes
+from indexledger._usecases.imports.importing_bases import rebasings_brought
+from indexledger._usecases.imports.outranked import outranked_notes
+from indexledger._usecases.indices.checking import doubts_summed_up
+from indexledger.adapters.readers.archives import files_at, unpacked
+from indexledger.adapters.readers.delimited import known_encoding
+from indexledger.adapters.readers.files import read_bytes
+from indexledger.adapters.readers.layouts import read_file
+from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Options, Reading
+from indexledger.adapters.writers.cells import Cell
+from indexledger.domain.arrays import Ints, equal_to
+from indexledger.domain.base_names import BASE, clean_base
+from indexledger.domain.definitions import ContractDefined, IndexDefined
+from indexledger.domain.entries import Source
+from indexledger.domain.errors import ConflictError, InvalidInputError, counted, one_of, quoted
+from indexledger.domain.events import Event, PricesCorrected, PricesPublished
+from indexledger.domain.ids import clean_id
+from indexledger.domain.instants import UNDATED, When, day_of
+from indexledger.domain.periods import Frequency
+from indexledger.domain.records import Description, Record
+from indexledger.domain.topics import RECORD_EVENTS
+from indexledger.projections.catalogue import frequencies_held
+from indexledger.projections.history import COUNTED_CHANGES, Change
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.pending import with_pending
+from indexledger.projections.prefix import Prefix
+from indexledger.projections.threads import beside
+
+_RECORDS_AN_EVENT = 50_000
+_BYTES_WORTH_A_THREAD = 2**24
+_DEFINITIONS = re.compile(rb"^\[\[(series|index|contract)\]\]", re.MULTILINE)
+_BYTES_LOOKED_AT = 2**13
+
+
+@frozen(kw_only=True)
+class Request:
+    paths: Sequence[str | os.PathLike[str]]
+    known_at: When | None
+    series: str | None
+    instrument: str | None
+    frequency: str | None
+    base: str | None
+    map: Mapping[str, str]
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+    correction: bool
+    published: bool
+    keep_source: bool
+    replace: bool
+
+
+def import_files(session: Session, request: Request, write: Write) -> Receipt:
+    if not request.paths:
+        raise InvalidInputError("name at least one file to import")
+    if request.replace:
+        write.require_reason("--replace")
+    notes: list[str] = []
+    kept: list[tuple[Source, bytes]] = []
+    sources, readings = zip(*_read(session, request, notes, kept), strict=True)
+
+    def decide(prefix: Prefix, now: int) -> Decision:
+        session.progress("Checking", 0, 1)
+        present = Present(now, prefix.zone)
+        values = ValueAdmission(readings, prefix, present, replace=request.replace)
+        records = RecordAdmission(readings, prefix, present, replace=request.replace)
+        has_news = values.has_news() | records.has_news()
+        rows, replaces_values, value_counts = values.admit(has_news)
+        admitted, replaces_records, record_counts = records.admit(has_news)
+        today = (now,) if values.is_dated_today or records.is_dated_today else ()
+        stating = PricesCorrected if request.correction else PricesPublished
+        events: list[Event] = [
+            stating(p, replaces=replaces_values, read_as_today=today) for p in in_events(rows)
+        ]
+        events.extend(_record_events(admitted, replaces_records, today))
+        if request.published:
+            from indexledger._usecases.imports.importing_levels import as_published
+
+            events = as_published(events, prefix, now)
+        else:
+            _refuse_values_of_indices(prefix, rows.ids)
+        after = with_pending(prefix.keeping(), events, write.provenance(sources), now)
+        findings: list[str] = []
+        if events:
+            findings += rebasings_brought(
+                prefix, after, rows, values.readings_of_rows, admitted, value_counts
+            )
+            findings += outranked_notes(prefix, rows)
+            findings += doubts_summed_up(after, events)
+        if events and write.dry_run:
+            findings += impact_notes(prefix, after, events, now)
+        if kept:
+            from indexledger._usecases.audit.sources import sources_kept
+
+            events += sources_kept(prefix, now, kept)
+        repeats = [
+            f"{source.name}: "
+            f"{'already recorded' if len(reading.observations) or reading.records else 'it has no values'}"
+            for source, reading, is_news in zip(sources, readings, has_news, strict=True)
+            if not is_news
+        ]
+        return Decision(
+            events,
+            ("file", "layout", "ids", *COUNTED_CHANGES),
+            list(map(_summary, sources, readings, value_counts + record_counts)),
+            [*notes, *repeats, *_lapses(sources, readings, value_counts), *findings],
+            list(dict.fromkeys(source for source, is_news in zip(sources, has_news, strict=True) if is_news)),
+        )
+
+    return session.commit(decide, write)
+
+
+def _refuse_values_of_indices(prefix: Prefix, ids: Sequence[str]) -> None:
+    """An id is a series, an index or a contract, never two of them."""
+    for event_type, kind in ((IndexDefined, "an index"), (ContractDefined, "a contract")):
+        taken = {name for entry in prefix.select(event_type) for name in entry.ids()}
+        variants = tuple(f"{name}/" for name in taken if event_type is IndexDefined)
+        if taken and (name := next((n for n in ids if n in taken or n.startswith(variants)), None)):
+            advice = ", or load its official levels with --published" * (event_type is IndexDefined)
+            raise ConflictError(f"{quoted(name)} is {kind}, not a series. Give the values another id{advice}")
+
+
+def _read(
+    session: Session, request: Request, notes: list[str], kept: list[tuple[Source, bytes]]
+) -> Iterator[tuple[Source, Reading]]:
+    prefix = session.prefix()
+    now = now_after(prefix)
+    options = _options(request, prefix, now)
+    base = None if request.base is None else clean_base(request.base)
+    paths = [path for given in request.paths for path in files_at(Path(given), notes)]
+    for done, path in enumerate(paths):
+        session.progress("Reading", done, len(paths))
+        for source, place, reading in _readings_in(
+            path, options, notes, kept if request.keep_source else None
+        ):
+            _check_ids_given(reading, options, place)
+            notes.extend(f"{place}: {note}" for note in _dating_notes(reading, request.known_at))
+            dated = as_stated(reading, request.known_at, prefix.zone, now)
+            yield source, _on_base(dated, base, place) if base else dated
+
+
+def _readings_in(
+    path: Path, options: Options, notes: list[str], kept: list[tuple[Source, bytes]] | None
+) -> list[tuple[Source, str, Reading]]:
+    """A file in an archive has the archive's digest, since that is what was downloaded and can be shown."""
+    data = read_bytes(path)
+    if _DEFINITIONS.search(data[:_BYTES_LOOKED_AT]):
+        raise InvalidInputError(f"{path} holds definitions. Record it with `define`")
+    with beside(lambda: sha256(data).hexdigest(), is_heavy=len(data) > _BYTES_WORTH_A_THREAD) as hashed:
+        readings = [
+            (inner, reading)
+            for inner, contents in unpacked(data, str(path), notes)
+            for reading in read_file(contents, f"{path}{inner}", options, notes)
+        ]
+        digest, found = hashed(), []
+    for inner, reading in readings:
+        # The folder is left out: it says more about the machine than about the file.
+        name = (path.name + inner).encode(errors="backslashreplace").decode()
+        found.append((Source(name, digest, reading.layout), f"{path}{inner}", reading))
+    if kept is not None and found:
+        name = path.name.encode(errors="backslashreplace").decode()
+        kept.append((Source(name, digest, found[0][0].layout), data))
+    return found
+
+
+def _check_ids_given(reading: Reading, options: Options, place: str) -> None:
+    for option, given in (("series", options.series), ("instrument", options.instrument)):
+        if given and option not in reading.options_used and reading.observations.ids != (given,):
+            raise InvalidInputError(
+                f"{place} is {reading.layout}, which names its own ids. Leave out --{option}"
+            )
+
+
+def _on_base(reading: Reading, base: str, place: str) -> Reading:
+    """Every value in the file is on this base, so it dates from each series' first."""
+    unnamed = first_known(reading.observations)
+    if not unnamed:
+        raise InvalidInputError(f"{place} has no values that --base could apply to. Leave it out")
+    for record, named_at in reading.records:
+        if isinstance(record, Description) and record.attribute == BASE:
+            if record.text != base:
+                raise InvalidInputError(
+                    f"{named_at}: {quoted(record.series)} is on the base {record.text}, not {base}. "
+                    "Leave out --base"
+                )
+            unnamed.pop(record.series, None)
+    named = [(Description(known_at, name, BASE, base), place) for name, known_at in unnamed.items()]
+    return evolve(reading, records=[*reading.records, *named])
+
+
+def _options(request: Request, prefix: Prefix, now: int) -> Options:
+    def held(ids: Set[str]) -> dict[str, set[Frequency]]:
+        return frequencies_held(Knowledge(prefix), ids)
+
+    return Options(
+        prefix.zone,
+        day_of(now, prefix.zone),
+        held,
+        series=None if request.series is None else clean_id(request.series),
+        instrument=None if request.instrument is None else clean_id(request.instrument),
+        frequency=None if request.frequency is None else Frequency.named(request.frequency),
+        decimal=request.decimal and one_of("--decimal", request.decimal, DECIMAL_MARKS),
+        date_order=request.date_order and one_of("--date-order", request.date_order, DATE_ORDERS),
+        encoding=request.encoding and known_encoding(request.encoding),
+        map={clean_id(ours): theirs for ours, theirs in request.map.items()},
+    )
+
+
+def _dating_notes(reading: Reading, known_at: When | None) -> Iterator[str]:
+    undated = int(np.count_nonzero(equal_to(reading.observations.known_at, UNDATED)))
+    undated += sum(record.known_at == UNDATED for record, _ in reading.records)
+    total = len(reading.observations) + len(reading.records)
+    if known_at is not None and total and not undated:
+        yield "it gives its own known_at, so --known-at is not used"
+    elif known_at is None and 0 < undated < total:
+        yield f"no known_at for {counted(undated, 'value')}, so known from now"
+
+
+def _lapses(sources: Sequence[Source], readings: Sequence[Reading], counts: Ints) -> Iterator[str]:
+    """A download of some periods looks like a whole vintage, and only the user can tell."""
+    for source, reading, withdrawn in zip(sources, readings, counts[:, Change.WITHDRAWAL], strict=True):
+        if withdrawn and reading.observations.is_whole_vintage().any():
+            yield (
+                f"{source.name}: each column is a whole vintage, so "
+                f"{counted(int(withdrawn), 'missing value')} "
+                "counted as withdrawn. If the download left out periods or unrevised values, void this import"
+            )
+
+
+def _record_events(records: Sequence[Record], replaces: bool, today: tuple[int, ...]) -> Iterator[Event]:
+    for record_type, event_type in RECORD_EVENTS.items():
+        alike = tuple(record for record in records if type(record) is record_type)
+        for start in range(0, len(alike), _RECORDS_AN_EVENT):
+            yield event_type(alike[start : start + _RECORDS_AN_EVENT], replaces=replaces, read_as_today=today)
+
+
+def _summary(source: Source, reading: Reading, counts: Ints) -> tuple[Cell, ...]:
+    rows = reading.observations
+    is_used = np.zeros(len(rows.ids), np.bool_)
+    is_used[rows.series] = True
+    ids = int(is_used.sum()) or len({record.ids[0] for record, _ in reading.records})
+    return (source.name, source.layout, ids, *(int(counts[change]) for change in COUNTED_CHANGES.values()))

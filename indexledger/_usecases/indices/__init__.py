@@ -1,0 +1,1 @@
+"""Defining, rebalancing and explaining calculated indices."""

@@ -1,0 +1,1 @@
+"""Publishing levels, reviewing them, and judgement."""

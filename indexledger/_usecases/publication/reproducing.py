@@ -1,0 +1,57 @@
+"""Proving that every published level follows from the log as it stood."""
+
+from indexledger._results import Table
+from indexledger._usecases.committing import Session
+from indexledger._usecases.indices.index_levels import known_index
+from indexledger._usecases.publication.spreading import Spread
+from indexledger._usecases.questions import as_of_moment
+from indexledger.domain.errors import ConflictError, counted, quoted
+from indexledger.domain.instants import shown
+from indexledger.domain.periods import Period
+from indexledger.projections.definitions import index_ids
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.publication import reproduction
+from indexledger.projections.publication.reproduction import Mismatch
+
+
+def reproduce(session: Session, knowledge: Knowledge, given: str | None, spread: Spread) -> Table:
+    knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
+    everything = Knowledge(knowledge.prefix)
+    names = index_ids(everything) if given is None else [known_index(everything, given).index]
+    with spread.workers(session) as workers:
+        found = workers.each("Reproducing", reproduction.reproduce, knowledge, names)
+    if mismatches := sorted(mismatch for each in found for mismatch in each.mismatches):
+        raise ConflictError(_told(mismatches[0], len(mismatches), knowledge))
+    rows = tuple((each.index, each.reproduced, each.imported, each.corrected) for each in found)
+    reproduced, imported, corrected = (sum(int(row[at]) for row in rows) for at in (1, 2, 3))
+    notes = [
+        f"{counted(reproduced, 'level')} reproduced, and none differs"
+        if reproduced
+        else "no level to reproduce"
+    ]
+    if imported:
+        notes.append(f"{counted(imported, 'imported level')} left out. `review scan` checks those")
+    if corrected:
+        notes.append(f"left out, as reviewed software corrections: {counted(corrected, 'level')}")
+    return Table(
+        ("index", "reproduced", "imported", "software_corrections"),
+        rows,
+        seq=knowledge.prefix.seq,
+        as_of=as_of_moment(knowledge),
+        notes=tuple(notes),
+    )
+
+
+def _told(first: Mismatch, count: int, knowledge: Knowledge) -> str:
+    advice = "The calculation version is the same, so this should never happen: run `verify`, and report it"
+    if first.calculation_versions:
+        advice = (
+            f"It was calculated by {', '.join(first.calculation_versions)}, which this release has changed. "
+            "That is a software correction: run `review scan`, and decide its review"
+        )
+    return (
+        f"{counted(count, 'level')} can't be reproduced. The first is {quoted(first.id)} "
+        f"{Period(first.period)}: "
+        f"seq {first.seq} states {first.published}, and the log at seq {first.read_seq}, as known at "
+        f"{shown(first.known_at, knowledge.zone)}, gives {first.recalculated}. {advice}"
+    )

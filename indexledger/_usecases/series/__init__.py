@@ -1,0 +1,1 @@
+"""Levels, their vintages and bases, and contracts."""

@@ -1,0 +1,1 @@
+"""Backups, the feed, its consumers and exports."""

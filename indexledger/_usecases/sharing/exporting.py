@@ -1,0 +1,130 @@
+"""Every value with the span for which it stood, as a plain table for BI tools."""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import UTC
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from indexledger._results import Summary
+from indexledger._usecases.committing import Session
+from indexledger._usecases.sharing.commits import Change, Commit
+from indexledger._usecases.sharing.consuming import Consumer
+from indexledger._usecases.sharing.effects import Effects
+from indexledger._usecases.sharing.event_data import moments, period_text, spelled
+from indexledger._usecases.sharing.selection import Selection
+from indexledger.adapters.storage.databases import POSITIONS, Position, Transaction, quoted_name
+from indexledger.adapters.storage.following import FollowedLog, Patience
+from indexledger.adapters.storage.locations import Location
+from indexledger.adapters.storage.log import Log
+from indexledger.adapters.storage.sqlite_database import as_stored
+from indexledger.domain.decimals import plain
+from indexledger.domain.errors import ConflictError, InvalidInputError, quoted
+from indexledger.domain.periods import Period
+from indexledger.projections.spans import Spans
+
+if TYPE_CHECKING:
+    from indexledger._methods.sharing import Sharing
+
+_COLUMNS = ("series", "period", "value", "known_from", "known_to", "seq", "period_start", "value_text")
+_TYPES = {"sqlite": ("real", "text", "text"), "postgresql": ("numeric", "timestamptz", "date")}
+_TABLE_NAME = re.compile(r"(?!sqlite_)[a-z_][a-z0-9_]{0,62}")
+_ROWS_AT_ONCE = 50_000
+
+
+class Export(Consumer):
+    def __init__(self, ledger: "Sharing", database: Location, table: str, ids: Iterable[str]) -> None:
+        if not _TABLE_NAME.fullmatch(table) or table == POSITIONS:
+            raise InvalidInputError(
+                f"{quoted(table)} can't name the table. Use up to 63 small letters, digits and _"
+            )
+        self.name, self.ids, self._table = f"export:{table}", ids, table
+        self._quoted = quoted_name(table)
+        super().__init__(ledger, database)
+
+    def reset(self, db: Transaction) -> None:
+        if self._table in db._tables():
+            # Dropping it would take its views and grants along.
+            db.execute(f"DELETE FROM {self._quoted}")
+            return
+        number, instant, day = _TYPES[db.dialect]
+        db.execute(
+            f"""CREATE TABLE {self._quoted} (
+                series text NOT NULL, period text NOT NULL, value {number} NOT NULL,
+                known_from {instant} NOT NULL, known_to {instant}, seq bigint NOT NULL,
+                period_start {day} NOT NULL, value_text text NOT NULL,
+                PRIMARY KEY (series, period, known_from)
+            ){" WITHOUT ROWID" * (db.dialect == "sqlite")}"""
+        )
+
+    def _is_unbuilt(self, db: Transaction, position: Position | None) -> bool:
+        exists = self._table in db._tables()
+        if exists and position is None:
+            raise ConflictError(
+                f"the table {self._table} is not one that `export` made, and is never overwritten. "
+                "Choose another with --table"
+            )
+        return not exists
+
+    def _load(self, db: Transaction, patience: Patience) -> tuple[int, str]:
+        log = FollowedLog(self._session.log.store, patience)
+        head = log.entry(log.last_seq())
+        is_sqlite, utc = db.dialect == "sqlite", ZoneInfo(str(UTC))
+        for spans in _standing(self._session, log, self._selection(), head.seq):
+            rows = np.flatnonzero(spans.facts.has_value())
+            for part in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):
+                facts = spans.facts[part]
+                texts = [plain(value) for value in facts.decimals() if value is not None]
+                starts, ends = (moments(column, utc) for column in (facts.known_at, spans.known_to[part]))
+                columns: tuple[Iterable[Any], ...] = (
+                    spelled(facts.series, facts.ids.__getitem__),
+                    spelled(facts.period, period_text),
+                    facts.floats().tolist() if is_sqlite else texts,
+                    _as_texts(starts),
+                    _as_texts(ends),
+                    spans.seq[part].tolist(),
+                    spelled(facts.period, lambda code: Period(code).first_day.isoformat()),
+                    texts,
+                )
+                db._insert(self._quoted, _COLUMNS, zip(*columns, strict=True))
+        return head.seq, head.hash
+
+    def _handle(self, db: Transaction, commit: Commit) -> None:
+        changes = commit.changes()
+        while batch := list(islice(changes, _ROWS_AT_ONCE)):
+            db.executemany(
+                f"DELETE FROM {self._quoted} WHERE series = ? AND period = ? AND known_from = ?",
+                [(change.id, change.period, change.known_from) for change in batch if change.was],
+            )
+            db._insert(self._quoted, _COLUMNS, _rows(batch, db.dialect == "sqlite"))
+
+
+def write_parquet(session: Session, path: Path, selection: Selection) -> Summary:
+    from indexledger.adapters.storage import span_files
+
+    head = session.log.entry(session.log.store.last_seq())
+    about = {"indexledger.seq": str(head.seq), "indexledger.hash": head.hash}
+    rows = span_files.write_parquet(path, _standing(session, session.log, selection, head.seq), about)
+    return Summary(("target", "rows", "seq"), ((str(path), rows, head.seq),), seq=head.seq)
+
+
+def _standing(session: Session, log: Log, selection: Selection, seq: int) -> Iterator[Spans]:
+    return Effects(session, log, selection).standing(seq)
+
+
+def _as_texts(column: list[Any]) -> Iterable[object]:
+    return map({moment: as_stored(moment) for moment in set(column)}.__getitem__, column)
+
+
+def _rows(changes: list[Change], is_sqlite: bool) -> Iterator[tuple[object, ...]]:
+    first_days = {period: Period.parse(period).first_day for period in {change.period for change in changes}}
+    for each in changes:
+        if each.new is not None:
+            # SQLite's own reading of a decimal can be one bit off.
+            value = float(each.new) if is_sqlite else each.new
+            span = each.known_from, each.known_to, each.stated_seq
+            yield each.id, each.period, value, *span, first_days[each.period], plain(each.new)

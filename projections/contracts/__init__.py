@@ -1,0 +1,1 @@
+"""What a contract reads, and its adjustments."""

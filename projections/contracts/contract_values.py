@@ -1,0 +1,166 @@
+"""The index values that a contract reads, as they were known at one instant, and what stands in for them."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+from attrs import evolve, frozen
+
+from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Terms
+from indexledger.domain.periods import Period, frequencies_of
+from indexledger.domain.series.bases import Base
+from indexledger.projections.history import History
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.series.series import Series
+
+CONVERTED, CARRIED, LINKED = "converted", "carried", "linked"
+
+
+@frozen
+class Value:
+    """One published value, and what puts it on the base in force when it is used."""
+
+    series: Series
+    period: Period
+    stated: Decimal
+    known_at: int
+    seq: int
+    stated_on: Base
+    used_on: Base
+    factor: Fraction
+
+    @property
+    def level(self) -> Fraction:
+        return Fraction(self.stated) * self.factor
+
+
+@frozen
+class Link:
+    """Two series at one period. Their ratio puts the second in the terms of the first."""
+
+    old: Value
+    new: Value
+
+
+@frozen
+class Reading:
+    """What a contract takes as one series' level for one period."""
+
+    series: Series
+    wanted: Period
+    value: Value
+    links: tuple[Link, ...] = ()
+    is_base: bool = False
+
+    @property
+    def level(self) -> Fraction:
+        level = self.value.level
+        for link in self.links:
+            level *= link.old.level / link.new.level
+        return level
+
+    @property
+    def values(self) -> tuple[Value, ...]:
+        return self.value, *(value for link in self.links for value in (link.old, link.new))
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        marks = {
+            CARRIED: self.value.period != self.wanted,
+            LINKED: self.value.series.id != self.series.id,
+            CONVERTED: any(value.stated_on != value.used_on for value in self.values),
+        }
+        return tuple(mark for mark, applies in marks.items() if applies)
+
+
+@frozen
+class Gap:
+    """A value that a contract needs and lacks. `fallback` says why `if_missing` did not supply it."""
+
+    series: Series
+    period: Period
+    fallback: str = ""
+
+
+class ContractValues:
+    """Each series is read once, and then cut at each adjustment's date."""
+
+    def __init__(self, knowledge: Knowledge, terms: Terms) -> None:
+        self._knowledge, self._terms = knowledge, terms
+        self._series: dict[str, Series] = {}
+
+    def series(self, name: str) -> Series:
+        if name not in self._series:
+            self._series[name] = Series.of(self._knowledge, name)
+        return self._series[name]
+
+    def reading(
+        self, name: str, period: Period, instant: int, due_at: int, *, is_base: bool
+    ) -> Reading | Gap:
+        """As known at `instant`, for an adjustment made at `due_at`. Only hindsight sets the two apart."""
+        series, fallback = self.series(name), self._terms.if_missing
+        if value := self._value(series, period, instant):
+            return Reading(series, period, value, is_base=is_base)
+        if fallback in ("successor", "parent"):
+            found = self._from_stand_in(series, period, instant, fallback)
+            return evolve(found, is_base=is_base) if isinstance(found, Reading) else found
+        if fallback != "latest":
+            return Gap(series, period)
+        if is_base:
+            return Gap(series, period, "no other period can stand in for the base period")
+        # Hindsight never reaches past both the period wanted and the latest that was out on the day.
+        out = self._known(series, due_at).within(period.frequency.codes).facts.period
+        span = period.frequency.codes[0], int(out.max(initial=period.code))
+        known = self._known(series, instant).within(span).facts.period
+        if len(known) and (value := self._value(series, Period(int(known[-1])), instant)):
+            return Reading(series, period, value)
+        return Gap(series, period, "no other period has one either")
+
+    def _from_stand_in(self, first: Series, period: Period, instant: int, relation: str) -> Reading | Gap:
+        """A stand-in that lacks the period too hands on to its own."""
+        links: list[Link] = []
+        series, seen = first, {first.id}
+        while (name := series.policy.stand_in(relation)) and (other := self.series(name)).id not in seen:
+            seen.add(other.id)
+            # A rate is on no base, so it needs no link.
+            if self._terms.method != PUBLISHED_RATE:
+                if not (link := self._link(series, other, period, instant)):
+                    return Gap(
+                        first, period, f"{series.id} and its {relation} {other.id} have no period to link at"
+                    )
+                links.append(link)
+            if value := self._value(other, period, instant):
+                return Reading(first, period, value, tuple(links))
+            series = other
+        if series is first:
+            return Gap(first, period, f"its [[series]] table names no {relation}")
+        return Gap(first, period, f"its {relation} {series.id} has none either")
+
+    def _link(self, old: Series, new: Series, wanted: Period, instant: int) -> Link | None:
+        shared = np.intersect1d(
+            self._known(old, instant).facts.period, self._known(new, instant).facts.period
+        )
+        for code in shared[frequencies_of(shared) == wanted.frequency.value][::-1].tolist():
+            one, other = (self._value(series, Period(code), instant) for series in (old, new))
+            if one and other and one.level > 0 and other.level > 0:
+                return Link(one, other)
+        return None
+
+    def _known(self, series: Series, instant: int) -> History:
+        return series.version(self._terms.version).at(instant)
+
+    def _value(self, series: Series, period: Period, instant: int) -> Value | None:
+        row = series.version(self._terms.version).of(period).at(instant)
+        if not len(row):
+            return None
+        bases, known_at, (stated,) = series.bases, int(row.facts.known_at[0]), row.facts.decimals()
+        assert stated is not None
+        # The ledger's own re-referencing changes no ratio, and the other party knows the published values.
+        own = bases.stated_on(known_at)
+        used = bases.at(instant) if self._terms.method == POINTS else bases.stated_on(instant)
+        conversion = bases.conversion(known_at, instant, known_by=instant)
+        if self._terms.method == PUBLISHED_RATE:
+            return Value(series, period, stated, known_at, int(row.seq[0]), own, own, Fraction(1))
+        if conversion is None:
+            return None
+        return Value(series, period, stated, known_at, int(row.seq[0]), own, used, conversion * used.scale)

@@ -1,0 +1,92 @@
+"""A contract's adjustments, each calculated from the index values known at an instant."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+from attrs import frozen
+
+from indexledger.domain.contracts.pricing import RENEGOTIATE, Priced, Pricer
+from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Due, Terms
+from indexledger.domain.errors import InvalidInputError, quoted
+from indexledger.domain.instants import end_of_day
+from indexledger.domain.series.bases import Base
+from indexledger.projections.contracts.contract_values import ContractValues, Gap, Reading
+from indexledger.projections.knowledge import Knowledge
+
+
+@frozen
+class Adjustment:
+    due: Due
+    # The instant whose knowledge it uses.
+    known_by: int
+    # For each component in turn, the base period's and then the due period's. A published rate has no base.
+    readings: tuple[Reading, ...]
+    gaps: tuple[Gap, ...]
+    # None where a gap stops the contract.
+    priced: Priced | None
+    # Those since the base period was first published, where they change what an index point is worth.
+    rebasings: tuple[Base, ...] = ()
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        used = [mark for reading in self.readings for mark in reading.marks] if not self.gaps else []
+        return tuple(
+            dict.fromkeys(
+                [*used, *["rebased"] * bool(self.rebasings), *(self.priced.marks if self.priced else ())]
+            )
+        )
+
+
+class Contract:
+    def __init__(self, knowledge: Knowledge, terms: Terms) -> None:
+        self.knowledge, self.terms = knowledge, terms
+        self.values = ContractValues(knowledge, terms)
+
+    def adjustments(self, dues: Iterable[Due], *, with_hindsight: bool = False) -> Iterator[Adjustment]:
+        """From the first on, ending with any that can't be priced. Hindsight uses all that is known."""
+        knowledge, pricer = self.knowledge, Pricer.of(self.terms)
+        for due in dues:
+            due_at = min(knowledge.as_of, end_of_day(due.date, knowledge.zone))
+            instant = knowledge.as_of if with_hindsight else due_at
+            found = list(self._readings(due, instant, due_at))
+            readings = tuple(each for each in found if isinstance(each, Reading))
+            gaps = tuple(each for each in found if isinstance(each, Gap))
+            if not gaps:
+                priced = pricer.adjust(due, self._levels(readings))
+                yield Adjustment(due, instant, readings, (), priced, self._rebasings(readings, instant))
+            elif self.terms.if_missing == RENEGOTIATE:
+                yield Adjustment(due, instant, readings, gaps, pricer.hold())
+            else:
+                yield Adjustment(due, instant, readings, gaps, None)
+                return
+
+    def _readings(self, due: Due, instant: int, due_at: int) -> Iterator[Reading | Gap]:
+        for component in self.terms.components:
+            if self.terms.method != PUBLISHED_RATE:
+                yield self.values.reading(
+                    component.series, self.terms.base_period, instant, due_at, is_base=True
+                )
+            yield self.values.reading(component.series, due.period, instant, due_at, is_base=False)
+
+    def _levels(self, readings: tuple[Reading, ...]) -> list[tuple[Fraction, Fraction]]:
+        if self.terms.method == PUBLISHED_RATE:
+            return [(Fraction(0), readings[0].level)]
+        for reading in readings:
+            if reading.level <= 0:
+                raise InvalidInputError(
+                    f"{quoted(reading.value.series.id)} is {reading.value.stated} for "
+                    f"{reading.value.period}, and an "
+                    'index must be above zero. If it is a percentage change, set method = "published-rate"'
+                )
+        return [
+            (base.level, current.level) for base, current in zip(readings[::2], readings[1::2], strict=True)
+        ]
+
+    def _rebasings(self, readings: tuple[Reading, ...], instant: int) -> tuple[Base, ...]:
+        # A composite is 100 in the base period, whatever bases its components are on.
+        if self.terms.method != POINTS or len(self.terms.components) > 1:
+            return ()
+        series = readings[0].series
+        printed = series.version("first").of(self.terms.base_period).since
+        since = int(printed[0]) if len(printed) else readings[0].value.known_at
+        return tuple(base for base in series.bases.rebasings if since < base.since <= instant)

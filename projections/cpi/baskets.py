@@ -1,0 +1,152 @@
+"""A basket as known: its tree at each link period, and the levels or quotes behind its leaves."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain.arrays import Floats, Mask
+from indexledger.domain.cpi.comparisons import Fault
+from indexledger.domain.cpi.events import BasketWeight, BasketWeighted, period_at
+from indexledger.domain.cpi.rules import CHAINED, Compilation
+from indexledger.domain.cpi.sample import aligned, unbroken
+from indexledger.domain.definitions import IndexDefined
+from indexledger.domain.errors import InvalidInputError, quoted
+from indexledger.domain.periods import Frequency, Period
+from indexledger.projections.cpi.aggregates import Aggregates
+from indexledger.projections.definitions import resolve_index
+from indexledger.projections.inputs import Inputs
+
+
+@frozen(eq=False)
+class Link:
+    """The weights of one link period, and the seq of each, by node."""
+
+    period: int
+    rows: Mapping[str, BasketWeight]
+    seqs: Mapping[str, int]
+
+
+def links_of(inputs: Inputs, basket: str, frequency: Frequency) -> list[Link]:
+    stated = inputs.records(BasketWeighted, {basket})
+    codes = {written: period_at(written, frequency) for written in {row.link_period for row, _ in stated}}
+    found: dict[int, tuple[dict[str, BasketWeight], dict[str, int]]] = {}
+    for row, seq in stated:
+        if row.is_withdrawn:
+            continue
+        if (code := codes[row.link_period]) is None:
+            raise InvalidInputError(
+                f"the basket {quoted(basket)} has the link period {row.link_period} (seq {seq}), but the "
+                f"index is {frequency}. Withdraw those weights, and give the period that they link at"
+            )
+        if code not in found:
+            found[code] = {}, {}
+        rows, seqs = found[code]
+        if row.node in rows:
+            raise InvalidInputError(
+                f"the basket {quoted(basket)} weights {quoted(row.node)} twice in {Period(code)}: at "
+                f"{' and at '.join(sorted([rows[row.node].link_period, row.link_period]))}. Withdraw one"
+            )
+        rows[row.node], seqs[row.node] = row, seq
+    return [Link(code, *found[code]) for code in sorted(found)]
+
+
+class Leaves:
+    """Each is a series or an index, or else an aggregate. Arrays are periods x leaves, from `start` on."""
+
+    def __init__(self, inputs: Inputs, names: Sequence[str], rules: Compilation | None, start: int) -> None:
+        self.inputs, self.column = inputs, {name: at for at, name in enumerate(names)}
+        stated = inputs.matrix(names, (start, Period(start).frequency.codes[1]))
+        self.indices = self._indices_among(names, stated.has_value())
+        is_stated = stated.has_value() | np.array([name in self.indices for name in names], np.bool_)
+        self._is_compiled = ~is_stated if rules else np.zeros(len(names), np.bool_)
+        others = [names[at] for at in np.flatnonzero(self._is_compiled).tolist()]
+        self.aggregates = (
+            Aggregates(inputs, others, rules, start, stated.periods) if rules and others else None
+        )
+        quoted_in = self.aggregates.compiled.periods if self.aggregates else [start]
+        self.periods = unbroken(np.union1d(stated.periods, quoted_in))
+        self.levels = aligned(stated.values, stated.periods, self.periods).copy()
+        self._keep_series_on_one_base([names[at] for at in np.flatnonzero(is_stated).tolist()])
+        self._compiled = self.aggregates.compiled.over(self.periods) if self.aggregates else None
+        self._is_chained = self._is_compiled & bool(rules and rules.linking == CHAINED)
+        self.marks: dict[str, Mask] = {}
+        # How many prices are behind each leaf, and how many of those are filled.
+        self.prices, self.filled = np.full((2, *self.levels.shape), np.nan)
+        if compiled := self._compiled:
+            for name, marked in compiled.marks().items():
+                self._mark(name)[:, self._is_compiled] = marked
+            self.prices[:, self._is_compiled] = compiled.tallies["compared"]
+            self.filled[:, self._is_compiled] = compiled.tallies["carried"] + compiled.tallies["imputed"]
+        self._take_marks_of_indices()
+
+    def is_aggregate(self, name: str) -> bool:
+        return bool(self._is_compiled[self.column[name]])
+
+    def relatives(self, link: int, end: int) -> Floats:
+        """From the row `link` to each row after it and before `end`."""
+        levels = self.levels[link:end]
+        relatives = levels[1:] / np.where(levels[0] > 0, levels[0], np.nan)
+        if self._compiled:
+            relatives[:, self._is_compiled] = self._compiled.relatives(link, end)
+        return np.asarray(relatives)
+
+    def chains_ended(self, link: int, relatives: Floats) -> Mask:
+        """The aggregates whose chain was running at the row `link`, and ends within these relatives."""
+        was_running = (self.prices[link] > 0) | ~np.isnan(relatives).all(axis=0)
+        return np.asarray(self._is_chained & was_running & np.isnan(relatives).any(axis=0))
+
+    def faults(self, names: Sequence[str], link: int, end: int) -> Iterator[Fault]:
+        """Of these leaves, in the rows from `link` to before `end`."""
+        if self._compiled and self._compiled.faults:
+            found = filter(None, map(self._compiled.faults.get, names))
+            after = int(self.periods[link]) + 1
+            yield from (
+                Fault(max(f.period, after), f.cause) for f in found if f.period <= self.periods[end - 1]
+            )
+        if (self.levels[link:end] <= 0).any():
+            levels = self.levels[link:end, [self.column[name] for name in names]]
+            for row, at in np.argwhere(levels <= 0)[:1].tolist():
+                period = int(self.periods[link + row])
+                cause = f"{quoted(names[at])} is {levels[row, at]:g} in {Period(period)}, not above 0"
+                yield Fault(period + (row == 0), cause)
+
+    def why_absent(self, name: str, row: int) -> str:
+        column, period = self.column[name], Period(int(self.periods[row]))
+        if self.aggregates and self.is_aggregate(name):
+            if not self.aggregates.has_items(name):
+                return self.aggregates.why_unquoted(name)
+            cause = f"{quoted(name)} has no matched prices from its link period to {period}"
+            is_ended = self._is_chained[column] and self.prices[row - 1, column] > 0
+            return cause + ", which ends its chain (`missing` can bridge a gap)" * bool(is_ended)
+        if name in self.indices or not np.isnan(self.levels[:, column]).all():
+            is_link = not np.isnan(self.levels[row, column])
+            return f"{quoted(name)} has no level for {'its link period' if is_link else period}"
+        return f"{quoted(name)} is no {period.frequency} series or index (quotes need [index.elementary])"
+
+    def _mark(self, name: str) -> Mask:
+        return self.marks.setdefault(name, np.zeros(self.levels.shape, np.bool_))
+
+    def _indices_among(self, names: Sequence[str], has_value: Mask) -> dict[str, tuple[str, str]]:
+        defined = {name for record, _ in self.inputs.records(IndexDefined, set(names)) for name in record.ids}
+        likely = [name for at, name in enumerate(names) if name in defined or ("/" in name and has_value[at])]
+        return {name: found for name in likely if (found := resolve_index(self.inputs.knowledge, name))}
+
+    def _keep_series_on_one_base(self, names: Sequence[str]) -> None:
+        """A period that was not republished at a rebasing can't be compared with one that was."""
+        if series := [name for name in names if name not in self.indices]:
+            shown = self.inputs.standing(series, (int(self.periods[0]), int(self.periods[-1]))).facts
+            is_shown = np.ones(self.levels.shape, np.bool_)
+            is_shown[:, [self.column[name] for name in series]] = False
+            columns = np.array([self.column.get(name, -1) for name in shown.ids], np.int64)
+            is_shown[np.searchsorted(self.periods, shown.period), columns[shown.series]] = True
+            self.levels[~is_shown] = np.nan
+
+    def _take_marks_of_indices(self) -> None:
+        for name, (index, variant) in self.indices.items():
+            calculation = self.inputs.calculation(index)
+            _, own, rows = np.intersect1d(calculation.periods, self.periods, return_indices=True)
+            for mark, marked in (
+                calculation.tracks[variant].marks.items() if variant in calculation.tracks else ()
+            ):
+                self._mark(mark)[rows, self.column[name]] = marked[own]

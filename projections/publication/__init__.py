@@ -1,0 +1,1 @@
+"""What was published, what should have been, and why they differ."""

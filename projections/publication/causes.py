@@ -1,0 +1,195 @@
+"""Why levels differ: the facts that changed since they were published, each tested by putting it back."""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+from attrs import evolve, frozen
+
+from indexledger.domain.arrays import Floats, Ints, position_in, run_starts
+from indexledger.domain.errors import InvalidInputError, NotFoundError
+from indexledger.domain.indices.calculation import Calculation
+from indexledger.domain.indices.index import variant_id
+from indexledger.domain.publication.levels import LevelsCalculated
+from indexledger.domain.publication.reviews import SOFTWARE, Cause, Difference
+from indexledger.projections.history import History
+from indexledger.projections.index_levels import last_days, rows_in
+from indexledger.projections.inputs import Earlier, Inputs
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.overlays import Value, as_observations
+from indexledger.projections.publication.changes import Changed, changes_between, reverted
+from indexledger.projections.publication.publications import calculation_versions
+from indexledger.projections.publication.sources import Sources, last_day_read
+from indexledger.projections.publication.timeline import Timeline
+
+# Recalculations for one review. Facts that are left untold apart all count as causes.
+MOST_TRIALS = 100
+# A price that cancels out of a chain still moves the last few bits.
+_NOISE = 1e-12
+
+
+@frozen(eq=False)
+class _Suspect:
+    change: Changed
+    # The affected levels that were published before it, by position.
+    levels: Ints
+
+
+def causes_of(inputs: Inputs, index: str, history: History, affected: Sequence[Difference]) -> list[Cause]:
+    """`affected` is in order of id and period, and `inputs` has calculated the index."""
+    knowledge, standing = inputs.unjudged, history.standing()
+    wanted = as_observations([Value(each.id, each.period, None) for each in affected], 0)
+    published = standing[rows_in(standing.facts, wanted)]
+    stating = set(published.seq.tolist())
+    ours = {
+        entry.seq: event
+        for entry, event in knowledge.prefix.events(LevelsCalculated, {index}, periods=wanted.period_range())
+        if entry.seq in stating
+    }
+    read_seqs = np.array([ours[seq].read_seq if seq in ours else 0 for seq in published.seq.tolist()])
+    suspects = _suspects(
+        inputs, index, np.flatnonzero(read_seqs), read_seqs, published.facts.known_at, wanted.period
+    )
+    if len(imported := np.flatnonzero(read_seqs == 0)):
+        # It was calculated elsewhere. What the ledger knows of that day, or else first knew, stands in.
+        first = imported[np.argmin(wanted.period[imported])]
+        since = _first_calculable(
+            knowledge, index, int(wanted.period[first]), int(published.facts.known_at[first])
+        )
+        moments = np.full(len(affected), knowledge.prefix.seq), np.maximum(published.facts.known_at, since)
+        suspects = _suspects(inputs, index, imported, *moments, wanted.period) | suspects
+    ordered = sorted(suspects.values(), key=lambda each: each.change.order)
+    recorded = {version for event in ours.values() for version in event.calculation_versions}
+    causes = _proved(inputs, index, affected, ordered) + _software(
+        recorded, calculation_versions(inputs, index)
+    )
+    # Some facts, such as a base's name, can't be put back. A level of ours never moves for no cause.
+    return causes or [evolve(each.change.cause, is_proved=False) for each in ordered if ours]
+
+
+def trial(inputs: Inputs, index: str, changes: Sequence[Changed]) -> Calculation | None:
+    """The index with these facts as they were, or None if it then can't be calculated."""
+    earlier = Earlier(inputs.calculations, min(each.first_day for each in changes))
+    try:
+        return Inputs(reverted(inputs.unjudged, changes), earlier=earlier).calculation(index)
+    except (InvalidInputError, NotFoundError):
+        return None
+
+
+def are_apart(one: Floats, other: Floats) -> bool:
+    return not np.allclose(one, other, rtol=_NOISE, atol=0, equal_nan=True)
+
+
+def _first_calculable(knowledge: Knowledge, index: str, period: int, since: int) -> int:
+    """The first moment, from `since` on, that gives the period a level."""
+
+    def has_level(instant: int) -> bool:
+        inputs = Inputs(Knowledge(knowledge.prefix, instant))
+        return bool(inputs.versions(index)) and period in inputs.calculation(index).periods
+
+    if has_level(since):
+        return since
+    ends = {end for e in knowledge.prefix.entries for end in (e.header.known_from, e.header.known_to)}
+    instants = [*sorted(end for end in ends if since < end < knowledge.as_of), knowledge.as_of]
+    return instants[bisect_left(instants, True, hi=len(instants) - 1, key=has_level)]
+
+
+def _suspects(
+    inputs: Inputs, index: str, levels: Ints, seqs: Ints, instants: Ints, periods: Ints
+) -> dict[tuple[str, ...], _Suspect]:
+    """Each fact is compared with how the last of these levels to go out before it saw it."""
+    if not len(levels):
+        return {}
+    now = inputs.unjudged
+    levels = levels[np.lexsort((instants[levels], seqs[levels]))]
+    starts = np.flatnonzero(run_starts(seqs[levels], instants[levels]))
+    ends = np.append(starts[1:], len(levels))
+    reach = np.maximum.accumulate(last_days(periods[levels]))[ends - 1]
+    reach = np.maximum(reach, last_day_read(inputs, index, 0))
+    timeline = Timeline(
+        now.prefix,
+        np.append(seqs[levels][starts], now.prefix.seq),
+        np.append(np.maximum.accumulate(instants[levels][starts]), now.as_of),
+        np.append(reach, reach[-1]),
+    )
+    # What was read then counts too: a member that has since been struck out, say.
+    then = Inputs(timeline.knowledge(len(starts) - 1))
+    then.calculation(index)
+    timeline.watch(Sources.of(inputs, index) | Sources.of(then, index))
+    found: dict[tuple[str, ...], _Suspect] = {}
+    for at in timeline.late_moments():
+        days = int(timeline.reach[at - 1]), int(timeline.earliest[at])
+        for change in changes_between(timeline.knowledge(at - 1), now, timeline.sources, *days):
+            # A fact that changed twice is told from its first value.
+            first = found[change.cause.fact].change if change.cause.fact in found else change
+            found[change.cause.fact] = _Suspect(first, levels[: ends[at - 1]])
+    return found
+
+
+def _proved(
+    inputs: Inputs, index: str, affected: Sequence[Difference], suspects: list[_Suspect]
+) -> list[Cause]:
+    """Halve each group that moves a level, until single facts are left."""
+    periods = np.array([each.period for each in affected])
+    starts = [at for at, each in enumerate(affected) if not at or each.id != affected[at - 1].id]
+    names = {affected[start].id: slice(start, end) for start, end in pairwise([*starts, len(affected)])}
+    present, trials = _unrounded(inputs.calculation(index), index, names, periods), 0
+
+    def moves_a_level(group: list[_Suspect]) -> bool:
+        nonlocal trials
+        trials += 1
+        other = _unrounded(trial(inputs, index, [each.change for each in group]), index, names, periods)
+        levels = np.unique(np.concatenate(list({id(each.levels): each.levels for each in group}.values())))
+        return are_apart(present[levels], other[levels])
+
+    found: list[tuple[_Suspect, bool]] = []
+    groups = deque([suspects] if suspects and moves_a_level(suspects) else [])
+    while groups:
+        group = groups.popleft()
+        middle = halfway([each.change for each in group])
+        halves = [group[:middle], group[middle:]] if middle and trials < MOST_TRIALS else []
+        if moving := list(filter(moves_a_level, halves)):
+            groups += moving
+        else:
+            found += [(each, len(group) == 1) for each in group]
+    found.sort(key=lambda pair: pair[0].change.order)
+    return [evolve(each.change.cause, is_proved=is_proved) for each, is_proved in found]
+
+
+def halfway(changes: Sequence[Changed]) -> int:
+    """Between two events if there are several, since who recorded a cause matters most."""
+    middle = len(changes) // 2
+    bounds = [at for at in range(1, len(changes)) if changes[at].cause.seq != changes[at - 1].cause.seq]
+    return min(bounds, key=lambda at: abs(at - middle), default=middle)
+
+
+def _unrounded(
+    calculation: Calculation | None, index: str, names: Mapping[str, slice], periods: Ints
+) -> Floats:
+    levels = np.full(len(periods), np.nan)
+    if calculation:
+        at = position_in(calculation.periods, periods)
+        for variant, track in calculation.tracks.items():
+            if rows := names.get(variant_id(index, variant)):
+                levels[rows] = np.append(track.levels, np.nan)[at[rows]]
+    return levels
+
+
+def _software(recorded: set[str], current: Sequence[str]) -> list[Cause]:
+    versions = dict(each.rsplit(" ", 1) for each in current)
+    older = (each.rsplit(" ", 1) for each in sorted(recorded.difference(current)))
+    return [
+        Cause(
+            SOFTWARE,
+            method,
+            "",
+            f"calculation version {old}",
+            f"calculation version {versions[method]}",
+            0,
+            0,
+        )
+        for method, old in older
+        if method in versions
+    ]

@@ -1,0 +1,253 @@
+"""The facts that differ between two states of knowledge, and a state with some of them put back."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from datetime import date
+from decimal import Decimal
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from indexledger.domain.arrays import position_in
+from indexledger.domain.decimals import plain
+from indexledger.domain.definitions import Definition
+from indexledger.domain.entries import Entry
+from indexledger.domain.events import ImportVoided, RecordsStated
+from indexledger.domain.indices.calendars import CalendarDay
+from indexledger.domain.indices.rebalances import Membership, Rebalance
+from indexledger.domain.observations import Observations
+from indexledger.domain.periods import FIRST_YEAR, LAST_YEAR, Frequency, Period, overlapping
+from indexledger.domain.publication.reviews import Cause
+from indexledger.domain.records import Record
+from indexledger.domain.series.events import SeriesRebased
+from indexledger.projections.history import History
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.overlays import Overlaid, Value
+from indexledger.projections.pending import with_pending
+from indexledger.projections.publication.sources import Sources, value_entries
+
+EARLIEST_DAY, LATEST_DAY = date(FIRST_YEAR, 1, 1).toordinal(), date(LAST_YEAR, 12, 31).toordinal()
+_NAMED = 8
+
+
+@frozen(eq=False)
+class Changed:
+    cause: Cause
+    # No level before this day can depend on it.
+    first_day: int
+    # The fact as it was: a value, or a record's topic, key, and the record with its seq if there was one.
+    # For a `rebase`, it is the seq to take back.
+    was: Value | int | tuple[str, tuple[str, ...], tuple[Record, int] | None]
+
+    @property
+    def order(self) -> tuple[int, int, tuple[str, ...]]:
+        return self.cause.known_at, self.cause.seq, self.cause.fact
+
+
+def changes_between(
+    old: Knowledge, new: Knowledge, sources: Sources, last_day: int, first_day: int = EARLIEST_DAY
+) -> Iterator[Changed]:
+    """Those that can bear on a level up to `last_day`. Values before `first_day` are not looked at."""
+    if last_day >= (first_day := max(first_day, EARLIEST_DAY)):
+        yield from _changed_values(old, new, sources, (Period(first_day), Period(min(last_day, LATEST_DAY))))
+    yield from _changed_references(old, new, sources)
+    for kind in sources.record_types():
+        yield from (each for each in _changed_records(old, new, sources, kind) if each.first_day <= last_day)
+
+
+def reverted(knowledge: Knowledge, changes: Iterable[Changed]) -> Knowledge:
+    values, pinned = [], dict[str, dict[tuple[str, ...], tuple[Any, int] | None]]()
+    for was in (each.was for each in changes):
+        if isinstance(was, Value):
+            values.append(was)
+        elif isinstance(was, int):
+            prefix, void = knowledge.prefix, ImportVoided(0, was, was, ())
+            knowledge = Knowledge(with_pending(prefix, [void], prefix.head.provenance(), 0), knowledge.as_of)
+        else:
+            pinned.setdefault(was[0], {})[was[1]] = was[2]
+    return Overlaid.over(knowledge, [(knowledge.prefix.head, values)], pinned)
+
+
+def first_day_of(versions: Iterable[Record]) -> int:
+    """From all versions of one record, since an amendment may move it. A holiday moves days before it."""
+    days = [each.own_day for each in versions if not isinstance(each, CalendarDay)]
+    return min((day.toordinal() for day in days if day), default=EARLIEST_DAY)
+
+
+def _differing(old: Knowledge, new: Knowledge, seen: tuple[Sequence[Entry], Sequence[Entry]]) -> list[Entry]:
+    """The entries of which one sees more than the other."""
+    early, late = sorted((old.as_of, new.as_of))
+    shared = {entry.seq for entry in seen[0]} & {entry.seq for entry in seen[1]}
+    return [
+        entry
+        for entry in {entry.seq: entry for entries in seen for entry in entries}.values()
+        if entry.header.known_from <= late
+        and (entry.seq not in shared or early < min(entry.header.known_to, late))
+    ]
+
+
+def _changed_values(
+    old: Knowledge, new: Knowledge, sources: Sources, days: tuple[Period, Period]
+) -> Iterator[Changed]:
+    entries = _differing(old, new, (value_entries(old.prefix), value_entries(new.prefix)))
+    for frequency in Frequency if entries else ():
+        low, high = overlapping(frequency, *days)
+        near = [
+            (entry.header, sources.series_in(entry))
+            for entry in entries
+            if entry.header.may_speak_of((low, high))
+        ]
+        if ids := {name for _, names in near for name in names}:
+            low = max(low, min(header.period_from or low for header, names in near if names))
+            high = min(high, max(header.period_to or high for header, names in near if names))
+            before, after = (
+                History.folded([(entry.seq, rows) for entry, _, rows in each.statements(ids, (low, high))])
+                for each in (old, new)
+            )
+            yield from _compared(before, after, new)
+
+
+def _compared(before: History, after: History, new: Knowledge) -> Iterator[Changed]:
+    before, after = before.changes(), after.changes()
+    ids = tuple(sorted({*before.facts.ids, *after.facts.ids}))
+    was, now = before.standing(), after.standing()
+    old_rows, new_rows = (each.facts.relabelled(ids, each.facts.flags) for each in (was, now))
+    at = position_in(old_rows.keys(), new_rows.keys())
+    is_same = at >= 0
+    is_same[is_same] = new_rows[is_same].agrees_with(old_rows[at[is_same]])
+    earlier = iter(old_rows[at[~is_same & (at >= 0)]].decimals())
+    for value, row, seq, known_at in zip(
+        _values(new_rows[~is_same]),
+        at[~is_same].tolist(),
+        now.seq[~is_same].tolist(),
+        new_rows.known_at[~is_same].tolist(),
+        strict=True,
+    ):
+        held = next(earlier) if row >= 0 else None
+        origin = _void_of(int(was.seq[row]), new) if row >= 0 else None
+        yield _changed_value(value._replace(value=held), value.value, origin or (seq, known_at))
+    gone = position_in(new_rows.keys(), old_rows.keys()) < 0
+    keys = after.facts.relabelled(ids, after.facts.flags).keys()
+    lasts = np.searchsorted(keys, old_rows.keys()[gone], side="right") - 1
+    for value, key, last, seq in zip(
+        _values(old_rows[gone]), old_rows.keys()[gone], lasts.tolist(), was.seq[gone].tolist(), strict=True
+    ):
+        is_withdrawn = last >= 0 and keys[last] == key
+        origin = (int(after.seq[last]), int(after.facts.known_at[last])) if is_withdrawn else (0, 0)
+        yield _changed_value(value, None, _void_of(seq, new) or origin)
+
+
+def _values(rows: Observations) -> Iterator[Value]:
+    return map(Value, [rows.ids[at] for at in rows.series.tolist()], rows.period.tolist(), rows.decimals())
+
+
+def _changed_value(was: Value, now: Decimal | None, origin: tuple[int, int]) -> Changed:
+    period, (old, new) = Period(was.period), ("" if v is None else plain(v) for v in (was.value, now))
+    return Changed(
+        Cause("value", was.series, str(period), old, new, *origin), period.first_day.toordinal(), was
+    )
+
+
+def _void_of(seq: int, new: Knowledge) -> tuple[int, int] | None:
+    void = new.prefix.voided_by.get(seq)
+    return None if void is None else (void, new.prefix.entry(void).header.known_to)
+
+
+def _changed_references(old: Knowledge, new: Knowledge, sources: Sources) -> Iterator[Changed]:
+    """A `rebase` converts a series' whole history, and its rounding can move a level."""
+    before, after = (
+        {entry.seq: event for entry, event in each.prefix.events(SeriesRebased, sources.series, each.as_of)}
+        for each in (old, new)
+    )
+    for seq in sorted(before.keys() ^ after.keys()):
+        event = before.get(seq) or after[seq]
+        origin = (seq, event.known_at) if seq in after else _void_of(seq, new) or (0, 0)
+        was, now = (event.summary * (seq in each) for each in (before, after))
+        yield Changed(Cause("rebasing", event.codes[0], event.period, was, now, *origin), EARLIEST_DAY, seq)
+
+
+def _changed_records(
+    old: Knowledge, new: Knowledge, sources: Sources, kind: type[RecordsStated[Any]]
+) -> Iterator[Changed]:
+    ids = sources.records.get(kind.topic)
+    entries = _differing(old, new, (old.prefix.select(kind), new.prefix.select(kind)))
+    if not any(ids is None or entry.touches(ids) for entry in entries):
+        return
+    before, after = old.records(kind, ids), new.records(kind, ids)
+    origins: dict[tuple[str, ...], tuple[int, int]] = {}
+    for key in {**before, **after}:
+        was, now = before.get(key), after.get(key)
+        if was and now and was[0] == now[0]:
+            continue
+        versions = [pair[0] for pair in (was, now) if pair]
+        if any(sources.has(kind.topic, each) for each in versions):
+            origins = origins or _origins(new, kind, ids)
+            origin = (was and _void_of(was[1], new)) or origins.get(key, (0, 0))
+            # A definition's versions have keys of their own, and each is told against the one before.
+            told = was or (_version_before(now[0], after) if now else None)
+            statements = statements_of(told[0] if told else None, now[0] if now else None)
+            cause = Cause(_kind_of(versions[0]), key[0], " ".join(key[1:]), *statements, *origin)
+            yield Changed(cause, first_day_of(versions), (kind.topic, key, was))
+
+
+def _origins(
+    knowledge: Knowledge, kind: type[RecordsStated[Any]], ids: Set[str] | None
+) -> dict[tuple[str, ...], tuple[int, int]]:
+    """The seq and known_at of each record's last change. A feed that repeats it later is not its author."""
+    stated = {
+        (record.known_at, record.key): (record, entry.seq)
+        for entry, event in knowledge.prefix.events(kind, ids, knowledge.as_of)
+        for record in event.records
+        if record.known_at <= knowledge.as_of
+    }
+    standing, origins = dict[tuple[str, ...], Record](), {}
+    for known_at, key in sorted(stated):
+        record, seq = stated[known_at, key]
+        if standing.get(key) != record:
+            standing[key], origins[key] = record, (seq, known_at)
+    return origins
+
+
+def _version_before(
+    record: Record, held: Mapping[tuple[str, ...], tuple[Record, int]]
+) -> tuple[Record, int] | None:
+    return (
+        held.get(evolve(record, version=record.version - 1).key) if isinstance(record, Definition) else None
+    )
+
+
+def statements_of(old: Record | None, new: Record | None) -> tuple[str, str]:
+    """Of a definition or a list of members, only what differs."""
+    was, now = _parts_of(old), _parts_of(new)
+    if was and now and was != now:
+        return _only(was, now), _only(now, was)
+    return old.statement if old else "", new.statement if new else ""
+
+
+def _parts_of(record: Record | None) -> list[str]:
+    if isinstance(record, Definition):
+        keys = json.loads(record.text).items()
+        return [f"{key} = {value if isinstance(value, str) else json.dumps(value)}" for key, value in keys]
+    if isinstance(record, Membership | Rebalance):
+        sizes = (
+            record.weights
+            if isinstance(record, Membership)
+            else map("{:.10g}".format, record.quantities or record.weights)
+        )
+        return [
+            f"{name} {size}".rstrip() for name, size in zip_longest(record.instruments, sizes, fillvalue="")
+        ]
+    return []
+
+
+def _only(parts: Sequence[str], others: Sequence[str]) -> str:
+    own = sorted(set(parts).difference(others))
+    return ", ".join(own[:_NAMED]) + f" and {len(own) - _NAMED:,} more" * (len(own) > _NAMED)
+
+
+def _kind_of(record: Record) -> str:
+    name = Definition.__name__ if isinstance(record, Definition) else type(record).__name__
+    return re.sub(r"(?<=.)([A-Z])", r" \1", name).lower()

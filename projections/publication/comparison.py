@@ -1,0 +1,92 @@
+"""Published levels against their recalculation, both rounded."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain.decimals import ARITHMETIC
+from indexledger.domain.observations import Observations
+from indexledger.domain.publication.levels import LevelsImported
+from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, Difference, error_bp
+from indexledger.projections.history import History
+from indexledger.projections.index_levels import calculated_levels, rows_in
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.publication.publications import published_history
+from indexledger.projections.publication.reviews import Review, reviews
+
+
+@frozen(eq=False)
+class Comparison:
+    history: History
+    calculated: Observations
+    # In order of id and period.
+    differences: list[Difference]
+    # Those not yet reviewed at that calculated level, or only by an overtaken review.
+    affected: list[Difference]
+    # The open reviews whose figures no longer hold.
+    overtaken: list[Review]
+    # Imported levels for which the ledger has no inputs.
+    unchecked: int
+
+    def still_holds(self, review: Review) -> bool:
+        return _figures(review.opened.differences()) <= _figures(self.differences)
+
+
+def compare(inputs: Inputs, index: str, history: History | None = None) -> Comparison:
+    knowledge = inputs.knowledge
+    history = published_history(knowledge, index) if history is None else history
+    published, calculated = history.standing(), calculated_levels(inputs, index)
+    imported = [entry.seq for entry in knowledge.prefix.select(LevelsImported, {index})]
+    is_checked = (rows_in(calculated, published.facts) >= 0) | ~np.isin(published.seq, imported)
+    differences = _differences(published.facts[is_checked], calculated)
+    present, reviewed, overtaken = _figures(differences), set(), []
+    for review in reviews(knowledge, {index}).values():
+        if review.state in (OPEN, DECLINED, IMMATERIAL):
+            figures = _figures(review.opened.differences())
+            if review.state == OPEN and not figures <= present:
+                overtaken.append(review)
+            else:
+                reviewed |= figures
+    affected = [each for each in differences if each[:4] not in reviewed]
+    return Comparison(history, calculated, differences, affected, overtaken, int((~is_checked).sum()))
+
+
+def _figures(differences: Iterable[Difference]) -> set[tuple[str, int, Decimal, Decimal | None]]:
+    return {each[:4] for each in differences}
+
+
+def _differences(published: Observations, calculated: Observations) -> list[Difference]:
+    at = rows_in(calculated, published)
+    paired = np.flatnonzero(at >= 0)
+    old, new = published[paired], calculated[at[paired]]
+    differing = np.flatnonzero(~old.agrees_with(new))
+    has_before = (differing > 0) & (old.series[differing] == old.series[differing - 1])
+    found = []
+    for row, is_later, (level, recalculated), before in zip(
+        differing.tolist(),
+        has_before.tolist(),
+        _rounded_alike(old[differing], new[differing]),
+        _rounded_alike(old[differing - 1], new[differing - 1]),
+        strict=True,
+    ):
+        if level != recalculated:
+            size = error_bp(level, recalculated, before if is_later else None)
+            found.append(
+                Difference(old.ids[old.series[row]], int(old.period[row]), level, recalculated, size)
+            )
+    lost = published[at < 0]
+    for series, period, level in zip(lost.series.tolist(), lost.period.tolist(), _levels(lost), strict=True):
+        found.append(Difference(lost.ids[series], period, level, None, None))
+    return sorted(found, key=lambda each: each[:2])
+
+
+def _rounded_alike(published: Observations, calculated: Observations) -> list[tuple[Decimal, Decimal]]:
+    """An imported level may have more decimals than the definition gives."""
+    pairs = zip(_levels(published), _levels(calculated), strict=True)
+    return [(ARITHMETIC.quantize(old, new), new) for old, new in pairs]
+
+
+def _levels(rows: Observations) -> list[Decimal]:
+    return [level for level in rows.decimals() if level is not None]

@@ -1,0 +1,134 @@
+"""What a scan finds in one index. It depends on the knowledge alone, so indices can be scanned apart."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain.errors import InvalidInputError, NotFoundError, counted
+from indexledger.domain.events import ImportVoided
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.instants import day_of, end_of_day
+from indexledger.domain.periods import Frequency, Period
+from indexledger.domain.publication.levels import LevelsPublished, LevelsStated
+from indexledger.domain.publication.policies import Verdict, verdicts
+from indexledger.domain.publication.reviews import Cause, ReviewAct
+from indexledger.projections.history import History
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.publication.causes import causes_of
+from indexledger.projections.publication.changes import changes_between
+from indexledger.projections.publication.comparison import Comparison, compare
+from indexledger.projections.publication.publications import are_current
+from indexledger.projections.publication.sources import Sources
+from indexledger.projections.publication.stale_rebalances import Checked, stale_rebalances
+from indexledger.projections.publication.timeline import as_read
+
+
+@frozen
+class Findings:
+    index: str
+    # The reviews to open.
+    errors: Sequence[tuple[Verdict, Sequence[Cause]]] = ()
+    # The open reviews to supersede.
+    overtaken: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    was_recalculated: bool = False
+    has_failed: bool = False
+
+
+class LastPublication(NamedTuple):
+    seq: int
+    event: LevelsPublished
+    checked: Checked
+    # The JSON, and the seq of the event that holds it.
+    sources: str
+    sources_seq: int
+
+
+def findings(knowledge: Knowledge, index: str, *, with_causes: bool = True) -> Findings:
+    """An index that can't be calculated is noted, and keeps no other from its review."""
+    try:
+        return _findings(knowledge, index, with_causes)
+    except (InvalidInputError, NotFoundError) as cause:
+        return Findings(
+            index, notes=[f"{index}: not scanned, as it can't be calculated: {cause}"], has_failed=True
+        )
+
+
+def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
+    inputs, last = Inputs(knowledge), last_publication(knowledge, index)
+    notes = [
+        f"{index}: corrected inputs would change the rebalance of {iso(day)}: {how}. It stands, unless you "
+        f"run `rebalance {index} --redo {iso(day)} --reason ...`"
+        for day, how in stale_rebalances(inputs, index, last.checked if last else None)
+    ]
+    if not knowledge.prefix.select(LevelsStated, {index}, knowledge.as_of) or _is_untouched(knowledge, last):
+        return Findings(index, notes=notes)
+    comparison, policy = compare(inputs, index), inputs.versions(index)[-1]
+    calendar, today = inputs.calendar(policy.calendar), day_of(knowledge.as_of, knowledge.zone).toordinal()
+
+    def age_of(period: int) -> int:
+        return len(calendar.between(Period(period).last_day.toordinal() + 1, today))
+
+    last_final = _last_final(comparison.history, policy.restatement.revision_window, knowledge)
+    errors = [
+        (each, causes_of(inputs, index, comparison.history, each.differences) if with_causes else [])
+        for each in verdicts(policy.restatement, comparison.affected, age_of, last_final)
+    ]
+    notes += [f"{index}: {note}" for note in _notes(inputs, index, comparison)]
+    return Findings(index, errors, [each.id for each in comparison.overtaken], notes, was_recalculated=True)
+
+
+def last_publication(knowledge: Knowledge, index: str) -> LastPublication | None:
+    entries = knowledge.prefix.select(LevelsPublished, {index})
+    known_at = max((entry.header.known_to for entry in entries), default=0)
+    if not entries or known_at > knowledge.as_of:
+        return None
+    event = entries[-1].event()
+    assert isinstance(event, LevelsPublished)
+    holder = knowledge.prefix.entry(event.sources_seq).event() if event.sources_seq else event
+    assert isinstance(holder, LevelsPublished)
+    checked = Checked(event.read_seq, known_at, event.stale_rebalances)
+    return LastPublication(
+        entries[-1].seq, event, checked, holder.sources, event.sources_seq or entries[-1].seq
+    )
+
+
+def _is_untouched(knowledge: Knowledge, last: LastPublication | None) -> bool:
+    """All was in order at its last publication, and nothing that it read has changed since."""
+    if not (last and last.event.agreed_through and are_current(last.event.calculation_versions)):
+        return False
+    prefix, index = knowledge.prefix, {last.event.index}
+    if any(
+        e.seq > last.seq
+        for kind in (LevelsStated, ReviewAct, ImportVoided)
+        for e in prefix.select(kind, index)[-1:]
+    ):
+        return False
+    then = as_read(prefix, *last.checked[:2])
+    return not any(
+        changes_between(then, knowledge, Sources.from_json(last.sources), last.event.agreed_through)
+    )
+
+
+def _last_final(history: History, window: int, knowledge: Knowledge) -> int:
+    """A period may be revised up to the day of the release that first reaches it plus the window."""
+    facts = history.first_prints().facts
+    yesterday = Period(day_of(knowledge.as_of, knowledge.zone).toordinal() - 1).last_day
+    released = np.unique(facts.period[facts.known_at <= end_of_day(yesterday, knowledge.zone)])
+    if len(released) and Period(int(released[-1])).frequency is not Frequency.DAILY:
+        return int(released[-1]) - window
+    return int(released[-1 - window]) if len(released) > window else 0
+
+
+def _notes(inputs: Inputs, index: str, comparison: Comparison) -> list[str]:
+    notes = []
+    if comparison.unchecked:
+        notes.append(
+            f"{counted(comparison.unchecked, 'imported level')} can't be checked: the inputs give none"
+        )
+    if any(each.calculated is None for each in comparison.affected):
+        notes += inputs.calculation(index).notes
+    return notes

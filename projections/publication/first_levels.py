@@ -1,0 +1,103 @@
+"""Each level as it could first have gone out: on its own last day, or the first later day that has one."""
+
+import heapq
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+from attrs import evolve
+
+from indexledger.domain.arrays import Ints, Mask
+from indexledger.domain.instants import day_of, end_of_day
+from indexledger.domain.observations import Observations
+from indexledger.domain.periods import Frequency, Period
+from indexledger.projections.definitions import definitions
+from indexledger.projections.index_levels import calculated_levels, in_order, last_days, rows_in
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.publication.changes import LATEST_DAY
+from indexledger.projections.publication.sources import Sources, indices_behind, last_day_read
+from indexledger.projections.publication.timeline import Replay, Timeline
+
+
+def first_levels(
+    present: Inputs, index: str, published: Observations, through: int
+) -> Iterator[tuple[Observations, Inputs]]:
+    """Those not yet published that end by the day `through`, with inputs of the same definition."""
+    knowledge, base = present.unjudged, present.versions(index)[0].base_period
+    today = day_of(knowledge.as_of, knowledge.zone).toordinal()
+    last_period = _last_complete(min(through, today), base.frequency).code
+    wanted = calculated_levels(present, index)
+    wanted = wanted[(wanted.period <= last_period) & (rows_in(published, wanted) < 0)]
+    # A level that today's inputs no longer give may still have had its day.
+    following = int(published.period.max(initial=base.code - 1)) + 1
+    if (since := int(wanted.period.min(initial=following))) > last_period:
+        return
+    defined = day_of(definitions(knowledge, {index})[index][0].known_at, knowledge.zone)
+    days = _Days(present, index, np.arange(max(Period(since).last_day, defined).toordinal(), today + 1))
+    for first, last, inputs in days.replay.runs():
+        reached = min(days.last_periods[last], last_period)
+        rows = calculated_levels(inputs, index, periods=(since, reached))
+        if len(rows := rows[rows_in(published, rows) < 0]):
+            rows = days.dated(rows, inputs, first, last)
+            yield rows, inputs
+            wanted, following = wanted[rows_in(rows, wanted) < 0], max(following, int(rows.period.max()) + 1)
+            since, published = int(wanted.period.min(initial=following)), in_order(published, rows)
+            published = published[published.period >= since]
+        if reached == last_period and not len(wanted):
+            return
+
+
+class _Days:
+    """The end of each day, as moments of a timeline."""
+
+    def __init__(self, present: Inputs, index: str, days: Ints) -> None:
+        knowledge, self._index, self._first_day = present.unjudged, index, int(days[0])
+        self._frequency = present.versions(index)[0].base_period.frequency
+        ends = [end_of_day(date.fromordinal(day), knowledge.zone) for day in days.tolist()]
+        self._instants = np.minimum(ends, knowledge.as_of)
+        self.last_periods = [_last_complete(day, self._frequency).code for day in days.tolist()]
+        seqs, reach = np.full(len(days), knowledge.prefix.seq), last_days(np.array(self.last_periods))
+        self._timeline = Timeline(knowledge.prefix, seqs, self._instants, reach)
+        self._timeline.watch(Sources.of(present, index))
+        self.replay = Replay(index, self._timeline)
+
+    def dated(self, rows: Observations, inputs: Inputs, first: int, last: int) -> Observations:
+        """The rows are from a run's last day. Each that may have had to wait is looked for, day by day."""
+        own = last_days(rows.period) - self._first_day
+        is_sure = (own >= first) & self._is_fed(inputs, rows.period, np.maximum(own, first))
+        own = np.maximum(own, first)
+        days, parts = sorted(set(own[~is_sure].tolist())), []
+        is_done, is_overdue = np.zeros(len(rows), np.bool_), np.zeros(len(rows), np.bool_)
+        while days and (day := heapq.heappop(days)) < last:
+            due = np.flatnonzero(~is_done & (is_overdue | (own == day)))
+            then = calculated_levels(self.replay.at(day), self._index, periods=rows.period_range())
+            at = rows_in(then, rows[due])
+            found = then[at[at >= 0]]
+            parts.append(evolve(found, known_at=np.full(len(found), self._instants[day])))
+            is_done[due[at >= 0]], is_overdue[due[at < 0]] = True, True
+            if (at < 0).any() and (following := self._after(day, own)) not in days:
+                heapq.heappush(days, following)
+        dated = evolve(rows, known_at=self._instants[np.where(is_overdue, last, own)])
+        return in_order(dated[~is_done], *parts)
+
+    def _after(self, day: int, own: Ints) -> int:
+        """The next day that could bring a level."""
+        if self._frequency is Frequency.DAILY:
+            return day + 1
+        eventful = np.append(own, np.flatnonzero(self._timeline.earliest < LATEST_DAY))
+        return int(eventful[eventful > day].min(initial=len(self._timeline)))
+
+    def _is_fed(self, inputs: Inputs, periods: Ints, moments: Ints) -> Mask:
+        """Whether a period's own inputs give it a level. A carried one may have had to wait for the next."""
+        is_fed: Mask = last_days(periods) >= last_day_read(inputs, self._index, 0)
+        for calculation in map(inputs.calculation, indices_behind(inputs, self._index)):
+            if (own := calculation.is_fed) is None:
+                marks = [mask for track in calculation.tracks.values() for mask in track.marks.values()]
+                own = ~np.any([np.zeros(len(calculation.periods), np.bool_), *marks], axis=0)
+                is_fed &= self._timeline.brings_values[moments]
+            is_fed &= np.isin(periods, calculation.periods[own])
+        return is_fed
+
+
+def _last_complete(day: int, frequency: Frequency) -> Period:
+    return Period(Period.holding(date.fromordinal(day + 1), frequency).code - 1)

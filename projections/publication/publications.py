@@ -1,0 +1,57 @@
+"""What an index has published, what each level was calculated from, and whether it may publish more."""
+
+from typing import NamedTuple
+
+from indexledger.domain.publication.judgements import LIFT, IndexJudged
+from indexledger.domain.publication.levels import LevelsCalculated, LevelsStated
+from indexledger.projections.history import History
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.methods import method_named
+from indexledger.projections.publication.sources import indices_behind
+
+
+class Origin(NamedTuple):
+    """`timeline.as_read(prefix, read_seq, known_at)` is the knowledge that gives the level."""
+
+    # The event that states it.
+    seq: int
+    # None for an imported level.
+    read_seq: int | None
+    known_at: int
+
+
+def published_history(knowledge: Knowledge, index: str) -> History:
+    """Of the index and all its variants, without the statements that only confirm a level."""
+    entries = knowledge.prefix.select(LevelsStated, {index}, knowledge.as_of)
+    ids = {name for entry in entries for name in entry.ids()}
+    return History.folded([(entry.seq, rows) for entry, _, rows in knowledge.statements(ids)]).changes()
+
+
+def origin_of(knowledge: Knowledge, variant_id: str, period: int) -> Origin | None:
+    """Of the official level that stands, if there is one."""
+    found = History.of(knowledge, {variant_id}, (period, period)).changes().standing()
+    if not len(found):
+        return None
+    seq = int(found.seq[0])
+    event = knowledge.prefix.entry(seq).event()
+    return Origin(
+        seq, event.read_seq if isinstance(event, LevelsCalculated) else None, int(found.facts.known_at[0])
+    )
+
+
+def calculation_versions(inputs: Inputs, index: str) -> tuple[str, ...]:
+    """For an index that `inputs` has calculated."""
+    methods = {each.method for name in indices_behind(inputs, index) for each in inputs.versions(name)}
+    return tuple(f"{name} {method_named(name).calculation_version}" for name in sorted(methods))
+
+
+def are_current(versions: tuple[str, ...]) -> bool:
+    pairs = (each.rpartition(" ") for each in versions)
+    return all(method_named(name).calculation_version == int(number) for name, _, number in pairs)
+
+
+def halt_of(knowledge: Knowledge, index: str) -> IndexJudged | None:
+    """The suspension or discontinuation in force."""
+    acts = [event for _, event in knowledge.prefix.events(IndexJudged, {index}, knowledge.as_of)]
+    return acts[-1] if acts and acts[-1].verdict != LIFT else None

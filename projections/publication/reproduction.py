@@ -1,0 +1,110 @@
+"""Every level that the ledger published or restated, recalculated from the log as it then stood."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain.arrays import Ints, run_starts
+from indexledger.domain.observations import Observations
+from indexledger.domain.publication.levels import LevelsCalculated, LevelsStated
+from indexledger.domain.publication.reviews import OPEN
+from indexledger.projections.index_levels import calculated_levels, last_days, rows_in
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.publication.comparison import compare
+from indexledger.projections.publication.publications import are_current
+from indexledger.projections.publication.reviews import reviews
+from indexledger.projections.publication.timeline import Replay, Timeline
+
+
+class Mismatch(NamedTuple):
+    seq: int
+    period: int
+    id: str
+    published: str
+    recalculated: str
+    read_seq: int
+    known_at: int
+    # Those recorded, if this release's are others.
+    calculation_versions: tuple[str, ...]
+
+
+@frozen
+class Reproduction:
+    index: str
+    reproduced: int
+    imported: int
+    # They differ across calculation versions, and have been reviewed.
+    corrected: int
+    # In order of seq and period.
+    mismatches: list[Mismatch]
+
+
+def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
+    stated = list(knowledge.prefix.events(LevelsStated, {index}, knowledge.as_of))
+    known = {e.seq: each.observations[each.observations.known_at <= knowledge.as_of] for e, each in stated}
+    ours = {entry.seq: event for entry, event in stated if isinstance(event, LevelsCalculated)}
+    imported = sum(len(rows) for seq, rows in known.items() if seq not in ours)
+    rows, sizes = Observations.joined([known[seq] for seq in ours]), [len(known[seq]) for seq in ours]
+    seqs, read_seqs = (
+        np.repeat(list(ours), sizes),
+        np.repeat([each.read_seq for each in ours.values()], sizes),
+    )
+    found = []
+    for row, recalculated in _differing(knowledge, index, rows, read_seqs) if len(rows) else ():
+        event = ours[int(seqs[row])]
+        found.append(
+            Mismatch(
+                int(seqs[row]), int(rows.period[row]), rows.ids[rows.series[row]], rows.value_text(row),
+                recalculated, event.read_seq, int(rows.known_at[row]),
+                () if are_current(event.calculation_versions) else event.calculation_versions,
+            )
+        )  # fmt: skip
+    waiting = (
+        _awaiting_review(knowledge, index) if any(each.calculation_versions for each in found) else set()
+    )
+    failing = [each for each in found if not each.calculation_versions or (each.id, each.period) in waiting]
+    return Reproduction(index, len(rows) - len(found), imported, len(found) - len(failing), sorted(failing))
+
+
+def _differing(
+    knowledge: Knowledge, index: str, rows: Observations, read_seqs: Ints
+) -> Iterator[tuple[int, str]]:
+    """Each row that differs, and what it comes to."""
+    order = np.lexsort((rows.known_at, read_seqs))
+    starts = np.flatnonzero(run_starts(read_seqs[order], rows.known_at[order]))
+    bounds = np.append(starts, len(order))
+    reach = np.maximum.accumulate(last_days(rows.period[order]))[bounds[1:] - 1]
+    timeline = Timeline(knowledge.prefix, read_seqs[order[starts]], rows.known_at[order[starts]], reach)
+
+    def unequal(inputs: Inputs, among: Ints) -> Iterator[tuple[int, str]]:
+        calculated = calculated_levels(inputs, index, periods=rows[among].period_range())
+        at = rows_in(calculated, rows[among])
+        is_same = ~rows[among].has_value()
+        is_same[at >= 0] = rows[among[at >= 0]].agrees_with(calculated[at[at >= 0]])
+        for row, other in zip(among[~is_same].tolist(), at[~is_same].tolist(), strict=True):
+            yield row, calculated.value_text(other) if other >= 0 else "no value"
+
+    for first, last, inputs in Replay(index, timeline).runs():
+        suspect = list(unequal(inputs, order[bounds[first] : bounds[last + 1]]))
+        if not suspect:
+            continue
+        # The first is tried with no shortcut. If it holds after all, so may the others.
+        position = {row: at for at, row in enumerate(order.tolist())}
+        moments = np.searchsorted(bounds, [position[row] for row, _ in suspect], side="right") - 1
+        for moment in np.unique(moments).tolist():
+            exact = list(
+                unequal(Inputs(timeline.knowledge(moment)), order[bounds[moment] : bounds[moment + 1]])
+            )
+            if exact:
+                yield from exact
+                yield from (each for each, at in zip(suspect, moments.tolist(), strict=True) if at > moment)
+                break
+
+
+def _awaiting_review(knowledge: Knowledge, index: str) -> set[tuple[str, int]]:
+    undecided = [each for each in reviews(knowledge, {index}).values() if each.state == OPEN]
+    differences = [each for review in undecided for each in review.opened.differences()]
+    return {each[:2] for each in (*compare(Inputs(knowledge), index).affected, *differences)}

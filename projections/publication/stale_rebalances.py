@@ -1,0 +1,91 @@
+"""Recorded rebalances that corrected inputs would change. Each stands until it is redone."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from indexledger.domain.definitions import IndexDefined
+from indexledger.domain.errors import InvalidInputError, NotFoundError
+from indexledger.domain.indices.rebalances import Composition, Due, IndexRebalanced, Rebalance
+from indexledger.domain.instants import day_of
+from indexledger.domain.topics import RECORD_EVENTS
+from indexledger.projections.chaining import ruling
+from indexledger.projections.inputs import Inputs
+from indexledger.projections.methods import method_named
+from indexledger.projections.publication.sources import ANY_SERIES, Sources
+from indexledger.projections.publication.timeline import Timeline
+
+_NAMED = 5
+
+
+class Checked(NamedTuple):
+    """The moment at which the rebalances then recorded were last tried, and those found stale."""
+
+    seq: int
+    known_at: int
+    stale: tuple[int, ...]
+
+
+def stale_rebalances(inputs: Inputs, index: str, checked: Checked | None) -> Iterator[tuple[int, str]]:
+    """Each one's effective day, and how it would differ."""
+    for old in _doubtful(inputs, index, checked):
+        rules = ruling(inputs.versions(index), old.effective + 1)
+        read_on = day_of(old.read_known_at, inputs.knowledge.zone).toordinal()
+        due = Due(old.effective, old.determined, read_on if old.is_backtest else old.determined, old.reason)
+        try:
+            new = method_named(rules.method).compose(rules, inputs, due)
+        except (InvalidInputError, NotFoundError) as cause:
+            yield old.effective, f"it could not be decided: {cause}"
+        else:
+            if not old.holds_the_same_as(new):
+                yield old.effective, _difference(old, new)
+
+
+def _doubtful(inputs: Inputs, index: str, checked: Checked | None) -> list[Rebalance]:
+    """Those about whose days anything at all has been learned since."""
+    recorded, now = inputs.rebalances(index), inputs.unjudged
+    if not recorded:
+        return []
+    moments = [
+        checked[:2]
+        if checked
+        and seq <= checked.seq
+        and each.known_at <= checked.known_at
+        and each.effective not in checked.stale
+        else (each.read_seq, each.read_known_at)
+        for each, seq in recorded
+    ]
+    # A timeline never goes back, so each moment is moved back to the earliest that follows it.
+    seqs, instants = np.minimum.accumulate(np.array([*moments, (now.prefix.seq, now.as_of)])[::-1])[::-1].T
+    determined = np.array([each.determined for each, _ in recorded])
+    timeline = Timeline(now.prefix, seqs, instants, np.maximum.accumulate(np.append(determined, 0)))
+    topics: dict[str, frozenset[str] | None] = {
+        kind.topic: None for record, kind in RECORD_EVENTS.items() if kind.is_import and record.is_binding
+    }
+    beneath = frozenset(
+        n for each in inputs.versions(index) for n in method_named(each.method).built_on(each)
+    )
+    topics |= {IndexDefined.topic: beneath | {index}, IndexRebalanced.topic: beneath}
+    timeline.watch(Sources(id_starts=frozenset({ANY_SERIES}), records=topics))
+    learned_since = np.minimum.accumulate(timeline.earliest[:0:-1])[::-1]
+    return [
+        each
+        for (each, _), day in zip(recorded, learned_since.tolist(), strict=True)
+        if day <= each.determined
+    ]
+
+
+def _difference(old: Rebalance, new: Composition) -> str:
+    moves = {
+        "join": set(new.instruments) - set(old.instruments),
+        "be out": set(old.instruments) - set(new.instruments),
+    }
+    told = [
+        ", ".join(sorted(names)[:_NAMED])
+        + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+        + f" would {move}"
+        for move, names in moves.items()
+        if names
+    ]
+    return "; ".join(told) or "its weights or quantities would differ"

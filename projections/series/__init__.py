@@ -1,0 +1,1 @@
+"""One series as known: its codes, bases, versions and revisions."""

@@ -1,0 +1,85 @@
+"""One series' revisions: each with its verdict, and what they did to its levels and its growth rates."""
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain import arrays
+from indexledger.domain.arrays import Floats, Ints
+from indexledger.domain.periods import Frequency
+from indexledger.projections.history import Change, History
+from indexledger.projections.series.series import Series
+
+WITHIN_POLICY, CORRECTION, BREACH = "within-policy", "correction", "breach"
+# In percentage points. Less than this is a float's noise.
+_NO_MOVE = 1e-11
+
+
+def revised(series: Series, periods: tuple[int, int]) -> tuple[History, History]:
+    """The rows before and after each revision, as the publisher stated them."""
+    history = series.stated.within(periods)
+    rows = np.flatnonzero(history.change == Change.REVISION.value)
+    return history[rows - 1], history[rows]
+
+
+def verdicts(series: Series, revisions: History) -> list[str]:
+    closing = series.closing(revisions.facts.period)
+    is_late = revisions.facts.known_at > closing
+    is_correction = series.are_corrections(revisions) & (is_late | (series.policy.revision_window is None))
+    found: list[str] = np.select([is_correction, is_late], [CORRECTION, BREACH], WITHIN_POLICY).tolist()
+    return found
+
+
+@frozen(eq=False)
+class Moves:
+    """How far each revision moved a figure, in order of period."""
+
+    periods: Ints
+    sizes: Floats
+
+    @classmethod
+    def of(cls, periods: Ints, sizes: Floats) -> "Moves":
+        return cls(periods[np.isfinite(sizes)], sizes[np.isfinite(sizes)])
+
+    def by_period(self) -> "Moves":
+        starts = np.flatnonzero(arrays.run_starts(self.periods))
+        return Moves(self.periods[starts], np.add.reduceat(self.sizes, starts) if len(starts) else self.sizes)
+
+
+def level_moves(series: Series, periods: tuple[int, int]) -> Moves:
+    """In points of the present base. One made on a base with no factor to it is left out."""
+    old, new = revised(series, periods)
+    bases = series.bases
+    factors = [bases.factor(base, bases.all[-1]) for base in bases.publishers]
+    to_present = np.array([np.nan if factor is None else float(factor) for factor in factors])
+    return Moves.of(
+        new.facts.period,
+        (new.facts.floats() - old.facts.floats()) * to_present[bases.eras(new.facts.known_at)],
+    )
+
+
+def growth_moves(series: Series, frequency: Frequency, periods: tuple[int, int], lag: int) -> Moves:
+    """In percentage points, of the growth over `lag` periods. Days with no value are stepped over."""
+    history = series.stated.within(frequency.codes)
+    history = history[~history.facts.is_whole_vintage()]
+    stated = arrays.distinct(history.facts.period)
+    if not len(stated):
+        return Moves(stated, np.zeros(0))
+    grid = stated if frequency is Frequency.DAILY else np.arange(stated[0], stated[-1] + 1)
+    revisions = history.facts[np.asarray(history.change == Change.REVISION.value)]
+    # A revised level moves its own growth rate, and that of the period compared with it.
+    at = np.searchsorted(grid, revisions.period)
+    moved = np.unique(np.stack([np.append(at, at + lag), np.tile(revisions.known_at, 2)], 1), axis=0)
+    moved = moved[(moved[:, 0] >= lag) & (moved[:, 0] < len(grid))]
+    own, earlier, instants = grid[moved[:, 0]], grid[moved[:, 0] - lag], moved[:, 1]
+    values, eras = np.append(history.facts.floats(), np.nan), series.bases.eras(history.facts.known_at)
+
+    def growth(when: Ints) -> Floats:
+        rows = [history.rows_at(codes, when) for codes in (own, earlier)]
+        is_comparable = np.all([eras[row] == series.bases.eras(instants) for row in rows], axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(is_comparable, values[rows[0]] / values[rows[1]] * 100, np.nan)
+
+    with np.errstate(invalid="ignore"):
+        sizes = growth(instants) - growth(instants - 1)
+    wanted = (own >= periods[0]) & (own <= periods[1]) & (np.abs(sizes) > _NO_MOVE)
+    return Moves.of(own[wanted], sizes[wanted])

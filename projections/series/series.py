@@ -1,0 +1,181 @@
+"""One series under all its codes: its policy, its bases, and each version of its values."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from attrs import evolve, frozen
+
+from indexledger.domain import arrays
+from indexledger.domain.arrays import Ints, Mask
+from indexledger.domain.definitions import SeriesDefinition
+from indexledger.domain.events import ValuesStated
+from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.observations import Observations
+from indexledger.domain.periods import Period, frequencies_of
+from indexledger.domain.publication.levels import LevelsRestated
+from indexledger.domain.series.bases import Bases
+from indexledger.domain.series.finding_bases import Said, find_bases, suspect_releases
+from indexledger.domain.series.policy import Policy
+from indexledger.projections.definitions import definitions, index_versions, resolve_index
+from indexledger.projections.history import Change, History, correction_seqs, with_a_base
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.series.base_news import said_of_bases
+
+_BYTES_A_ROW = 48
+
+
+def policy_of(knowledge: Knowledge, name: str) -> Policy:
+    """Of the series with this id or alias. An index's window is that of its restatement policy."""
+    for versions in definitions(knowledge, {name}).values():
+        if isinstance(versions[-1], SeriesDefinition) and name in versions[-1].ids:
+            return Policy.read(versions[-1].keys())
+    if (found := resolve_index(knowledge, name)) and (ruling := index_versions(knowledge, found[0])):
+        restatement = ruling[-1].restatement
+        window = restatement.revision_window if restatement.policy in ("window", "never") else None
+        return Policy("/".join(filter(None, found)), window, ruling[-1].title)
+    return Policy(name)
+
+
+@frozen(eq=False)
+class Version:
+    """Stated values in order of period, each counting from `since`. A withdrawal ends the one before."""
+
+    rows: History
+    since: Ints
+
+    def of(self, period: Period) -> "Version":
+        start, end = np.searchsorted(self.rows.facts.period, [period.code, period.code + 1]).tolist()
+        return Version(self.rows[start:end], self.since[start:end])
+
+    def at(self, instant: int) -> History:
+        """The value of each period that has one. They may be on different bases."""
+        return self.rows[self.since <= instant].standing()
+
+
+@frozen(eq=False, slots=False)
+class Series:
+    policy: Policy
+    # On the publisher's own bases, with their rebasings marked.
+    stated: History
+    bases: Bases
+    # The seqs of the events imported as corrections, and of an index's restatements.
+    corrections: frozenset[int]
+
+    @classmethod
+    def of(cls, knowledge: Knowledge, name: str) -> Self:
+        policy = policy_of(knowledge, name)
+        codes = set(policy.codes)
+        stated, suspects = _recalled(knowledge, policy) or _folded(knowledge, policy)
+        restatements = (entry.seq for entry in knowledge.prefix.select(LevelsRestated, codes))
+        corrections = frozenset([*correction_seqs(knowledge, codes), *restatements])
+        if not len(stated) or not with_a_base(knowledge, {policy.id}):
+            return cls(policy, stated, Bases(), corrections)
+        said = said_of_bases(knowledge, dict.fromkeys(codes, policy.id)).get(policy.id, Said())
+        bases = find_bases(stated.facts, stated.seq, suspects, said, corrections)
+        return cls(policy, stated.on(bases), bases, corrections)
+
+    @property
+    def id(self) -> str:
+        return self.policy.id
+
+    @cached_property
+    def shown(self) -> History:
+        return self.stated.shown(self.bases)
+
+    def version(self, name: str) -> Version:
+        return self._first if name == "first" else self._final if name == "final" else self._latest
+
+    def are_corrections(self, rows: History) -> Mask:
+        return np.isin(rows.seq, list(self.corrections))
+
+    def closing(self, periods: Ints) -> Ints:
+        """The release that first reached the end of each period's window, or `END_OF_TIME` if none has."""
+        firsts = self._first.rows.facts
+        if self.policy.revision_window is None or not len(firsts):
+            return np.full(len(periods), END_OF_TIME)
+        finest = frequencies_of(firsts.period[:1])
+        firsts = firsts[np.asarray(frequencies_of(firsts.period) == finest)]
+        distinct, at = np.unique(periods, return_inverse=True)
+        ends = np.array([self.window_end(Period(code)).code for code in distinct.tolist()], np.int64)[at]
+        reached = np.append(np.minimum.accumulate(firsts.known_at[::-1])[::-1], END_OF_TIME)
+        closing: Ints = reached[np.searchsorted(firsts.period, ends)]
+        return closing
+
+    def window_end(self, period: Period) -> Period:
+        """At the series' finest frequency, so a year among months is final with its December."""
+        firsts = self._first.rows.facts.period
+        finest = Period(int(firsts[0])).frequency if len(firsts) else period.frequency
+        return Period(Period.holding(period.last_day, finest).code + (self.policy.revision_window or 0))
+
+    @cached_property
+    def _first(self) -> Version:
+        rows = self.stated.first_prints()
+        return Version(rows, rows.facts.known_at)
+
+    @cached_property
+    def _latest(self) -> Version:
+        rows = self.stated.changes()
+        # A period that the first vintage on a new base lacks is left on the old one, and is not taken back.
+        is_left = ~rows.facts.has_value() & np.isin(
+            rows.facts.known_at, [b.since for b in self.bases.publishers]
+        )
+        return Version(rows[~is_left], rows.facts.known_at[~is_left])
+
+    @cached_property
+    def _final(self) -> Version:
+        rows = self._latest.rows
+        known_at, has_value = rows.facts.known_at, rows.facts.has_value()
+        since = np.maximum(known_at, self.closing(rows.facts.period))
+        next_known = np.where(arrays.run_ends(rows.facts.period), END_OF_TIME, np.roll(known_at, -1))
+        # The value that stood when the window closed. If there was none, it is the next to be published.
+        values = np.flatnonzero(has_value & (since < next_known))
+        is_new_base = arrays.run_starts(rows.facts.period[values], self.bases.eras(known_at[values]))
+        counts = self.are_corrections(rows) & (since < next_known)
+        counts[values[is_new_base]] = True
+        return Version(rows[counts], since[counts])
+
+
+def _folded(knowledge: Knowledge, policy: Policy) -> tuple[History, set[int]]:
+    """Its stated history, and the releases that may have rebased it."""
+    statements = _under_one_id(knowledge, policy)
+    stated = _as_first_recorded(History.folded(statements), statements)
+    suspects = suspect_releases(stated.facts, np.asarray(stated.change == Change.REVISION.value))
+    return stated, set(suspects.get(0, ()))
+
+
+def _recalled(knowledge: Knowledge, policy: Policy) -> tuple[History, set[int]] | None:
+    """No row of a fold depends on one known later, so the fold as of any date is a cut of the whole."""
+    prefix, as_of = knowledge.prefix, knowledge.as_of
+    whole = prefix.memo and prefix.memo.again(
+        (policy.id, *policy.codes),
+        tuple(entry.seq for code in policy.codes for entry in prefix.select(ValuesStated, {code})),
+        lambda: _folded(Knowledge(prefix), policy),
+        lambda made: len(made[0]) * _BYTES_A_ROW,
+    )
+    if not whole or not len(known := whole[0][whole[0].facts.known_at <= as_of]):
+        return None
+    return known, {instant for instant in whole[1] if instant <= as_of}
+
+
+def _under_one_id(knowledge: Knowledge, policy: Policy) -> list[tuple[int, Observations]]:
+    """Where two codes state one period at one instant, the id prevails, and then the aliases in order."""
+    return [
+        (entry.seq, evolve(rows, ids=(policy.id,), series=np.zeros(len(rows), np.int32)))
+        for code in reversed(policy.codes)
+        for entry, _, rows in knowledge.statements({code})
+    ]
+
+
+def _as_first_recorded(history: History, statements: Sequence[tuple[int, Observations]]) -> History:
+    """A longer download repeats earlier releases, which still come from the event that first held them."""
+    sizes = [len(rows) for _, rows in statements]
+    if len(statements) < 2 or not len(history):
+        return history
+    stated, facts = Observations.joined([rows for _, rows in statements]), history.facts
+    at = arrays.exactly_at(facts.period, facts.known_at, stated.period, stated.known_at)
+    agreeing = np.flatnonzero(stated.agrees_with(facts[at]))
+    seq = history.seq.copy()
+    np.minimum.at(seq, at[agreeing], np.repeat([seq for seq, _ in statements], sizes)[agreeing])
+    return evolve(history, seq=seq)

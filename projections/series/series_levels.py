@@ -1,0 +1,59 @@
+"""One version of a series' levels on one base, and levels linked from another base or series."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+from attrs import evolve
+
+from indexledger.domain.arrays import Mask
+from indexledger.domain.periods import Frequency, Period, frequencies_of, overlapping
+from indexledger.domain.series.bases import Base
+from indexledger.domain.series.converting import marked, reference_level, scaled
+from indexledger.projections.history import History
+from indexledger.projections.series.series import Series
+
+LINKED = "linked unofficial"
+
+
+def on_base(series: Series, version: str, base: Base) -> History:
+    """A value for each period that was published on this base, or on the one that it re-references."""
+    rows, bases = series.version(version).rows, series.bases
+    levels = rows[bases.eras(rows.facts.known_at) == bases.era(base.since)].standing()
+    return levels.converted(base)
+
+
+def first_prints(series: Series) -> History:
+    """Each on the base of its day. Those on the publisher's present base follow a `rebase`."""
+    bases = series.bases
+    return History.joined([series.version("first").rows, on_base(series, "first", bases.all[-1])])
+
+
+def other_bases(series: Series, base: Base) -> Iterator[tuple[Base, bool]]:
+    """The publisher's other bases, each with whether it is later: the later ones first, the newest first."""
+    publishers, era = series.bases.publishers, series.bases.era(base.since)
+    return ((publishers[at], at > era) for at in reversed(range(len(publishers))) if at != era)
+
+
+def link_factor(own: History, other: History, period: Period) -> Fraction | None:
+    ours, theirs = (reference_level(levels.facts, period) for levels in (own, other))
+    return ours / theirs if ours and theirs else None
+
+
+def linked(own: History, other: History, period: Period, factor: Fraction, *, is_later: bool) -> History:
+    """Later levels replace ours after the link period. Earlier ones only fill in what we lack before it."""
+
+    def are_after(levels: History) -> Mask:
+        """At each frequency, the periods that end after the link period does."""
+        next_day = Period(period.last_day.toordinal() + 1)
+        starts = np.array([overlapping(frequency, next_day, None)[0] for frequency in Frequency])
+        return np.asarray(levels.facts.period >= starts[frequencies_of(levels.facts.period)])
+
+    if is_later:
+        own, other = own[~are_after(own)], other[are_after(other)]
+    else:
+        other = other[~are_after(other) & ~np.isin(other.facts.period, own.facts.period)]
+    facts = marked(scaled(other.facts, factor), LINKED)
+    # No event states a linked level, so its seq is 0.
+    facts = evolve(facts, ids=own.facts.ids, series=np.full(len(other), own.facts.series[0]))
+    return History.joined([own, History(facts, np.zeros_like(other.seq), other.change)])
