@@ -23,6 +23,7 @@ from indexledger.domain.periods import Period
 from indexledger.domain.series.bases import is_market_data
 from indexledger.projections import chaining
 from indexledger.projections.catalogue import ids_starting
+from indexledger.projections.collector import collector_paused
 from indexledger.projections.definitions import index_versions, resolve_index
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
@@ -203,7 +204,8 @@ class Inputs:
             if len(path) > DEEPEST_DEPENDENCY:
                 raise InvalidInputError(f"{path[0]} is built on indices more than {DEEPEST_DEPENDENCY} deep")
             own = self._for(path)
-            self.calculations[index] = own._calculate(index)
+            with collector_paused():
+                self.calculations[index] = own._calculate(index)
             self.reads_of[index] = own.reads
         return self.calculations[index]
 

@@ -2,7 +2,9 @@
 
 import json
 import struct
+from collections import deque
 from functools import cache
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -11,6 +13,7 @@ import zstandard
 from indexledger.adapters.storage import columns
 from indexledger.domain.events import Event, RecordsStated
 from indexledger.domain.observations import COLUMN_TYPES, Observations
+from indexledger.domain.records import Record
 
 if TYPE_CHECKING:
     from cattrs import Converter
@@ -73,13 +76,24 @@ def decode(event_type: type[Event], ids: tuple[str, ...], payload: bytes) -> Eve
         elif field.type is bytes:
             values[field.name] = decoder.plain(stored)
         elif issubclass(event_type, RecordsStated) and field.name == "records":
-            record_type = event_type.record_type
-            values[field.name] = tuple(map(record_type, *(stored[n] for n in attrs.fields_dict(record_type))))
+            values[field.name] = _records(event_type.record_type, stored)
         elif _is_plain(field.type):
             values[field.name] = tuple(stored) if isinstance(stored, list) else stored
         else:
             values[field.name] = _converter().structure(stored, field.type)
     return event_type(**values)
+
+
+def _records(record_type: type[Record], stored: dict[str, list[Any]]) -> tuple[Record, ...]:
+    """A column at a time, which is several times quicker than a call for each record."""
+    records = tuple(map(object.__new__, repeat(record_type, len(stored["known_at"]))))
+    for field in attrs.fields(record_type):
+        column = stored[field.name]
+        if len(column) != len(records):
+            raise ValueError("its columns differ in length")
+        fill = getattr(record_type, field.name).__set__
+        deque(map(fill, records, map(field.converter, column) if field.converter else column), maxlen=0)
+    return records
 
 
 def _observation_columns(observations: Observations, planes: list[bytes]) -> dict[str, Any]:

@@ -77,12 +77,7 @@ class _Plot(NamedTuple):
         return _TOP + _PLOT_HEIGHT * (self.high - value) / (self.high - self.low)
 
     def axes(self, periods: Sequence[str], ticks: Sequence[float]) -> Iterator[str]:
-        places = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-6))
-        for tick in ticks:
-            y, label = (
-                self.y(tick),
-                f"{tick:,.{places}f}" if abs(tick) < 1e8 and places < 8 else f"{tick:.4g}",
-            )
+        for y, label in zip(map(self.y, ticks), scales.tick_labels(ticks), strict=True):
             yield f'<path d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}" {_GRID}/>'
             yield f'<text x="{_LEFT - 8}" y="{y + 4:.1f}" text-anchor="end">{label}</text>'
         for at in range(0, len(periods), max(1, math.ceil((len(periods) - 1) / _PERIOD_LABELS))):

@@ -4,12 +4,12 @@ A row is a calculation day, and a column an instrument.
 """
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 from attrs import define, field, frozen
 
-from indexledger.domain.arrays import Floats, Ints, Mask
+from indexledger.domain.arrays import Floats, Ints, Mask, order_by
 from indexledger.domain.indices.actions import TERMS, CorporateAction
 from indexledger.domain.indices.calendars import iso
 
@@ -68,11 +68,10 @@ class Market:
         *,
         is_price_weighted: bool = False,
     ) -> None:
-        """`stated` is NaN where there is no close. An ex-date on a closed day moves to the next open one."""
+        """It takes over `stated`, which is NaN for no close. An ex-date on a closed day moves to the next."""
         self.days, self.ids, self.is_price_weighted = days, ids, is_price_weighted
         self.column_of = {name: column for column, name in enumerate(ids)}
         self.traded: Mask = ~np.isnan(stated)
-        self.close = _carried(stated, self.traded)
         self.openings: dict[int, Opening] = {}
         self.faults = [
             Fault(
@@ -80,6 +79,7 @@ class Market:
             )
             for row, column in (np.argwhere(stated <= 0).tolist() if (stated <= 0).any() else ())
         ]
+        self.close = _carried(stated, self.traded)
         self.payments = self._apply(actions)
         self.faults.sort()
         self.opening_rows = sorted(self.openings)
@@ -102,7 +102,7 @@ class Market:
         # Most actions are a dividend alone on its day, and need no loop.
         is_plain = applies & is_dividend & ~np.isin(cells, cells[~is_dividend])
         plain = np.flatnonzero(is_plain)
-        amounts = np.array([float(actions[at].amount) for at in plain.tolist()])
+        amounts = np.array([float(action.amount) for action in compress(actions, is_plain.tolist())])
         others = sorted(
             (int(rows[at]), actions[at].ex_date, _ORDER[actions[at].action], actions[at].action_id, at)
             for at in np.flatnonzero(applies & ~is_plain).tolist()
@@ -120,7 +120,7 @@ class Market:
             np.append(amounts, amount_),
         )
         is_special = np.append(np.zeros(len(plain), np.bool_), np.array(special_, np.bool_))
-        order = np.lexsort((all_amounts, all_columns, all_rows))
+        order = order_by(all_rows * len(self.ids) + all_columns, all_amounts.view(np.int64))
         return Payments(all_rows[order], all_columns[order], all_amounts[order], is_special[order])
 
     def _open(self, row: int, actions: Sequence[CorporateAction]) -> list[tuple[int, int, float, bool]]:
@@ -187,8 +187,8 @@ def _renamed_last(actions: Sequence[CorporateAction]) -> list[CorporateAction]:
     return sorted(actions, key=lambda action: action.instrument in new_names)
 
 
-def _carried(stated: Floats, traded: Mask) -> Floats:
-    close = np.array(stated, order="C")
-    for row in np.flatnonzero(~traded[1:].all(axis=1)).tolist():
-        np.copyto(close[row + 1], close[row], where=~traded[row + 1])
+def _carried(close: Floats, traded: Mask) -> Floats:
+    rows = np.arange(len(close))
+    for column in np.flatnonzero(~traded.all(axis=0)).tolist():
+        close[:, column] = close[np.maximum.accumulate(rows * traded[:, column]), column]
     return close

@@ -52,9 +52,14 @@ def closes(inputs: Inputs, ids: Sequence[str], needed_by: Mapping[str, int], las
     series = [field_id(name, "close") for name in ids]
     first = min(needed_by.values(), default=last) - _LOOK_BACK_DAYS
     matrix = inputs.matrix(series, (first, last))
-    has_value = ~np.isnan(matrix.values)
-    starts = np.append(matrix.periods, last + 1)[np.where(has_value.any(axis=0), _first_true(has_value), -1)]
-    late = [series[at] for at, name in enumerate(ids) if starts[at] > needed_by.get(name, last)]
+    has_started = ~np.isnan(matrix.values[:1]).all(axis=0) & (
+        matrix.periods[:1].sum() <= first + _LOOK_BACK_DAYS
+    )
+    late = [
+        series[at]
+        for at in np.flatnonzero(~has_started).tolist()
+        if np.isnan(matrix.values[matrix.periods <= needed_by.get(ids[at], last), at]).all()
+    ]
     earlier = latest(inputs, late, first - 1)[1]
     return inputs.matrix(series, (int(earlier[earlier > 0].min()), last)) if earlier.any() else matrix
 
@@ -70,9 +75,9 @@ def market_of(
 ) -> Market:
     """A close dated on none of `days` is not used."""
     if np.array_equal(days, matrix.periods):
-        stated = np.ascontiguousarray(matrix.values)
+        stated = matrix.values.copy(order="F")
     else:
-        stated = np.full((len(days), len(ids)), np.nan)
+        stated = np.full((len(days), len(ids)), np.nan, order="F")
         is_used = np.isin(matrix.periods, days)
         stated[np.searchsorted(days, matrix.periods[is_used])] = matrix.values[is_used]
     applied = _without_splits_in_the_closes(inputs, [action for action, _ in actions])
@@ -81,10 +86,6 @@ def market_of(
 
 def days_covering(calendar: Calendar, matrix: Matrix, first: int, last: int) -> Ints:
     return calendar.between(max(int(matrix.periods.min(initial=first)), FIRST_DAY), last)
-
-
-def _first_true(mask: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> Ints:
-    return np.argmax(mask, axis=0) if len(mask) else np.zeros(mask.shape[1], np.int64)
 
 
 def _without_splits_in_the_closes(

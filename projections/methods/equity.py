@@ -164,9 +164,7 @@ def _run(
     def through(last: int) -> Run:
         # Closed days up to the next open one hold what the last close left.
         last = end or calendar.on_or_after(min(last + 1, LAST_DAY)) - 1
-        days = np.union1d(
-            shares.days_covering(calendar, matrix, min(targets[0].determined, start) - 7, last), [start]
-        )
+        days = np.union1d(shares.days_covering(calendar, matrix, start, last), [start])
         market = shares.market_of(inputs, days, ids, matrix, actions, is_price_weighted=is_price_weighted)
         due = [_weighted(index, inputs, target) for target in targets if target.effective <= last]
         rates = _withholding(index, inputs, market)
