@@ -9,6 +9,11 @@ from attrs import frozen
 from indexledger.domain.events import Event
 
 
+def storable(text: str) -> str:
+    """A file name or an argument may hold bytes that are not UTF-8. They are spelled out."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 @frozen
 class Source:
     name: str

@@ -1,17 +1,18 @@
 """What each id is defined as, and which versions of an index rule which periods."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
 from indexledger.domain import keys as read
-from indexledger.domain.definitions import Defined, Definition, IndexDefinition
+from indexledger.domain.definitions import Defined, Definition, IndexDefined, IndexDefinition
 from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, WEEKDAYS
 from indexledger.domain.indices.index import Index, RestatementPolicy
 from indexledger.domain.periods import Frequency
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.methods import METHODS, method_named
+from indexledger.projections.prefix import Prefix
 
 
 def definitions(knowledge: Knowledge, names: Set[str] | None = None) -> dict[str, list[Definition]]:
@@ -40,6 +41,17 @@ def index_versions(knowledge: Knowledge, name: str) -> list[Index[Any]]:
             ruling = [old for old in ruling if since and (old.effective is None or old.effective < since)]
             ruling.append(index)
     return ruling
+
+
+def index_like(prefix: Prefix, names: Iterable[str]) -> list[str]:
+    """Those that are an index's id or ticker, or under one. It opens no event, so it suits thousands."""
+    defined = {name for entry in prefix.select(IndexDefined) for name in entry.ids()}
+    starts = tuple(f"{name}/" for name in defined)
+    return (
+        [name for name in names if name in defined or ("/" in name and name.startswith(starts))]
+        if defined
+        else []
+    )
 
 
 def resolve_index(knowledge: Knowledge, name: str) -> tuple[str, str] | None:

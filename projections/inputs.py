@@ -24,7 +24,7 @@ from indexledger.domain.series.bases import is_market_data
 from indexledger.projections import chaining
 from indexledger.projections.catalogue import ids_starting
 from indexledger.projections.collector import collector_paused
-from indexledger.projections.definitions import index_versions, resolve_index
+from indexledger.projections.definitions import index_like, index_versions, resolve_index
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.methods import method_named
@@ -235,7 +235,5 @@ class Inputs:
         return own
 
     def _indices_among(self, ids: Sequence[str]) -> dict[str, tuple[str, str]]:
-        defined = {name for entry in self.knowledge.prefix.select(IndexDefined) for name in entry.ids()}
-        starts = tuple(f"{name}/" for name in defined)
-        likely = [name for name in ids if name in defined or ("/" in name and name.startswith(starts))]
+        likely = index_like(self.knowledge.prefix, ids)
         return {name: found for name in likely if (found := resolve_index(self._rules, name))}

@@ -16,7 +16,7 @@ from indexledger.adapters.storage import envelope
 from indexledger.adapters.storage.log import Log
 from indexledger.adapters.storage.store import LostRaceError
 from indexledger.adapters.writers.cells import Cell
-from indexledger.domain.entries import Provenance, Source
+from indexledger.domain.entries import Provenance, Source, storable
 from indexledger.domain.errors import ConflictError, InvalidInputError, StorageError
 from indexledger.domain.events import Event
 from indexledger.domain.instants import shown
@@ -67,7 +67,7 @@ class Write:
         for name, text in stated.items():
             if len(text) > _LONGEST[name]:
                 raise InvalidInputError(f"the {name} is past the limit of {_LONGEST[name]:,} characters")
-        actor, reason = (text.encode(errors="backslashreplace").decode() for text in stated.values())
+        actor, reason = (storable(text) for text in stated.values())
         return Provenance(actor, login, reason, tuple(sources), f"indexledger {VERSION}")
 
 

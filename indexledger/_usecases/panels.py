@@ -6,15 +6,16 @@ import numpy as np
 
 from indexledger._results import Panel
 from indexledger._usecases.committing import Session
-from indexledger._usecases.indices.index_levels import variant_named
+from indexledger._usecases.indices.index_levels import Variant, variant_named
 from indexledger._usecases.modelling import modelled_matrix
 from indexledger._usecases.questions import Span, as_of_moment, known_series
-from indexledger.domain.definitions import IndexDefined
+from indexledger.domain.arrays import Floats, Ints
 from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted, suggestion
 from indexledger.domain.events import ValuesStated
 from indexledger.domain.ids import clean_id, field_id
 from indexledger.domain.periods import Frequency, overlapping
 from indexledger.projections.catalogue import series_ids
+from indexledger.projections.definitions import index_like
 from indexledger.projections.index_levels import calculated_levels
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
@@ -87,25 +88,25 @@ def _refuse_unknown(knowledge: Knowledge, names: Sequence[str]) -> None:
 
 def _calculated(knowledge: Knowledge, names: Sequence[str]) -> dict[str, tuple[str, Matrix]]:
     """For each name of an index: its id, and its levels as they are shown."""
-    defined = {name for entry in knowledge.prefix.select(IndexDefined) for name in entry.ids()}
-    starts = tuple(f"{name}/" for name in defined)
-    inputs, found = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of)) if defined else None, {}
-    for name in names:
-        if (
-            inputs
-            and (name in defined or name.startswith(starts))
-            and (variant := variant_named(knowledge, name))
-        ):
-            columns = {}
-            if inputs.versions(variant.index):
-                tracks = inputs.calculation(variant.index).tracks
-                if variant.name in tracks:
-                    rows = calculated_levels(inputs, variant.index, [variant.name])
-                    columns[name] = rows.period, rows.floats()
-                elif not knowledge.prefix.select(ValuesStated, {variant.id}):
-                    raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}")
-            found[name] = variant.id, Matrix.of_columns([name], columns)
+    if not (likely := index_like(knowledge.prefix, names)):
+        return {}
+    inputs, found = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of)), {}
+    for name in likely:
+        if variant := variant_named(knowledge, name):
+            found[name] = variant.id, Matrix.of_columns([name], _column(inputs, name, variant))
     return found
+
+
+def _column(inputs: Inputs, name: str, variant: Variant) -> dict[str, tuple[Ints, Floats]]:
+    """Empty if the index is not defined yet, or no longer calculates a variant that it published."""
+    if not inputs.versions(variant.index):
+        return {}
+    if variant.name in inputs.calculation(variant.index).tracks:
+        rows = calculated_levels(inputs, variant.index, [variant.name])
+        return {name: (rows.period, rows.floats())}
+    if not inputs.knowledge.prefix.select(ValuesStated, {variant.id}):
+        raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}")
+    return {}
 
 
 def _with_calculated(

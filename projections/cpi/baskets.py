@@ -67,7 +67,6 @@ class Leaves:
         quoted_in = self.aggregates.compiled.periods if self.aggregates else [start]
         self.periods = unbroken(np.union1d(stated.periods, quoted_in))
         self.levels = aligned(stated.values, stated.periods, self.periods).copy()
-        self._keep_series_on_one_base([names[at] for at in np.flatnonzero(is_stated).tolist()])
         self._compiled = self.aggregates.compiled.over(self.periods) if self.aggregates else None
         self._is_chained = self._is_compiled & bool(rules and rules.linking == CHAINED)
         self.marks: dict[str, Mask] = {}
@@ -131,16 +130,6 @@ class Leaves:
         defined = {name for record, _ in self.inputs.records(IndexDefined, set(names)) for name in record.ids}
         likely = [name for at, name in enumerate(names) if name in defined or ("/" in name and has_value[at])]
         return {name: found for name in likely if (found := resolve_index(self.inputs.knowledge, name))}
-
-    def _keep_series_on_one_base(self, names: Sequence[str]) -> None:
-        """A period that was not republished at a rebasing can't be compared with one that was."""
-        if series := [name for name in names if name not in self.indices]:
-            shown = self.inputs.standing(series, (int(self.periods[0]), int(self.periods[-1]))).facts
-            is_shown = np.ones(self.levels.shape, np.bool_)
-            is_shown[:, [self.column[name] for name in series]] = False
-            columns = np.array([self.column.get(name, -1) for name in shown.ids], np.int64)
-            is_shown[np.searchsorted(self.periods, shown.period), columns[shown.series]] = True
-            self.levels[~is_shown] = np.nan
 
     def _take_marks_of_indices(self) -> None:
         for name, (index, variant) in self.indices.items():

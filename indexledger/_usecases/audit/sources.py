@@ -15,7 +15,7 @@ from indexledger.adapters.readers.files import read_bytes
 from indexledger.adapters.writers.cells import Cell
 from indexledger.adapters.writers.files import write_whole
 from indexledger.domain.audit.events import SourceKept, source_id
-from indexledger.domain.entries import Entry, Source
+from indexledger.domain.entries import Entry, Source, storable
 from indexledger.domain.errors import DamagedLedgerError, InvalidInputError, NotFoundError, quoted, suggestion
 from indexledger.domain.events import Event
 from indexledger.domain.instants import moment_of
@@ -64,7 +64,7 @@ def list_sources(knowledge: Knowledge, paths: Sequence[files.FilePath]) -> Table
     for path in (path for given in paths for path in files_at(Path(given), notes)):
         digest, name = (
             sha256(read_bytes(path)).hexdigest(),
-            str(path).encode(errors="backslashreplace").decode(),
+            storable(str(path)),
         )
         rows += [row(name, *pair) for pair in by_digest.get(digest, ())]
         if digest not in by_digest:

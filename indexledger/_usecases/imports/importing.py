@@ -26,8 +26,8 @@ from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Opt
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints, equal_to
 from indexledger.domain.base_names import BASE, clean_base
-from indexledger.domain.definitions import ContractDefined, IndexDefined
-from indexledger.domain.entries import Source
+from indexledger.domain.definitions import ContractDefined
+from indexledger.domain.entries import Source, storable
 from indexledger.domain.errors import ConflictError, InvalidInputError, counted, one_of, quoted
 from indexledger.domain.events import Event, PricesCorrected, PricesPublished
 from indexledger.domain.ids import clean_id
@@ -36,6 +36,7 @@ from indexledger.domain.periods import Frequency
 from indexledger.domain.records import Description, Record
 from indexledger.domain.topics import RECORD_EVENTS
 from indexledger.projections.catalogue import frequencies_held
+from indexledger.projections.definitions import index_like
 from indexledger.projections.history import COUNTED_CHANGES, Change
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.pending import with_pending
@@ -128,12 +129,14 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
 
 def _refuse_values_of_indices(prefix: Prefix, ids: Sequence[str]) -> None:
     """An id is a series, an index or a contract, never two of them."""
-    for event_type, kind in ((IndexDefined, "an index"), (ContractDefined, "a contract")):
-        taken = {name for entry in prefix.select(event_type) for name in entry.ids()}
-        variants = tuple(f"{name}/" for name in taken if event_type is IndexDefined)
-        if taken and (name := next((n for n in ids if n in taken or n.startswith(variants)), None)):
-            advice = ", or load its official levels with --published" * (event_type is IndexDefined)
-            raise ConflictError(f"{quoted(name)} is {kind}, not a series. Give the values another id{advice}")
+    advice = "not a series. Give the values another id"
+    if indices := index_like(prefix, ids):
+        raise ConflictError(
+            f"{quoted(indices[0])} is an index, {advice}, or load its official levels with --published"
+        )
+    contracts = {name for entry in prefix.select(ContractDefined) for name in entry.ids()}
+    if contracts and (name := next(filter(contracts.__contains__, ids), None)):
+        raise ConflictError(f"{quoted(name)} is a contract, {advice}")
 
 
 def _read(
@@ -171,10 +174,10 @@ def _readings_in(
         digest, found = hashed(), []
     for inner, reading in readings:
         # The folder is left out: it says more about the machine than about the file.
-        name = (path.name + inner).encode(errors="backslashreplace").decode()
+        name = storable(path.name + inner)
         found.append((Source(name, digest, reading.layout), f"{path}{inner}", reading))
     if kept is not None and found:
-        name = path.name.encode(errors="backslashreplace").decode()
+        name = storable(path.name)
         kept.append((Source(name, digest, found[0][0].layout), data))
     return found
 

@@ -19,7 +19,7 @@ from indexledger.adapters.readers.definition_files import Stated, read_definitio
 from indexledger.adapters.readers.files import read_bytes
 from indexledger.domain import keys as read
 from indexledger.domain.definitions import ContractDefinition, Definition, IndexDefinition, SeriesDefinition
-from indexledger.domain.entries import Source
+from indexledger.domain.entries import Source, storable
 from indexledger.domain.errors import ConflictError, InvalidInputError, LedgerError, one_of, quoted
 from indexledger.domain.events import Event, PricesCorrected, PricesPublished, ValuesStated
 from indexledger.domain.instants import When, day_of, read_instant, read_known_at, shown
@@ -60,7 +60,7 @@ def define(
             )
         data = read_bytes(path)
         tables += read_definitions(data, str(path))
-        name = path.name.encode(errors="backslashreplace").decode()
+        name = storable(path.name)
         sources.append(Source(name, sha256(data).hexdigest(), "definitions"))
 
     def decide(prefix: Prefix, now: int) -> Decision:

@@ -13,6 +13,7 @@ from indexledger._usecases.indices.index_levels import known_index, variant_name
 from indexledger._usecases.questions import as_known, as_of_moment, known_series
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.decimals import LARGEST_EXPONENT, MOST_DIGITS, plain
+from indexledger.domain.entries import storable
 from indexledger.domain.errors import (
     ConflictError,
     InvalidInputError,
@@ -132,7 +133,7 @@ def lift(session: Session, given: str, period: Period | None, known_at: When | N
 def attach_note(
     session: Session, given: str, text: str, kind: str, known_at: When | None, write: Write
 ) -> Receipt:
-    words = text.strip().encode(errors="backslashreplace").decode()
+    words = storable(text.strip())
     if not 0 < len(words) <= _LONGEST_NOTE:
         raise InvalidInputError(
             f"a note has 1 to {_LONGEST_NOTE:,} characters, and this one has {len(words):,}"
