@@ -73,9 +73,9 @@ class RecordAdmission:
             record, held = row.record, self._versions(row.record)
             before = held.get(max((at for at in held if at <= record.known_at), default=UNDATED))
             change = Change.FIRST if before is None else Change.NONE if before == record else Change.REVISION
-            counts[row.reading, change] += record.is_binding
+            counts[row.reading, change if has_news[row.reading] else Change.NONE] += record.is_binding
             if not has_news[row.reading]:
-                if row.stated == UNDATED and change is Change.REVISION and record.is_binding:
+                if row.stated == UNDATED and row.is_held and change is Change.REVISION and record.is_binding:
                     raise ConflictError(
                         f"{row.place}: this undated file was imported before, and {_named(record)} has since "
                         f"changed. {STALE_ADVICE}"

@@ -74,7 +74,7 @@ class ValueAdmission:
             )
         if (sealed := self._prefix.sealed_through) is not None:
             is_sealed = self._rows.known_at <= sealed
-            for row in np.flatnonzero(is_sealed & ~self._is_held)[:1].tolist():
+            for row in np.flatnonzero(is_sealed & is_wanted & ~self._is_held)[:1].tolist():
                 what = f"{self._place(row)}: {self._rows.key_text(row)}"
                 refuse_if_sealed(self._prefix, int(self._rows.known_at[row]), what)
             is_wanted &= ~is_sealed

@@ -17,6 +17,7 @@ from indexledger._usecases.imports.dating import Present, as_stated, first_known
 from indexledger._usecases.imports.impact import impact_notes
 from indexledger._usecases.imports.importing_bases import rebasings_brought
 from indexledger._usecases.imports.outranked import outranked_notes
+from indexledger._usecases.imports.rereading import imports_of, recorded_by_another_version, reread_note
 from indexledger._usecases.indices.checking import doubts_summed_up
 from indexledger.adapters.readers.archives import files_at, unpacked
 from indexledger.adapters.readers.delimited import known_encoding
@@ -79,9 +80,15 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
     def decide(prefix: Prefix, now: int) -> Decision:
         session.progress("Checking", 0, 1)
         present = Present(now, prefix.zone)
+        earlier = imports_of(prefix, sources, readings)
         values = ValueAdmission(readings, prefix, present, replace=request.replace)
         records = RecordAdmission(readings, prefix, present, replace=request.replace)
         has_news = values.has_news() | records.has_news()
+        reread = []
+        for at in [] if request.replace else np.flatnonzero(has_news).tolist():
+            if entry := recorded_by_another_version(prefix, present, earlier[at], readings[at]):
+                has_news[at] = False
+                reread.append(reread_note(sources[at], entry))
         rows, replaces_values, value_counts = values.admit(has_news)
         admitted, replaces_records, record_counts = records.admit(has_news)
         today = (now,) if values.is_dated_today or records.is_dated_today else ()
@@ -102,7 +109,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             findings += rebasings_brought(
                 prefix, after, rows, values.readings_of_rows, admitted, value_counts
             )
-            findings += outranked_notes(prefix, rows)
+            findings += outranked_notes(prefix, rows, admitted)
             findings += doubts_summed_up(after, events)
         if events and write.dry_run:
             findings += impact_notes(prefix, after, events, now)
@@ -120,7 +127,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             events,
             ("file", "layout", "ids", *COUNTED_CHANGES),
             list(map(_summary, sources, readings, value_counts + record_counts)),
-            [*notes, *repeats, *_lapses(sources, readings, value_counts), *findings],
+            [*notes, *repeats, *reread, *_lapses(sources, readings, value_counts), *findings],
             list(dict.fromkeys(source for source, is_news in zip(sources, has_news, strict=True) if is_news)),
         )
 

@@ -1,20 +1,29 @@
 """An old file imported with no date is known from then, and hides whatever is later dated before it."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
+from indexledger.domain.base_names import BASE
 from indexledger.domain.entries import Entry
 from indexledger.domain.errors import counted
 from indexledger.domain.events import ValuesStated
 from indexledger.domain.instants import shown
 from indexledger.domain.observations import Observations
+from indexledger.domain.records import Description, Record
+from indexledger.domain.topics import RECORD_EVENTS
 from indexledger.projections.history import History
 from indexledger.projections.index_levels import rows_in
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
 
 
-def outranked_notes(prefix: Prefix, rows: Observations) -> list[str]:
-    """About the rows of a new import."""
+def outranked_notes(prefix: Prefix, rows: Observations, records: Sequence[Record]) -> list[str]:
+    """About the facts of a new import."""
+    return [*_about_values(prefix, rows), *_about_records(prefix, records)]
+
+
+def _about_values(prefix: Prefix, rows: Observations) -> list[str]:
     if not len(rows):
         return []
     ids, periods, earliest = (
@@ -33,13 +42,36 @@ def outranked_notes(prefix: Prefix, rows: Observations) -> list[str]:
     hidden = np.unique(at[standing.facts.known_at[at] > known_at])
     if not len(hidden):
         return []
-    first = undated[int(standing.seq[hidden].min())]
-    return [
-        f"for {counted(len(hidden), 'value')}, an undated import still gives the latest: seq {first.seq} is "
-        f"known from {shown(first.header.known_to, prefix.zone)}. If its figures are older, take it back "
-        "with "
-        f"`void {first.seq} --reason ...`, and import it with --known-at"
-    ]
+    return [_note(prefix, undated[int(standing.seq[hidden].min())], counted(len(hidden), "value"))]
+
+
+def _about_records(prefix: Prefix, records: Sequence[Record]) -> Iterator[str]:
+    by_type: dict[type[Record], list[Record]] = {}
+    for record in records:
+        # No figure depends on a title, but one does on a base.
+        if not isinstance(record, Description) or record.attribute == BASE:
+            by_type.setdefault(type(record), []).append(record)
+    for record_type, alike in by_type.items():
+        event_type, ids = RECORD_EVENTS[record_type], {name for record in alike for name in record.ids}
+        undated = {entry.seq: entry for entry in prefix.select(event_type, ids) if _is_undated(entry)}
+        standing = Knowledge(prefix).records(event_type, ids) if undated else {}
+        hidden: dict[int, set[tuple[str, ...]]] = {}
+        for record in {each.key: each for each in sorted(alike, key=lambda each: each.known_at)}.values():
+            held, seq = standing.get(record.key, (record, 0))
+            is_later = seq in undated and record.known_at < held.known_at == undated[seq].header.known_to
+            if is_later and held != record:
+                hidden.setdefault(seq, set()).add(record.key)
+        for seq, keys in sorted(hidden.items()):
+            more = f" and {len(keys) - 1:,} more" if len(keys) > 1 else ""
+            yield _note(prefix, undated[seq], f"{' '.join(min(keys))}{more}")
+
+
+def _note(prefix: Prefix, undated: Entry, hidden: str) -> str:
+    return (
+        f"for {hidden}, an undated import still gives the latest: seq {undated.seq} is known from "
+        f"{shown(undated.header.known_to, prefix.zone)}. If its figures are older, take it back with "
+        f"`void {undated.seq} --reason ...`, and import it with --known-at"
+    )
 
 
 def _is_undated(entry: Entry) -> bool:
