@@ -25,9 +25,9 @@ def verify_evidence(file: File, *, public_key: Files, checkpoint: Files | None =
 
     Each file is a path or its bytes. `VerificationError` says what does not hold.
     """
-    from indexledger._usecases.audit import evidence
+    from indexledger._usecases.audit import verifying_packs
 
-    return evidence.verify_evidence(file, public_key, checkpoint)
+    return verifying_packs.verify_evidence(file, public_key, checkpoint)
 
 
 class Auditing:
