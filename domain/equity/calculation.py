@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from operator import itemgetter
 
 import numpy as np
 
@@ -48,14 +49,19 @@ class EquityCalculation(Calculation):
             raise NotFoundError("; ".join([f"the index holds nothing yet on {iso(day)}", *run.notes]))
         if row >= run.start + len(self.periods) or day > run.through:
             raise NotFoundError(f"the holdings on {iso(day)} are not known: {'; '.join(self.notes)}")
+        return holdings_section(self._market, self._held_after(row), row)
+
+    def _held_after(self, row: int) -> Floats:
+        run = self.run
         if row in run.swaps:
             quantities = run.swaps[row][1]
         else:
             span = run.spans[bisect_left(run.spans, row, key=lambda span: span.last)]
             quantities = span.after if row == span.last else span.quantities
         if quantities is None:
-            raise NotFoundError(f"the holdings after {iso(day)} are not known: {'; '.join(self.notes)}")
-        return holdings_section(self._market, quantities, row)
+            day = iso(int(self._market.days[row]))
+            raise NotFoundError(f"the holdings after {day} are not known: {'; '.join(self.notes)}")
+        return quantities
 
     def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
         run, row = self.run, self._market.row_of(period)
@@ -79,7 +85,7 @@ class EquityCalculation(Calculation):
         )
         income = self._income(variant, row)[held]
         opened, closed, received = (float((quantities * each).sum()) for each in (opening, close, income))
-        names = [market.ids[column] for column in held.tolist()]
+        names = [market.name(column, row) for column in held.tolist()]
         origins = self._close_origins(names, int(market.days[row]))
         marks = [
             "leaves at the action's amount" if column in span.closes_at else "" if traded else "carried"
@@ -106,8 +112,8 @@ class EquityCalculation(Calculation):
         note = "weight is at the open; the contributions, in points, sum to the change in level"
         return [
             Section.of_figures("Level = (value at closes + income) / divisor", figures),
-            Section("Members", _MEMBER_COLUMNS, list(members), [note]),
-            *self._actions_on(row, {*names, *self._held_before(row)}),
+            Section("Members", _MEMBER_COLUMNS, sorted(members, key=itemgetter(0)), [note]),
+            *self._actions_on(row, {*held.tolist(), *np.flatnonzero(self._held_after(row - 1)).tolist()}),
         ]
 
     def _income(self, variant: str, row: int) -> Floats:
@@ -118,10 +124,7 @@ class EquityCalculation(Calculation):
             cash = cash - paid.amount[due] * self.run.withholding[due]
         return np.bincount(paid.column[due], cash, len(self._market.ids)).astype(np.float64)
 
-    def _held_before(self, row: int) -> list[str]:
-        return [str(cells[0]) for cells in self.constituents(int(self._market.days[row - 1])).rows]
-
-    def _actions_on(self, row: int, members: set[str]) -> list[Section]:
+    def _actions_on(self, row: int, members: set[int]) -> list[Section]:
         after, through = self._market.days[row - 1 : row + 1].tolist()
         rows = [
             (
@@ -133,7 +136,7 @@ class EquityCalculation(Calculation):
                 seq,
             )
             for action, seq in self._actions
-            if after < action.ex_date <= through and action.instrument in members
+            if after < action.ex_date <= through and self._market.securities.subject_of(action) in members
         ]
         columns = ("instrument", "action", "ex_date", "terms", "action_id", "seq")
         return [Section("Corporate actions", columns, sorted(rows))] if rows else []
@@ -161,14 +164,19 @@ def holdings_section(market: Market, quantities: Floats, row: int, notes: Sequen
     held = np.flatnonzero(quantities)
     values = quantities[held] * market.close[row, held]
     rows = zip(
-        [market.ids[column] for column in held.tolist()],
+        [market.name(column, row) for column in held.tolist()],
         values / (values.sum() or 1),
         quantities[held],
         market.close[row, held],
         ["" if traded else "carried" for traded in market.traded[row, held].tolist()],
         strict=True,
     )
-    return Section("Constituents", ("instrument", "weight", "quantity", "close", "mark"), list(rows), notes)
+    return Section(
+        "Constituents",
+        ("instrument", "weight", "quantity", "close", "mark"),
+        sorted(rows, key=itemgetter(0)),
+        notes,
+    )
 
 
 def _about(target: Target) -> dict[str, Figure]:

@@ -2,12 +2,14 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
+from math import prod
 
 import numpy as np
 from attrs import field, frozen
 
 from indexledger.domain.arrays import Floats, Ints
-from indexledger.domain.equity.market import LEAVING, Fault, Market, Step
+from indexledger.domain.equity.market import Fault, Market, Step
+from indexledger.domain.indices.actions import LEAVING
 
 # Business days from a spun-off child's first trade to the close at which it must be in the universe.
 _DAYS_TO_QUALIFY = 2
@@ -45,7 +47,7 @@ class Holdings:
     """One rebalance's holdings, after the close of `row`."""
 
     def __init__(
-        self, market: Market, quantities: Floats, row: int, is_in_universe: Callable[[str, int], bool] | None
+        self, market: Market, quantities: Floats, row: int, is_in_universe: Callable[[int, int], bool] | None
     ) -> None:
         self.quantities, self.row = quantities, row
         # Set where they could be carried no further.
@@ -64,7 +66,7 @@ class Holdings:
                 last,
                 *(row - 1 for row in next_opening),
                 *self._judged_at.values(),
-                *[first] * bool(leaving),
+                first if leaving else last,
             ]
             end = min(ends)
             self.fault = self._first_fault(first, end, quantities)
@@ -88,15 +90,7 @@ class Holdings:
                 if action.amount:
                     leaving.append(step)
                 else:
-                    self._leave(quantities, step)
-            elif action.action == "rename" and other is not None:
-                quantities[other] = 1 if market.is_price_weighted else quantities[other] + quantities[column]
-                quantities[column] = 0
-                leaving = [Step(s.action, other, s.other, 1) if s.column == column else s for s in leaving]
-                if column in self._judged_at:
-                    self._judged_at[other] = self._judged_at.pop(column)
-                if column in spun_off:
-                    spun_off[other] = spun_off.pop(column)
+                    self._leave(quantities, step, 1.0)
             elif market.is_price_weighted:
                 continue
             elif action.action == "spin-off" and other is not None:
@@ -118,17 +112,20 @@ class Holdings:
             return quantities
         market, after = self._market, quantities.copy()
         for step in leaving:
-            self._leave(after, step)
+            # The ratio is in the buyer's shares before the splits that follow the merger.
+            steps = market.openings[row].steps
+            later = [s.action.share_factor for s in steps[steps.index(step) :] if s.column == step.other]
+            self._leave(after, step, prod(later))
         for column in judged:
             del self._judged_at[column]
-            if self._is_in_universe and not self._is_in_universe(market.ids[column], int(market.days[row])):
+            if self._is_in_universe and not self._is_in_universe(column, int(market.days[row])):
                 after[column] = 0
         return after
 
-    def _leave(self, quantities: Floats, step: Step) -> None:
+    def _leave(self, quantities: Floats, step: Step, buyers_split: float) -> None:
         is_paid_in_shares = step.action.ratio and not self._market.is_price_weighted
         if is_paid_in_shares and step.other is not None and quantities[step.other]:
-            quantities[step.other] += quantities[step.column] * float(step.action.exact_ratio)
+            quantities[step.other] += quantities[step.column] * float(step.action.exact_ratio) * buyers_split
         quantities[step.column] = 0
 
     def _first_fault(self, first: int, last: int, quantities: Floats) -> Fault | None:

@@ -12,11 +12,12 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from attrs import field, frozen
 
-from indexledger.domain.arrays import Floats, Ints, Mask
+from indexledger.domain.arrays import Floats, Mask
 from indexledger.domain.equity.holdings import Holdings, Span
-from indexledger.domain.equity.market import LEAVING, Market
-from indexledger.domain.equity.rules import VARIANTS
+from indexledger.domain.equity.market import Market
+from indexledger.domain.equity.rules import VARIANTS, EquityRules
 from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.indices.actions import LEAVING
 from indexledger.domain.indices.calculation import Track
 from indexledger.domain.indices.calendars import iso
 
@@ -27,6 +28,10 @@ class Target:
 
     effective: int
     determined: int
+    # The day whose names `instruments` are.
+    named_on: int
+    # Those of the version that was in force at `effective`.
+    rules: EquityRules
     instruments: Sequence[str] = ()
     weights: Floats = field(factory=lambda: np.zeros(0))
     seq: int | None = None
@@ -42,7 +47,7 @@ class Run:
         targets: Sequence[Target],
         start: int,
         withholding: Floats,
-        is_in_universe: Callable[[str, int], bool] | None,
+        is_in_universe: Callable[[int, int], bool] | None,
         through: int,
     ) -> None:
         """`withholding` is by payment. The first target is in force at `start`. `through` is the last day."""
@@ -63,11 +68,11 @@ class Run:
             raise InvalidInputError(target.obstacle)
         market, determined = self.market, self.market.row_of(target.determined)
         quantities = np.zeros(len(market.ids))
-        names = _Names(market, determined, market.row_of(target.effective))
-        columns = names.columns(target.instruments)
-        is_gone = np.isin(columns, list(names.gone))
+        holder, gone = market.securities.holder, _departed(market, determined)
+        columns = np.array([holder(name, target.named_on) for name in target.instruments], np.int64)
+        is_gone = np.isin(columns, list(gone))
         for at in np.flatnonzero(is_gone).tolist():
-            cause = names.gone[columns[at]]
+            cause = gone[columns[at]]
             self.notes.append(f"{target.instruments[at]} is left out from {iso(target.effective)}: {cause}")
         joining = np.flatnonzero(~is_gone & (target.weights > 0))
         closes = market.close[determined, columns[joining]] * (1 if determined >= 0 else np.nan)
@@ -149,28 +154,12 @@ class Run:
         return row
 
 
-class _Names:
-    """What each id stood for on a determination day, given the renames and departures around it."""
-
-    def __init__(self, market: Market, determined: int, effective: int) -> None:
-        self._market = market
-        self._moved: dict[int, int] = {}
-        self.gone: dict[int, str] = {}
-        for row in market.opening_rows:
-            for step in market.openings[row].steps if row <= effective else ():
-                if step.action.action == "rename" and step.other is not None:
-                    if row > determined and not market.traded[: determined + 1, step.other].any():
-                        self._moved[step.other] = step.column
-                    elif row <= determined and not market.traded[row : determined + 1, step.column].any():
-                        self._moved[step.column] = step.other
-                        self._moved.pop(step.other, None)
-                trades_on = market.traded[row + 1 : determined + 1, step.column]
-                if step.action.action in LEAVING and row <= determined and not trades_on.any():
-                    self.gone[step.column] = f"it left the market by {step.action.action_id}"
-
-    def columns(self, names: Sequence[str]) -> Ints:
-        columns = np.fromiter(map(self._market.column_of.__getitem__, names), np.int64, len(names))
-        for at in np.flatnonzero(np.isin(columns, list(self._moved))).tolist():
-            for _ in self._moved:
-                columns[at] = self._moved.get(int(columns[at]), columns[at])
-        return columns
+def _departed(market: Market, determined: int) -> dict[int, str]:
+    """The columns that have left the market by a row, each with the cause."""
+    return {
+        step.column: f"it left the market by {step.action.action_id}"
+        for row in market.opening_rows
+        if row <= determined
+        for step in market.openings[row].steps
+        if step.action.action in LEAVING and not market.traded[row + 1 : determined + 1, step.column].any()
+    }

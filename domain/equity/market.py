@@ -1,20 +1,22 @@
 """Closes day by day, carried over gaps and through corporate actions, whoever holds the shares.
 
-A row is a calculation day, and a column an instrument.
+A row is a calculation day, and a column a security, whatever its names.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import compress, groupby
 
 import numpy as np
-from attrs import define, field, frozen
+from attrs import define, evolve, field, frozen
 
 from indexledger.domain.arrays import Floats, Ints, Mask, order_by
-from indexledger.domain.indices.actions import TERMS, CorporateAction
+from indexledger.domain.equity.securities import Securities
+from indexledger.domain.indices.actions import LEAVING, SPLITS, TERMS, ActionPerShare, CorporateAction
 from indexledger.domain.indices.calendars import iso
 
 _ORDER = {action: at for at, action in enumerate(TERMS)}
-LEAVING = ("delisting", "merger")
 
 
 @frozen
@@ -62,31 +64,42 @@ class Market:
     def __init__(
         self,
         days: Ints,
-        ids: Sequence[str],
+        securities: Securities,
         stated: Floats,
         actions: Sequence[CorporateAction],
         *,
         is_price_weighted: bool = False,
     ) -> None:
-        """It takes over `stated`, which is NaN for no close. An ex-date on a closed day moves to the next."""
-        self.days, self.ids, self.is_price_weighted = days, ids, is_price_weighted
-        self.column_of = {name: column for column, name in enumerate(ids)}
+        """It takes over `stated`, which is days x names and NaN for no close.
+
+        An ex-date on a closed day moves to the next.
+        """
+        self.days, self.securities, self.is_price_weighted = days, securities, is_price_weighted
+        # Each column's first name. Two columns may have the same.
+        self.ids = securities.first_names
+        stated = securities.by_security(days, stated)
         self.traded: Mask = ~np.isnan(stated)
         self.openings: dict[int, Opening] = {}
         self.faults = [
             Fault(
-                row, column, f"{ids[column]} has a close of {stated[row, column]:g} on {iso(int(days[row]))}"
+                row,
+                column,
+                f"{self.name(column, row)} has a close of {stated[row, column]:g} on {iso(int(days[row]))}",
             )
             for row, column in (np.argwhere(stated <= 0).tolist() if (stated <= 0).any() else ())
         ]
         self.close = _carried(stated, self.traded)
-        self.payments = self._apply(actions)
+        self.payments = self._apply(_without_copies(securities, actions))
         self.faults.sort()
         self.opening_rows = sorted(self.openings)
 
     def row_of(self, day: int) -> int:
         """The last on or before it, or -1."""
         return int(np.searchsorted(self.days, day, side="right")) - 1
+
+    def name(self, column: int, row: int) -> str:
+        """A security's name on that row's day."""
+        return self.securities.name_on(column, int(self.days[row]))
 
     def opening_prices(self, row: int) -> Floats:
         prices: Floats = self.close[row - 1].copy()
@@ -96,7 +109,7 @@ class Market:
 
     def _apply(self, actions: Sequence[CorporateAction]) -> Payments:
         rows = np.searchsorted(self.days, np.array([action.ex_date for action in actions], np.int64))
-        columns = np.array([self.column_of[action.instrument] for action in actions], np.int64)
+        columns = np.array([self.securities.subject_of(action) for action in actions], np.int64)
         is_dividend = np.array([action.action == "dividend" for action in actions], np.bool_)
         applies, cells = (rows > 0) & (rows < len(self.days)), rows * len(self.ids) + columns
         # Most actions are a dividend alone on its day, and need no loop.
@@ -128,8 +141,8 @@ class Market:
         opening = self.openings[row] = Opening()
         cash: list[tuple[int, float, bool]] = []
         children: dict[int, float] = {}
-        for action in _renamed_last(actions):
-            column, other = self.column_of[action.instrument], self.column_of.get(action.other)
+        for action in _per_new_share(self.securities, _targets_first(self.securities, actions)):
+            column, other = self.securities.subject_of(action), self.securities.other_of(action)
             price, factor = opening.prices.get(column, float(self.close[row - 1, column])), 1.0
             amount = float(action.amount or "nan")
             match action.action:
@@ -156,11 +169,7 @@ class Market:
                     self._too_large(row, action, price)
                 case "special-dividend" | "dividend":
                     cash.append((column, amount, action.action != "dividend"))
-                    price -= amount * (action.action != "dividend")
-                case "rename" if other is not None:
-                    opening.prices[other] = price
-                    cash += [(other, paid, is_special) for at, paid, is_special in cash if at == column]
-                    cash = [payment for payment in cash if payment[0] != column]
+                    price -= 0 if action.action == "dividend" else amount
             # A payment that went ex on a closed day before this action is for the shares as they were then.
             cash = [
                 (at, paid / factor if at == column else paid, is_special) for at, paid, is_special in cash
@@ -178,13 +187,51 @@ class Market:
 
     def _fault(self, row: int, action: CorporateAction, cause: str) -> None:
         named = f"the action {action.action_id} ({action.statement}) {cause}"
-        self.faults.append(Fault(row, self.column_of[action.instrument], named))
+        self.faults.append(Fault(row, self.securities.subject_of(action), named))
 
 
-def _renamed_last(actions: Sequence[CorporateAction]) -> list[CorporateAction]:
-    """An action under an instrument's new name follows the rename that gave it."""
-    new_names = {action.other for action in actions if action.action == "rename"}
-    return sorted(actions, key=lambda action: action.instrument in new_names)
+def _without_copies(securities: Securities, actions: Sequence[CorporateAction]) -> list[CorporateAction]:
+    """Drop the renames, and each action that is stated again under another of its security's names."""
+    renamed = {name for a in actions if a.action == "rename" for name in (a.instrument, a.other)}
+    stated_under: dict[tuple[object, ...], str] = {}
+
+    def is_copy(action: CorporateAction) -> bool:
+        key = securities.subject_of(action), action.ex_date, action.action, action.terms
+        return stated_under.setdefault(key, action.instrument) != action.instrument
+
+    return [a for a in actions if a.instrument not in renamed or not (a.action == "rename" or is_copy(a))]
+
+
+def _targets_first(securities: Securities, actions: Sequence[CorporateAction]) -> list[CorporateAction]:
+    """Order one day's departures so that a buyer gains its target's shares before it leaves in turn."""
+    buyers = {securities.subject_of(a): securities.other_of(a) for a in actions if a.action in LEAVING}
+
+    def order(action: CorporateAction) -> tuple[int, int]:
+        chain: set[int] = set()
+        column = securities.subject_of(action) if action.action in LEAVING else None
+        while column is not None and column in buyers and column not in chain:
+            chain.add(column)
+            column = buyers[column]
+        return action.ex_date, -len(chain)
+
+    return sorted(actions, key=order)
+
+
+def _per_new_share(securities: Securities, actions: Sequence[CorporateAction]) -> list[CorporateAction]:
+    """Restate terms that are per old share, so that they apply after their day's splits."""
+    factors: dict[tuple[int, int], float] = defaultdict(lambda: 1.0)
+    restated = []
+    for action in actions:
+        key = securities.subject_of(action), action.ex_date
+        if action.action in SPLITS:
+            factors[key] *= action.share_factor
+        if not (isinstance(action, ActionPerShare) and action.per == "old" and key in factors):
+            restated.append(action)
+        elif action.action == "spin-off":
+            restated.append(evolve(action, ratio=str(action.exact_ratio / Fraction(factors[key])), per="new"))
+        else:
+            restated.append(evolve(action, amount=str(float(action.amount) / factors[key]), per="new"))
+    return restated
 
 
 def _carried(close: Floats, traded: Mask) -> Floats:

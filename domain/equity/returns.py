@@ -27,11 +27,6 @@ def total_return_values(market: Market, columns: Sequence[int], first: int) -> F
     """Days x these stocks: what 1, held from the row `first`, grows to with everything reinvested."""
     ratios, has_close = daily_ratios(market), ~np.isnan(market.close)
     wanted = set(columns)
-    for row in market.opening_rows:
-        for step in market.openings[row].steps:
-            if step.action.action == "rename" and step.other is not None:
-                ratios[:row, step.other] = ratios[:row, step.column]
-                has_close[:row, step.other] = has_close[:row, step.column]
     for fault in market.faults:
         if fault.column in wanted and fault.row >= first:
             raise InvalidInputError(fault.cause)

@@ -13,6 +13,10 @@ from indexledger.domain.indices.calendars import iso
 from indexledger.domain.records import Record
 
 CANCEL = "cancel"
+LEAVING = ("delisting", "merger")
+SPLITS = ("split", "stock-dividend")
+# On the day of a split, the terms of these are per new share, unless they say otherwise.
+DISTRIBUTIONS = ("rights", "spin-off", "special-dividend", "dividend")
 # The flag of a close that a vendor has adjusted for later splits.
 SPLIT_ADJUSTED = "split-adjusted"
 # In the order in which one day's actions apply: the columns that each needs, and those it may have.
@@ -74,7 +78,7 @@ class CorporateAction(Record):
     @property
     def share_factor(self) -> float:
         """The shares after for each share before."""
-        if self.action in ("split", "stock-dividend"):
+        if self.action in SPLITS:
             return float(self.exact_ratio + (self.action == "stock-dividend"))
         return 1.0
 
@@ -104,6 +108,17 @@ class CorporateAction(Record):
             raise InvalidInputError(f"the ratio {self.ratio} is a share of the notional, so at most 1")
 
 
+@frozen
+class ActionPerShare(CorporateAction):
+    """A distribution that says whether its terms are `per` old or new share, on the day of a split."""
+
+    per: str
+
+    @property
+    def terms(self) -> str:
+        return f"{super().terms}, per {self.per} share"
+
+
 @lru_cache(maxsize=4096)
 def _fraction(text: str) -> Fraction:
     return Fraction(text)
@@ -120,3 +135,11 @@ class CorporateActionsAnnounced(RecordsStated[CorporateAction]):
             return f"{self.records[0].action_id}: {self.records[0].statement}"
         cancelled = sum(action.action == CANCEL for action in self.records)
         return counted(len(self.records), "action") + (f", {cancelled:,} cancelled" if cancelled else "")
+
+
+@frozen(eq=False)
+class ActionsPerShareAnnounced(CorporateActionsAnnounced):
+    """Selected along with its parent, so that either kind of record amends the other."""
+
+    topic: ClassVar[str] = "corporate-actions-announced.v2"
+    record_type: ClassVar[type[Record]] = ActionPerShare

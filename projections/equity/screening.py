@@ -1,14 +1,16 @@
 """What the equity screens read about a selection day. A renamed stock keeps its history."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from indexledger.domain.arrays import Floats, Ints
-from indexledger.domain.equity.market import LEAVING, Market
+from indexledger.domain.equity.market import Market
 from indexledger.domain.equity.returns import total_return_values
 from indexledger.domain.equity.rules import Screens
+from indexledger.domain.equity.securities import Tenure
 from indexledger.domain.ids import field_id
+from indexledger.domain.indices.actions import LEAVING
 from indexledger.domain.indices.calendars import Calendar, iso
 from indexledger.projections.equity import shares
 from indexledger.projections.inputs import Inputs
@@ -20,7 +22,7 @@ class SelectionFacts:
         inputs: Inputs,
         calendar: Calendar,
         screens: Screens,
-        listed: Iterable[str],
+        listed: Sequence[str],
         since: int,
         day: int,
     ) -> None:
@@ -30,37 +32,41 @@ class SelectionFacts:
         actions = sorted(
             (action for action, _ in announced if action.ex_date <= day), key=lambda a: a.ex_date
         )
-        self._splits = [action for action in actions if action.share_factor != 1]
-        self._left = {a.instrument: a for a in actions if a.action in LEAVING and a.ex_date > since}
-        self._renames = {action.other: action for action in actions if action.action == "rename"}
-        self.universe = set(listed)
-        for action in actions:
-            if action.action == "rename" and action.ex_date > since and action.instrument in self.universe:
-                self.universe = self.universe - {action.instrument} | {action.other}
-        self._instruments = inputs.instruments(set(ids))
         self._weeks = day - 7 * np.arange(screens.weeks, -1, -1)
+        first = min(since, int(self._weeks[0]), day - screens.turnover_days)
+        self.securities = securities = shares.securities_between(inputs, ids, actions, first, day)
+        self._splits = [action for action in actions if action.share_factor != 1]
+        self._left = {
+            securities.subject_of(a): a for a in actions if a.action in LEAVING and a.ex_date > since
+        }
+        names = {
+            security: securities.name_on(security, day)
+            for security in (securities.holder(name, since) for name in listed)
+        }
+        # A stock whose name has passed to another has no name to be selected under.
+        self.universe = {name for security, name in names.items() if self._security(name) == security}
+        self._instruments = inputs.instruments(set(ids))
         self._closes: dict[str, float] = {}
         self.notes: list[str] = []
 
     def attribute(self, stock: str, name: str) -> str | None:
-        return next(
-            filter(None, (self._instruments.on(each, name, self._day) for each, _ in self._names(stock))),
-            None,
-        )
+        stated = shares.attribute_versions(self._instruments, self.securities, self._security(stock), name)
+        return next((each.text for each in reversed(stated) if each.effective <= self._day), None)
 
     def departure(self, stock: str) -> str | None:
-        action = self._left.get(stock)
+        action = self._left.get(self._security(stock))
         return f"it left the market on {iso(action.ex_date)}" if action else None
 
     def mean_turnover(self, stocks: Sequence[str]) -> Floats:
-        names = sorted({name for stock in stocks for name, _ in self._names(stock)})
+        names = sorted({tenure.name for stock in stocks for tenure in self._tenures(stock)})
         periods = self._day - self._screens.turnover_days, self._day
         matrix = self._inputs.matrix([field_id(name, "turnover") for name in names], periods)
         columns, means = dict(zip(names, matrix.values.T, strict=True)), []
         for stock in stocks:
             values = np.full(len(matrix.periods), np.nan)
-            for name, last in self._names(stock):
-                values = np.where(np.isnan(values) & (matrix.periods <= last), columns[name], values)
+            for tenure in self._tenures(stock):
+                is_own = (tenure.first <= matrix.periods) & (matrix.periods <= tenure.last)
+                values = np.where(np.isnan(values) & is_own, columns[tenure.name], values)
             values = values[~np.isnan(values)]
             means.append(values.mean() if len(values) else np.nan)
         return np.array(means)
@@ -71,24 +77,19 @@ class SelectionFacts:
     def free_cash_flow_yield(self, stocks: Sequence[str]) -> Floats:
         per_share, days = self._dated(stocks, "fcf_per_share")
         for at, stock in enumerate(stocks):
-            last_days = dict(self._names(stock))
             for split in self._splits:
-                if (
-                    days[at]
-                    < split.ex_date
-                    <= last_days.get(split.instrument, -1) + (split.instrument != stock)
-                ):
+                if days[at] < split.ex_date and self.securities.subject_of(split) == self._security(stock):
                     per_share[at] /= split.share_factor
         return per_share / np.array([self._closes[stock] for stock in stocks], np.float64)
 
     def weekly_values(self, stocks: Sequence[str]) -> Floats:
         inputs, first = self._inputs, int(self._weeks[0])
         ids, actions = shares.related(inputs, stocks)
-        needed = {name: first for stock in stocks for name, _ in self._names(stock)}
+        needed = {tenure.name: first for stock in stocks for tenure in self._tenures(stock)}
         matrix = shares.closes(inputs, ids, needed, self._day)
         days = shares.days_covering(self._calendar, matrix, first - 7, self._day)
         market: Market = shares.market_of(inputs, days, ids, matrix, actions)
-        columns = [market.column_of[stock] for stock in stocks]
+        columns = [market.securities.holder(stock, self._day) for stock in stocks]
         self._closes = dict(zip(stocks, market.close[-1, columns].tolist(), strict=True))
         rows = np.searchsorted(days, self._weeks, side="right") - 1
         return total_return_values(market, columns, int(rows[0]))[rows]
@@ -102,17 +103,11 @@ class SelectionFacts:
         return matrix.carried_to(self._weeks)[:, 0]
 
     def _dated(self, stocks: Sequence[str], field: str) -> tuple[Floats, Ints]:
-        values, days = shares.latest(self._inputs, [field_id(stock, field) for stock in stocks], self._day)
-        for at, stock in enumerate(stocks):
-            for name, last in self._names(stock)[1:]:
-                value, day = shares.latest(self._inputs, [field_id(name, field)], last)
-                if day[0] > days[at]:
-                    values[at], days[at] = value[0], day[0]
-        return values, days
+        held = [self._security(stock) for stock in stocks]
+        return shares.latest_held(self._inputs, self.securities, held, field, self._day)
 
-    def _names(self, stock: str) -> list[tuple[str, int]]:
-        """Its name and those it had before, each with the last day it had it."""
-        names = [(stock, self._day)]
-        while (rename := self._renames.get(names[-1][0])) and rename.ex_date <= names[-1][1]:
-            names.append((rename.instrument, rename.ex_date - 1))
-        return names
+    def _security(self, stock: str) -> int:
+        return self.securities.holder(stock, self._day)
+
+    def _tenures(self, stock: str) -> list[Tenure]:
+        return self.securities.tenures(self._security(stock))

@@ -3,13 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from attrs import evolve
 
 from indexledger.domain.arrays import Floats, Ints
 from indexledger.domain.equity.market import Market
+from indexledger.domain.equity.securities import NAMING, Securities, Tenure
 from indexledger.domain.events import SeriesDescribed
 from indexledger.domain.ids import field_id
 from indexledger.domain.indices.actions import SPLIT_ADJUSTED, CorporateAction
 from indexledger.domain.indices.calendars import FIRST_DAY, Calendar
+from indexledger.domain.indices.instruments import Attribute, Instruments
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.panel import Matrix
 
@@ -47,6 +50,51 @@ def latest(inputs: Inputs, series: Sequence[str], day: int) -> tuple[Floats, Int
     return values, days
 
 
+def latest_held(
+    inputs: Inputs, securities: Securities, held: Sequence[int], field: str, day: int
+) -> tuple[Floats, Ints]:
+    """As `latest`, for a field of these securities, under whichever names they had."""
+    values, days = np.full(len(held), np.nan), np.zeros(len(held), np.int64)
+    ending: dict[int, list[tuple[int, Tenure]]] = {}
+    for at, security in enumerate(held):
+        for tenure in securities.tenures(security):
+            if tenure.first <= day:
+                ending.setdefault(min(tenure.last, day), []).append((at, tenure))
+    for last, tenures in ending.items():
+        series = sorted({field_id(tenure.name, field) for _, tenure in tenures})
+        found = dict(zip(series, zip(*latest(inputs, series, last), strict=True), strict=True))
+        for at, tenure in tenures:
+            value, dated = found[field_id(tenure.name, field)]
+            if dated > days[at] and securities.described_by(tenure.name, dated) == held[at]:
+                values[at], days[at] = value, dated
+    return values, days
+
+
+def attribute_versions(
+    instruments: Instruments, securities: Securities, security: int, attribute: str
+) -> list[Attribute]:
+    """A security's values of an attribute, under any of its names, in the order they take effect."""
+    stated = [
+        (max(version.effective, tenure.first), tenure.first, version)
+        for tenure in securities.tenures(security)
+        for version, _ in instruments.versions(tenure.name, attribute)
+        if securities.described_by(tenure.name, version.effective) == security
+    ]
+    return [evolve(version, effective=day) for day, _, version in sorted(stated, key=lambda each: each[:2])]
+
+
+def securities_between(
+    inputs: Inputs, ids: Sequence[str], actions: Sequence[CorporateAction], first: int, last: int
+) -> Securities:
+    """Who held each name between two days. Only the closes of names that may change hands are read."""
+    changing = {name for a in actions if a.action in NAMING for name in (a.instrument, a.other)}
+    columns = [at for at, name in enumerate(ids) if name in changing]
+    matrix = inputs.matrix([field_id(ids[at], "close") for at in columns], (first - _LOOK_BACK_DAYS, last))
+    stated = np.full((len(matrix.periods), len(ids)), np.nan)
+    stated[:, columns] = matrix.values
+    return Securities(ids, actions, matrix.periods, stated)
+
+
 def closes(inputs: Inputs, ids: Sequence[str], needed_by: Mapping[str, int], last: int) -> Matrix:
     """From early enough for each instrument in `needed_by` to have a close by its day, if it ever had one."""
     series = [field_id(name, "close") for name in ids]
@@ -81,7 +129,8 @@ def market_of(
         is_used = np.isin(matrix.periods, days)
         stated[np.searchsorted(days, matrix.periods[is_used])] = matrix.values[is_used]
     applied = _without_splits_in_the_closes(inputs, [action for action, _ in actions])
-    return Market(days, ids, stated, applied, is_price_weighted=is_price_weighted)
+    securities = Securities(ids, [action for action, _ in actions], matrix.periods, matrix.values)
+    return Market(days, securities, stated, applied, is_price_weighted=is_price_weighted)
 
 
 def days_covering(calendar: Calendar, matrix: Matrix, first: int, last: int) -> Ints:

@@ -14,14 +14,14 @@ from indexledger.domain.equity.levels import Run, Target
 from indexledger.domain.equity.market import Market
 from indexledger.domain.equity.rules import VARIANTS, EquityRules
 from indexledger.domain.equity.schedule import reconstitutions
+from indexledger.domain.equity.securities import Securities
 from indexledger.domain.equity.selection import FINDING_COLUMNS, Selection
-from indexledger.domain.equity.weights import capped
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, quoted
 from indexledger.domain.events import ValuesStated
 from indexledger.domain.explanations import Doubt, Section
 from indexledger.domain.ids import field_id
 from indexledger.domain.indices.calculation import Calculation
-from indexledger.domain.indices.calendars import LAST_DAY, iso
+from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, Due, Membership, Rebalance
 from indexledger.domain.keys import Keys
@@ -29,6 +29,7 @@ from indexledger.domain.periods import Period
 from indexledger.projections.chaining import Resumed
 from indexledger.projections.equity import shares
 from indexledger.projections.equity.screening import SelectionFacts
+from indexledger.projections.equity.targets import targets_of, weighted, weights_of
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.methods.method import Method
 
@@ -39,6 +40,8 @@ _STALE_DAYS = 4
 
 
 class Equity(Method[EquityRules]):
+    calculation_version = 2
+
     def read(self, keys: Keys, base_period: Period) -> EquityRules:
         return EquityRules.read(keys)
 
@@ -54,7 +57,7 @@ class Equity(Method[EquityRules]):
 
     def resume(self, index: EquityIndex, inputs: Inputs, earlier: Calculation, since: int) -> Calculation:
         """From the last rebalance that the change can't reach, since holdings start afresh at each."""
-        days = [target.effective for target in _lists(index, inputs) if target.effective < since]
+        days = [target.effective for target in targets_of(index, inputs) if target.effective < since]
         at = int(np.searchsorted(earlier.periods, max(days, default=0)))
         if not days or not 0 < at < len(earlier.periods) or earlier.periods[at] != max(days):
             return self.calculate(index, inputs)
@@ -98,14 +101,15 @@ class Equity(Method[EquityRules]):
         if lacking and not selection.selected:
             raise InvalidInputError(f"no stock passes the screens: {', '.join(lacking)}")
         stocks = selection.selected
-        weights = _weights(index, inputs, stocks, (), day) if stocks else np.zeros(0)
+        target = Target(due.effective, day, day, index.rules, stocks)
+        weights = weights_of(target, inputs, facts.securities) if stocks else np.zeros(0)
         few = [f"only {counted(len(stocks), 'stock')} passed the screens"] * (len(stocks) < screens.count)
         return Composition(
             stocks, weights, (), FINDING_COLUMNS, selection.findings, [*facts.notes, *lacking, *few]
         )
 
     def pro_forma(self, index: EquityIndex, inputs: Inputs, day: int) -> Section:
-        coming = [target for target in _lists(index, inputs) if target.effective > day][:1]
+        coming = [target for target in targets_of(index, inputs) if target.effective > day][:1]
         if not coming or coming[0].obstacle:
             raise NotFoundError(
                 f"{quoted(index.id)} has no recorded rebalance still to come after {iso(day)}"
@@ -121,21 +125,60 @@ class Equity(Method[EquityRules]):
         return holdings_section(run.market, quantities, run.start, [note])
 
     def doubts(self, index: EquityIndex, inputs: Inputs) -> Iterable[Doubt]:
-        calculation = self.calculate(index, inputs)
-        if not isinstance(calculation, EquityCalculation):
+        stages = _stages(index, inputs, dict.fromkeys(VARIANTS.values(), index.base_level))
+        if not isinstance(calculation := stages[-1], EquityCalculation):
             return [Doubt(index.id, "", "no levels", calculation.notes[0])]
         run = calculation.run
         last = iso(int(run.market.days[max(run.last, run.start)]))
         stopped = [Doubt(index.id, last, "levels end", run.notes[-1])] if run.is_stopped else []
-        series = [field_id(name, "close") for name in run.market.ids]
+        series = [field_id(name, "close") for name in run.market.securities.names]
         stated = inputs.matrix(series, (index.base_period.code, LAST_DAY))
         actions = [action for action, _ in inputs.actions(set(run.market.ids))]
         return [*stopped, *doubts_about_members(run, stated.periods, stated.values, actions, index.calendar)]
 
 
 def _calculated(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, float]) -> Calculation:
-    base, targets = index.base_period.code, _lists(index, inputs)
+    calculation, *later = _stages(index, inputs, first_levels)
+    for stage in later:
+        calculation = Resumed(
+            calculation, int(np.searchsorted(calculation.periods, stage.periods[0])) + 1, stage
+        )
+    return calculation
+
+
+def _stages(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, float]) -> list[Calculation]:
+    """One calculation, and another from each rebalance that starts or ends price weighting.
+
+    Corporate actions work differently under price weighting, so one market can't serve both.
+    """
+    base, targets = index.base_period.code, targets_of(index, inputs)
     in_force = sum(target.effective <= base for target in targets)
+    stages = [_stage(index, inputs, targets, in_force, base, first_levels)]
+    for at in range(max(in_force, 1), len(targets)):
+        if _is_price_weighted(targets[at]) != _is_price_weighted(targets[at - 1]):
+            earlier, day = stages[-1], inputs.calendar(index.calendar).on_or_before(targets[at].effective)
+            if not len(rows := np.flatnonzero(earlier.periods == day)):
+                break
+            levels = {variant: float(track.levels[rows[0]]) for variant, track in earlier.tracks.items()}
+            if not len((stage := _stage(index, inputs, targets, at + 1, day, levels)).periods):
+                break
+            stages.append(stage)
+    return stages
+
+
+def _is_price_weighted(target: Target) -> bool:
+    return target.rules.weighting == "price"
+
+
+def _stage(
+    index: EquityIndex,
+    inputs: Inputs,
+    targets: Sequence[Target],
+    in_force: int,
+    base: int,
+    first_levels: Mapping[str, float],
+) -> Calculation:
+    """The levels from `base`, by which day `in_force` of the targets have taken effect."""
     if not in_force:
         cause = f"there are no levels: no members are listed for {quoted(index.id)} on or before {iso(base)}"
         return NoLevels(list(first_levels), f"{cause}. Import them in the members layout")
@@ -159,19 +202,25 @@ def _run(
     needed_by = {name: target.determined for target in reversed(targets) for name in target.instruments}
     ids, actions = shares.related(inputs, needed_by)
     matrix = shares.closes(inputs, ids, needed_by, end or LAST_DAY)
-    calendar, is_price_weighted = inputs.calendar(index.calendar), index.rules.weighting == "price"
+    calendar, is_price_weighted = inputs.calendar(index.calendar), _is_price_weighted(targets[0])
 
     def through(last: int) -> Run:
         # Closed days up to the next open one hold what the last close left.
         last = end or calendar.on_or_after(min(last + 1, LAST_DAY)) - 1
         days = np.union1d(shares.days_covering(calendar, matrix, start, last), [start])
         market = shares.market_of(inputs, days, ids, matrix, actions, is_price_weighted=is_price_weighted)
-        due = [_weighted(index, inputs, target) for target in targets if target.effective <= last]
+        due = [weighted(target, inputs, market.securities) for target in targets if target.effective <= last]
         rates = _withholding(index, inputs, market)
-        return Run(market, due, market.row_of(start), rates, _universe_test(index, inputs), last)
+        return Run(
+            market, due, market.row_of(start), rates, _universe_test(index, inputs, market.securities), last
+        )
 
     last_close = int(matrix.periods.max(initial=start))
     run = through(last_close)
+    if run.is_stopped and any(action.action == "rename" for action, _ in actions):
+        # A suspended member's last close may be older than those read, under a name that another has since.
+        matrix = inputs.matrix(matrix.ids, (FIRST_DAY, end or LAST_DAY))
+        run = through(last_close)
     # Members may leave after their last close, and an empty index goes on while the ledger has any prices.
     if end is None and not run.is_stopped and (horizon := _last_day_stated(inputs)) > last_close:
         leaves = any(
@@ -189,69 +238,20 @@ def _last_day_stated(inputs: Inputs) -> int:
     return min(max((day for day in ends if day <= LAST_DAY), default=0), inputs.last_known_day or LAST_DAY)
 
 
-def _lists(index: EquityIndex, inputs: Inputs) -> list[Target]:
-    """Each change of members in order, up to the first rebalance that is due and not recorded."""
-    if not index.rules.selection:
-        return [
-            Target(m.effective, m.determined, m.instruments, np.array(m.weights, np.float64), seq)
-            for m, seq in inputs.memberships(index.id)
-        ]
-    recorded = inputs.rebalances(index.id)
-    targets = [
-        Target(r.effective, r.determined, r.instruments, np.array(r.weights), seq) for r, seq in recorded
-    ]
-    # A rebalance stands, even if a closure announced later would have moved its day.
-    months = {iso(target.effective)[:7] for target in targets}
-    for due in reconstitutions(inputs.calendar(index.calendar), index.base_period.code):
-        if iso(due.effective)[:7] not in months:
-            cause = (
-                f"the rebalance of {iso(due.effective)} is due and not recorded. Run `rebalance {index.id}`"
-            )
-            missing = Target(due.effective, due.determined, obstacle=cause)
-            return [*(target for target in targets if target.effective < due.effective), missing]
-    return targets
-
-
-def _weighted(index: EquityIndex, inputs: Inputs, target: Target) -> Target:
-    if index.rules.selection or not target.instruments:
-        return target
-    try:
-        weights = _weights(index, inputs, target.instruments, target.weights, target.determined)
-    except InvalidInputError as cause:
-        return evolve(target, obstacle=f"the members of {iso(target.effective)} (seq {target.seq}): {cause}")
-    return evolve(target, weights=weights)
-
-
-def _weights(
-    index: EquityIndex, inputs: Inputs, stocks: Sequence[str], given: Floats | tuple[()], day: int
-) -> Floats:
-    rules = index.rules
-    sizes = np.array(given) if len(given) and rules.weighting == "given" else np.ones(len(stocks))
-    if rules.weighting == "free-float":
-        sizes = shares.latest(inputs, [field_id(stock, "free_float_cap") for stock in stocks], day)[0]
-        if not (sizes > 0).all():
-            stock = stocks[int(np.argmin(sizes > 0))]
-            raise InvalidInputError(f"{stock} has no free_float_cap above zero on or before {iso(day)}")
-    return capped(sizes, rules.cap)
-
-
 def _withholding(index: EquityIndex, inputs: Inputs, market: Market) -> Floats:
     paid, instruments = market.payments, inputs.instruments(set(market.ids))
     rates = np.full(len(paid.row), index.rules.withholding)
-    # A renamed instrument keeps its rate until its new name is given one.
-    renames = [
-        s for row in market.opening_rows for s in market.openings[row].steps if s.action.action == "rename"
-    ]
-    inherited: list[tuple[str, str]] = []
-    for step in renames:
-        old, new = step.action.instrument, step.action.other
-        inherited += [*((new, source) for name, source in inherited if name == old), (new, old)]
-    for name, source in (*inherited, *((name, name) for name in instruments.ids)):
-        for attribute, _ in instruments.versions(source, "withholding"):
-            is_ruled = (paid.column == market.column_of[name]) & (
-                market.days[paid.row] >= attribute.effective
+    securities = market.securities
+    stated = {
+        securities.described_by(name, version.effective)
+        for name in instruments.ids
+        for version, _ in instruments.versions(name, "withholding")
+    }
+    for column in stated:
+        for version in shares.attribute_versions(instruments, securities, column, "withholding"):
+            rates[(paid.column == column) & (market.days[paid.row] >= version.effective)] = float(
+                version.text
             )
-            rates[is_ruled] = float(attribute.text)
     return rates
 
 
@@ -259,29 +259,36 @@ def _universe(inputs: Inputs, name: str) -> Sequence[Membership | Rebalance]:
     return [listed for listed, _ in inputs.memberships(name)] or [each for each, _ in inputs.rebalances(name)]
 
 
-def _universe_test(index: EquityIndex, inputs: Inputs) -> Callable[[str, int], bool] | None:
+def _universe_test(
+    index: EquityIndex, inputs: Inputs, securities: Securities
+) -> Callable[[int, int], bool] | None:
     if not (screens := index.rules.selection):
         return None
 
-    def is_in_universe(instrument: str, day: int) -> bool:
+    def is_in_universe(security: int, day: int) -> bool:
         lists = _universe(inputs, screens.universe)
         count = bisect_right(lists, day, key=lambda listed: listed.effective)
-        return bool(count) and instrument in lists[count - 1].instruments
+        return any(
+            tenure.name in listed.instruments
+            and securities.described_by(tenure.name, listed.effective) == security
+            for listed in lists[:count][-1:]
+            for tenure in securities.tenures(security)
+        )
 
     return is_in_universe
 
 
 def _members_on(index: EquityIndex, inputs: Inputs, day: int) -> set[str]:
-    before = [target for target in _lists(index, inputs) if target.effective <= day and not target.obstacle][
-        -1:
-    ]
+    before = [
+        target for target in targets_of(index, inputs) if target.effective <= day and not target.obstacle
+    ][-1:]
     if not before:
         return set()
     run, _ = _run(index, inputs, before, day, day)
     quantities = run.swaps[run.start][1]
     if quantities is None:
         return set(before[0].instruments)
-    return {run.market.ids[column] for column in np.flatnonzero(quantities).tolist()}
+    return {run.market.name(column, run.start) for column in np.flatnonzero(quantities).tolist()}
 
 
 METHOD = Equity()
