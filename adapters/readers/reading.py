@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from attrs import field, frozen
 
+from indexledger.domain.indices.actions import CorporateAction
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency
 from indexledger.domain.records import Record
@@ -41,3 +42,5 @@ class Reading:
     records: Sequence[tuple[Record, str]] = ()
     # Which of `series` and `instrument` the reader took from the options.
     options_used: tuple[str, ...] = ()
+    # For a vendor's action: its cancellation and the place, if the file says that there was no such action.
+    denial_of: Callable[[CorporateAction], tuple[CorporateAction, str] | None] | None = None

@@ -1,7 +1,10 @@
 """Vendors' daily share prices: Quandl WIKI, Alpha Vantage and Yahoo, with their dividends and splits."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from attrs import evolve, frozen
@@ -12,15 +15,27 @@ from indexledger.adapters.readers.numbers import read_numbers
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.record_cells import days_of, ids_of, spelled
 from indexledger.adapters.readers.table import Table
-from indexledger.domain.errors import InvalidInputError, counted
+from indexledger.domain.arrays import Ints
+from indexledger.domain.equity.downloads import (
+    ALPHA_VANTAGE,
+    OTHER_VENDOR,
+    QUANDL,
+    YAHOO,
+    AdjustedDownload,
+    vendor_action_id,
+    vendor_kind,
+)
+from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.ids import clean_id, field_id
-from indexledger.domain.indices.actions import SPLIT_ADJUSTED, CorporateAction
-from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.actions import CANCEL, SPLIT_ADJUSTED, CorporateAction
 from indexledger.domain.instants import UNDATED
 from indexledger.domain.observations import Observations
 from indexledger.domain.records import Description, Record
 
 _BAR = ("open", "high", "low", "close")
+_OLD_YAHOO = ["date", *_BAR, "volume", "adj_close"]
+# How a vendor says that a day had no such action.
+_NONE = {"dividend": ("0",), "split": ("0", "1")}
 _FILE_STEM = re.compile(
     r"([^/\\]+?)(?:\.(?:csv|tsv|txt|json|parquet|xls[xmb]?|ods|gz))*(?:, sheet .*)?$", re.IGNORECASE
 )
@@ -36,15 +51,13 @@ class _Vendor:
     split: str = "stock_splits"
 
 
-_YAHOO = _Vendor("Yahoo share prices", ("date", "close", "adj_close"))
+_YAHOO = _Vendor(YAHOO, ("date", "close", "adj_close"))
 _VENDORS = (
-    _Vendor(
-        "Quandl WIKI", ("date", "close", "ex_dividend", "split_ratio"), "date", "ex_dividend", "split_ratio"
-    ),
-    _Vendor("Alpha Vantage", ("timestamp", *_BAR), "timestamp", "dividend_amount", "split_coefficient"),
+    _Vendor(QUANDL, ("date", "close", "ex_dividend", "split_ratio"), "date", "ex_dividend", "split_ratio"),
+    _Vendor(ALPHA_VANTAGE, ("timestamp", *_BAR), "timestamp", "dividend_amount", "split_coefficient"),
     _YAHOO,
 )
-_ANY = _Vendor("share prices", ("date", *_BAR))
+_ANY = _Vendor(OTHER_VENDOR, ("date", *_BAR))
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
@@ -80,7 +93,7 @@ def _read(table: Table, vendor: _Vendor, options: Options) -> Reading:
             row, f"{spelled(close)[row]} is not a price above zero. Correct it, or leave it empty"
         )
     # Yahoo began to adjust Close for splits in 2017, when it also moved Adj Close in front of Volume.
-    is_adjusted = vendor is _YAHOO and table.headings[:7][-2:] != ["volume", "adj_close"]
+    is_adjusted = vendor is _YAHOO and [name for name in table.headings if name in _OLD_YAHOO] != _OLD_YAHOO
     names, series = np.unique(instruments, return_inverse=True)
     parts = [
         Observations.of(
@@ -95,24 +108,23 @@ def _read(table: Table, vendor: _Vendor, options: Options) -> Reading:
         for field, numbers in (("close", close), ("volume", volume))
     ]
     rows = np.concatenate([np.flatnonzero(close.present), np.flatnonzero(volume.present)])
-    records: list[tuple[Record, str]] = []
-    for row, (amount, ratio) in enumerate(zip(spelled(dividend), spelled(split), strict=True)):
-        for column, text in ((columns[2], amount), (columns[3], ratio)):
-            if text.startswith("-"):
-                raise column.refusal(row, f"{text} is negative")
-        blank = CorporateAction(int(known_at[row]), "", instruments[row], days[row], "", "", "", "")
-        if amount not in ("", "0"):
-            records.append((_named(evolve(blank, action="dividend", amount=amount)), table.place(row)))
-        if ratio not in ("", "0", "1") and not is_adjusted:
-            records.append((_named(evolve(blank, action="split", ratio=_exact(ratio))), table.place(row)))
+    for column, numbers in ((columns[2], dividend), (columns[3], split)):
+        if (is_bad := numbers.present & (numbers.coefficient < 0)).any():
+            row = int(np.argmax(is_bad))
+            raise column.refusal(row, f"{spelled(numbers)[row]} is negative")
+    stated = _Actions(
+        table, instruments, days, known_at, {"dividend": spelled(dividend), "split": spelled(split)}
+    )
+    actions = list(stated.actions())
+    records: list[tuple[Record, str]] = [*actions]
     if is_adjusted:
-        splits = sum(ratio not in ("", "0", "1") for ratio in spelled(split))
-        left_out = f", and its {counted(splits, 'split')} left out" if splits else ""
-        grid.note(f"Yahoo's closes are adjusted for splits, so they are marked {SPLIT_ADJUSTED}{left_out}")
-        since = int(known_at.min(initial=UNDATED))
+        grid.note(
+            f"Yahoo's closes and dividends are adjusted for splits. The closes are marked {SPLIT_ADJUSTED}. "
+            "Indices work back to the figures as traded"
+            + ("" if vendor.split in table else ", from the splits that you import as corporate actions")
+        )
         records += [
-            (Description(since, field_id(name, "close"), SPLIT_ADJUSTED, "true"), table.header_place)
-            for name in names.tolist()
+            (each, table.header_place) for each in stated.downloads([action for action, _ in actions])
         ]
     elif vendor is _ANY:
         grid.note(
@@ -120,11 +132,58 @@ def _read(table: Table, vendor: _Vendor, options: Options) -> Reading:
         )
     place = table.place
     used = () if named else ("instrument",)
-    return Reading(vendor.name, Observations.joined(parts), lambda at: place(int(rows[at])), records, used)
+    observations = Observations.joined(parts)
+    return Reading(
+        vendor.name, observations, lambda at: place(int(rows[at])), records, used, stated.denial_of
+    )
 
 
-def _named(action: CorporateAction) -> CorporateAction:
-    return evolve(action, action_id=clean_id(f"{action.instrument}-{iso(action.ex_date)}-{action.action}"))
+@frozen(eq=False, slots=False)
+class _Actions:
+    """What a table's rows say of dividends and splits. A blank says nothing."""
+
+    table: Table
+    instruments: Sequence[str]
+    days: Sequence[int]
+    known_at: Ints
+    cells: Mapping[str, Sequence[str]]
+
+    def actions(self) -> Iterator[tuple[CorporateAction, str]]:
+        for row, (amount, ratio) in enumerate(zip(self.cells["dividend"], self.cells["split"], strict=True)):
+            if amount and amount not in _NONE["dividend"]:
+                yield evolve(self._action(row, "dividend"), amount=amount), self.table.place(row)
+            if ratio and ratio not in _NONE["split"]:
+                yield evolve(self._action(row, "split"), ratio=_exact(ratio)), self.table.place(row)
+
+    def denial_of(self, action: CorporateAction) -> tuple[CorporateAction, str] | None:
+        row, kind = self._rows.get((action.instrument, action.ex_date)), vendor_kind(action)
+        if row is None or kind is None or self.cells[kind][row] not in _NONE[kind]:
+            return None
+        return evolve(self._action(row, kind), action=CANCEL), self.table.place(row)
+
+    def downloads(self, actions: Sequence[CorporateAction]) -> Iterator[Description]:
+        """The days and splits that each instrument's figures are adjusted for."""
+        days, splits = defaultdict[str, list[int]](list), defaultdict[str, dict[int, Fraction]](dict)
+        for name, day in zip(self.instruments, self.days, strict=True):
+            days[name].append(day)
+        for action in actions:
+            if action.ratio:
+                splits[action.instrument][action.ex_date] = action.exact_ratio
+        since = int(self.known_at.min(initial=UNDATED))
+        for name, own in days.items():
+            series = field_id(name, "close")
+            yield Description(since, series, SPLIT_ADJUSTED, "true")
+            yield AdjustedDownload(min(own), max(own), splits[name]).described(series, since)
+
+    @cached_property
+    def _rows(self) -> dict[tuple[str, int], int]:
+        return {key: row for row, key in enumerate(zip(self.instruments, self.days, strict=True))}
+
+    def _action(self, row: int, kind: str) -> CorporateAction:
+        name, day = self.instruments[row], self.days[row]
+        return CorporateAction(
+            int(self.known_at[row]), vendor_action_id(name, day, kind), name, day, kind, "", "", ""
+        )
 
 
 def _exact(ratio: str) -> str:

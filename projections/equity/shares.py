@@ -8,11 +8,11 @@ from attrs import evolve
 from indexledger.domain.arrays import Floats, Ints
 from indexledger.domain.equity.market import Market
 from indexledger.domain.equity.securities import NAMING, Securities, Tenure
-from indexledger.domain.events import SeriesDescribed
 from indexledger.domain.ids import field_id
-from indexledger.domain.indices.actions import SPLIT_ADJUSTED, CorporateAction
+from indexledger.domain.indices.actions import CorporateAction
 from indexledger.domain.indices.calendars import FIRST_DAY, Calendar
 from indexledger.domain.indices.instruments import Attribute, Instruments
+from indexledger.projections.equity import traded
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.panel import Matrix
 
@@ -34,7 +34,7 @@ def related(inputs: Inputs, instruments: Iterable[str]) -> tuple[list[str], list
         linked = {action.other for action in linking if action.action in ("rename", "spin-off")}
         linked.update(action.instrument for action in linking if action.action == "rename")
         new = linked - names
-    return sorted(names), actions
+    return sorted(names), traded.actions(inputs, actions)
 
 
 def latest(inputs: Inputs, series: Sequence[str], day: int) -> tuple[Floats, Ints]:
@@ -122,34 +122,17 @@ def market_of(
     is_price_weighted: bool = False,
 ) -> Market:
     """A close dated on none of `days` is not used."""
+    matrix = traded.closes(inputs, matrix)
     if np.array_equal(days, matrix.periods):
         stated = matrix.values.copy(order="F")
     else:
         stated = np.full((len(days), len(ids)), np.nan, order="F")
         is_used = np.isin(matrix.periods, days)
         stated[np.searchsorted(days, matrix.periods[is_used])] = matrix.values[is_used]
-    applied = _without_splits_in_the_closes(inputs, [action for action, _ in actions])
-    securities = Securities(ids, [action for action, _ in actions], matrix.periods, matrix.values)
+    applied = [action for action, _ in actions]
+    securities = Securities(ids, applied, matrix.periods, matrix.values)
     return Market(days, securities, stated, applied, is_price_weighted=is_price_weighted)
 
 
 def days_covering(calendar: Calendar, matrix: Matrix, first: int, last: int) -> Ints:
     return calendar.between(max(int(matrix.periods.min(initial=first)), FIRST_DAY), last)
-
-
-def _without_splits_in_the_closes(
-    inputs: Inputs, actions: Sequence[CorporateAction]
-) -> Sequence[CorporateAction]:
-    """A vendor's split-adjusted closes hold their splits already."""
-    splits = [action for action in actions if action.action in ("split", "stock-dividend")]
-    described = inputs.records(SeriesDescribed, {field_id(split.instrument, "close") for split in splits})
-    adjusted = {record.series for record, _ in described if record.attribute == SPLIT_ADJUSTED}
-    applied = set()
-    for split in splits:
-        if (series := field_id(split.instrument, "close")) in adjusted:
-            before = inputs.standing([series], (1, split.ex_date - 1)).facts
-            after = inputs.standing([series], (split.ex_date, split.ex_date + _LOOK_BACK_DAYS)).facts
-            flags = [rows.flags[rows.flag[at]] for rows, at in ((before, -1), (after, 0)) if len(rows)]
-            if flags == [SPLIT_ADJUSTED] * 2:
-                applied.add(split.action_id)
-    return [action for action in actions if action.action_id not in applied] if applied else actions

@@ -15,7 +15,9 @@ from indexledger.domain.arrays import position_in
 from indexledger.domain.decimals import plain
 from indexledger.domain.definitions import Definition
 from indexledger.domain.entries import Entry
-from indexledger.domain.events import ImportVoided, RecordsStated
+from indexledger.domain.events import ImportVoided, RecordsStated, SeriesDescribed
+from indexledger.domain.ids import field_id
+from indexledger.domain.indices.actions import CorporateAction
 from indexledger.domain.indices.calendars import CalendarDay
 from indexledger.domain.indices.rebalances import Membership, Rebalance
 from indexledger.domain.observations import Observations
@@ -27,6 +29,7 @@ from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.overlays import Overlaid, Value
 from indexledger.projections.pending import with_pending
+from indexledger.projections.prefix import Prefix
 from indexledger.projections.publication.sources import Sources, value_entries
 
 EARLIEST_DAY, LATEST_DAY = date(FIRST_YEAR, 1, 1).toordinal(), date(LAST_YEAR, 12, 31).toordinal()
@@ -71,8 +74,12 @@ def reverted(knowledge: Knowledge, changes: Iterable[Changed]) -> Knowledge:
     return Overlaid.over(knowledge, [(knowledge.prefix.head, values)], pinned)
 
 
-def first_day_of(versions: Iterable[Record]) -> int:
+def first_day_of(versions: Sequence[Record], prefix: Prefix) -> int:
     """From all versions of one record, since an amendment may move it. A holiday moves days before it."""
+    splits = [each for each in versions if isinstance(each, CorporateAction) and each.share_factor != 1]
+    # So does a split, where earlier closes are adjusted for it. Such closes are described as adjusted.
+    if splits and prefix.select(SeriesDescribed, {field_id(each.instrument, "close") for each in splits}):
+        return EARLIEST_DAY
     days = [each.own_day for each in versions if not isinstance(each, CalendarDay)]
     return min((day.toordinal() for day in days if day), default=EARLIEST_DAY)
 
@@ -190,7 +197,7 @@ def _changed_records(
             told = was or (_version_before(now[0], after) if now else None)
             statements = statements_of(told[0] if told else None, now[0] if now else None)
             cause = Cause(_kind_of(versions[0]), key[0], " ".join(key[1:]), *statements, *origin)
-            yield Changed(cause, first_day_of(versions), (kind.topic, key, was))
+            yield Changed(cause, first_day_of(versions, new.prefix), (kind.topic, key, was))
 
 
 def _origins(

@@ -124,7 +124,7 @@ class Timeline:
             stated.append((entry, [each for each in event.records if self.sources.has(kind.topic, each)]))
             for record in stated[-1][1]:
                 versions[record.key].append(record)
-        first_days = {key: first_day_of(records) for key, records in versions.items()}
+        first_days = {key: first_day_of(records, self._prefix) for key, records in versions.items()}
         for entry, records in stated:
             if records:
                 known_at = np.array([record.known_at for record in records])

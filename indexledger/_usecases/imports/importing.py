@@ -13,6 +13,7 @@ from indexledger._results import Receipt
 from indexledger._usecases.committing import Decision, Session, Write, now_after
 from indexledger._usecases.imports.admitting_records import RecordAdmission
 from indexledger._usecases.imports.admitting_values import ValueAdmission, in_events
+from indexledger._usecases.imports.cancelling import with_cancellations
 from indexledger._usecases.imports.dating import Present, as_stated, first_known
 from indexledger._usecases.imports.impact import impact_notes
 from indexledger._usecases.imports.importing_bases import rebasings_brought
@@ -75,18 +76,19 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
         write.require_reason("--replace")
     notes: list[str] = []
     kept: list[tuple[Source, bytes]] = []
-    sources, readings = zip(*_read(session, request, notes, kept), strict=True)
+    sources, as_read = zip(*_read(session, request, notes, kept), strict=True)
 
     def decide(prefix: Prefix, now: int) -> Decision:
         session.progress("Checking", 0, 1)
         present = Present(now, prefix.zone)
-        earlier = imports_of(prefix, sources, readings)
+        earlier = imports_of(prefix, sources, as_read)
+        readings = with_cancellations(prefix, present, as_read, earlier, request.known_at)
         values = ValueAdmission(readings, prefix, present, replace=request.replace)
         records = RecordAdmission(readings, prefix, present, replace=request.replace)
         has_news = values.has_news() | records.has_news()
         reread = []
         for at in [] if request.replace else np.flatnonzero(has_news).tolist():
-            if entry := recorded_by_another_version(prefix, present, earlier[at], readings[at]):
+            if entry := recorded_by_another_version(prefix, present, earlier[at], as_read[at]):
                 has_news[at] = False
                 reread.append(reread_note(sources[at], entry))
         rows, replaces_values, value_counts = values.admit(has_news)
