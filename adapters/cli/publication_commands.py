@@ -11,6 +11,7 @@ from indexledger.adapters.cli import options
 from indexledger.adapters.cli.app import app, command
 from indexledger.adapters.cli.options import text
 from indexledger.adapters.cli.output import emit, say
+from indexledger.adapters.database_files import refuse_as_output
 
 review = typer.Typer(
     no_args_is_help=True,
@@ -99,6 +100,7 @@ def notice(
     if output is None:
         emit(written)
     else:
+        refuse_as_output(output)
         output.write_text(written, "utf-8")
         say(f"wrote {output}")
     say(f"at seq {view.seq}")

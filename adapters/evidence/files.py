@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
+from indexledger.adapters.database_files import is_open_database, refuse_as_input, refuse_as_output
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, StorageError
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -33,6 +34,7 @@ def read(file: File, what: str, limit: int = LARGEST_TEXT) -> tuple[str, bytes]:
 def _read_path(path: Path, what: str, limit: int) -> tuple[str, bytes | None]:
     if "PRIVATE+KEY+" in str(path):
         raise InvalidInputError(f"give the path of the {what}, and never a private key's own text")
+    refuse_as_input(path)
     try:
         with path.open("rb") as opened:
             if path.stat().st_size > limit:
@@ -57,15 +59,16 @@ def refuse_overwriting(path: Path, what: str, may_replace: Callable[[Path], bool
     """A slip of the hand must not put a document where a key or a ledger was."""
     if not path.absolute().parent.is_dir():
         raise NotFoundError(f"there is no folder {path.parent}. Make it first")
-    if os.path.lexists(path) and not (path.is_file() and (not path.stat().st_size or may_replace(path))):
+    if os.path.lexists(path) and (
+        is_open_database(path) or not (path.is_file() and (not path.stat().st_size or may_replace(path)))
+    ):
         raise ConflictError(f"{path} already exists, and is not {what}. Choose another path")
 
 
 def start_of(path: Path) -> bytes:
     """Its first bytes, or none if it is not a file that can be read."""
     try:
-        # Opening and closing a ledger that is in use would drop this process's SQLite locks on it.
-        if path.is_file() and not Path(f"{path}-wal").exists():
+        if path.is_file() and not is_open_database(path):
             with path.open("rb") as file:
                 return as_written(file.read(256))
     except OSError:
@@ -75,6 +78,8 @@ def start_of(path: Path) -> bytes:
 
 def create(path: Path, data: bytes, mode: int) -> None:
     """Never over an existing file, and with its permissions from the first moment."""
+    if not os.path.lexists(path):
+        refuse_as_output(path)
     try:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
         try:

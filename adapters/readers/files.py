@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from indexledger.adapters.database_files import refuse_as_input
 from indexledger.adapters.readers import attribute_xml, delimited, limits, replies, typed_tables, workbooks
 from indexledger.adapters.readers.archives import ZIP, bounded
 from indexledger.adapters.readers.grid import Grid
@@ -13,6 +14,7 @@ _JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
 
 
 def read_bytes(path: Path) -> bytes:
+    refuse_as_input(path)
     try:
         with path.open("rb") as file:
             if path.stat().st_size > limits.LARGEST_FILE:

@@ -1,16 +1,18 @@
 """The log in a SQLite file, through eventsourcing's recorder."""
 
+import errno
 import os
 import sqlite3
-import sys
-import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self, TypeVar
 
-from indexledger.adapters.storage.sqlite_connections import Readers
+from indexledger.adapters.database_files import SIDE_FILES, refuse_as_output
+from indexledger.adapters.storage import sqlite_locks
+from indexledger.adapters.storage.sqlite_file import SQLiteFile
 from indexledger.adapters.storage.store import (
     DISK_FULL,
     LOCK_HELD,
@@ -18,15 +20,14 @@ from indexledger.adapters.storage.store import (
     STREAM,
     TABLE,
     Row,
-    wait_for_turn,
 )
 from indexledger.domain.errors import ConflictError, NotFoundError, StorageError
 
-if TYPE_CHECKING:
-    from indexledger.adapters.storage.sqlite_recorder import Recorder
+T = TypeVar("T")
 
 _LARGE_BYTES = 2**15
-_UNCHANGING = "immutable=1"
+# A writer waits for the reads under way, so a long one is made in parts.
+_BYTES_A_READ = 2**20
 _REFUSE = "BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END"
 _GUARDS = {
     "refuse_update": f"BEFORE UPDATE ON {TABLE} {_REFUSE}",
@@ -44,41 +45,33 @@ _CAUSES = {
     "SQLITE_FULL": DISK_FULL,
     "SQLITE_BUSY": LOCK_HELD,
     "SQLITE_READONLY": "it is read-only for this user",
+    "SQLITE_READONLY_ROLLBACK": (
+        "a writer stopped in the middle of a commit, and this user has no right to undo it. Any command, "
+        "such as `head`, undoes it when run by a user who may write the file and its folder. Don't delete "
+        "the -journal file"
+    ),
     "SQLITE_IOERR": "the disk refused a read or write, and may be full",
     "SQLITE_CORRUPT": "the file is damaged. Restore it from a backup",
     "SQLITE_NOTADB": "it is not a ledger, nor any SQLite database",
     "SQLITE_CANTOPEN": "it can't be opened. Check its permissions, and its folder's",
 }
+_AS_SQLITE_SAYS = {errno.EACCES: "SQLITE_CANTOPEN", errno.ENOSPC: "SQLITE_FULL"}
 
 
 class SQLiteStore:
-    def __init__(self, path: Path, name: str, mode: str) -> None:
+    def __init__(self, path: Path, name: str) -> None:
         self.name = name
         self.path = path.resolve()
         self.location = str(self.path)
-        self._opening = threading.Lock()
-        self._connect(mode)
-
-    def _connect(self, mode: str) -> None:
-        self._mode, self._found = mode, _status(self.path)
-        self._address = f"{self.path.as_uri()}?{mode}"
-        self._readers = Readers(self._address)
-        self._recorder: Recorder | None = None
-
-    def _writer(self) -> "Recorder":
-        from indexledger.adapters.storage.sqlite_recorder import Recorder
-
-        with self._opening:
-            self._recorder = self._recorder or Recorder(self._address)
-            return self._recorder
+        with _translated(name):
+            self._found, self._file = self.path.stat(), SQLiteFile(self.path)
 
     @classmethod
     def open(cls, path: Path) -> Self:
         if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
             raise NotFoundError(f"there is no ledger at {path}. Check the path, or make one with `init`")
-        store = cls(path, str(path), _mode_for(path))
+        store = cls(path, str(path))
         try:
-            # Reading the file's first bytes ourselves would drop this process's SQLite locks on it.
             if not path.is_file() or not store._select("SELECT 1 FROM sqlite_master WHERE name = ?", TABLE):
                 raise StorageError(
                     f"{path} is not a ledger. Check the path, or make one elsewhere with `init`"
@@ -92,27 +85,28 @@ class SQLiteStore:
     @contextmanager
     def creating(cls, path: Path) -> Iterator[Self]:
         """An empty store to fill. It appears at the path only once it is whole."""
+        from indexledger.adapters.storage import sqlite_recorder
+
         cls.refuse_existing(path)
         draft = path.with_name(f".{os.urandom(8).hex()}.draft")
-        store = cls(draft, str(path), "mode=rwc")
-        try:
-            with store._translated():
-                store._writer().create(_GUARDS)
-                yield store
-                store._select("PRAGMA journal_mode = WAL")
-                store.close()
+        with _translated(str(path)):
+            draft.touch(0o644, exist_ok=False)
+            try:
+                with closing(cls(draft, str(path))) as store:
+                    store._file.write(partial(sqlite_recorder.create, triggers=_GUARDS))
+                    yield store
                 _place(draft, path)
-        finally:
-            store.close()
-            for suffix in ("", "-journal", "-wal", "-shm"):
-                Path(f"{draft}{suffix}").unlink(missing_ok=True)
+            finally:
+                for suffix in ("", *SIDE_FILES):
+                    Path(f"{draft}{suffix}").unlink(missing_ok=True)
 
     @staticmethod
     def refuse_existing(path: Path) -> None:
-        # SQLite would replay a write-ahead log left by an earlier file into the new one.
-        for taken in (path, Path(f"{path}-wal")):
+        # SQLite would play a journal left by an earlier file into the new one.
+        for taken in (path, Path(f"{path}-journal"), Path(f"{path}-wal")):
             if os.path.lexists(taken):
                 raise ConflictError(f"{taken} already exists, and is never overwritten. Choose another path")
+        refuse_as_output(path)
         if not path.absolute().parent.is_dir():
             raise NotFoundError(f"there is no folder {path.parent}. Make it first")
 
@@ -141,24 +135,18 @@ class SQLiteStore:
         ]
 
     def _start_of(self, rowid: int, size: int) -> bytes:
-        with (
-            self._translated(),
-            self._readers.borrowed() as connection,
-            connection.blobopen(TABLE, "state", rowid, readonly=True) as state,
-        ):
-            return state.read(size)
+        def start(connection: sqlite3.Connection) -> bytes:
+            with connection.blobopen(TABLE, "state", rowid, readonly=True) as state:
+                return state.read(size)
+
+        return self._read(start)
 
     def whole_rows(self) -> Generator[Row, None, None]:
         self._check_file()
-        with self._translated(), self._readers.borrowed() as connection, closing(connection.cursor()) as rows:
-            rows.execute(
-                f"""SELECT originator_version, CAST(topic AS BLOB),
-                    CASE typeof(state) WHEN 'blob' THEN state END FROM {TABLE}
-                WHERE originator_id = '{STREAM}' AND originator_version > 0 ORDER BY originator_version"""
-            )
-            for seq, topic, stored in rows:
-                state = stored or b""
-                yield Row(seq, (topic or b"").decode(errors="replace"), state, len(state))
+        after, through = 0, self._select(_HIGHEST)[0][0]
+        while rows := self._read(partial(_some_whole_rows, after=after, through=through)):
+            after = rows[-1].seq
+            yield from rows
 
     def state(self, seq: int) -> bytes:
         found = self._select(
@@ -167,20 +155,15 @@ class SQLiteStore:
         return found[0][0] if found and isinstance(found[0][0], bytes) else b""
 
     def append(self, rows: Sequence[Row]) -> None:
-        self._check_file()
-        with self._translated():
-            self._writer().append(rows)
+        from indexledger.adapters.storage import sqlite_recorder
 
-    @contextmanager
-    def turn(self) -> Iterator[None]:
-        # SQLite never locks the write-ahead log, so it is the one file that we may open and close beside it.
-        log = Path(f"{self.path}-wal")
-        if sys.platform == "win32" or not os.access(log, os.R_OK):
-            yield
-            return
-        with log.open("rb") as opened:
-            wait_for_turn(lambda: _try_lock(opened.fileno()))
-            yield
+        self._check_file()
+        with _translated(self.name):
+            self._file.write(partial(sqlite_recorder.append, rows=rows))
+
+    def turn(self) -> AbstractContextManager[None]:
+        with _translated(self.name):
+            return sqlite_locks.turn(self._file.database)
 
     @contextmanager
     def watching(self) -> Iterator[Callable[[], None]]:
@@ -199,44 +182,55 @@ class SQLiteStore:
         return [name for name in _GUARDS if "RAISE(ABORT" not in present.get(name, "")]
 
     def close(self) -> None:
-        self._readers.close()
-        if self._recorder:
-            self._recorder.close()
+        self._file.close()
 
     def _check_file(self) -> None:
-        """SQLite would go on with a file that has been deleted, or that it was told can't change."""
-        if self._found is None:
-            return
+        """SQLite would go on with a file that has been deleted."""
         now = _status(self.path)
         if now is None or not os.path.samestat(now, self._found):
             raise StorageError(
                 f"the file {self.name} was removed or replaced while it was open. Open it again"
             )
-        if self._mode == _UNCHANGING:
-            mode = _mode_for(self.path)
-            if mode != _UNCHANGING or (now.st_mtime_ns, now.st_size) != (
-                self._found.st_mtime_ns,
-                self._found.st_size,
-            ):
-                self._connect(mode)
 
     def _select(self, statement: str, *parameters: object) -> list[Any]:
         # One statement is a transaction of its own.
-        with self._translated(), self._readers.borrowed() as connection:
-            return connection.execute(statement, parameters).fetchall()
+        return self._read(lambda connection: connection.execute(statement, parameters).fetchall())
 
-    @contextmanager
-    def _translated(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.Error, OSError) as error:
-            cause = known_cause(error) or getattr(error, "strerror", None) or error
-            raise StorageError(f"can't use the ledger {self.name}: {cause}") from error
+    def _read(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        with _translated(self.name):
+            return self._file.read(query)
+
+
+def _some_whole_rows(connection: sqlite3.Connection, after: int, through: int) -> list[Row]:
+    rows, size = [], 0
+    with closing(connection.cursor()) as found:
+        found.execute(
+            f"""SELECT originator_version, CAST(topic AS BLOB),
+                CASE typeof(state) WHEN 'blob' THEN state END FROM {TABLE}
+            WHERE originator_id = ? AND originator_version > ? AND originator_version <= ?
+            ORDER BY originator_version""",
+            (STREAM, after, through),
+        )
+        for seq, topic, stored in found:
+            state = stored or b""
+            rows.append(Row(seq, (topic or b"").decode(errors="replace"), state, len(state)))
+            if (size := size + len(state)) >= _BYTES_A_READ:
+                break
+    return rows
+
+
+@contextmanager
+def _translated(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        cause = known_cause(error) or getattr(error, "strerror", None) or error
+        raise StorageError(f"can't use the ledger {name}: {cause}") from error
 
 
 def known_cause(error: BaseException) -> str | None:
-    code = getattr(error.__cause__ or error, "sqlite_errorname", "")
-    return _CAUSES.get("_".join(code.split("_")[:2]))
+    code = getattr(error, "sqlite_errorname", "") or _AS_SQLITE_SAYS.get(getattr(error, "errno", 0), "")
+    return _CAUSES.get(code) or _CAUSES.get("_".join(code.split("_")[:2]))
 
 
 def _status(path: Path) -> os.stat_result | None:
@@ -244,27 +238,6 @@ def _status(path: Path) -> os.stat_result | None:
         return path.stat()
     except OSError:
         return None
-
-
-def _try_lock(descriptor: int) -> bool:
-    import fcntl
-
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        # Where the file system has no such locks, writers just race.
-        return not isinstance(error, BlockingIOError)
-    return True
-
-
-def _mode_for(path: Path) -> str:
-    real = path.resolve()
-    if os.access(real, os.W_OK) and os.access(real.parent, os.W_OK):
-        return "mode=rw"
-    # A WAL file can't be read without its side files. Where there are none and none can be made,
-    # no writer has it open and everything is in the main file.
-    can_share = os.access(real.parent, os.W_OK) or Path(f"{real}-wal").exists()
-    return "mode=ro" if can_share else _UNCHANGING
 
 
 def _place(draft: Path, path: Path) -> None:

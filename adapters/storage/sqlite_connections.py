@@ -4,16 +4,21 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from indexledger.adapters.storage import sqlite_locks
 from indexledger.adapters.storage.store import LOCK_TIMEOUT_SECONDS
 
 
-def connect(address: str) -> sqlite3.Connection:
-    """SQLite leaves `synchronous` to the build."""
-    connection = sqlite3.connect(
-        address, LOCK_TIMEOUT_SECONDS, isolation_level=None, check_same_thread=False, uri=True
-    )
+def connect(address: str, timeout: float | None = None) -> sqlite3.Connection:
+    if timeout is None:
+        # With our own locks, a commit has been waited for already.
+        timeout = LOCK_TIMEOUT_SECONDS if sqlite_locks.HAS_OWN_LOCKS else sqlite_locks.LONGEST_COMMIT_SECONDS
+    connection = sqlite3.connect(address, timeout, isolation_level=None, check_same_thread=False, uri=True)
     try:
-        connection.execute("PRAGMA synchronous = FULL")
+        if "vfs=unix-none" in address:
+            # SQLite then indexes a write-ahead log in memory, and needs no -shm file.
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        # Deleting the journal is what commits, and only EXTRA syncs the folder after that.
+        connection.execute("PRAGMA synchronous = EXTRA")
         connection.execute("PRAGMA fullfsync = ON")
     except sqlite3.Error:
         connection.close()
@@ -31,8 +36,6 @@ class Readers:
 
     @contextmanager
     def borrowed(self) -> Iterator[sqlite3.Connection]:
-        if self._is_closed:
-            raise sqlite3.ProgrammingError("it is closed")
         try:
             connection = self._idle.pop()
         except IndexError:

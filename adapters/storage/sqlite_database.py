@@ -8,6 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from indexledger.adapters.database_files import OpenDatabase, is_side_file, open_database
 from indexledger.adapters.storage.databases import Database, Transaction, create_positions
 from indexledger.adapters.storage.sqlite import known_cause
 from indexledger.adapters.storage.store import LOCK_TIMEOUT_SECONDS, TABLE
@@ -21,6 +22,7 @@ class SQLiteDatabase(Database):
     def __init__(self, path: Path) -> None:
         self.name, self._path = str(path), path.absolute()
         self._connection: sqlite3.Connection | None = None
+        self._in_use: OpenDatabase | None = None
 
     @contextmanager
     def reading(self) -> Iterator[Transaction | None]:
@@ -39,7 +41,7 @@ class SQLiteDatabase(Database):
     def close(self) -> None:
         if self._connection:
             self._connection.close()
-        self._connection = None
+        self._connection = self._in_use = None
 
     @contextmanager
     def _transaction(self, begin: str, end: str) -> Iterator[Transaction]:
@@ -60,6 +62,8 @@ class SQLiteDatabase(Database):
     def _connect(self) -> sqlite3.Connection:
         if not self._path.parent.is_dir():
             raise NotFoundError(f"there is no folder {self._path.parent}. Make it first")
+        if is_side_file(self._path):
+            raise ConflictError(f"{self.name} is the name of another database's journal. Choose another path")
         connection = sqlite3.connect(
             self._path, LOCK_TIMEOUT_SECONDS, isolation_level=None, check_same_thread=False
         )
@@ -73,7 +77,7 @@ class SQLiteDatabase(Database):
         except BaseException:
             connection.close()
             raise
-        self._connection = connection
+        self._connection, self._in_use = connection, open_database(self._path)
         return connection
 
 

@@ -2,58 +2,36 @@
 
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
-from eventsourcing.persistence import IntegrityError, PersistenceError, StoredEvent
-from eventsourcing.sqlite import (
-    SQLiteApplicationRecorder,
-    SQLiteConnection,
-    SQLiteConnectionPool,
-    SQLiteDatastore,
-)
+from eventsourcing.persistence import StoredEvent
+from eventsourcing.sqlite import SQLiteApplicationRecorder, SQLiteCursor, SQLiteDatastore
 
-from indexledger.adapters.storage.sqlite_connections import connect
-from indexledger.adapters.storage.store import LOCK_TIMEOUT_SECONDS, STREAM, TABLE, LostRaceError, Row
+from indexledger.adapters.storage.store import STREAM, TABLE, LostRaceError, Row
 
 
-class _Pool(SQLiteConnectionPool):
-    """The library's own pool switches any file it opens to WAL."""
+class _InTransaction(SQLiteDatastore):
+    """Works in the caller's transaction. The library's own connections switch any file to WAL mode."""
 
-    def _create_connection(self) -> SQLiteConnection:
-        connection = connect(self.db_name)
-        connection.row_factory = sqlite3.Row
-        return SQLiteConnection(sqlite_conn=connection, max_age=None)
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        super().__init__("unused", originator_id_type="text")
+        self._connection = connection
 
-
-class Recorder:
-    """Its failures are `sqlite3.Error`s."""
-
-    def __init__(self, address: str) -> None:
-        self._datastore = SQLiteDatastore(address, originator_id_type="text")
-        self._datastore.pool = _Pool(db_name=address, pool_timeout=LOCK_TIMEOUT_SECONDS)
-        self._recorder = SQLiteApplicationRecorder(self._datastore, TABLE)
-
-    def create(self, triggers: Mapping[str, str]) -> None:
-        with _unwrapped():
-            self._recorder.create_table()
-            with self._datastore.transaction(commit=True) as cursor:
-                for name, trigger in triggers.items():
-                    cursor.execute(f"CREATE TRIGGER {name} {trigger}")
-
-    def append(self, rows: Sequence[Row]) -> None:
-        with _unwrapped():
-            try:
-                self._recorder.insert_events([StoredEvent(STREAM, r.seq, r.topic, r.state) for r in rows])
-            except IntegrityError:
-                raise LostRaceError from None
-
-    def close(self) -> None:
-        self._datastore.close()
+    @contextmanager
+    def transaction(self, *, commit: bool) -> Iterator[SQLiteCursor]:
+        with closing(self._connection.cursor()) as cursor:
+            yield SQLiteCursor(cursor)
 
 
-@contextmanager
-def _unwrapped() -> Iterator[None]:
+def create(connection: sqlite3.Connection, triggers: Mapping[str, str]) -> None:
+    SQLiteApplicationRecorder(_InTransaction(connection), TABLE).create_table()
+    for name, trigger in triggers.items():
+        connection.execute(f"CREATE TRIGGER {name} {trigger}")
+
+
+def append(connection: sqlite3.Connection, rows: Sequence[Row]) -> None:
+    events = [StoredEvent(STREAM, row.seq, row.topic, row.state) for row in rows]
     try:
-        yield
-    except PersistenceError as error:
-        raise sqlite3.Error(error) from error.__cause__
+        SQLiteApplicationRecorder(_InTransaction(connection), TABLE).insert_events(events)
+    except sqlite3.IntegrityError:
+        raise LostRaceError from None

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 
+from indexledger.adapters.database_files import refuse_as_output
 from indexledger.adapters.writers import frames, text
 from indexledger.adapters.writers.cells import as_text
 from indexledger.domain.errors import InvalidInputError, StorageError
@@ -34,6 +35,7 @@ def write_result(path: Path, columns: Sequence[str], rows: text.Rows, about: Map
 
 
 def write_whole(path: Path, data: bytes) -> None:
+    refuse_as_output(path)
     draft = path.with_name(f".{os.urandom(8).hex()}.draft")
     try:
         try:

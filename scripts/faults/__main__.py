@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
-from faults import disk
+from faults import disk, one_file
 from faults.proxy import Proxy
 from faults.rounds import Round, Site
 from local_postgres import LocalPostgres
@@ -29,6 +29,11 @@ def run(store: str, kills: int, seed: int, can_fill: bool) -> Counter[str]:
             folder.chmod(0o711)
             server = stack.enter_context(LocalPostgres(inside=folder))
             proxies = [stack.enter_context(Proxy(server.port)) for _ in range(2)]
+        else:
+            for name, situation in one_file.SITUATIONS.items():
+                with tempfile.TemporaryDirectory() as own:
+                    situation(Path(own))
+                counts[name] += 1
         for done in range(0, kills, _KILLS_A_ROUND):
             print(f"{store}: {done} of {kills} kills", file=sys.stderr, flush=True)
             site = Site(folder, scratch, can_fill, server, proxies)
@@ -45,6 +50,8 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not (can_fill := disk.enter_namespace()):
         print("No disk is filled: that needs `unshare --mount`, which fails here.", file=sys.stderr)
+    if not one_file.CAN_CHANGE_USER:
+        print("No second user reads: that needs root.", file=sys.stderr)
     results = [run(store, arguments.kills // 2, arguments.seed, can_fill) for store in _STORES]
     print(f"| | {' | '.join(_STORES)} |\n| --- | --- | --- |")
     for name in sorted({name for counts in results for name in counts}):

@@ -9,6 +9,7 @@ from typing import Any
 
 import psycopg
 
+from faults.one_file import require
 from faults.workers import Release, release_of
 from indexledger import Ledger
 
@@ -37,14 +38,14 @@ class Checker:
         # The tables are read first, so that the log is known at least as far.
         tables = {name: self._table(name, reading) for name, reading in _READINGS.items()}
         with Ledger.open(self._ledger) as ledger:
-            _require(ledger.verify()["result"] == "intact", "verify failed")
+            require(ledger.verify()["result"] == "intact", "verify failed")
             self._read_on(ledger)
         lost = {label: seq for label, seq in acknowledged.items() if self.seqs.get(label) != seq}
-        _require(not lost, f"acknowledged, and not in the log there: {lost}")
-        _require(not refused & self.seqs.keys(), f"refused, and in the log: {refused & self.seqs.keys()}")
+        require(not lost, f"acknowledged, and not in the log there: {lost}")
+        require(not refused & self.seqs.keys(), f"refused, and in the log: {refused & self.seqs.keys()}")
         for name, (seq, rows) in tables.items():
             expected = self._replay(name, seq)
-            _require(
+            require(
                 rows == expected, f"{name} at seq {seq} lacks {expected - rows} and has {rows - expected}"
             )
         return all(seq == self.head for seq, _ in tables.values())
@@ -53,8 +54,8 @@ class Checker:
         for commit in ledger.events(self.head, hash=self._hashes[-1] if self._hashes else None):
             events = list(commit.events())
             label = events[0].reason
-            _require(label not in self.seqs, f"{label} is in the log twice")
-            _require(events[0].seq == self.head + 1, f"the feed has a gap before seq {events[0].seq}")
+            require(label not in self.seqs, f"{label} is in the log twice")
+            require(events[0].seq == self.head + 1, f"the feed has a gap before seq {events[0].seq}")
             self.seqs[label] = commit.seq
             self._hashes += [event.hash for event in events]
             if events[0].type == "import-voided.v1":
@@ -62,7 +63,7 @@ class Checker:
             elif commit.seq > 1:
                 rows = [row for event in events for row in event.data["observations"]]
                 stated = {(row["id"], row["period"], row["known_at"]): row["value"] for row in rows}
-                _require(stated == release_of(label) and len(events) > 1, f"{label} is in the log in part")
+                require(stated == release_of(label) and len(events) > 1, f"{label} is in the log in part")
                 self._releases[commit.seq] = release_of(label)
 
     def _replay(self, name: str, seq: int) -> Counter[tuple[Any, ...]]:
@@ -107,8 +108,3 @@ class Checker:
 
 def _instant(stored: str | datetime | None) -> datetime | None:
     return datetime.fromisoformat(stored) if isinstance(stored, str) else stored
-
-
-def _require(holds: bool, fault: str) -> None:
-    if not holds:
-        raise AssertionError(fault)

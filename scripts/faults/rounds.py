@@ -3,6 +3,7 @@
 import multiprocessing
 import random
 import signal
+import subprocess
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import NamedTuple
 
-from faults import disk, workers
+from faults import disk, one_file, workers
 from faults.checks import Checker
 from faults.proxy import MOMENTS, Proxy
 from indexledger import Ledger
@@ -57,6 +58,9 @@ class Round:
             for consumer in (workers.Tally, workers.Totals):
                 consumer(ledger, places[1]).run()
         self._checker = Checker(*places)
+        self._wal_holder: subprocess.Popen[bytes] | None = None
+        if not site.server and self._random.random() < 0.5:
+            self._wal_holder = one_file.hold_in_wal_mode(Path(places[0]))
         self._received, self._reports = _PROCESSES.Pipe(duplex=False)
         self._acknowledged: dict[str, int] = {}
         self._refused: dict[str, str] = {}
@@ -68,6 +72,8 @@ class Round:
         faults = [self._kill] * kills + [self._fill_the_disk] * self._site.can_fill
         if self._site.server:
             faults += [self._restart_the_server] * 2 + [self._cut_a_commit] * max(4, kills // 5)
+        if self._wal_holder:
+            faults.append(self._leave_wal_mode)
         self._random.shuffle(faults)
         try:
             for role in (*WRITERS, *CONSUMERS):
@@ -104,6 +110,15 @@ class Round:
         self._start(role)
         self._counts[f"kills of a {'writer' if role in WRITERS else 'consumer'}"] += 1
         self._counts["of the kills, aimed at a commit"] += is_aimed
+
+    def _leave_wal_mode(self) -> None:
+        assert self._wal_holder
+        self._wal_holder.communicate()
+        self._wait_for_commits(len(WRITERS))
+        one_file.require(
+            not one_file.is_in_wal_mode(Path(self._places[0])), "the ledger is still in WAL mode"
+        )
+        self._counts["conversions from WAL mode"] += 1
 
     def _restart_the_server(self) -> None:
         server = self._site.server
@@ -161,6 +176,9 @@ class Round:
             if outcome == "acknowledged":
                 self._acknowledged[label] = detail
             elif outcome == "refused":
+                one_file.require(
+                    "lock" not in detail or bool(self._site.server), f"{label} starved: {detail}"
+                )
                 self._refused[label] = detail
 
     def _wait_for_commits(self, count: int) -> None:

@@ -15,8 +15,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
+from faults.one_file import keep_dropping_locks
 from indexledger import Ledger, StorageError
 from indexledger._usecases.imports import admitting_values
+from indexledger.adapters.storage import sqlite_locks
 from indexledger.feed import Change, Consumer, Event, Transaction
 
 Release = dict[tuple[str, str, datetime], Decimal | None]
@@ -56,6 +58,8 @@ def write(orders: Orders) -> None:
             _die_soon_if_doomed(orders)
 
     ledger = _opened(lambda: Ledger.open(orders.ledger, progress=on_progress))
+    if Path(orders.ledger).is_file() and sqlite_locks.HAS_OWN_LOCKS:
+        threading.Thread(target=keep_dropping_locks, args=[orders.ledger], daemon=True).start()
     for number in count():
         while orders.allowance.value <= 0 and not orders.is_doomed.value:
             time.sleep(seeded.uniform(0, 0.1))
