@@ -19,6 +19,7 @@ from indexledger.domain.events import PricesCorrected, PricesPublished, ValuesSt
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency, frequencies_of
+from indexledger.domain.publication.levels import LevelsRebased
 from indexledger.domain.series.bases import RE_REFERENCED, Base, Bases, is_market_data
 from indexledger.domain.series.converting import marked, scaled
 from indexledger.domain.series.finding_bases import Said, find_bases, suspect_releases
@@ -83,7 +84,11 @@ class History:
     @classmethod
     def stated(cls, knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None = None) -> Self:
         """As the sources stated them, with no regard to bases."""
-        return cls.folded([(entry.seq, rows) for entry, _, rows in knowledge.statements(ids, periods)])
+        history = cls.folded([(entry.seq, rows) for entry, _, rows in knowledge.statements(ids, periods)])
+        if rescaling := [entry.seq for entry in knowledge.prefix.select(LevelsRebased, ids)]:
+            is_rescaled = np.isin(history.seq, rescaling) & (history.change == Change.REVISION.value)
+            history.change[is_rescaled] = Change.REBASING
+        return history
 
     @classmethod
     def joined(cls, parts: Sequence["History"]) -> "History":

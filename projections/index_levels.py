@@ -10,12 +10,16 @@ from indexledger.domain.indices.index import variant_id
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency, Period
 from indexledger.projections.inputs import Inputs
+from indexledger.projections.publication.rebasings import scale_of
 
 
 def calculated_levels(
     inputs: Inputs, index: str, variants: Sequence[str] | None = None, periods: tuple[int, int] | None = None
 ) -> Observations:
-    """Of these variants or all, in order of id and period. A row's flag is its marks; known_at is 0."""
+    """Of these variants or all, in order of id and period. A row's flag is its marks; known_at is 0.
+
+    Rebasings apply here and not in the calculation, so they can't move an index that is built on this one.
+    """
     calculation = inputs.calculation(index)
     span = (
         slice(*np.searchsorted(calculation.periods, [periods[0], periods[1] + 1])) if periods else slice(None)
@@ -30,6 +34,7 @@ def calculated_levels(
     levels = np.array([calculation.tracks[name].levels[span] for name in names]).reshape(
         len(names), len(codes)
     )
+    levels *= scale_of(inputs.knowledge, index)
     marks: dict[str, int] = {}
     bits = np.zeros(levels.shape, np.int64)
     for row, name in enumerate(names):

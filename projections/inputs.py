@@ -20,6 +20,7 @@ from indexledger.domain.indices.instruments import Instruments, InstrumentsDescr
 from indexledger.domain.indices.rebalances import IndexRebalanced, Membership, MembersListed, Rebalance
 from indexledger.domain.instants import END_OF_TIME, day_of
 from indexledger.domain.periods import Period
+from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
 from indexledger.domain.series.bases import is_market_data
 from indexledger.projections import chaining
 from indexledger.projections.catalogue import ids_starting
@@ -34,6 +35,7 @@ from indexledger.projections.series.series import Series
 from indexledger.projections.series.series_columns import as_levels_show
 
 DEEPEST_DEPENDENCY = 50
+_DECIDED: tuple[type[RecordsStated[Any]], ...] = (IndexRebalanced, RebalancesWithdrawn)
 
 
 @define
@@ -137,11 +139,7 @@ class Inputs:
     ) -> list[tuple[RecordT, int]]:
         """The standing records that touch these ids, each with its seq."""
         self.reads.records.append((event_type, ids))
-        found = (
-            (self._rules if event_type is IndexRebalanced else self.knowledge)
-            .records(event_type, ids)
-            .values()
-        )
+        found = (self._rules if event_type in _DECIDED else self.knowledge).records(event_type, ids).values()
         return [pair for pair in found if ids is None or not ids.isdisjoint(pair[0].ids)]
 
     def instruments(self, ids: Set[str] | None = None) -> Instruments:
@@ -182,7 +180,10 @@ class Inputs:
         return sorted(self.records(MembersListed, {index}), key=lambda pair: pair[0].effective)
 
     def rebalances(self, index: str) -> list[tuple[Rebalance, int]]:
-        return sorted(self.records(IndexRebalanced, {index}), key=lambda pair: pair[0].effective)
+        withdrawn = {each.effective: each.seq for each, _ in self.records(RebalancesWithdrawn, {index})}
+        recorded = self.records(IndexRebalanced, {index})
+        standing = [(each, seq) for each, seq in recorded if seq > withdrawn.get(each.effective, 0)]
+        return sorted(standing, key=lambda pair: pair[0].effective)
 
     def calendar(self, name: str) -> Calendar:
         recorded = [event.holidays for _, event in self.knowledge.prefix.events(CalendarRecorded, {name})]

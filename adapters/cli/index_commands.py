@@ -1,7 +1,7 @@
 """Commands that define, rebalance and explain."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -43,7 +43,12 @@ def rebalance(
         bool, typer.Option("--backtest", help="Use all that is known now, and mark the levels.")
     ] = False,
     redo: Annotated[
-        str | None, text("--redo", "DATE", "Supersede the rebalance effective that day. Needs --reason.")
+        str | None,
+        text(
+            "--redo",
+            "DATE",
+            "Supersede that day's rebalance, and later ones up to --through. Needs --reason.",
+        ),
     ] = None,
     **write: Any,
 ) -> Table:
@@ -83,6 +88,10 @@ def explain(
     against_seq: Annotated[
         int | None, text("--against-seq", "N", "Or since this seq, as after a replacement or a void.")
     ] = None,
+    which: Annotated[
+        Literal["published", "calculated"] | None,
+        typer.Option("--view", help="For an index. Default: a published level, from the inputs that it had."),
+    ] = None,
     as_of: options.AsOf = None,
     at_seq: options.AtSeq = None,
     recorded_by: options.RecordedBy = None,
@@ -90,7 +99,7 @@ def explain(
     """Show how a level came about, down to the events behind its inputs."""
     view = ledger.as_of(as_of, at_seq=at_seq, recorded_by=recorded_by)
     old = against if against_seq is None else ledger.as_of(against or as_of, at_seq=against_seq)
-    return view.explain(id, period=period, instrument=instrument, against=old)
+    return view.explain(id, period=period, instrument=instrument, against=old, view=which)
 
 
 @command("check", "read", "check --from 2024-01")

@@ -141,11 +141,14 @@ def rebasings(view: View, id: options.Id) -> Table:
 def rebase(
     ledger: Ledger,
     id: options.Id,
-    to: Annotated[str, options.text("--to", "PERIOD", "The period whose level, or average, becomes 100.")],
+    to: Annotated[
+        str, options.text("--to", "PERIOD", "The period whose level, or average, becomes --level.")
+    ],
+    level: Annotated[str, options.text("--level", "N", "The level that the period gets.")] = "100",
     **write: Any,
 ) -> Table:
-    """Re-reference a series from now on. Levels published later are converted too."""
-    return ledger.rebase(id, to=to, **write)
+    """Rebase a series or an index from now on. Its history, and later levels, are rescaled."""
+    return ledger.rebase(id, to=to, level=level, **write)
 
 
 @command("escalate", "read", "escalate office-lease --as-of 2024-06-01")

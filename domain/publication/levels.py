@@ -5,7 +5,7 @@ from typing import ClassVar
 from attrs import frozen
 
 from indexledger.domain.errors import counted
-from indexledger.domain.events import ValuesStated
+from indexledger.domain.events import Act, ValuesStated
 
 
 @frozen(eq=False)
@@ -58,3 +58,44 @@ class LevelsRestated(LevelsCalculated):
     topic: ClassVar[str] = "levels-restated.v1"
 
     review: str
+
+
+@frozen(eq=False, kw_only=True)
+class LevelsRebased(LevelsCalculated):
+    """Published levels, stated again on a new base.
+
+    `read_seq` is 0 where the inputs did not give the published level. That level itself was then scaled.
+    """
+
+    topic: ClassVar[str] = "levels-rebased.v1"
+
+    # What the levels were, and stay: `published` or `restated`.
+    status: str
+
+
+@frozen
+class IndexRebased(Act):
+    """From now on, every variant's calculated levels are multiplied by `factor`, on top of earlier ones."""
+
+    topic: ClassVar[str] = "index-rebased.v1"
+    governs: ClassVar[bool] = True
+
+    index: str
+    # The factor makes this id's level for `period` equal `level`.
+    variant: str
+    period: str
+    level: str
+    factor: str
+    periods_rescaled: int
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return (self.index,)
+
+    @property
+    def base(self) -> str:
+        return f"{self.period}={self.level}"
+
+    @property
+    def summary(self) -> str:
+        return f"rebased to {self.base}"

@@ -25,7 +25,24 @@ class SeriesRebased(Act):
 
     @property
     def summary(self) -> str:
-        return f"re-referenced to {self.period}=100"
+        return f"re-referenced to {self.period}={self.base_level}"
+
+    @property
+    def base_level(self) -> str:
+        return "100"
 
 
-EVENTS: tuple[type[Event], ...] = (SeriesRebased,)
+@frozen
+class SeriesRebasedToLevel(SeriesRebased):
+    """A rebasing that gives `period` a level other than 100."""
+
+    topic: ClassVar[str] = "series-rebased-to-level.v1"
+
+    level: str
+
+    @property
+    def base_level(self) -> str:
+        return self.level
+
+
+EVENTS: tuple[type[Event], ...] = (SeriesRebased, SeriesRebasedToLevel)

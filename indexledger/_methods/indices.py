@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 from indexledger._results import Receipt, Report, Table
 from indexledger._usecases.committing import Session, Write
+from indexledger._usecases.indices.index_levels import VIEWS
 from indexledger._usecases.questions import PeriodLike, Span, read_day, read_period
+from indexledger.domain.errors import InvalidInputError, one_of
 from indexledger.domain.instants import When
 from indexledger.projections.knowledge import Knowledge
 
@@ -51,7 +53,8 @@ class IndexWrites:
     ) -> Receipt:
         """Record each rebalance due by `through` (default: today), from what was known on its own day.
 
-        `backtest` uses all that is known now, and marks the levels. `redo` supersedes that day's rebalance.
+        `backtest` uses all that is known now, and marks the levels. `redo` supersedes that day's rebalance,
+        and with `through` the later ones too.
         """
         from indexledger._usecases.indices import rebalancing
 
@@ -100,12 +103,18 @@ class IndexReads:
         period: PeriodLike,
         instrument: str | None = None,
         against: "When | View | None" = None,
+        view: str | None = None,
     ) -> Report:
-        """How a level or a contract's adjustment came about. With `against`, why it has since changed."""
+        """How a level or a contract's adjustment came about. With `against`, why it has since changed.
+
+        A published level is explained from the inputs that it had. `view="calculated"` uses the latest.
+        """
         from indexledger._usecases.indices import explaining
 
+        if view is not None and one_of("--view", view, VIEWS) == "published" and against is not None:
+            raise InvalidInputError("--against compares calculated levels. Leave out --view")
         old = None if against is None else self._other(against)
-        return explaining.explain(self._knowledge, id, read_period(period), instrument, old)
+        return explaining.explain(self._knowledge, id, read_period(period), instrument, old, view)
 
     def check(
         self, id: str | None = None, *, start: PeriodLike | None = None, end: PeriodLike | None = None

@@ -1,6 +1,7 @@
 """Levels, their vintages and bases, and contracts."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from typing import TYPE_CHECKING, Literal
 
 from attrs import evolve
@@ -26,16 +27,18 @@ class SeriesWrites:
         id: str,
         *,
         to: PeriodLike,
+        level: Decimal | float | str = 100,
         known_at: When | None = None,
         actor: str | None = None,
         reason: str | None = None,
         dry_run: bool = False,
     ) -> Receipt:
-        """From `known_at` on, show a series with the level of the period `to`, or its average, as 100."""
+        """From `known_at` on, scale a series or index so that the period `to`, or its average, is `level`."""
         from indexledger._usecases.series import rebasing
 
         period = read_period(to.removesuffix("=100") if isinstance(to, str) else to)
-        return rebasing.rebase(self._session, id, period, known_at, Write(actor, reason, dry_run))
+        write = Write(actor, reason, dry_run)
+        return rebasing.rebase(self._session, id, period, rebasing.read_level(level), known_at, write)
 
 
 class SeriesReads:

@@ -20,7 +20,8 @@ from indexledger.projections.inputs import Earlier, Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.overlays import Value, as_observations
 from indexledger.projections.publication.changes import Changed, changes_between, reverted
-from indexledger.projections.publication.publications import calculation_versions
+from indexledger.projections.publication.publications import are_current, version_changes, worked_history
+from indexledger.projections.publication.reproduction import unreproduced
 from indexledger.projections.publication.sources import Sources, last_day_read
 from indexledger.projections.publication.timeline import Timeline
 
@@ -37,10 +38,11 @@ class _Suspect:
     levels: Ints
 
 
-def causes_of(inputs: Inputs, index: str, history: History, affected: Sequence[Difference]) -> list[Cause]:
+def causes_of(inputs: Inputs, index: str, affected: Sequence[Difference]) -> list[Cause]:
     """`affected` is in order of id and period, and `inputs` has calculated the index."""
-    knowledge, standing = inputs.unjudged, history.standing()
+    knowledge = inputs.unjudged
     wanted = as_observations([Value(each.id, each.period, None) for each in affected], 0)
+    standing = worked_history(knowledge, set(wanted.ids), wanted.period_range()).standing()
     published = standing[rows_in(standing.facts, wanted)]
     stating = set(published.seq.tolist())
     ours = {
@@ -61,10 +63,7 @@ def causes_of(inputs: Inputs, index: str, history: History, affected: Sequence[D
         moments = np.full(len(affected), knowledge.prefix.seq), np.maximum(published.facts.known_at, since)
         suspects = _suspects(inputs, index, imported, *moments, wanted.period) | suspects
     ordered = sorted(suspects.values(), key=lambda each: each.change.order)
-    recorded = {version for event in ours.values() for version in event.calculation_versions}
-    causes = _proved(inputs, index, affected, ordered) + _software(
-        recorded, calculation_versions(inputs, index)
-    )
+    causes = _proved(inputs, index, affected, ordered) + _software(knowledge, index, published, ours)
     # Some facts, such as a base's name, can't be put back. A level of ours never moves for no cause.
     return causes or [evolve(each.change.cause, is_proved=False) for each in ordered if ours]
 
@@ -177,19 +176,17 @@ def _unrounded(
     return levels
 
 
-def _software(recorded: set[str], current: Sequence[str]) -> list[Cause]:
-    versions = dict(each.rsplit(" ", 1) for each in current)
-    older = (each.rsplit(" ", 1) for each in sorted(recorded.difference(current)))
+def _software(
+    knowledge: Knowledge, index: str, published: History, events: Mapping[int, LevelsCalculated]
+) -> list[Cause]:
+    """A new calculation version is a cause only if it gives another level from the very same inputs."""
+    older = [seq for seq, event in events.items() if not are_current(event.calculation_versions)]
+    published = published[np.isin(published.seq, older)]
+    seqs = published.seq.tolist()
+    read_seqs = np.array([events[seq].read_seq for seq in seqs], np.int64)
+    rows = unreproduced(knowledge, index, published.facts, read_seqs)
+    recorded = {version for row, _ in rows for version in events[seqs[row]].calculation_versions}
     return [
-        Cause(
-            SOFTWARE,
-            method,
-            "",
-            f"calculation version {old}",
-            f"calculation version {versions[method]}",
-            0,
-            0,
-        )
-        for method, old in older
-        if method in versions
+        Cause(SOFTWARE, method, "", f"calculation version {old}", f"calculation version {new}", 0, 0)
+        for method, old, new in version_changes(recorded)
     ]

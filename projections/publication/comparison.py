@@ -1,7 +1,7 @@
 """Published levels against their recalculation, both rounded."""
 
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import Decimal, localcontext
 
 import numpy as np
 from attrs import frozen
@@ -14,6 +14,7 @@ from indexledger.projections.history import History
 from indexledger.projections.index_levels import calculated_levels, rows_in
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.publication.publications import published_history
+from indexledger.projections.publication.rebasings import scale_of
 from indexledger.projections.publication.reviews import Review, reviews
 
 
@@ -49,12 +50,36 @@ def compare(inputs: Inputs, index: str, history: History | None = None) -> Compa
                 overtaken.append(review)
             else:
                 reviewed |= figures
+                if (factor := scale_of(knowledge, index, after_seq=review.seq)) != 1:
+                    reviewed |= _same_after_rebasing(review.opened.differences(), differences, factor)
     affected = [each for each in differences if each[:4] not in reviewed]
     return Comparison(history, calculated, differences, affected, overtaken, int((~is_checked).sum()))
 
 
 def _figures(differences: Iterable[Difference]) -> set[tuple[str, int, Decimal, Decimal | None]]:
     return {each[:4] for each in differences}
+
+
+def _same_after_rebasing(
+    reviewed: Iterable[Difference], present: Iterable[Difference], factor: float
+) -> set[tuple[str, int, Decimal, Decimal | None]]:
+    """The figures of the present differences that are reviewed ones on a new base."""
+    before, scale = {each[:2]: each for each in reviewed}, Decimal(factor)
+
+    def is_rescaled(old: Decimal | None, new: Decimal | None) -> bool:
+        if old is None or new is None:
+            return old is new
+        old_unit, new_unit = (Decimal(1).scaleb(int(each.as_tuple().exponent)) for each in (old, new))
+        return abs(old * scale - new) <= (old_unit * scale + new_unit) / 2
+
+    with localcontext(ARITHMETIC):
+        return _figures(
+            new
+            for new in present
+            if (old := before.get(new[:2]))
+            and is_rescaled(old.calculated, new.calculated)
+            and is_rescaled(old.published, new.published)
+        )
 
 
 def _differences(published: Observations, calculated: Observations) -> list[Difference]:

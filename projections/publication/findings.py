@@ -13,7 +13,7 @@ from indexledger.domain.instants import day_of, end_of_day
 from indexledger.domain.periods import Frequency, Period
 from indexledger.domain.publication.levels import LevelsPublished, LevelsStated
 from indexledger.domain.publication.policies import Verdict, verdicts
-from indexledger.domain.publication.reviews import Cause, ReviewAct
+from indexledger.domain.publication.reviews import SOFTWARE, Cause, ReviewAct
 from indexledger.projections.history import History
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
@@ -59,11 +59,15 @@ def findings(knowledge: Knowledge, index: str, *, with_causes: bool = True) -> F
 
 def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
     inputs, last = Inputs(knowledge), last_publication(knowledge, index)
+    stale = list(stale_rebalances(inputs, index, last.checked if last else None))
     notes = [
         f"{index}: corrected inputs would change the rebalance of {iso(day)}: {how}. It stands, unless you "
         f"run `rebalance {index} --redo {iso(day)} --reason ...`"
-        for day, how in stale_rebalances(inputs, index, last.checked if last else None)
+        for day, how in stale
     ]
+    if len(stale) > 1:
+        days = f"--redo {iso(stale[0][0])} --through {iso(inputs.rebalances(index)[-1][0].effective)}"
+        notes.append(f"{index}: `rebalance {index} {days} --reason ...` redoes them all")
     if not knowledge.prefix.select(LevelsStated, {index}, knowledge.as_of) or _is_untouched(knowledge, last):
         return Findings(index, notes=notes)
     comparison, policy = compare(inputs, index), inputs.versions(index)[-1]
@@ -74,9 +78,14 @@ def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
 
     last_final = _last_final(comparison.history, policy.restatement.revision_window, knowledge)
     errors = [
-        (each, causes_of(inputs, index, comparison.history, each.differences) if with_causes else [])
+        (each, causes_of(inputs, index, each.differences) if with_causes else [])
         for each in verdicts(policy.restatement, comparison.affected, age_of, last_final)
     ]
+    if any(cause.kind == SOFTWARE for _, causes in errors for cause in causes):
+        notes.append(
+            f"{index}: this release calculates it differently from the one that published it, so the same "
+            "inputs give other levels. That is a software correction"
+        )
     notes += [f"{index}: {note}" for note in _notes(inputs, index, comparison)]
     return Findings(index, errors, [each.id for each in comparison.overtaken], notes, was_recalculated=True)
 

@@ -1,9 +1,10 @@
 """What an index has published, what each level was calculated from, and whether it may publish more."""
 
+from collections.abc import Iterable, Set
 from typing import NamedTuple
 
 from indexledger.domain.publication.judgements import LIFT, IndexJudged
-from indexledger.domain.publication.levels import LevelsCalculated, LevelsStated
+from indexledger.domain.publication.levels import LevelsCalculated, LevelsRebased, LevelsStated
 from indexledger.projections.history import History
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
@@ -16,7 +17,7 @@ class Origin(NamedTuple):
 
     # The event that states it.
     seq: int
-    # None for an imported level.
+    # None for a level that was imported, or that a rebasing scaled from the published figure.
     read_seq: int | None
     known_at: int
 
@@ -35,8 +36,33 @@ def origin_of(knowledge: Knowledge, variant_id: str, period: int) -> Origin | No
         return None
     seq = int(found.seq[0])
     event = knowledge.prefix.entry(seq).event()
-    return Origin(
-        seq, event.read_seq if isinstance(event, LevelsCalculated) else None, int(found.facts.known_at[0])
+    read_seq = event.read_seq if isinstance(event, LevelsCalculated) else 0
+    return Origin(seq, read_seq or None, int(found.facts.known_at[0]))
+
+
+def worked_history(knowledge: Knowledge, ids: Set[str], periods: tuple[int, int]) -> History:
+    """Published history without the levels that a rebasing only scaled, as those have no working."""
+    return History.folded(
+        [
+            (entry.seq, rows)
+            for entry, event, rows in knowledge.statements(ids, periods)
+            if not isinstance(event, LevelsRebased) or event.read_seq
+        ]
+    ).changes()
+
+
+def version_changes(recorded: Iterable[str]) -> list[tuple[str, int, int]]:
+    """Each method whose recorded calculation version is not this release's, with both versions."""
+    pairs = (each.rpartition(" ") for each in sorted(recorded))
+    found = [(name, int(number), method_named(name).calculation_version) for name, _, number in pairs]
+    return [each for each in found if each[1] != each[2]]
+
+
+def describe_versions(recorded: Iterable[str]) -> str:
+    """Such as "version 1 of the equity calculation (this release has version 2)"."""
+    return " and ".join(
+        f"version {old} of the {method} calculation (this release has version {new})"
+        for method, old, new in version_changes(recorded)
     )
 
 
@@ -47,8 +73,7 @@ def calculation_versions(inputs: Inputs, index: str) -> tuple[str, ...]:
 
 
 def are_current(versions: tuple[str, ...]) -> bool:
-    pairs = (each.rpartition(" ") for each in versions)
-    return all(method_named(name).calculation_version == int(number) for name, _, number in pairs)
+    return not version_changes(versions)
 
 
 def halt_of(knowledge: Knowledge, index: str) -> IndexJudged | None:

@@ -15,6 +15,7 @@ from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.publication.comparison import compare
 from indexledger.projections.publication.publications import are_current
+from indexledger.projections.publication.rebasings import rebasings_of_index
 from indexledger.projections.publication.reviews import reviews
 from indexledger.projections.publication.timeline import Replay, Timeline
 
@@ -31,6 +32,17 @@ class Mismatch(NamedTuple):
     calculation_versions: tuple[str, ...]
 
 
+class OlderLevels(NamedTuple):
+    """The levels that were calculated by one set of calculation versions other than this release's."""
+
+    calculation_versions: tuple[str, ...]
+    levels: int
+    first_period: int
+    last_period: int
+    # How many of them this release does not reproduce.
+    differing: int
+
+
 @frozen
 class Reproduction:
     index: str
@@ -40,6 +52,7 @@ class Reproduction:
     corrected: int
     # In order of seq and period.
     mismatches: list[Mismatch]
+    older: list[OlderLevels]
 
 
 def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
@@ -47,13 +60,15 @@ def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
     known = {e.seq: each.observations[each.observations.known_at <= knowledge.as_of] for e, each in stated}
     ours = {entry.seq: event for entry, event in stated if isinstance(event, LevelsCalculated)}
     imported = sum(len(rows) for seq, rows in known.items() if seq not in ours)
+    # What a rebasing scaled from a published figure has no calculation, but that figure has.
+    ours = {seq: event for seq, event in ours.items() if event.read_seq}
     rows, sizes = Observations.joined([known[seq] for seq in ours]), [len(known[seq]) for seq in ours]
     seqs, read_seqs = (
         np.repeat(list(ours), sizes),
         np.repeat([each.read_seq for each in ours.values()], sizes),
     )
     found = []
-    for row, recalculated in _differing(knowledge, index, rows, read_seqs) if len(rows) else ():
+    for row, recalculated in unreproduced(knowledge, index, rows, read_seqs):
         event = ours[int(seqs[row])]
         found.append(
             Mismatch(
@@ -66,13 +81,33 @@ def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
         _awaiting_review(knowledge, index) if any(each.calculation_versions for each in found) else set()
     )
     failing = [each for each in found if not each.calculation_versions or (each.id, each.period) in waiting]
-    return Reproduction(index, len(rows) - len(found), imported, len(found) - len(failing), sorted(failing))
+    older = []
+    for versions in sorted({event.calculation_versions for event in ours.values()}):
+        own = rows[
+            np.isin(seqs, [seq for seq, each in ours.items() if each.calculation_versions == versions])
+        ]
+        if len(own) and not are_current(versions):
+            differing = sum(each.calculation_versions == versions for each in found)
+            older.append(OlderLevels(versions, len(own), *own.period_range(), differing))
+    corrected = len(found) - len(failing)
+    return Reproduction(index, len(rows) - len(found), imported, corrected, sorted(failing), older)
+
+
+def unreproduced(
+    knowledge: Knowledge, index: str, rows: Observations, read_seqs: Ints
+) -> Iterator[tuple[int, str]]:
+    """Each row that its own inputs do not give, by position, and what they give instead."""
+    # One calculation serves many moments, so those on different bases are replayed apart.
+    bases = np.searchsorted([seq for seq, _ in rebasings_of_index(knowledge, index)], read_seqs, side="right")
+    for base in np.unique(bases).tolist():
+        own = np.flatnonzero(bases == base)
+        for row, recalculated in _differing(knowledge, index, rows[own], read_seqs[own]):
+            yield int(own[row]), recalculated
 
 
 def _differing(
     knowledge: Knowledge, index: str, rows: Observations, read_seqs: Ints
 ) -> Iterator[tuple[int, str]]:
-    """Each row that differs, and what it comes to."""
     order = np.lexsort((rows.known_at, read_seqs))
     starts = np.flatnonzero(run_starts(read_seqs[order], rows.known_at[order]))
     bounds = np.append(starts, len(order))

@@ -9,6 +9,7 @@ from indexledger.domain.definitions import IndexDefined
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.rebalances import Composition, Due, IndexRebalanced, Rebalance
 from indexledger.domain.instants import day_of
+from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
 from indexledger.domain.topics import RECORD_EVENTS
 from indexledger.projections.chaining import ruling
 from indexledger.projections.inputs import Inputs
@@ -66,7 +67,11 @@ def _doubtful(inputs: Inputs, index: str, checked: Checked | None) -> list[Rebal
     beneath = frozenset(
         n for each in inputs.versions(index) for n in method_named(each.method).built_on(each)
     )
-    topics |= {IndexDefined.topic: beneath | {index}, IndexRebalanced.topic: beneath}
+    topics |= {
+        IndexDefined.topic: beneath | {index},
+        IndexRebalanced.topic: beneath,
+        RebalancesWithdrawn.topic: beneath,
+    }
     timeline.watch(Sources(id_starts=frozenset({ANY_SERIES}), records=topics))
     learned_since = np.minimum.accumulate(timeline.earliest[:0:-1])[::-1]
     return [

@@ -67,7 +67,7 @@ class Timeline:
                 if self._unfolds(entry) and (ids := self.sources.series_in(entry) - watched.series_in(entry)):
                     self._take_values(entry, set(ids))
         for entry in [*self._prefix.select(SeriesRebased), *voided]:
-            if entry.header.topic == SeriesRebased.topic and self.sources.series_in(entry):
+            if issubclass(EVENT_TYPES[entry.header.topic], SeriesRebased) and self.sources.series_in(entry):
                 self._take(entry, np.array([entry.header.known_to]), np.array([EARLIEST_DAY]))
         for kind in self.sources.record_types():
             entries = self._prefix.select(kind, self.sources.records.get(kind.topic))

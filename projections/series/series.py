@@ -14,13 +14,14 @@ from indexledger.domain.events import ValuesStated
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Period, frequencies_of
-from indexledger.domain.publication.levels import LevelsRestated
+from indexledger.domain.publication.levels import IndexRebased, LevelsRestated
 from indexledger.domain.series.bases import Bases
 from indexledger.domain.series.finding_bases import Said, find_bases, suspect_releases
 from indexledger.domain.series.policy import Policy
 from indexledger.projections.definitions import definitions, index_versions, resolve_index
 from indexledger.projections.history import Change, History, correction_seqs, with_a_base
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.publication.rebasings import bases_of_index
 from indexledger.projections.series.base_news import said_of_bases
 
 _BYTES_A_ROW = 48
@@ -70,6 +71,9 @@ class Series:
         stated, suspects = _recalled(knowledge, policy) or _folded(knowledge, policy)
         restatements = (entry.seq for entry in knowledge.prefix.select(LevelsRestated, codes))
         corrections = frozenset([*correction_seqs(knowledge, codes), *restatements])
+        if knowledge.prefix.select(IndexRebased) and (found := resolve_index(knowledge, policy.id)):
+            bases = bases_of_index(knowledge, found[0])
+            return cls(policy, stated.on(bases), bases, corrections)
         if not len(stated) or not with_a_base(knowledge, {policy.id}):
             return cls(policy, stated, Bases(), corrections)
         said = said_of_bases(knowledge, dict.fromkeys(codes, policy.id)).get(policy.id, Said())

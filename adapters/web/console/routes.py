@@ -67,7 +67,7 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
     get("/revisions", series_pages.revisions, span)
     get("/constituents", series_pages.constituents, _ID | _PAGED | _texts("on") | holdings)
     get("/checks", series_pages.checks, _ID | _PAGED | _texts("start", "end"))
-    get("/level", series_pages.level, _ID | {"period": (str, ...)} | _texts("against", "instrument"))
+    get("/level", series_pages.level, _ID | {"period": (str, ...)} | _texts("against", "instrument", "view"))
     get("/reviews", review_pages.reviews, _PAGED | _texts("id"))
     get("/review", review_pages.review, _ID)
     get("/report", review_pages.oversight, _texts("start", "end"))

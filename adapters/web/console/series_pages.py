@@ -8,7 +8,7 @@ from typing import Any
 from attrs import evolve
 from starlette.responses import Response
 
-from indexledger import Levels, NotFoundError, Table
+from indexledger import Levels, NotFoundError, Report, Table
 from indexledger.adapters.web.console.charts import Mark, chart
 from indexledger.adapters.web.console.heat_maps import MOST_PERIODS, heat_map
 from indexledger.adapters.web.console.page import Page, attempt
@@ -177,15 +177,22 @@ def level(page: Page) -> Response:
     view, subject, given = page.view, _subject(page), page.given
     name, period = given["id"], given["period"]
     explanation = attempt(
-        lambda: view.explain(name, period=period, instrument=given["instrument"], against=given["against"])
+        lambda: view.explain(
+            name, period=period, instrument=given["instrument"], against=given["against"], view=given["view"]
+        )
     )
-    found = attempt(lambda: view.levels(name, period=period))
+    found = attempt(lambda: view.levels(name, period=period, view=given["view"]))
     history = attempt(lambda: view.vintages(name, period=period))
     if isinstance(explanation, str) and isinstance(found, str) and isinstance(history, str):
         raise NotFoundError(explanation)
     links: Links = {
-        "instrument": lambda row: page.url("/level", id=name, period=period, instrument=row["instrument"]),
-        "node": lambda row: page.url("/level", id=f"{name.partition('/')[0]}/{row['node']}", period=period),
+        "instrument": lambda row: page.url(
+            "/level", id=name, period=period, instrument=row["instrument"], view=given["view"]
+        ),
+        "review": lambda row: page.url("/review", id=row["review"]),
+        "node": lambda row: page.url(
+            "/level", id=f"{name.partition('/')[0]}/{row['node']}", period=period, view=given["view"]
+        ),
     }
     parts = sections(page, explanation, links)
     # A series' explanation has its history in it.
@@ -199,9 +206,16 @@ def level(page: Page) -> Response:
         absence=found if isinstance(found, str) and not is_contract else None,
         history=None if is_contract else sheet(page, history, columns),
         explanation=parts,
+        has_moved=_has_moved(explanation),
         since=given["against"] or _before_the_last_change(history),
         can_sign=page.call.service.settings.key is not None,
     )
+
+
+def _has_moved(explanation: Report | str) -> bool:
+    """Whether the latest inputs give a level other than the published one that is explained."""
+    level = None if isinstance(explanation, str) else explanation.sections.get("Level")
+    return level is not None and dict(level.rows).get("from_latest_inputs") is not None
 
 
 def _before_the_last_change(history: Table | str) -> str:

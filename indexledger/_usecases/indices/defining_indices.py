@@ -1,17 +1,23 @@
 """What `define` checks of an index, and the calendar that it records with it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
+from indexledger._usecases.indices.redoing import redo_command
 from indexledger.domain.conventions import CALENDARS, holidays
 from indexledger.domain.definitions import Definition
-from indexledger.domain.errors import ConflictError, InvalidInputError, quoted, suggestion
+from indexledger.domain.errors import ConflictError, InvalidInputError, counted, quoted, suggestion
 from indexledger.domain.events import ValuesStated
-from indexledger.domain.indices.calendars import WEEKDAYS, CalendarOverridden, CalendarRecorded
+from indexledger.domain.indices.calendars import WEEKDAYS, CalendarOverridden, CalendarRecorded, iso
+from indexledger.domain.indices.index import Index
 from indexledger.projections.definitions import definitions, index_versions, read_index, resolve_index
 from indexledger.projections.inputs import DEEPEST_DEPENDENCY, Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.methods import method_named
 from indexledger.projections.prefix import Prefix
+
+# What a rebalance may depend on. A new title or restatement policy changes none.
+_DECIDING_KEYS = ("method", "base_period", "calendar", "effective", "rules")
 
 
 def aliases(definition: Definition) -> Iterable[str]:
@@ -50,7 +56,25 @@ def check_index(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
             )
     _refuse_cycle(knowledge, (index.id,), set())
     method = method_named(index.method)
-    return [*method.cautions(index), *method.data_cautions(index, Inputs(knowledge))]
+    return [
+        *method.cautions(index),
+        *method.data_cautions(index, Inputs(knowledge)),
+        *_standing_rebalances(index, knowledge),
+    ]
+
+
+def _standing_rebalances(index: Index[Any], knowledge: Knowledge) -> Iterator[str]:
+    """A warning that the rebalances recorded under the earlier rules are not decided again by themselves."""
+    if index.version == 1:
+        return
+    earlier = read_index(definitions(knowledge, {index.id})[index.id][-2])
+    since = index.effective.code if index.effective else 0
+    days = [each.effective for each, _ in Inputs(knowledge).rebalances(index.id) if each.effective >= since]
+    if days and any(getattr(index, key) != getattr(earlier, key) for key in _DECIDING_KEYS):
+        yield (
+            f"its {counted(len(days), 'recorded rebalance')} from {iso(days[0])} on will stand, so a changed "
+            f"rule of selection moves no level until you run {redo_command(index.id, days)}"
+        )
 
 
 def _refuse_cycle(knowledge: Knowledge, path: tuple[str, ...], cleared: set[str]) -> None:

@@ -2,37 +2,33 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from indexledger._results import Report
+from indexledger._usecases.indices.explaining_levels import explain_level
 from indexledger._usecases.indices.index_levels import (
-    CALCULATED,
-    Variant,
-    index_history,
     known_index,
-    status_word,
     variant_named,
-    why_no_index_level,
 )
 from indexledger._usecases.reports import report_of
-from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted
+from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.ids import clean_id
-from indexledger.domain.indices.calendars import iso
 from indexledger.domain.instants import moment_of
 from indexledger.domain.periods import Period
-from indexledger.projections.chaining import ruling
 from indexledger.projections.definitions import definitions
-from indexledger.projections.index_levels import calculated_levels
-from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
 
 _MOST_EVENTS = 200
 
 
 def explain(
-    knowledge: Knowledge, given: str, period: Period, instrument: str | None, against: Knowledge | None
+    knowledge: Knowledge,
+    given: str,
+    period: Period,
+    instrument: str | None,
+    against: Knowledge | None,
+    view: str | None = "calculated",
 ) -> Report:
+    """With a `view` of None, an index's published level is explained if it has one."""
     knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
     name, instrument = clean_id(given), None if instrument is None else clean_id(instrument)
     is_index = variant_named(knowledge, name) is not None
@@ -50,7 +46,7 @@ def explain(
 
         sections = explain_change(knowledge, against, known_index(knowledge, name), period)
     elif is_index:
-        sections = _explain_index(knowledge, known_index(knowledge, name), period, instrument)
+        sections = explain_level(knowledge, known_index(knowledge, name), period, instrument, view)
     else:
         from indexledger._usecases.series.explaining_contracts import explain_contract
         from indexledger._usecases.series.explaining_series import explain_series
@@ -61,67 +57,6 @@ def explain(
     is_backwards = against is not None and against.as_of > knowledge.as_of
     notes = ["--against is later than --as-of, so this reads backwards: the old side is the later one"]
     return report_of([*sections, *_events_behind(sections, knowledge)], knowledge, notes * is_backwards)
-
-
-def _explain_index(
-    knowledge: Knowledge, variant: Variant, period: Period, instrument: str | None
-) -> list[Section]:
-    inputs = Inputs(knowledge)
-    calculation = inputs.calculation(variant.index)
-    found = list(_findings(inputs, variant.index, period, instrument)) if instrument else []
-    track, at = calculation.tracks.get(variant.name), np.flatnonzero(calculation.periods == period.code)
-    if track is None or not len(at) or np.isnan(track.levels[at[0]]):
-        if found:
-            return found
-        history, notes = index_history(knowledge, variant, "calculated")
-        raise why_no_index_level(variant.id, period, history.facts.period.tolist(), notes)
-    try:
-        own = calculation.explain(variant.name, period.code, instrument)
-    except NotFoundError:
-        if not found:
-            raise
-        own = []
-    return [_level(inputs, variant, period, float(track.levels[at[0]])), *found, *own]
-
-
-def _level(inputs: Inputs, variant: Variant, period: Period, unrounded: float) -> Section:
-    knowledge, index = inputs.knowledge, ruling(inputs.versions(variant.index), period.code)
-    rows = calculated_levels(inputs, variant.index, [variant.name])
-    row = rows[rows.period == period.code]
-    figures: dict[str, Figure] = {
-        "id": variant.id,
-        "title": index.title,
-        "period": str(period),
-        "calculated": row.decimals()[0],
-        "unrounded": unrounded,
-        "status": f"{status_word(knowledge, CALCULATED)} {row.flags[row.flag[0]]}".rstrip(),
-        "method": index.method,
-        "definition_version": index.version,
-    }
-    published = (
-        index_history(knowledge, variant, "published")[0].within((period.code, period.code)).standing()
-    )
-    if len(published):
-        seq = int(published.seq[0])
-        figures |= {"published": published.facts.decimals()[0], "published_seq": seq}
-        figures["status"] = (
-            f"{status_word(knowledge, seq)} {published.facts.flags[published.facts.flag[0]]}".rstrip()
-        )
-    return Section.of_figures("Level", {name: figure for name, figure in figures.items() if figure != ""})
-
-
-def _findings(inputs: Inputs, index: str, period: Period, instrument: str) -> Iterator[Section]:
-    """From the rebalance in force, and any decided by then that is still to come."""
-    day = period.last_day.toordinal()
-    decided = [pair for pair in inputs.rebalances(index) if pair[0].determined <= day and pair[0].findings]
-    in_force = sum(rebalance.effective <= day for rebalance, _ in decided)
-    for rebalance, seq in decided[max(in_force - 1, 0) :]:
-        rows = [(*row, seq) for row in rebalance.findings if row[0] == instrument]
-        if rows:
-            title = f"{instrument} in the rebalance of {iso(rebalance.effective)}"
-            columns = (*rebalance.finding_columns, "rebalance_seq")
-            figures = {name: cell for name, cell in zip(columns, rows[0], strict=True) if cell is not None}
-            yield Section.of_figures(title, figures) if len(rows) == 1 else Section(title, columns, rows)
 
 
 def _events_behind(sections: list[Section], knowledge: Knowledge) -> Iterator[Section]:

@@ -1,6 +1,7 @@
 """An index's levels as one history: published where there are any, and calculated elsewhere."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from attrs import evolve, frozen
@@ -12,7 +13,7 @@ from indexledger.domain.ids import clean_id
 from indexledger.domain.indices.index import variant_id
 from indexledger.domain.instants import END_OF_TIME, shown
 from indexledger.domain.periods import Period
-from indexledger.domain.publication.levels import LevelsRestated
+from indexledger.domain.publication.levels import LevelsRebased, LevelsRestated
 from indexledger.domain.publication.reviews import OPEN
 from indexledger.projections.definitions import definitions, index_ids, resolve_index
 from indexledger.projections.history import History
@@ -113,7 +114,10 @@ def status_word(knowledge: Knowledge, seq: int) -> str:
     """The first word of the status of a level that this event stated."""
     if seq == CALCULATED:
         return "calculated"
-    return "restated" if knowledge.prefix.entry(seq).header.topic == LevelsRestated.topic else "published"
+    entry = knowledge.prefix.entry(seq)
+    if entry.header.topic == LevelsRebased.topic:
+        return cast(LevelsRebased, knowledge.prefix.event_of(entry)).status
+    return "restated" if entry.header.topic == LevelsRestated.topic else "published"
 
 
 def why_no_index_level(

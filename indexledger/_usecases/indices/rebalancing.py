@@ -9,14 +9,17 @@ from attrs import evolve, frozen
 from indexledger._results import Receipt
 from indexledger._usecases.committing import Decision, Session, Write, refuse_if_sealed
 from indexledger._usecases.indices.index_levels import known_index
+from indexledger._usecases.indices.redoing import redo_command, redo_range
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.definitions import IndexDefined
 from indexledger.domain.entries import Provenance
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, quoted
+from indexledger.domain.events import Event
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, Due, IndexRebalanced, Rebalance
 from indexledger.domain.instants import When, day_of, end_of_day, read_known_at
+from indexledger.domain.publication.withdrawals import RebalancesWithdrawn, RebalanceWithdrawal
 from indexledger.projections.chaining import ruling
 from indexledger.projections.definitions import resolve_index
 from indexledger.projections.inputs import Inputs
@@ -44,11 +47,15 @@ class Rebalancer:
         self.decided: list[Decided] = []
         # What the rebalances that are due and not decided wait for.
         self.waiting: list[str] = []
+        self.events: list[Event] = []
         self._provenance, self._now = provenance, now
 
-    @property
-    def events(self) -> list[IndexRebalanced]:
-        return [IndexRebalanced((each.rebalance,)) for each in self.decided]
+    def fork(self) -> "Rebalancer":
+        """Another that starts from the same knowledge, and whose decisions this one does not see."""
+        return Rebalancer(self.knowledge, self._provenance, self._now)
+
+    def unrecorded(self, name: str, through: int) -> list[tuple[Index[Any], Due]]:
+        return unrecorded(Inputs(self.knowledge), name, through)
 
     def run(
         self,
@@ -63,7 +70,7 @@ class Rebalancer:
         for each in _with_underlying(self.knowledge, name):
             # A version at a time, since what one is due to do may depend on what the last left it holding.
             for version in Inputs(self.knowledge).versions(each):
-                dues = self._ready(unrecorded(Inputs(self.knowledge), each, through))
+                dues = self.ready(self.unrecorded(each, through))
                 for done, (index, due) in enumerate(dues):
                     if progress:
                         progress("Rebalancing", done, len(dues))
@@ -85,15 +92,31 @@ class Rebalancer:
             known_at, index.id, due.effective, due.determined, due.reason, prefix.seq, read_at, backtest,
             found.instruments, found.weights, found.quantities, found.finding_columns, found.findings,
         )  # fmt: skip
-        earlier = [
-            old for old, _ in Inputs(self.knowledge).rebalances(index.id) if old.effective < due.effective
-        ]
-        self.decided.append(Decided(rebalance, earlier[-1].instruments if earlier else (), found.notes))
-        pending = with_pending(prefix, [IndexRebalanced((rebalance,))], self._provenance, self._now)
-        self.knowledge = Knowledge(pending, present)
+        return self.record(rebalance, found.notes)
+
+    def record(self, rebalance: Rebalance, notes: tuple[str, ...]) -> Decided:
+        held = Inputs(self.knowledge).rebalances(rebalance.index)
+        earlier = [old for old, _ in held if old.effective < rebalance.effective]
+        self.decided.append(Decided(rebalance, earlier[-1].instruments if earlier else (), notes))
+        self._append(IndexRebalanced((rebalance,)))
         return self.decided[-1]
 
-    def _ready(self, dues: list[tuple[Index[Any], Due]]) -> list[tuple[Index[Any], Due]]:
+    def withdraw(self, recorded: Sequence[tuple[Rebalance, int]]) -> None:
+        """Take back these rebalances, each given with the seq that recorded it."""
+        if recorded:
+            present = self.knowledge.as_of
+            refuse_if_sealed(self.knowledge.prefix, present, "the redone rebalance")
+            records = (
+                RebalanceWithdrawal(present, each.index, each.effective, seq) for each, seq in recorded
+            )
+            self._append(RebalancesWithdrawn(tuple(records)))
+
+    def _append(self, event: Event) -> None:
+        self.events.append(event)
+        pending = with_pending(self.knowledge.prefix, [event], self._provenance, self._now)
+        self.knowledge = Knowledge(pending, self.knowledge.as_of)
+
+    def ready(self, dues: list[tuple[Index[Any], Due]]) -> list[tuple[Index[Any], Due]]:
         """A rebalance stands, so none is made from inputs that stop short of its day."""
         inputs, count, note = Inputs(self.knowledge), len(dues), None
         for index, due in reversed(dues):
@@ -167,21 +190,24 @@ def rebalance(
 ) -> Receipt:
     if redo is not None:
         write.require_reason("--redo")
-        if through is not None:
-            raise InvalidInputError("give either --through or --redo")
 
     def decide(prefix: Prefix, now: int) -> Decision:
         knowledge = Knowledge(prefix, read_known_at(known_at, prefix.zone, now, "--known-at"))
         name = known_index(knowledge, given).index
         rebalancer = Rebalancer(knowledge, write.provenance(), now)
+        notes: list[str] = []
         if redo is None:
             last = date.max.toordinal() if through is None else through
             rebalancer.run(name, last, backtest=backtest, progress=session.progress)
+        elif through is not None:
+            notes = redo_range(rebalancer, name, (redo, through), session.progress, backtest=backtest)
         elif not _redone(rebalancer, name, redo):
             return Decision([], _COLUMNS, [], [f"the rebalance of {iso(redo)} comes out the same"])
         rows = [_row(each, prefix) for each in rebalancer.decided]
-        notes = [*notes_of(rebalancer.decided), *rebalancer.waiting, *_outdated(rebalancer.knowledge, name)]
-        if rows and write.dry_run:
+        notes += [*notes_of(rebalancer.decided), *rebalancer.waiting]
+        if redo is None or through is None:
+            notes += _outdated(rebalancer.knowledge, name)
+        if rebalancer.events and write.dry_run:
             from indexledger._usecases.imports.impact import impact_notes
 
             notes += impact_notes(prefix, rebalancer.knowledge.prefix, rebalancer.events, now)
@@ -211,7 +237,7 @@ def _outdated(knowledge: Knowledge, name: str) -> Iterator[str]:
     if days:
         yield (
             f"{name} has been redefined since {counted(len(days), 'rebalance')} from {iso(days[0])} on. "
-            "Each stands, unless it comes out otherwise with --redo"
+            f"Each stands, unless it comes out otherwise with {redo_command(name, days)}"
         )
 
 

@@ -23,6 +23,7 @@ from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.publication.causes import MOST_TRIALS, are_apart, halfway, trial
 from indexledger.projections.publication.changes import Changed, changes_between
+from indexledger.projections.publication.rebasings import scale_of
 from indexledger.projections.publication.sources import Sources, last_day_read
 
 # So few are each tried alone, so that two which cancel out both show.
@@ -31,11 +32,12 @@ _ALL_TRIED = 12
 
 def explain_change(new: Knowledge, old: Knowledge, variant: Variant, period: Period) -> list[Section]:
     now, then = Inputs(new), Inputs(Knowledge(old.prefix.keeping(), old.as_of))
+    scale = scale_of(new, variant.index)
 
     def level_in(calculation: Calculation | None) -> float:
         track = calculation.tracks.get(variant.name) if calculation else None
         found = track.levels[calculation.periods == period.code] if calculation and track else np.zeros(0)
-        return float(found[0]) if len(found) else np.nan
+        return float(found[0]) * scale if len(found) else np.nan
 
     last = level_in(now.calculation(variant.index))
     first = level_in(then.calculation(variant.index)) if then.versions(variant.index) else np.nan
@@ -107,6 +109,10 @@ def _whole(
                 figures |= {"status": status_word(new, int(found.seq[0])), "published_seq": int(found.seq[0])}
     notes = ["there was no level then, so there is no change to split"] * (first is None)
     notes += ["the inputs now give no level"] * (last is None)
+    if scale_of(new, variant.index) != scale_of(old, variant.index):
+        notes.append(
+            "the index was rebased in between. Both calculated levels are on the base of the new side"
+        )
     whole = Section.of_figures("Change", figures)
     return Section(whole.title, whole.columns, whole.rows, notes)
 

@@ -1,6 +1,10 @@
 """The notice of a review, for the users of its index. It names no person."""
 
+from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 from indexledger._usecases.publication.reviewing import levels_of
 from indexledger._usecases.questions import as_known
@@ -10,7 +14,7 @@ from indexledger.domain.errors import InvalidInputError, counted, one_of
 from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.instants import END_OF_TIME, day_of
 from indexledger.domain.periods import Period, written
-from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, RESTATED, SUPERSEDED
+from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, RESTATED, SUPERSEDED, error_bp
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.publication.publications import published_history
@@ -40,11 +44,7 @@ def notice(knowledge: Knowledge, given: str, format: str, expected: int | None) 
     opened, index = review.opened, inputs.versions(review.index)[-1]
     name = f"{index.title} ({index.id})" if index.title else index.id
     first, last = Period(min(opened.periods)), Period(max(opened.periods))
-    size = (
-        ""
-        if opened.error_bp is None
-        else f" The largest error in a one-period return is {opened.error_bp} basis points."
-    )
+    size = _size(review, knowledge)
     paragraphs = [
         f"On {day_of(opened.known_at, knowledge.zone)}, an error was found in "
         f"{counted(len(opened.periods), 'published level')} of "
@@ -63,6 +63,58 @@ def notice(knowledge: Knowledge, given: str, format: str, expected: int | None) 
             f"{_HEADINGS[review.state]}: {name}", paragraphs, _chart(review, knowledge), sections, footer
         )
     )
+
+
+def _size(review: Review, knowledge: Knowledge) -> str:
+    """The sentences on how large the error is.
+
+    Levels that are all wrong by one factor have the right returns. Restating only some of them, as a revision
+    window does, still puts a step between those and the rest.
+    """
+    largest = review.opened.error_bp
+    if largest is None:
+        return ""
+    of_levels = max(
+        error_bp(each.published, each.calculated, None)
+        for each in review.opened.differences()
+        if each.calculated is not None
+    )
+    of_a_level = f" The largest error in a level is {of_levels} basis points."
+    step = max(_steps(review, knowledge), default=None)
+    if step is None or step.size_bp <= largest:
+        of_returns = f" The largest error in a one-period return is {largest} basis points."
+        return of_returns + of_a_level if of_levels > largest else of_returns
+    effect = "The restatement puts" if review.state == RESTATED else "A restatement would put"
+    return (
+        f"{of_a_level} {effect} a step of {step.size_bp} basis points into the published return of {step.id} "
+        f"for {Period(step.period)}, because the level for {Period(step.neighbour)} is not restated with it."
+    )
+
+
+class _Step(NamedTuple):
+    size_bp: Decimal
+    id: str
+    # The period whose return changes, and the one at that edge whose level stays.
+    period: int
+    neighbour: int
+
+
+def _steps(review: Review, knowledge: Knowledge) -> Iterator[_Step]:
+    """What restating the review's levels does to each return between one of them and a level that stays."""
+    seq, act = review.closings[-1] if review.closings else (review.seq, review.opened)
+    then = Knowledge(knowledge.prefix.at_seq(knowledge.prefix.commit_of(seq)[-1].seq), act.known_at)
+    standing = published_history(then, review.index).standing()
+    for name, differences in groupby(review.opened.differences(), lambda each: each.id):
+        facts = standing.of_series(name).facts
+        old = dict(zip(facts.period.tolist(), facts.decimals(), strict=True))
+        changed = {each.period: each for each in differences}
+        new = old | {period: each.calculated for period, each in changed.items()}
+        old |= {period: each.published for period, each in changed.items()}
+        for before, period in pairwise(sorted(old)):
+            was, now, was_before, now_before = old[period], new[period], old[before], new[before]
+            if (before in changed) != (period in changed) and was and now and was_before and now_before:
+                size = error_bp(was, now, (was_before, now_before))
+                yield _Step(size, name, period, period if before in changed else before)
 
 
 def _outcome(review: Review, inputs: Inputs, expected: int | None) -> str:

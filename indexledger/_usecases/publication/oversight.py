@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
+from typing import cast
 
 from indexledger._results import Report
 from indexledger._usecases.publication.judging import LISTED, judgement_rows
@@ -19,6 +20,7 @@ from indexledger.domain.instants import day_of, moment_of
 from indexledger.domain.periods import Period
 from indexledger.domain.publication.judgements import NoteAttached
 from indexledger.domain.publication.reviews import OPEN, RESTATED, STATES
+from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
 from indexledger.domain.topics import EVENT_TYPES
 from indexledger.projections.definitions import definitions
 from indexledger.projections.knowledge import Knowledge
@@ -148,6 +150,16 @@ class _Span:
                         *self.origin(entry.seq),
                     )
                 standing[new.key] = new
+        for entry, withdrawals in self._prefix.events(RebalancesWithdrawn, None, self._knowledge.as_of):
+            for each in withdrawals.records if self.holds(entry.seq) else ():
+                (old,) = cast(IndexRebalanced, self._prefix.entry(each.seq).event()).records
+                yield (
+                    each.index,
+                    iso(each.effective),
+                    old.statement,
+                    each.statement,
+                    *self.origin(entry.seq),
+                )
 
     def amendments(self) -> _Rows:
         for entry in self._prefix.entries:

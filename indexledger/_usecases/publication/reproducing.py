@@ -11,7 +11,8 @@ from indexledger.domain.periods import Period
 from indexledger.projections.definitions import index_ids
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.publication import reproduction
-from indexledger.projections.publication.reproduction import Mismatch
+from indexledger.projections.publication.publications import describe_versions
+from indexledger.projections.publication.reproduction import Mismatch, OlderLevels
 
 
 def reproduce(session: Session, knowledge: Knowledge, given: str | None, spread: Spread) -> Table:
@@ -21,7 +22,8 @@ def reproduce(session: Session, knowledge: Knowledge, given: str | None, spread:
     with spread.workers(session) as workers:
         found = workers.each("Reproducing", reproduction.reproduce, knowledge, names)
     if mismatches := sorted(mismatch for each in found for mismatch in each.mismatches):
-        raise ConflictError(_told(mismatches[0], len(mismatches), knowledge))
+        differing = [_older(each.index, old) for each in found for old in each.older if old.differing]
+        raise ConflictError(". ".join([_told(mismatches[0], len(mismatches), knowledge), *differing]))
     rows = tuple((each.index, each.reproduced, each.imported, each.corrected) for each in found)
     reproduced, imported, corrected = (sum(int(row[at]) for row in rows) for at in (1, 2, 3))
     notes = [
@@ -33,6 +35,7 @@ def reproduce(session: Session, knowledge: Knowledge, given: str | None, spread:
         notes.append(f"{counted(imported, 'imported level')} left out. `review scan` checks those")
     if corrected:
         notes.append(f"left out, as reviewed software corrections: {counted(corrected, 'level')}")
+    notes += [_older(each.index, old) for each in found for old in each.older]
     return Table(
         ("index", "reproduced", "imported", "software_corrections"),
         rows,
@@ -42,11 +45,21 @@ def reproduce(session: Session, knowledge: Knowledge, given: str | None, spread:
     )
 
 
+def _older(index: str, old: OlderLevels) -> str:
+    first, last = Period(old.first_period), Period(old.last_period)
+    outcome = f"another figure for {old.differing:,} of them" if old.differing else "the same figures"
+    return (
+        f"{index}: {counted(old.levels, 'level')} for {first if first == last else f'{first} to {last}'} "
+        f"came from {describe_versions(old.calculation_versions)}. "
+        f"From the same inputs, this release gives {outcome}"
+    )
+
+
 def _told(first: Mismatch, count: int, knowledge: Knowledge) -> str:
     advice = "The calculation version is the same, so this should never happen: run `verify`, and report it"
     if first.calculation_versions:
         advice = (
-            f"It was calculated by {', '.join(first.calculation_versions)}, which this release has changed. "
+            f"It was calculated by {describe_versions(first.calculation_versions)}. "
             "That is a software correction: run `review scan`, and decide its review"
         )
     return (

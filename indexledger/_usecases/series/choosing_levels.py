@@ -16,6 +16,7 @@ from indexledger.domain.series.converting import significant
 from indexledger.domain.series.policy import VERSIONS, reclassification_warning
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.publication.rebasings import rebasings_of_index
 from indexledger.projections.series.series import Series
 from indexledger.projections.series.series_levels import (
     first_prints,
@@ -24,6 +25,8 @@ from indexledger.projections.series.series_levels import (
     on_base,
     other_bases,
 )
+
+_FIRST_PRINTS = "first prints are each on the base of their day, so don't compare them across a rebasing"
 
 
 @frozen
@@ -88,18 +91,23 @@ def chosen_levels(knowledge: Knowledge, given: str, choice: Choice) -> Chosen:
 def _unlinked(knowledge: Knowledge, given: str, choice: Choice) -> Chosen:
     variant, version = variant_named(knowledge, given), choice.version
     if variant and choice.base is not None:
-        raise InvalidInputError(f"{quoted(variant.id)} is an index, which has one base. Leave out --base")
+        raise InvalidInputError(
+            f"{quoted(variant.id)} is an index, which has one base at a time. Leave out --base, and give "
+            "--as-of to see an earlier one"
+        )
     if variant and version == "final" and choice.view == "calculated":
         raise InvalidInputError("only a published level can be final. Leave out --view")
     if variant and version != "final":
         history, endings = index_history(knowledge, variant, choice.view)
         levels = history.first_prints() if version == "first" else history.standing()
+        if version == "first" and rebasings_of_index(knowledge, variant.index):
+            endings = [*endings, _FIRST_PRINTS]
         return Chosen(variant.id, history, levels, endings, is_latest=version == "latest")
     series = series_named(knowledge, given)
     history, bases = series.shown, series.bases
     if choice.is_plain and version == "first":
-        note = "first prints are each on the base of their day, so don't compare them across a rebasing"
-        return Chosen(series.id, history, first_prints(series), [note] * (len(bases.publishers) > 1), series)
+        notes = [_FIRST_PRINTS] if len(bases.publishers) > 1 else []
+        return Chosen(series.id, history, first_prints(series), notes, series)
     base = bases.all[-1] if choice.base is None else _base_named(knowledge, series, choice.base)
     is_latest = choice.is_plain and version == "latest"
     levels = history.standing() if is_latest else on_base(series, version, base)

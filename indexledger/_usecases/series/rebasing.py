@@ -1,26 +1,30 @@
 """Re-referencing a series, listing its changes of base, and telling an import of those it brings."""
 
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from itertools import pairwise
 
 from indexledger._results import Receipt, Table
 from indexledger._usecases.committing import Decision, Session, Write, refuse_if_sealed
 from indexledger._usecases.imports.importing_bases import MOST_NOTES, jump_warning
-from indexledger._usecases.indices.index_levels import variant_named
+from indexledger._usecases.indices.index_levels import known_index, variant_named
 from indexledger._usecases.questions import as_known, series_named
 from indexledger._usecases.reports import table_of
+from indexledger.domain.decimals import plain
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, quoted
 from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.instants import When, day_of, read_known_at, shown
 from indexledger.domain.periods import Period
 from indexledger.domain.series.bases import RE_REFERENCED, is_market_data
 from indexledger.domain.series.converting import reference_level, significant
-from indexledger.domain.series.events import SeriesRebased
+from indexledger.domain.series.events import SeriesRebased, SeriesRebasedToLevel
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
 from indexledger.projections.series.series import Series
 from indexledger.projections.series.series_levels import on_base
 
 _COLUMNS = ("known_on", "base", "factor", "kind", "old_base", "shared_periods", "seq")
+_SMALLEST_LEVEL, _LARGEST_LEVEL, _LEVEL_PLACES = Decimal("0.000001"), Decimal(10**9), 9
 
 
 def rebasings(knowledge: Knowledge, given: str) -> Table:
@@ -42,24 +46,45 @@ def rebasings_of(knowledge: Knowledge, series: Series) -> Section:
     return Section("Rebasings", _COLUMNS, rows, notes)
 
 
-def rebase(session: Session, given: str, period: Period, known_at: When | None, write: Write) -> Receipt:
+def read_level(given: Decimal | float | str) -> Decimal:
+    """The level that a rebasing gives its period, with no zeros after its last digit."""
+    try:
+        level = Decimal(str(given))
+        if _SMALLEST_LEVEL <= level <= _LARGEST_LEVEL and level == round(level, _LEVEL_PLACES):
+            return level.normalize()
+    except InvalidOperation:
+        pass
+    raise InvalidInputError(
+        f"--level is {quoted(str(given))}. It must be a number from {_SMALLEST_LEVEL} to {_LARGEST_LEVEL:,}, "
+        f"with at most {_LEVEL_PLACES} decimals"
+    )
+
+
+def rebase(
+    session: Session, given: str, period: Period, level: Decimal, known_at: When | None, write: Write
+) -> Receipt:
     def decide(prefix: Prefix, now: int) -> Decision:
         instant = read_known_at(known_at, prefix.zone, now, "--known-at")
         knowledge = Knowledge(prefix, instant)
         if variant_named(knowledge, given):
-            raise InvalidInputError(f"{quoted(given)} is an index: its definition sets its base. Redefine it")
+            from indexledger._usecases.publication.rebasing_indices import rebase_index
+
+            knowledge = Knowledge(prefix.keeping(), instant)
+            return rebase_index(knowledge, known_index(knowledge, given), period, level)
         series = series_named(knowledge, given)
         if is_market_data(series.id):
             raise InvalidInputError(f"{quoted(series.id)} is market data, which is never rebased")
-        current, name = series.bases.all[-1], f"{period}=100"
-        level = reference_level(on_base(series, "latest", series.bases.publishers[-1]).facts, period)
-        if level is None:
+        if level != 100:
+            raise InvalidInputError(f"{quoted(series.id)} is a series, which is rebased to 100 only")
+        current, name = series.bases.all[-1], f"{period}={plain(level)}"
+        reference = reference_level(on_base(series, "latest", series.bases.publishers[-1]).facts, period)
+        if reference is None:
             raise NotFoundError(
                 f"{quoted(series.id)} can't be put on {name}{as_known(knowledge) * (known_at is not None)}: "
                 "that "
                 f"needs a level above zero for {period}, or one for each of its parts, on the present base"
             )
-        columns, scale = ("id", "known_on", "base", "factor", "result"), 100 / level
+        columns, scale = ("id", "known_on", "base", "factor", "result"), Fraction(level) / reference
         if current.kind == RE_REFERENCED and (current.name, current.scale) == (name, scale):
             factor = scale / series.bases.all[-2].scale
             row = series.id, day_of(current.since, prefix.zone), name, significant(factor), "already recorded"
@@ -71,7 +96,8 @@ def rebase(session: Session, given: str, period: Period, known_at: When | None, 
                 f"Give a later --known-at, or take that back with `void {current.seq}`"
             )
         refuse_if_sealed(prefix, instant, "the rebasing")
-        event = SeriesRebased(instant, tuple(sorted(series.policy.codes)), str(period))
+        stated = instant, tuple(sorted(series.policy.codes)), str(period)
+        event = SeriesRebased(*stated) if level == 100 else SeriesRebasedToLevel(*stated, plain(level))
         row = series.id, day_of(instant, prefix.zone), name, significant(scale / current.scale), "rebased"
         return Decision([event], columns, [row])
 

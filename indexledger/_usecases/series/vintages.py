@@ -29,6 +29,7 @@ from indexledger.domain.series.bases import Base, Bases
 from indexledger.domain.series.converting import half_up, significant
 from indexledger.projections.history import COUNTED_CHANGES, Change, History
 from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.publication.rebasings import bases_of_index
 from indexledger.projections.series.series import Series
 
 _LARGEST_TRIANGLE = 10_000_000
@@ -146,7 +147,7 @@ def _triangle(knowledge: Knowledge, history: History) -> _Tabulated:
 def diff(new: Knowledge, old: Knowledge, given: str, span: Span) -> Table:
     if variant := variant_named(new, given) or variant_named(old, given):
         name, histories = variant.id, [index_history(knowledge, variant, None)[0] for knowledge in (old, new)]
-        bases = [Bases(), Bases()]
+        bases = [bases_of_index(knowledge, variant.index) for knowledge in (old, new)]
         unknown: tuple[str, ...] = ()
     else:
         try:

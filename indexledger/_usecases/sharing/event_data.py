@@ -27,7 +27,7 @@ PERIODS = {
 }  # fmt: skip
 COUNTS = {
     "age_days", "created_seq", "definition_version", "first_seq", "format_version", "last_seq", "offset",
-    "read_seq", "seq", "size", "sources_seq", "version",
+    "periods_rescaled", "read_seq", "seq", "size", "sources_seq", "version",
 }  # fmt: skip
 
 
