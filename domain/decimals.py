@@ -23,6 +23,15 @@ def plain(value: Decimal) -> str:
     return format(value, "f")
 
 
+def to_places(value: Decimal | float, places: int) -> Decimal:
+    """Half up. A float is read to 14 digits first, as a calculated half is seldom exact in binary."""
+    if isinstance(value, float):
+        value = Decimal(f"{value:.14g}") if abs(value) < 10 ** (13 - places) else Decimal(value)
+    if not value.is_finite() or value.adjusted() > LARGEST_EXPONENT:
+        return value
+    return ARITHMETIC.plus(ARITHMETIC.quantize(value, decimal_of(1, -places)))
+
+
 def floats_of(coefficient: Ints, exponent: Ints) -> Floats:
     """The nearest float64 to each value."""
     if not len(coefficient):
@@ -58,8 +67,8 @@ def _without_trailing_zeros(coefficient: Ints, exponent: Ints) -> tuple[Ints, In
 
 
 def percent_change(old: Decimal | None, new: Decimal | None) -> Decimal | None:
-    """To twelve decimal places. There is none from nothing or from zero."""
-    if not old or new is None:
+    """To twelve decimal places. There is none from a value that is missing, or not above zero."""
+    if old is None or old <= 0 or new is None:
         return None
     percent = ARITHMETIC.divide(ARITHMETIC.multiply(ARITHMETIC.subtract(new, old), 100), old)
     rounded = ARITHMETIC.quantize(percent, _PERCENT_STEP)

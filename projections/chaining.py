@@ -72,12 +72,14 @@ class _Chained(Calculation):
             )
         self._factors: dict[str, float] = {}
         tracks = {}
+        _, in_old, in_new = np.intersect1d(old.periods[:count], new.periods, return_indices=True)
         for variant in {**old.tracks, **new.tracks}:
             before = old.tracks.get(variant, Track(np.full(len(old.periods), np.nan)))
             after = new.tracks.get(variant, Track(np.full(len(new.periods), np.nan)))
-            then = before.levels[count - 1], after.levels[at[0]] if len(at) else np.nan
-            # A variant that is new in this version keeps its own scale.
-            factor = float(then[0] / then[1]) if then[0] >= 0 and then[1] > 0 else 1.0
+            # A variant with no level at the link is joined at its last, and a new one keeps its own scale.
+            ours, theirs = before.levels[in_old], after.levels[in_new]
+            shared = np.flatnonzero((ours >= 0) & (theirs > 0))
+            factor = float(ours[shared[-1]] / theirs[shared[-1]]) if len(shared) else 1.0
             self._factors[variant] = factor
             marks = {
                 mark: np.append(

@@ -9,10 +9,10 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from indexledger.adapters.writers.cells import Cell, as_text, for_spreadsheet, for_terminal
-from indexledger.domain.decimals import ARITHMETIC
+from indexledger.domain.decimals import plain, to_places
 
 Rows = Sequence[Sequence[Cell]]
-_DERIVED_STEP = Decimal("0.0001")
+_PERCENT_PLACES, _FLOAT_PLACES = 4, 6
 _HASHES, _HASH_SHOWN = ("hash", "sha256"), 12
 _FILES, _FILES_SHOWN = "source", 3
 
@@ -77,9 +77,9 @@ def _shortened(name: str, cell: Cell) -> str:
     if isinstance(cell, datetime):
         return cell.isoformat(timespec="seconds")
     if isinstance(cell, Decimal) and name.endswith("_percent"):
-        return as_text(ARITHMETIC.quantize(cell, _DERIVED_STEP))
+        return as_text(to_places(cell, _PERCENT_PLACES))
     if isinstance(cell, float):
-        return f"{cell:.6f}"
+        return plain(to_places(cell, _FLOAT_PLACES))
     if isinstance(cell, str) and name in _HASHES:
         return cell[:_HASH_SHOWN]
     if isinstance(cell, str) and name == _FILES and len(names := cell.split(", ")) > _FILES_SHOWN:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from itertools import count
+from itertools import count, islice
 from typing import Self
 
 from attrs import frozen
@@ -21,8 +21,9 @@ from indexledger.domain.series.policy import VERSIONS
 
 PERCENTAGE, POINTS, PUBLISHED_RATE = METHODS = ("percentage", "points", "published-rate")
 DIRECTIONS = ("both", "up", "down")
-FALLBACKS = ("fail", "latest", "successor", "parent", "renegotiate")
+FALLBACKS = ("fail", "latest", "previous", "successor", "parent", "renegotiate")
 MOST_COMPONENTS, MOST_ADJUSTMENTS, MOST_MONTHS = 100, 10_000, 1_200
+MOST_AVERAGED = 366
 
 _REGULAR_KEYS = ("first_adjustment", "every_months", "lag_months", "last_adjustment")
 _LITERAL_KEYS = ("base_value", "base_index", "base_index_value", "base_level")
@@ -74,6 +75,7 @@ class Terms:
     components: tuple[Component, ...]
     schedule: tuple[Due, ...] | Regular
     version: str
+    average_of: int
     method: str
     amount_per_point: Decimal | None
     indexed_share: Decimal
@@ -104,6 +106,7 @@ class Terms:
             components=_components(keys),
             schedule=_schedule(keys),
             version=keys.get("version", read.choice(VERSIONS), "latest"),
+            average_of=keys.get("average_of", read.whole(1, MOST_AVERAGED), 1),
             method=keys.get("method", read.choice(METHODS), PERCENTAGE),
             amount_per_point=keys.get("amount_per_point", positive, None),
             indexed_share=keys.get("indexed_share", read.number(least=0, most=1), Decimal(1)),
@@ -139,6 +142,15 @@ class Terms:
             raise keys.refusal("amount_per_percent", "it stands in for indexed_share. Give one of them")
         if self.method == PUBLISHED_RATE and len(self.components) > 1:
             raise keys.refusal("components", "a published rate is one series. Name it with `series`")
+        listed = self.schedule if isinstance(self.schedule, tuple) else islice(self.dues(), 1)
+        for period in (self.base_period, *(due.period for due in listed)):
+            if (
+                period.code - self.average_of
+                < Period.holding(date(FIRST_YEAR, 1, 1), period.frequency).code - 1
+            ):
+                raise keys.refusal(
+                    "average_of", f"from {period}, it reaches back before the year {FIRST_YEAR}"
+                )
         floor, cap = self.floor_percent, self.cap_percent
         if floor is not None and cap is not None and floor > cap:
             raise keys.refusal("floor_percent", f"{floor} is above the cap of {cap}")

@@ -7,6 +7,7 @@ from attrs import frozen
 
 from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.cpi.formulas import divided
+from indexledger.domain.cpi.sample import at_rows, last_rows
 from indexledger.domain.cpi.tree import Tree
 
 
@@ -38,6 +39,16 @@ class Span:
                 marked[:, parents] = tree.summed(counts * weight, generation)[1] > 0
         return cls(link, tree, relatives, marks)
 
+    def movements(self) -> Floats:
+        """The relatives, after a first row for the link period. A node without one follows its parent."""
+        movements = np.vstack([np.ones(len(self.tree.nodes)), self.relatives])
+        # The root has no parent to follow, so it stands still.
+        movements[:, :1] = _following(movements[:, :1], np.ones((len(movements), 1)))
+        for generation in self.tree.generations[1:]:
+            parents = movements[:, self.tree.parent[generation]]
+            movements[:, generation] = _following(movements[:, generation], parents)
+        return movements
+
     @property
     def rows(self) -> slice:
         return slice(self.link + 1, self.link + 1 + len(self.relatives))
@@ -53,27 +64,58 @@ class Span:
         return np.asarray(relatives - 1)
 
 
+def _following(own: Floats, parents: Floats) -> Floats:
+    """Fill each column's gaps by moving its last value with its parent's column."""
+    is_missing = np.isnan(own)
+    if not is_missing.any():
+        return own
+    ratios = at_rows(own / parents, last_rows(~is_missing))
+    return np.where(is_missing, np.nan_to_num(ratios, nan=1.0) * parents, own)
+
+
 class Chain:
     """Every node's levels, periods x nodes. The first column is the index itself, named ''."""
 
-    def __init__(self, spans: Sequence[Span], size: int) -> None:
-        self.spans = spans
-        names = dict.fromkeys(["", *(node for span in spans for node in span.tree.nodes)])
+    def __init__(self, trees: Sequence[Tree], size: int) -> None:
+        """`extend` then takes each tree in turn."""
+        self.spans: list[Span] = []
+        names = dict.fromkeys(["", *(node for tree in trees for node in tree.nodes)])
         self.column = {name: at for at, name in enumerate(names)}
         self.levels = np.full((size, len(names)), np.nan)
         self.marks: dict[str, Mask] = {}
         # The column of the parent that each node first had.
         self.entered_under: Ints = np.full(len(names), -1)
-        self.levels[0, 0] = 1
-        for span in spans:
-            self._extend(span)
+        # How each node has moved, on any scale, following its parent wherever it had no level.
+        self._moved = np.full(self.levels.shape, np.nan)
+        # The levels at the next link period, real or imputed, of the nodes in the last tree.
+        self._at_link = np.full(len(names), np.nan)
+        self.levels[0, 0] = self._moved[0, 0] = self._at_link[0] = 1
 
-    def _extend(self, span: Span) -> None:
-        tree = span.tree
+    def extend(self, link: int, tree: Tree, leaves: Floats, since: Ints, marks: Mapping[str, Mask]) -> None:
+        """`leaves` are relatives from each leaf's row in `since`: its last with a level, up to `link`."""
         columns = np.array([self.column[node] for node in tree.nodes])
-        start = self.levels[span.link, columns]
+        self._trace_back(link, tree, columns)
+        is_imputed = (since >= 0) & (since < link)
+        if is_imputed.any():
+            moved = self._moved[: link + 1, columns[tree.is_leaf]]
+            leaves = leaves / np.where(is_imputed, moved[link] / at_rows(moved, since), 1)
+            marks = {**marks, "imputed": marks.get("imputed", np.zeros(leaves.shape, np.bool_)) | is_imputed}
+        self.spans.append(Span.of(link, tree, leaves, marks))
+        self._chain_on(self.spans[-1], columns)
+
+    def _trace_back(self, link: int, tree: Tree, columns: Ints) -> None:
+        """A node that joins the tree is taken to have moved with its parent until then."""
+        moved = self._moved[: link + 1]
+        for generation in tree.generations:
+            own = columns[generation]
+            parents = columns[tree.parent[generation]] if generation.start else np.zeros(1, np.int64)
+            joins = np.isnan(moved[link, own])
+            moved[:, own[joins]] = _following(moved[:, own[joins]], moved[:, parents[joins]])
+
+    def _chain_on(self, span: Span, columns: Ints) -> None:
+        tree, start, index_start = span.tree, self._at_link[columns], self._at_link[0]
         if np.isnan(start[0]):
-            start[0] = self.levels[span.link, 0]
+            start[0] = index_start
         is_new = self.entered_under[columns] < 0
         self.entered_under[columns[is_new]] = np.append(0, columns[tree.parent[1:]])[is_new]
         for generation in tree.generations[1:]:
@@ -83,7 +125,12 @@ class Chain:
         is_begun = is_new & (~np.isnan(span.relatives).all(axis=0) | (span is self.spans[0]))
         self.levels[span.link, columns[is_begun]] = start[is_begun]
         self.levels[span.rows, columns] = start * span.relatives
-        self.levels[span.rows, 0] = self.levels[span.link, 0] * span.relatives[:, 0]
+        self.levels[span.rows, 0] = index_start * span.relatives[:, 0]
+        movements = span.movements()
+        self._moved[span.rows, columns] = self._moved[span.link, columns] * movements[1:]
+        self._moved[span.rows, 0] = self._moved[span.link, 0] * movements[1:, 0]
+        self._at_link[:] = np.nan
+        self._at_link[columns], self._at_link[0] = start * movements[-1], index_start * movements[-1, 0]
         for name, marked in span.marks.items():
             marks = self.marks.setdefault(name, np.zeros(self.levels.shape, np.bool_))
             marks[span.rows, columns], marks[span.rows, 0] = marked, marked[:, 0]

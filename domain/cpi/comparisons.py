@@ -38,6 +38,7 @@ class Comparison:
     row: int
     # Real or filled.
     price: Floats
+    # Those of the aggregate's last period with prices.
     previous: Floats
     # What `price` is compared with: the previous price or the base price.
     reference: Floats
@@ -46,6 +47,9 @@ class Comparison:
     matches: Matches
     # By aggregate.
     relative: Floats
+    is_priced: Mask
+    # The row of `previous`, or -1.
+    previous_row: Ints
     # None where no price is ever filled.
     fills: Ints | None
     has_imputed_base: Mask
@@ -72,7 +76,7 @@ class Comparisons:
         self._has_base = np.zeros(self._size, np.bool_)
         self._counts = _counting_at_first(sample)
         self._growth: dict[int, float] = {}
-        self._row = 0
+        self._row, self._previous_row = 0, np.full(self._size, -1)
 
     def __iter__(self) -> Iterator[Comparison]:
         swaps = deque(self.sample.swaps)
@@ -83,7 +87,11 @@ class Comparisons:
             comparison = self._compare(period, self._replace(due))
             if period >= self._start:
                 yield comparison
-            self._previous, self._spent_before = comparison.price, self._spent
+            # An aggregate with no price at all goes on from the last period that had some.
+            is_priced = comparison.is_priced[self.group]
+            self._previous = np.where(is_priced, comparison.price, self._previous)
+            self._spent_before = np.where(is_priced, self._spent, self._spent_before)
+            self._previous_row = np.where(comparison.is_priced, row, self._previous_row)
 
     def _compare(self, period: int, adjustments: Sequence[Adjustment]) -> Comparison:
         quotes, fills = self._read_quotes(), None
@@ -114,6 +122,8 @@ class Comparisons:
             is_matched,
             matches,
             relative,
+            np.bincount(self.group[~np.isnan(price)], minlength=self._size) > 0,
+            self._previous_row,
             fills,
             self._has_imputed_base,
             adjustments,
@@ -204,7 +214,8 @@ class Comparisons:
         if swap.record.method == "impute" and self._is_direct and np.isnan(sample.prices[self._row, new]):
             raise InvalidInputError(f"{quoted(swap.record.new)} has no price to impute a base price from")
         names = self._rules.characteristics
-        return quality.adjustment(swap, old, new, sample, self._row, self._previous[old], names)
+        rows = int(self._previous_row[swap.group]), self._row
+        return quality.adjustment(swap, old, new, sample, rows, self._previous[old], names)
 
     def _hand_over(self, adjustment: Adjustment) -> None:
         old, new, method = adjustment.old, adjustment.new, adjustment.swap.record.method

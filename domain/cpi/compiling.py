@@ -1,6 +1,7 @@
 """The first stage: each aggregate's price change, period by period."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from attrs import field, frozen
@@ -11,22 +12,23 @@ from indexledger.domain.cpi.comparisons import Comparison, Comparisons, Fault
 from indexledger.domain.cpi.filling import Fill
 from indexledger.domain.cpi.geks import RollingGeks
 from indexledger.domain.cpi.rules import CHAINED, DIRECT, Compilation
-from indexledger.domain.cpi.sample import Sample, aligned
+from indexledger.domain.cpi.sample import Sample, aligned, at_rows, last_rows
 from indexledger.domain.errors import counted, quoted
 from indexledger.domain.periods import Period
 
-# Counts of items. `estimated` covers imputed base prices, and items left out of a link by imputation.
-TALLIES = ("compared", "carried", "imputed", "estimated")
+# `priced` is above 0 where there is any price. The rest count items, and `estimated` covers imputed base
+# prices, and items left out of a link by imputation.
+TALLIES = ("priced", "compared", "carried", "imputed", "estimated")
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Compiled:
     """Periods x aggregates, NaN where there is no figure."""
 
     aggregates: Sequence[str]
     linking: str
     periods: Ints
-    # A chain's links, or else each period against its base prices.
+    # A chain's links, each from the last period with prices, or else each period against its base prices.
     figures: Floats
     tallies: Mapping[str, Floats]
     faults: Mapping[str, Fault] = field(factory=dict)
@@ -50,19 +52,35 @@ class Compiled:
         figures = aligned(self.figures, self.periods, periods)
         return Compiled(self.aggregates, self.linking, periods, figures, tallies, self.faults, self.notes)
 
-    def relatives(self, link: int, end: int) -> Floats:
-        """From the row `link` to each row after it and before `end`."""
-        later = self.figures[link + 1 : end]
+    @cached_property
+    def _is_january(self) -> Mask:
+        return np.array([Period(code).first_day.month == 1 for code in self.periods.tolist()])
+
+    @cached_property
+    def last_level_rows(self) -> Ints:
+        """For each row, the last one so far from which the aggregate's change can be measured, or -1."""
         if self.linking == CHAINED:
-            return np.asarray(np.cumprod(later, axis=0))
+            return last_rows(self.tallies["priced"] > 0)
         if self.linking == DIRECT:
-            return np.asarray(later / self.figures[link])
+            return last_rows(~np.isnan(self.figures))
         # ONS base prices are January's, from February through the next January.
-        is_january = [Period(code).first_day.month == 1 for code in self.periods[link:end].tolist()]
-        relatives, scale = np.empty(later.shape), 1 / self.figures[link]
+        return last_rows(~np.isnan(self.figures) | self._is_january[:, None])
+
+    def relatives(self, link: int, end: int) -> Floats:
+        """From each aggregate's last level by the row `link`, to each row after that and before `end`."""
+        later, since = self.figures[link + 1 : end], self.last_level_rows[link]
+        if self.linking == CHAINED:
+            is_priced = self.tallies["priced"][link + 1 : end] > 0
+            return np.where(
+                is_priced & (since >= 0), np.cumprod(np.where(is_priced, later, 1), axis=0), np.nan
+            )
+        if self.linking == DIRECT:
+            return np.asarray(later / at_rows(self.figures, since))
+        relatives = np.empty(later.shape)
+        scale = np.where((since >= 0) & self._is_january[since], 1, 1 / at_rows(self.figures, since))
         for row in range(len(later)):
-            if is_january[row]:
-                scale = relatives[row - 1] if row else np.ones_like(scale)
+            if row and self._is_january[link + row]:
+                scale = relatives[row - 1]
             relatives[row] = later[row] * scale
         return relatives
 
@@ -81,6 +99,7 @@ def compile_sample(sample: Sample, rules: Compilation, start: int) -> Compiled:
     last = None
     for row, last in enumerate(comparisons):
         figures[row] = np.exp(geks.log_link(last)) if geks else last.relative
+        tallies["priced"][row] = last.is_priced
         # A chain's first period has nothing before it, but its prices are what the chain starts from.
         is_used = last.is_matched if row or rules.linking == DIRECT else ~np.isnan(last.price)
         tallies["compared"][row] = (

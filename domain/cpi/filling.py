@@ -45,9 +45,8 @@ class Filler:
         """The prices, and each one's `Fill`. `movement` gives each item its aggregate's change."""
         rules, is_quoted = self._rules, ~np.isnan(quotes)
         is_missing = ~is_quoted & ~np.isnan(previous)
-        self._missed = np.where(is_quoted, 0, self._missed + is_missing)
         if rules.max_missing is not None:
-            is_missing &= self._missed <= rules.max_missing
+            is_missing &= self._missed < rules.max_missing
         if rules.missing.endswith("carry-forward"):
             estimate, kind = previous, Fill.CARRIED
         elif rules.missing == COMPARABLE:
@@ -57,9 +56,10 @@ class Filler:
         fills = np.full(len(quotes), kind, np.int8)
         if rules.missing.startswith("normal"):
             normal = self._normal_prices(row, is_quoted)
-            is_first = (self._missed == 1) & ~np.isnan(normal)
+            is_first = (self._missed == 0) & ~np.isnan(normal)
             estimate, fills[is_first] = np.where(is_first, normal, estimate), Fill.NORMAL
         is_missing &= ~np.isnan(estimate)
+        self._missed = np.where(is_quoted, 0, self._missed + is_missing)
         return np.where(is_missing, estimate, quotes), fills * is_missing
 
     def _normal_prices(self, row: int, is_quoted: Mask) -> Floats:

@@ -32,12 +32,18 @@ class HedonicFit:
         return float(np.exp(self.coefficients @ (self.new - self.old)))
 
 
-def fit(sample: Sample, names: Sequence[str], group: int, row: int, old: int, new: int) -> HedonicFit:
-    """Over the quotes of the period before `row`. A characteristic is the latest that an item has stated."""
+def fit(
+    sample: Sample, names: Sequence[str], group: int, rows: tuple[int, int], old: int, new: int
+) -> HedonicFit:
+    """Over the quotes of the first of `rows`; the second is the replacement's.
+
+    A characteristic is the latest that an item has stated.
+    """
+    before, row = rows
     if not names:
         raise InvalidInputError("the index names no `characteristics` to regress on")
-    span, period = sample.items.of(group), Period(int(sample.periods[row - 1]))
-    priced = span.start + np.flatnonzero(~np.isnan(sample.prices[row - 1, span]))
+    span, period = sample.items.of(group), Period(int(sample.periods[before]))
+    priced = span.start + np.flatnonzero(~np.isnan(sample.prices[before, span]))
     stated = np.array(
         [
             np.append(
@@ -51,7 +57,7 @@ def fit(sample: Sample, names: Sequence[str], group: int, row: int, old: int, ne
         for lacking in np.flatnonzero(np.isnan(stated[:, at])).tolist():
             raise InvalidInputError(f"{quoted(sample.items.name(item))} has no {quoted(names[lacking])}")
     is_whole = ~np.isnan(stated).any(axis=0)
-    logs = np.log(sample.prices[row - 1, priced[is_whole[:-2]]])
+    logs = np.log(sample.prices[before, priced[is_whole[:-2]]])
     terms: dict[str, Floats] = {}
     for name, values in zip(names, stated[:, is_whole], strict=True):
         terms |= _terms(name, values, sample, period)

@@ -32,10 +32,10 @@ _ITEMS = (
 
 
 class _Points:
-    """Each item's part in the level's change since each of some earlier periods."""
+    """Each item's part in the level's change since an earlier period."""
 
-    def __init__(self, rules: Compilation, comparisons: Comparisons, since: Sequence[int | None]) -> None:
-        self._rules, self._since, self._size = rules, since, len(comparisons.group)
+    def __init__(self, rules: Compilation, comparisons: Comparisons) -> None:
+        self._rules, self._size = rules, len(comparisons.group)
         is_geks = rules.formula == formulas.GEKS
         self._geks = RollingGeks(rules, comparisons.group, 1, by_item=True) if is_geks else None
         self._level, self._points = np.nan, np.zeros(self._size)
@@ -58,19 +58,20 @@ class _Points:
                 for _, points in self._earlier.values():
                     points[each.new], points[each.old] = points[each.old], 0
             self._level, self._points = self.relative, rise
+        elif not comparison.is_priced[0]:
+            return
         elif np.isnan(self._level * self.relative):
             # In a basket, a chain may start again at a link period.
             self._level, self._points, self._earlier = 1.0, np.zeros(self._size), {}
         else:
             self._level, self._points = self._level * self.relative, self._points + self._level * rise
-        if period in self._since:
-            self._earlier[period] = self._level, self._points.copy()
+        self._earlier[period] = self._level, self._points.copy()
 
-    def contributions(self) -> Iterator[tuple[float, Floats]]:
+    def contributions(self, since: Sequence[int | None]) -> Iterator[tuple[float, Floats]]:
         """The change in percent, and each item's percentage points of it."""
-        for period in self._since:
+        for period in since:
             level, points = self._earlier.get(period or 0, (np.nan, self._points))
-            change = 100 * (self._level / level - 1)
+            change = np.nan if np.isnan(self.relative) else 100 * (self._level / level - 1)
             yield change, np.where(np.isnan(change), np.nan, 100 * (self._points - points) / level)
 
 
@@ -79,8 +80,7 @@ def explain_items(
 ) -> list[Section]:
     """For a sample of one aggregate, which has the period. `origins` gives the seq of each quote."""
     comparisons, row = Comparisons(sample, rules, start), int(np.searchsorted(sample.periods, period))
-    before = int(sample.periods[row - 1]) if row else None
-    points = _Points(rules, comparisons, (before, year_before(period)))
+    points = _Points(rules, comparisons)
     adjustments: list[Adjustment] = []
     base = None
     for last in comparisons:
@@ -90,7 +90,8 @@ def explain_items(
         base = base or (int(sample.periods[last.row]) if last.is_matched.any() else None)
         if last.row == row:
             break
-    (change, monthly), (year_change, yearly) = points.contributions()
+    before = int(sample.periods[last.previous_row[0]]) if last.previous_row[0] >= 0 else None
+    (change, monthly), (year_change, yearly) = points.contributions((before, year_before(period)))
     factor = {each.new: each.ratio for each in adjustments}
     fills = np.zeros(len(last.price), np.int8) if last.fills is None else last.fills
     replaced = {each.old for each in last.adjustments}
@@ -164,5 +165,5 @@ def _replacements(adjustments: Sequence[Adjustment]) -> Iterator[Section]:
                 f"Hedonic fit for {each.swap.record.new}",
                 ("term", "coefficient", "old_item", "new_item"),
                 [("constant", fit.constant, None, None), *terms],
-                [note + f"; {fit.left_out:,} more lack a characteristic" * bool(fit.left_out)],
+                [f"{note}; {fit.left_out:,} more lack a characteristic" if fit.left_out else note],
             )

@@ -23,10 +23,16 @@ class Adjustment:
 
 
 def adjustment(
-    swap: Swap, old: int, new: int, sample: Sample, row: int, old_price: float, characteristics: Sequence[str]
+    swap: Swap,
+    old: int,
+    new: int,
+    sample: Sample,
+    rows: tuple[int, int],
+    old_price: float,
+    characteristics: Sequence[str],
 ) -> Adjustment:
-    """`old_price` is that of the period before `row`, real or filled."""
-    record, fit = swap.record, None
+    """`rows` are the last period with prices and the replacement's. `old_price` may be a filled one."""
+    record, fit, (before, row) = swap.record, None, rows
 
     def needed(price: float, item: str, at: int) -> float:
         if math.isnan(price):
@@ -39,15 +45,15 @@ def adjustment(
         case "quantity":
             ratio = float(record.value)
         case "expert":
-            ratio = 1 + float(record.value) / needed(old_price, record.old, row - 1)
+            ratio = 1 + float(record.value) / needed(old_price, record.old, before)
         case "hedonic":
-            fit = hedonics.fit(sample, characteristics, swap.group, row, old, new)
+            fit = hedonics.fit(sample, characteristics, swap.group, rows, old, new)
             ratio = fit.quality_ratio
         case "impute":
             return Adjustment(swap, old, new, math.nan)
         case method:
-            at = row if method == "no-change" else row - 1
-            ratio = needed(sample.prices[at, new], record.new, at) / needed(old_price, record.old, row - 1)
+            at = row if method == "no-change" else before
+            ratio = needed(sample.prices[at, new], record.new, at) / needed(old_price, record.old, before)
     if not 0 < ratio < math.inf:
         raise InvalidInputError(f"its quality ratio comes to {ratio:g}, and must be a positive number")
     return Adjustment(swap, old, new, ratio, fit)

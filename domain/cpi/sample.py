@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import field, frozen
 
-from indexledger.domain.arrays import Floats, Ints
+from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.cpi.events import Replacement
 from indexledger.domain.cpi.quote_ids import item_of
 from indexledger.domain.periods import Frequency, frequencies_of
@@ -77,6 +77,16 @@ def unbroken(periods: Ints) -> Ints:
     if not len(periods) or frequencies_of(periods[:1])[0] == Frequency.DAILY:
         return periods
     return np.arange(periods[0], periods[-1] + 1)
+
+
+def last_rows(is_there: Mask) -> Ints:
+    """For each cell, the last row of its column that is there, up to its own. -1 where there is none."""
+    return np.maximum.accumulate(np.where(is_there, np.arange(len(is_there))[:, None], -1), axis=0)
+
+
+def at_rows(values: Floats, rows: Ints) -> Floats:
+    """Each column's value in the row given for it. NaN for the row -1."""
+    return np.where(rows < 0, np.nan, values[rows, np.arange(values.shape[1])])
 
 
 def aligned(values: Floats, periods: Ints, wanted: Ints) -> Floats:

@@ -70,7 +70,9 @@ def compile_strata(quotes: OnsQuotes, formula: str) -> Compiled:
         return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape).astype(np.float64)
 
     figures = divided(totals(np.nan_to_num(strata.relative) * strata.weight), totals(strata.weight))
-    tallies = {name: np.zeros(shape) for name in TALLIES} | {"compared": totals(strata.matches.count)}
+    tallies = {name: np.zeros(shape) for name in TALLIES} | dict.fromkeys(
+        ("priced", "compared"), totals(strata.matches.count)
+    )
     notes = [
         f"a stratum of {quoted(quotes.aggregates[at % shape[1]])} has more than one STRATUM_WEIGHT in "
         f"{Period(int(quotes.periods[at // shape[1]]))}, so their mean is used"

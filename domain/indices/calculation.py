@@ -10,6 +10,13 @@ from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.explanations import Section
 
+# The largest relative error of one operation on floats.
+_FLOAT_ERROR = 2.0**-53
+# Room for the sums within a period, and for scaling to a reference period.
+_ERRORS_BESIDE_LINKS = 200
+# As a share of the last decimal place. It binds only where a level shows nearly all of a float's digits.
+_MOST_SHORTFALL = 1e-3
+
 
 @frozen(eq=False)
 class Track:
@@ -40,13 +47,14 @@ class Calculation(ABC):
         raise NotFoundError("this method holds no instruments. `explain` shows what a level is made of")
 
 
-def rounded(levels: Floats, decimals: int) -> Ints:
-    """Half up, as coefficients of 10**-decimals."""
+def rounded(levels: Floats, decimals: int, links: Ints | int = 0) -> Ints:
+    """Half up, as coefficients of 10**-decimals. `links` counts the periods chained before each level."""
     scaled = np.abs(levels) * 10.0**decimals
     if not (scaled < 1e18).all():
         raise InvalidInputError(f"a level of {np.abs(levels).max():g} is past the limit of 18 digits")
-    # An exact half often lands a bit or two short of it in binary.
+    # An exact half often lands just short of it in binary, and each link can take it a little further.
+    shortfall = scaled * _FLOAT_ERROR * (_ERRORS_BESIDE_LINKS + links)
     whole = np.floor(scaled)
-    is_up = scaled - whole >= 0.5 - np.minimum(scaled * 1e-15, 1e-3)
+    is_up = scaled - whole >= 0.5 - np.minimum(shortfall, _MOST_SHORTFALL)
     coefficients: Ints = (whole.astype(np.int64) + is_up) * np.sign(levels).astype(np.int64)
     return coefficients

@@ -28,8 +28,12 @@ class Difference(NamedTuple):
 
 
 def error_bp(published: Decimal, calculated: Decimal, before: tuple[Decimal, Decimal] | None) -> Decimal:
-    """Between the two one-period returns. A first level has none, and is compared as it stands."""
-    published_before, calculated_before = before if before and all(before) else 2 * (calculated or published,)
+    """Between the two one-period returns.
+
+    A first level has none, nor has one after a level that is not above zero. Each is compared as it stands.
+    """
+    size = calculated or published or Decimal(1)
+    published_before, calculated_before = before if before and min(before) > 0 else (size, size)
     returns = ARITHMETIC.divide(published, published_before), ARITHMETIC.divide(calculated, calculated_before)
     return ARITHMETIC.quantize(ARITHMETIC.scaleb(ARITHMETIC.abs(ARITHMETIC.subtract(*returns)), 4), _BP_STEP)
 

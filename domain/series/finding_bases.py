@@ -77,12 +77,16 @@ def find_bases(
         is_release = (facts.known_at == instant) & facts.has_value()
         ratio = _ratio(before, facts[is_release])
         is_far = ratio is not None and abs(ratio.value - 1) > LEAST_JUMP
+        is_jump = ratio is not None and is_far and ratio.periods >= FEWEST_SHARED
         new = None
         if name is not None and last_named is not None:
             # After an inferred rebasing, a file that names the base may be only catching up with it.
             is_confirmation = current.name != last_named and (name == current.name or (ratio and not is_far))
             new = None if is_confirmation else Base(name, instant, ANNOUNCED, named_by, ratio)
-        elif ratio and is_far and ratio.periods >= FEWEST_SHARED:
+        elif is_jump and name not in (None, current.name):
+            # The first base to be named is a new one only if the values move with it.
+            new = Base(name, instant, ANNOUNCED, named_by, ratio)
+        elif ratio and is_jump:
             is_correction = corrections >= set(seq[is_release].tolist())
             after = _standing(facts, current.since, instant)
             had = _years_at_100(before)

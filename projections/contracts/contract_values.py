@@ -1,5 +1,6 @@
 """The index values that a contract reads, as they were known at one instant, and what stands in for them."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
@@ -7,7 +8,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Terms
-from indexledger.domain.periods import Period, frequencies_of
+from indexledger.domain.periods import Frequency, Period, frequencies_of
 from indexledger.domain.series.bases import Base
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
@@ -73,6 +74,10 @@ class Reading:
         return tuple(mark for mark, applies in marks.items() if applies)
 
 
+def mean_level(readings: Sequence[Reading]) -> Fraction:
+    return sum((reading.level for reading in readings), Fraction(0)) / len(readings)
+
+
 @frozen
 class Gap:
     """A value that a contract needs and lacks. `fallback` says why `if_missing` did not supply it."""
@@ -94,7 +99,34 @@ class ContractValues:
             self._series[name] = Series.of(self._knowledge, name)
         return self._series[name]
 
-    def reading(
+    def readings(
+        self, name: str, period: Period, instant: int, due_at: int, *, is_base: bool
+    ) -> list[Reading | Gap]:
+        """The `average_of` periods that end with this one, in order. Days count only if published."""
+        last, count = (
+            self._reading(name, period, instant, due_at, is_base=is_base),
+            self._terms.average_of - 1,
+        )
+        earlier = list(range(period.code - count, period.code))
+        if count and period.frequency is Frequency.DAILY:
+            if isinstance(last, Gap):
+                return [last]
+            end = min(period.code, last.value.period.code)
+            earlier = self._published_before(last.series, Period(end), instant)[-count:]
+            if len(earlier) < count:
+                cause = f"the average needs {count + 1} days, and there are only {len(earlier) + 1}"
+                return [Gap(last.series, Period(min([end, *earlier]) - 1), cause)]
+        return [
+            *(self._reading(name, Period(code), instant, due_at, is_base=is_base) for code in earlier),
+            last,
+        ]
+
+    def _published_before(self, series: Series, period: Period, instant: int) -> list[int]:
+        known = self._known(series, instant).within((period.frequency.codes[0], period.code - 1))
+        codes: list[int] = known.facts.period.tolist()
+        return codes
+
+    def _reading(
         self, name: str, period: Period, instant: int, due_at: int, *, is_base: bool
     ) -> Reading | Gap:
         """As known at `instant`, for an adjustment made at `due_at`. Only hindsight sets the two apart."""
@@ -104,6 +136,11 @@ class ContractValues:
         if fallback in ("successor", "parent"):
             found = self._from_stand_in(series, period, instant, fallback)
             return evolve(found, is_base=is_base) if isinstance(found, Reading) else found
+        if fallback == "previous":
+            earlier = self._published_before(series, period, instant)
+            if earlier and (value := self._value(series, Period(earlier[-1]), instant)):
+                return Reading(series, period, value, is_base=is_base)
+            return Gap(series, period, "no earlier period has one either")
         if fallback != "latest":
             return Gap(series, period)
         if is_base:

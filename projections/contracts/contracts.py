@@ -10,7 +10,7 @@ from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Due, Term
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.instants import end_of_day
 from indexledger.domain.series.bases import Base
-from indexledger.projections.contracts.contract_values import ContractValues, Gap, Reading
+from indexledger.projections.contracts.contract_values import ContractValues, Gap, Reading, mean_level
 from indexledger.projections.knowledge import Knowledge
 
 
@@ -20,6 +20,7 @@ class Adjustment:
     # The instant whose knowledge it uses.
     known_by: int
     # For each component in turn, the base period's and then the due period's. A published rate has no base.
+    # Each is `average_of` readings long.
     readings: tuple[Reading, ...]
     gaps: tuple[Gap, ...]
     # None where a gap stops the contract.
@@ -63,14 +64,19 @@ class Contract:
     def _readings(self, due: Due, instant: int, due_at: int) -> Iterator[Reading | Gap]:
         for component in self.terms.components:
             if self.terms.method != PUBLISHED_RATE:
-                yield self.values.reading(
+                yield from self.values.readings(
                     component.series, self.terms.base_period, instant, due_at, is_base=True
                 )
-            yield self.values.reading(component.series, due.period, instant, due_at, is_base=False)
+            yield from self.values.readings(component.series, due.period, instant, due_at, is_base=False)
+
+    def averaged(self, readings: tuple[Reading, ...]) -> list[tuple[Reading, ...]]:
+        """The readings of an adjustment that has no gap, in the runs that each give one level."""
+        size = self.terms.average_of
+        return [readings[at : at + size] for at in range(0, len(readings), size)]
 
     def _levels(self, readings: tuple[Reading, ...]) -> list[tuple[Fraction, Fraction]]:
         if self.terms.method == PUBLISHED_RATE:
-            return [(Fraction(0), readings[0].level)]
+            return [(Fraction(0), mean_level(readings))]
         for reading in readings:
             if reading.level <= 0:
                 raise InvalidInputError(
@@ -78,15 +84,15 @@ class Contract:
                     f"{reading.value.period}, and an "
                     'index must be above zero. If it is a percentage change, set method = "published-rate"'
                 )
-        return [
-            (base.level, current.level) for base, current in zip(readings[::2], readings[1::2], strict=True)
-        ]
+        levels = list(map(mean_level, self.averaged(readings)))
+        return list(zip(levels[::2], levels[1::2], strict=True))
 
     def _rebasings(self, readings: tuple[Reading, ...], instant: int) -> tuple[Base, ...]:
         # A composite is 100 in the base period, whatever bases its components are on.
         if self.terms.method != POINTS or len(self.terms.components) > 1:
             return ()
-        series = readings[0].series
+        base = readings[self.terms.average_of - 1]
+        series = base.series
         printed = series.version("first").of(self.terms.base_period).since
-        since = int(printed[0]) if len(printed) else readings[0].value.known_at
-        return tuple(base for base in series.bases.rebasings if since < base.since <= instant)
+        since = int(printed[0]) if len(printed) else base.value.known_at
+        return tuple(each for each in series.bases.rebasings if since < each.since <= instant)

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from attrs import evolve
 
 from indexledger.domain.cpi.aggregation import Chain
 from indexledger.domain.cpi.formulas import divided
 from indexledger.domain.cpi.item_explanations import CONTRIBUTIONS
 from indexledger.domain.cpi.referencing import year_before
-from indexledger.domain.errors import NotFoundError, quoted, suggestion
+from indexledger.domain.errors import NotFoundError, counted, quoted, suggestion
 from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.periods import Period
 from indexledger.projections.cpi.baskets import Leaves, Link
@@ -65,10 +66,11 @@ class NodeExplanation:
         prices, filled = (
             each[row, columns][~is_absent] for each in (self._leaves.prices, self._leaves.filled)
         )
+        is_imputed = np.isnan(levels[self._span.link])
         figures: dict[str, Figure] = {
             "node": tree.nodes[at],
             "link_period": str(Period(self._link.period)),
-            "link_level": levels[self._span.link],
+            "link_level": levels[row] / self._relatives[at] if is_imputed else levels[self._span.link],
             "relative": self._relatives[at],
             "weight": tree.weight[at],
             "change_percent": change,
@@ -80,7 +82,21 @@ class NodeExplanation:
                 "prices": int(np.nansum(prices)),
                 "imputed_percent": 100 * np.nansum(filled) / np.nansum(prices),
             }
-        return Section.of_figures("Node: its level at the link period, times its relative", figures)
+        section = Section.of_figures("Node: its level at the link period, times its relative", figures)
+        return evolve(section, notes=list(self._on_imputed_links(leaves)))
+
+    def _on_imputed_links(self, leaves: Sequence[int]) -> Iterator[str]:
+        last = self._leaves.last_level_rows[self._span.link]
+        names = [self._tree.nodes[leaf] for leaf in leaves if not np.isnan(self._relatives[leaf])]
+        imputed = [name for name in names if 0 <= last[self._leaves.column[name]] < self._span.link]
+        for name in imputed[:_MOST_PATHS]:
+            period = Period(int(self._leaves.periods[last[self._leaves.column[name]]]))
+            yield (
+                f"{quoted(name)} has no level for the link period, so its level of {period} is moved "
+                "with its parent to give one"
+            )
+        if more := len(imputed[_MOST_PATHS:]):
+            yield f"the same goes for {counted(more, 'more leaf', 'more leaves')}"
 
     def _table(self, title: str, nodes: Sequence[int], *, is_generation: bool = True) -> Section:
         tree, chain = self._tree, self._chain
@@ -154,7 +170,8 @@ class NodeExplanation:
         if item is not None:
             return []
         rows: list[tuple[Figure, ...]] = []
-        for row in sorted({self._span.link, self._row}):
+        last = int(leaves.last_level_rows[self._span.link, leaves.column[leaf]])
+        for row in sorted({last, self._span.link, self._row} - {-1}):
             period = int(leaves.periods[row])
             rows.append((str(Period(period)), levels[row], leaves.inputs.origins([leaf], period).get(leaf)))
         return [Section(f"Series {leaf}", ("period", "value", "seq"), rows)]

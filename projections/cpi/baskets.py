@@ -8,8 +8,8 @@ from attrs import frozen
 from indexledger.domain.arrays import Floats, Mask
 from indexledger.domain.cpi.comparisons import Fault
 from indexledger.domain.cpi.events import BasketWeight, BasketWeighted, period_at
-from indexledger.domain.cpi.rules import CHAINED, Compilation
-from indexledger.domain.cpi.sample import aligned, unbroken
+from indexledger.domain.cpi.rules import Compilation
+from indexledger.domain.cpi.sample import aligned, at_rows, last_rows, unbroken
 from indexledger.domain.definitions import IndexDefined
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.periods import Frequency, Period
@@ -68,13 +68,15 @@ class Leaves:
         self.periods = unbroken(np.union1d(stated.periods, quoted_in))
         self.levels = aligned(stated.values, stated.periods, self.periods).copy()
         self._compiled = self.aggregates.compiled.over(self.periods) if self.aggregates else None
-        self._is_chained = self._is_compiled & bool(rules and rules.linking == CHAINED)
+        # For each row, each leaf's last one so far with a level, or -1.
+        self.last_level_rows = last_rows(~np.isnan(self.levels))
         self.marks: dict[str, Mask] = {}
         # How many prices are behind each leaf, and how many of those are filled.
         self.prices, self.filled = np.full((2, *self.levels.shape), np.nan)
         if compiled := self._compiled:
             for name, marked in compiled.marks().items():
                 self._mark(name)[:, self._is_compiled] = marked
+            self.last_level_rows[:, self._is_compiled] = compiled.last_level_rows
             self.prices[:, self._is_compiled] = compiled.tallies["compared"]
             self.filled[:, self._is_compiled] = compiled.tallies["carried"] + compiled.tallies["imputed"]
         self._take_marks_of_indices()
@@ -83,17 +85,12 @@ class Leaves:
         return bool(self._is_compiled[self.column[name]])
 
     def relatives(self, link: int, end: int) -> Floats:
-        """From the row `link` to each row after it and before `end`."""
-        levels = self.levels[link:end]
-        relatives = levels[1:] / np.where(levels[0] > 0, levels[0], np.nan)
+        """From each leaf's last level by the row `link`, to each row after that and before `end`."""
+        last = at_rows(self.levels, self.last_level_rows[link])
+        relatives = self.levels[link + 1 : end] / np.where(last > 0, last, np.nan)
         if self._compiled:
             relatives[:, self._is_compiled] = self._compiled.relatives(link, end)
         return np.asarray(relatives)
-
-    def chains_ended(self, link: int, relatives: Floats) -> Mask:
-        """The aggregates whose chain was running at the row `link`, and ends within these relatives."""
-        was_running = (self.prices[link] > 0) | ~np.isnan(relatives).all(axis=0)
-        return np.asarray(self._is_chained & was_running & np.isnan(relatives).any(axis=0))
 
     def faults(self, names: Sequence[str], link: int, end: int) -> Iterator[Fault]:
         """Of these leaves, in the rows from `link` to before `end`."""
@@ -115,9 +112,12 @@ class Leaves:
         if self.aggregates and self.is_aggregate(name):
             if not self.aggregates.has_items(name):
                 return self.aggregates.why_unquoted(name)
-            cause = f"{quoted(name)} has no matched prices from its link period to {period}"
-            is_ended = self._is_chained[column] and self.prices[row - 1, column] > 0
-            return cause + ", which ends its chain (`missing` can bridge a gap)" * bool(is_ended)
+            if (
+                self._compiled
+                and not self._compiled.tallies["priced"][row, self.aggregates.group_of[name]] > 0
+            ):
+                return f"{quoted(name)} has no prices for {period}"
+            return f"{quoted(name)} has no matched prices from its link period to {period}"
         if name in self.indices or not np.isnan(self.levels[:, column]).all():
             is_link = not np.isnan(self.levels[row, column])
             return f"{quoted(name)} has no level for {'its link period' if is_link else period}"

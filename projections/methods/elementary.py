@@ -54,26 +54,35 @@ class ElementaryCalculation(Calculation):
             return figures * np.nan
         if compiled.linking == CHAINED and not (fault and fault.period == index.base_period.code):
             figures[0] = 1
-        is_unmatched = np.isnan(figures) & (compiled.periods < fault.period if fault else True)
-        notes += self._on_unmatched(compiled.periods[is_unmatched].tolist())
-        if fault and not (compiled.linking == CHAINED and is_unmatched.any()):
+        is_lacking = np.isnan(figures) & (compiled.periods < fault.period if fault else True)
+        if compiled.linking != CHAINED:
+            notes += self._on_gaps(compiled.periods[is_lacking].tolist())
+            notes += [str(fault)] if fault else []
+            with np.errstate(over="ignore"):
+                return np.asarray(figures * (100 if compiled.linking == SUPPLIED_BASE else index.base_level))
+        is_gap = is_lacking & ~(compiled.tallies["priced"][:, 0] > 0)
+        is_ended = np.logical_or.accumulate(is_lacking & ~is_gap)
+        notes += self._on_gaps(compiled.periods[is_gap & ~is_ended].tolist())
+        if is_ended.any():
+            notes.append(
+                f"the chain ends before {Period(int(compiled.periods[is_ended][0]))}: no item of "
+                f"{quoted(self._name)} is matched with the period before"
+            )
+        elif fault:
             notes.append(str(fault))
         with np.errstate(over="ignore"):
-            if compiled.linking == CHAINED:
-                return index.base_level * np.cumprod(figures)
-            return np.asarray(figures * (100 if compiled.linking == SUPPLIED_BASE else index.base_level))
+            return np.where(is_gap, np.nan, index.base_level * np.cumprod(np.where(is_gap, 1, figures)))
 
-    def _on_unmatched(self, periods: list[int]) -> Iterator[str]:
+    def _on_gaps(self, periods: list[int]) -> Iterator[str]:
         if not periods:
             return
         linking, name, first = self.aggregates.rules.linking, quoted(self._name), Period(periods[0])
-        if linking == CHAINED:
-            yield f"the chain ends before {first}: no item of {name} is matched with the period before"
-            return
-        more = f" and {counted(len(periods) - 1, 'later period')}" * (len(periods) > 1)
-        cause = (
-            "has no valid quote" if linking == SUPPLIED_BASE else "has no item matched with the base period"
-        )
+        more = f" and {counted(len(periods) - 1, 'later period')}" if len(periods) > 1 else ""
+        cause = {
+            SUPPLIED_BASE: "has no valid quote",
+            DIRECT: "has no item matched with the base period",
+            CHAINED: "has no quotes. The chain goes on from the last period that had some",
+        }[linking]
         yield f"there is no level for {first}{more}, where {name} {cause}"
 
     def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
@@ -83,6 +92,7 @@ class ElementaryCalculation(Calculation):
 
 
 class Elementary(Method[ElementaryRules]):
+    calculation_version = 2
     is_daily = False
 
     def read(self, keys: Keys, base_period: Period) -> ElementaryRules:

@@ -8,7 +8,7 @@ from attrs import frozen
 from indexledger.domain import keys as read
 from indexledger.domain.arrays import Ints
 from indexledger.domain.cpi import doubts
-from indexledger.domain.cpi.aggregation import Chain, Span
+from indexledger.domain.cpi.aggregation import Chain
 from indexledger.domain.cpi.comparisons import Fault
 from indexledger.domain.cpi.referencing import factors, read_reference, referenced, within_range
 from indexledger.domain.cpi.rules import DIRECT, Compilation
@@ -73,7 +73,7 @@ class WeightedCalculation(Calculation):
         names = sorted({leaf for _, tree in trees for leaf in tree.leaves()})
         self._leaves = Leaves(inputs, names, index.rules.elementary, trees[0][0].period)
         self._links = [link for link, _ in trees]
-        self._chain = chain = Chain(list(self._spans(trees)), len(self._leaves.periods))
+        self._chain = chain = self._chained(trees)
         del self._links[len(chain.spans) :]
         periods, notes = self._leaves.periods, list[str]()
         is_base = periods == index.base_period.code
@@ -95,25 +95,24 @@ class WeightedCalculation(Calculation):
         if more := len(self.cautions[_CAUTIONS_NAMED:]):
             self.notes.append(f"`check` has {counted(more, 'more caution')} of this kind")
 
-    def _spans(self, trees: Sequence[tuple[Link, Tree]]) -> Iterator[Span]:
+    def _chained(self, trees: Sequence[tuple[Link, Tree]]) -> Chain:
         leaves, periods = self._leaves, self._leaves.periods
         # Among days, a link falls on the last one with inputs.
         rows = (np.searchsorted(periods, [link.period for link, _ in trees], side="right") - 1).tolist()
-        is_ended = np.zeros(len(leaves.column), np.bool_)
-        for (_, tree), row, last in zip(trees, rows, [*rows[1:], len(periods) - 1], strict=True):
-            if row and row == len(periods) - 1:
-                return
+        # Weights linked at the latest period serve none yet.
+        serving = [
+            tree for (_, tree), row in zip(trees, rows, strict=True) if not 0 < row == len(periods) - 1
+        ]
+        chain = Chain(serving, len(periods))
+        for tree, row, last in zip(serving, rows, [*rows[1:], len(periods) - 1], strict=False):
             names, end = tree.leaves(), last + 1
             columns = [leaves.column[name] for name in names]
             faults = [*leaves.faults(names, row, end), *filter(None, [self._fault])]
             self._fault = min(faults, key=lambda fault: fault.period, default=None)
             marks = {name: marked[row + 1 : end, columns] for name, marked in leaves.marks.items()}
-            # A chain that has ended starts again only once its leaf has been out of the basket.
-            is_weighted = np.zeros_like(is_ended)
-            is_weighted[columns] = tree.weight[tree.is_leaf] > 0
-            relatives = np.where(is_ended & is_weighted, np.nan, leaves.relatives(row, end))
-            is_ended = (is_ended | leaves.chains_ended(row, relatives)) & is_weighted
-            yield Span.of(row, tree, relatives[:, columns], marks)
+            since = leaves.last_level_rows[row, columns]
+            chain.extend(row, tree, leaves.relatives(row, end)[:, columns], since, marks)
+        return chain
 
     def _on_gaps(self) -> Iterator[str]:
         periods, base = self._leaves.periods, self._index.base_period
@@ -177,6 +176,7 @@ class WeightedCalculation(Calculation):
 
 
 class Weighted(Method[WeightedRules]):
+    calculation_version = 2
     is_daily = False
 
     def read(self, keys: Keys, base_period: Period) -> WeightedRules:

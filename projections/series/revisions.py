@@ -58,7 +58,10 @@ def level_moves(series: Series, periods: tuple[int, int]) -> Moves:
 
 
 def growth_moves(series: Series, frequency: Frequency, periods: tuple[int, int], lag: int) -> Moves:
-    """In percentage points, of the growth over `lag` periods. Days with no value are stepped over."""
+    """In percentage points, of the growth over `lag` periods. Days with no value are stepped over.
+
+    There is no growth from a value that is not above zero.
+    """
     history = series.stated.within(frequency.codes)
     history = history[~history.facts.is_whole_vintage()]
     stated = arrays.distinct(history.facts.period)
@@ -77,7 +80,9 @@ def growth_moves(series: Series, frequency: Frequency, periods: tuple[int, int],
         rows = [history.rows_at(codes, when) for codes in (own, earlier)]
         is_comparable = np.all([eras[row] == series.bases.eras(instants) for row in rows], axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(is_comparable, values[rows[0]] / values[rows[1]] * 100, np.nan)
+            return np.where(
+                is_comparable & (values[rows[1]] > 0), values[rows[0]] / values[rows[1]] * 100, np.nan
+            )
 
     with np.errstate(invalid="ignore"):
         sizes = growth(instants) - growth(instants - 1)

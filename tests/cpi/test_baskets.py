@@ -83,18 +83,6 @@ def test_monthly_links_let_a_seasonal_aggregate_leave_and_return(office):
     assert office.notes(id) == ""
 
 
-def test_an_ended_chain_stays_out_until_its_leaf_leaves_the_basket_and_returns(office):
-    office.quote("flat", {"x": [1] * 8})
-    office.quote("gap", {"y": [10, 12, None, 10, 20, 10, 10, 15]})
-    for link, weight in (("2020-01", 1), ("2020-04", 1), ("2020-06", 0), ("2020-07", 1)):
-        office.weigh(link, "all,,", "flat,all,1", f"gap,all,{weight}")
-    id = office.weighted(elementary=JEVONS)
-    # (1 + 1.2) / 2, then the flat leaf alone, then (1 + 1.5) / 2.
-    assert office.levels(id) == approx([100, 110, 100, 100, 100, 100, 100, 125])
-    assert "to 2020-03, which ends its chain" in office.notes(id)
-    assert "left out of 4 periods from 2020-03" in office.notes(id)
-
-
 def test_an_aggregate_with_no_quotes_yet_is_carried_whatever_its_batch(office, monkeypatch):
     monkeypatch.setattr(quotes, "_ITEMS_A_BATCH", 1)
     monkeypatch.setattr(quotes, "_FEW_AGGREGATES", 1)

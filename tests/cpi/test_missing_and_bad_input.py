@@ -54,15 +54,14 @@ def test_a_definition_that_contradicts_itself_is_refused(office, keys, message):
         office.elementary(**keys)
 
 
-def test_a_gap_ends_a_chain_and_leaves_a_hole_in_a_direct_index(office):
+def test_a_gap_leaves_a_hole_in_a_chained_and_in_a_direct_index(office):
     office.quote("a", {"A": [10, 11, None, 12]})
     chained, direct = office.elementary(), office.elementary(linking="direct")
-    assert office.levels(chained) == [100, 110]
-    assert office.levels(direct) == [100, 110, 120]
+    assert office.levels(chained) == office.levels(direct) == [100, 110, 120]
     for id in (chained, direct):
         with pytest.raises(NotFoundError, match="2020-03"):
             office.ledger.as_of().levels(id, period="2020-03")
-    assert "the chain ends before 2020-03" in office.notes(chained)
+    assert "no level for 2020-03, where 'a' has no quotes" in office.notes(chained)
 
 
 def test_items_that_never_overlap_give_no_level_rather_than_100(office):

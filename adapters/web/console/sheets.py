@@ -9,7 +9,13 @@ from attrs import frozen
 
 from indexledger import Report, Table
 from indexledger.adapters.web.console.page import Page
-from indexledger.adapters.web.console.spelling import PERCENT_PLACES, is_long_percentage, label, spelled
+from indexledger.adapters.web.console.spelling import (
+    PERCENT_PLACES,
+    is_long_percentage,
+    label,
+    spelled,
+    with_places,
+)
 
 ROWS_A_PAGE = 100
 _ROWS_A_SECTION = 500
@@ -117,12 +123,12 @@ def _laid_out(
 def _texts(name: str, values: list[Any]) -> list[str]:
     """A column of calculated figures has one number of places."""
     if any(is_long_percentage(value, name) for value in values):
-        return [f"{v:.{PERCENT_PLACES}f}" if isinstance(v, Decimal) else spelled(v) for v in values]
+        return [with_places(v, PERCENT_PLACES) if isinstance(v, Decimal) else spelled(v) for v in values]
     floats = [value for value in values if isinstance(value, float)]
     most = _FLOAT_PLACES + 3 * all(abs(value) < 0.1 for value in floats)
-    places = max((len(f"{value:.{most}f}".rstrip("0").partition(".")[2]) for value in floats), default=0)
+    places = max((len(with_places(value, most).rstrip("0").partition(".")[2]) for value in floats), default=0)
     return [
-        f"{value:.{places}f}"
+        with_places(value, places)
         if isinstance(value, float) and not 0 < abs(value) < 10**-most
         else spelled(value[:_HASH_SHOWN] if name in _HASHES and isinstance(value, str) else value, name)
         for value in values

@@ -1,7 +1,7 @@
 """Cells, column names and messages, as a page shows them."""
 
 from datetime import date, datetime
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal, localcontext
 
 from indexledger.adapters.web.problems import reworded
 
@@ -22,12 +22,19 @@ def is_long_percentage(cell: object, name: str) -> bool:
     return is_percentage and len(f"{cell:f}".partition(".")[2]) > PERCENT_PLACES
 
 
+def with_places(value: Decimal | float, places: int) -> str:
+    """Half up. A float is read to 14 digits first, as a calculated half is seldom exact in binary."""
+    is_cut = isinstance(value, float) and abs(value) < 10 ** (13 - places)
+    with localcontext(rounding=ROUND_HALF_UP):
+        return f"{Decimal(f'{value:.14g}' if is_cut else value):.{places}f}"
+
+
 def spelled(cell: object, name: str = "") -> str:
     """A stated figure is never cut. Times are in the ledger's zone, which the page names."""
     if cell is None:
         return ""
     if isinstance(cell, Decimal):
-        return f"{cell:.{PERCENT_PLACES}f}" if is_long_percentage(cell, name) else f"{cell:f}"
+        return with_places(cell, PERCENT_PLACES) if is_long_percentage(cell, name) else f"{cell:f}"
     if isinstance(cell, float):
         return f"{cell:.12g}" if abs(cell) < 1e9 else f"{cell:.0f}"
     if isinstance(cell, datetime):

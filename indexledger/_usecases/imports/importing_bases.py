@@ -8,6 +8,7 @@ import numpy as np
 from indexledger.domain import arrays
 from indexledger.domain.arrays import Ints
 from indexledger.domain.base_names import BASE
+from indexledger.domain.decimals import to_places
 from indexledger.domain.errors import counted
 from indexledger.domain.instants import day_of
 from indexledger.domain.observations import Observations
@@ -59,9 +60,8 @@ def rebasings_brought(
 def jump_warning(jump: Ratio, zone: ZoneInfo) -> str:
     return (
         f"the release of {day_of(jump.known_at, zone)} moved {jump.periods:,} periods by a median of "
-        f"{significant((jump.value - 1) * 100):+.1f}%, and counts as a revision. If it is a rebasing, "
-        "import it "
-        "and an earlier release with --base, each naming its own"
+        f"{to_places(significant((jump.value - 1) * 100), 1):+f}%, and counts as a revision. If it is a "
+        "rebasing, import it again with --base, naming the new base"
     )
 
 

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from indexledger._usecases.series.escalating import why_empty
 from indexledger.domain import keys as read
-from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Due, Terms
+from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Due, Regular, Terms
 from indexledger.domain.contracts.timing import Delay, too_early
 from indexledger.domain.definitions import ContractDefined, Definition
 from indexledger.domain.errors import ConflictError, counted, quoted, suggestion
@@ -104,8 +104,8 @@ def check_contract(definition: Definition, knowledge: Knowledge) -> Iterable[str
 def _clause_pitfalls(terms: Terms) -> Iterator[str]:
     if terms.if_missing == "fail":
         yield (
-            "it has no fallback for a missing or discontinued index. Set if_missing to latest, successor, "
-            "parent or renegotiate"
+            "it has no fallback for a missing or discontinued index. Set if_missing to latest, previous, "
+            "successor, parent or renegotiate"
         )
     if terms.method == POINTS:
         yield "index points change their worth as the index rises, and at each rebasing. Prefer a percentage"
@@ -116,6 +116,12 @@ def _clause_pitfalls(terms: Terms) -> Iterator[str]:
         )
     if terms.method == PUBLISHED_RATE and terms.direction != "both" and terms.catch_up:
         yield "a published rate moves the previous price, so a move that is not allowed is never caught up"
+    if terms.method == PUBLISHED_RATE and (months := _months_apart(terms) - {12}):
+        yield (
+            "a published rate is usually the change over 12 months, and is applied whole at each adjustment, "
+            f"but these come {counted(min(months), 'month')} apart. Set every_months = 12, or check that the "
+            "series is the change over that time"
+        )
     early = (
         due
         for due in islice(terms.dues(), _DUES_CHECKED)
@@ -123,6 +129,13 @@ def _clause_pitfalls(terms: Terms) -> Iterator[str]:
     )
     if terms.method != PUBLISHED_RATE and (due := next(early, None)):
         yield f"the adjustment of {due.date} uses {due.period}, which is before the base period"
+
+
+def _months_apart(terms: Terms) -> set[int]:
+    if isinstance(terms.schedule, Regular):
+        return {terms.schedule.every_months}
+    ends = (due.period.last_day for due in terms.schedule)
+    return {abs(later - earlier) for earlier, later in pairwise(day.year * 12 + day.month for day in ends)}
 
 
 def _series_pitfalls(knowledge: Knowledge, terms: Terms, series: Series) -> Iterator[str]:

@@ -28,7 +28,7 @@ from indexledger.projections.knowledge import Knowledge
 _COLUMNS = ("date", "period", "change_percent", "price", "status", "price_today", "difference")
 _ADVICE = (
     "If it was published by then, import that release. If not, a clause can provide for this with a later "
-    'date, or with if_missing = "latest", "successor", "parent" or "renegotiate"'
+    'date, or with if_missing = "latest", "previous", "successor", "parent" or "renegotiate"'
 )
 
 

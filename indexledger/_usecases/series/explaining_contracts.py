@@ -20,7 +20,7 @@ from indexledger.domain.errors import NotFoundError
 from indexledger.domain.explanations import FIGURES, Figure, Section
 from indexledger.domain.instants import day_of, shown
 from indexledger.domain.periods import Period
-from indexledger.projections.contracts.contract_values import Value
+from indexledger.projections.contracts.contract_values import Value, mean_level
 from indexledger.projections.contracts.contracts import Adjustment, Contract
 from indexledger.projections.knowledge import Knowledge
 
@@ -45,6 +45,7 @@ def explain_contract(
     ]
     steps = [
         *_links(adjustment),
+        *_averages(contract, adjustment),
         *((step.name, step.working, step.result) for step in adjustment.priced.steps),
     ]
     return [
@@ -80,6 +81,7 @@ def _adjustment(contract: Contract, adjustments: Sequence[Adjustment]) -> Sectio
         "unit": terms.unit,
         "status": " ".join(adjustment.marks),
         "method": terms.method,
+        "average_of": terms.average_of if terms.average_of > 1 else None,
         "index_version": f"{terms.version}, as known on {known_by}",
         "terms_version": definition.version,
         "terms_seq": seq,
@@ -134,6 +136,14 @@ def _links(adjustment: Adjustment) -> Iterator[tuple[Figure, ...]]:
             )
             how = f"{plain(figure(reading.value.level))}{ratios}"
             yield f"{reading.series.id} {reading.wanted}, linked", how, figure(reading.level)
+
+
+def _averages(contract: Contract, adjustment: Adjustment) -> Iterator[tuple[Figure, ...]]:
+    if contract.terms.average_of > 1 and not adjustment.gaps:
+        for run in contract.averaged(adjustment.readings):
+            total = " + ".join(plain(figure(reading.level)) for reading in run)
+            name = f"{run[0].series.id} {run[0].wanted} to {run[-1].wanted}, mean"
+            yield name, f"({total}) / {len(run)}", figure(mean_level(run))
 
 
 def _today(contract: Contract, dues: Sequence[Due], price: Decimal) -> Section:

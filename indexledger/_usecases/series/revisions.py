@@ -1,7 +1,6 @@
 """A series' revisions, judged by its policy, and their sizes summed up."""
 
 from collections.abc import Iterator
-from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -15,7 +14,7 @@ from indexledger._usecases.questions import (
     series_named,
 )
 from indexledger.adapters.writers.cells import Cell
-from indexledger.domain.decimals import ARITHMETIC, percent_change
+from indexledger.domain.decimals import ARITHMETIC, percent_change, to_places
 from indexledger.domain.errors import counted
 from indexledger.domain.instants import day_of
 from indexledger.domain.periods import ORDINAL_BITS, Frequency, Period, written
@@ -101,6 +100,6 @@ def _statistics(moves: Moves) -> tuple[Cell, ...]:
     figures = moves.sizes.mean(), np.abs(moves.sizes).mean(), moves.sizes[largest]
     return (
         len(moves.sizes),
-        *(Decimal(f"{figure:z.6f}") for figure in figures),
+        *(to_places(float(figure), 6) for figure in figures),
         str(Period(int(moves.periods[largest]))),
     )
