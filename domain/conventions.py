@@ -1,8 +1,7 @@
 """Market conventions, from QuantLib. No other module imports it, and none uses its evaluation date."""
 
-from collections.abc import Sequence
 from datetime import date
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ EARLIEST_DAY, LATEST_DAY = date(1904, 1, 1).toordinal(), date(2197, 12, 31).toor
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _UNIX_ZERO = date(1970, 1, 1).toordinal()
 _BLOCK = 256
-_YIELD_ACCURACY, _MOST_STEPS = 1e-13, 200
 
 
 def holidays(calendar: str) -> tuple[tuple[int, ...], str]:
@@ -33,27 +31,6 @@ def holidays(calendar: str) -> tuple[tuple[int, ...], str]:
     }[calendar]
     closed = market.holidayList(_date(FIRST_DAY), _date(LAST_DAY), False)
     return tuple(map(_day, closed)), f"QuantLib {ql.__version__}"
-
-
-def coupon_schedule(start: int, first_coupon: int | None, maturity: int, frequency: int) -> tuple[Ints, Ints]:
-    """The day interest starts and each coupon date; then the regular dates that ICMA measures time by.
-
-    The two differ where the first period is irregular: the second starts with notional coupon dates.
-    """
-    ql = _quantlib()
-    tenor, every_day = ql.Period(12 // frequency, ql.Months), ql.NullCalendar()
-    on_month_ends = ql.Date.isEndOfMonth(_date(maturity))
-    schedule = ql.Schedule(
-        _date(start), _date(maturity), tenor, every_day, ql.Unadjusted, ql.Unadjusted,
-        ql.DateGeneration.Backward, on_month_ends, _date(first_coupon) if first_coupon else ql.Date(),
-    )  # fmt: skip
-    dates = np.fromiter(map(ql.Date.serialNumber, schedule.dates()), np.int64) + _SERIAL_ZERO
-    if schedule.isRegular(1):
-        return dates, dates
-    regular = dates[1:].tolist()
-    while regular[0] > start:
-        regular.insert(0, _day(every_day.advance(_date(regular[0]), -tenor, ql.Unadjusted, on_month_ends)))
-    return dates, np.array(regular)
 
 
 def years_between(day_count: str, starts: Ints, ends: Ints) -> Floats:
@@ -70,35 +47,6 @@ def years_between(day_count: str, starts: Ints, ends: Ints) -> Floats:
         starts_early = (days - days.astype("datetime64[M]")).astype(np.int64) < 29
         years = np.where(starts_early, _years_to(day_count, 1, ends) - 29 / 360, years)
     return np.where(starts == ends, 0.0, years - _years_to(day_count, 30, starts))
-
-
-def yield_and_duration(
-    flows: Sequence[tuple[int, float]], dirty: float, day: int, day_count: str, regular: Ints, frequency: int
-) -> tuple[float, float] | None:
-    """The annually compounded yield and the modified duration of cash flows after a day, if there is one."""
-    ql = _quantlib()
-    if day_count == ICMA:
-        dates = [_date(each) for each in regular[max(np.searchsorted(regular, day) - 1, 0) :].tolist()]
-        schedule = ql.Schedule(
-            dates, ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.Period(12 // frequency, ql.Months),
-            ql.DateGeneration.Backward, False, [True] * (len(dates) - 1),
-        )  # fmt: skip
-        counter = ql.ActualActual(ql.ActualActual.ISMA, schedule)
-    else:
-        counter = _day_counter(day_count)
-    leg, today = ql.Leg([_cash_flow(paid, amount) for paid, amount in flows]), _date(day)
-    annual = counter, ql.Compounded, ql.Annual
-    # One payment at the flows' mean time is close, so the solver needs few steps.
-    total = sum(amount for _, amount in flows)
-    years = sum((paid - day) * amount for paid, amount in flows) / 365.25 / total
-    try:
-        guess = (total / dirty) ** (1 / years) - 1
-        rate = ql.CashFlows.yieldRate(
-            leg, dirty, *annual, False, today, today, _YIELD_ACCURACY, _MOST_STEPS, guess
-        )
-        return rate, ql.CashFlows.duration(leg, rate, *annual, ql.Duration.Modified, False, today)
-    except (RuntimeError, OverflowError):
-        return None
 
 
 def _years_to(day_count: str, since: int, days: Ints) -> Floats:
@@ -124,12 +72,6 @@ def _day_counter(day_count: str) -> Any:
         "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
         "30E/360": ql.Thirty360(ql.Thirty360.European),
     }[day_count]
-
-
-@lru_cache(maxsize=2**17)
-def _cash_flow(day: int, amount: float) -> Any:
-    """Most of a bond's are the same from one month to the next."""
-    return _quantlib().SimpleCashFlow(amount, _date(day))
 
 
 @cache

@@ -9,7 +9,8 @@ from indexledger.adapters.readers.grid import Grid
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.record_cells import days_of, decimals_of, ids_of, texts_of
 from indexledger.adapters.readers.table import Table
-from indexledger.domain.bonds.terms import check_terms, is_coupon_date
+from indexledger.domain.bonds.schedules import Cycle
+from indexledger.domain.bonds.terms import check_terms
 from indexledger.domain.conventions import ICMA
 from indexledger.domain.decimals import ARITHMETIC, plain
 from indexledger.domain.errors import InvalidInputError, counted, quoted
@@ -29,7 +30,8 @@ _SAME_FOR_ALL = {
     "currency": "GBP",
     "frequency": "2",
     "day_count": ICMA,
-    "ex_dividend_days": "7",
+    # A trade that settles on the DMO's ex-dividend date, seven business days before, still earns the coupon.
+    "ex_dividend_days": "6",
 }
 _MILLION = 6
 _LONGEST_YEARS = 60
@@ -101,5 +103,6 @@ def _long_first_coupon(issued: int, close: int, ex_date: int, maturity: int) -> 
     """It shows only until the first regular date has passed: the next ex-dividend date skips that one."""
     if not issued <= ex_date <= issued + 2 * _HALF_YEAR:
         return None
-    dates = [day for day in range(issued + 1, ex_date + _HALF_YEAR) if is_coupon_date(day, maturity, 6)]
+    regular = Cycle.ending(maturity, 6).covering(issued, ex_date + _HALF_YEAR).tolist()
+    dates: list[int] = [day for day in regular if issued < day <= maturity]
     return dates[1] if len(dates) > 1 and close < dates[0] < ex_date else None

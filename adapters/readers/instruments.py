@@ -15,9 +15,10 @@ COLUMNS = ("instrument", "effective")
 # Methods calculate with these, so each is checked and kept in one spelling. Any other is plain text.
 _NUMBERS = ("withholding", "coupon", "frequency", "amount", "ex_dividend_days", *FACTORS)
 _DAYS = (*DATES, "reopened")
-_TRUTHS = ("callable", "structured", "flat", "eligible", "distressed")
+_TRUTHS = ("callable", "structured", "flat", "eligible", "distressed", "end_of_month")
 # In a maturity, 55 is 2055.
 _YEARS_AHEAD = 60
+_DISTANT_DAYS = ("maturity", "last_coupon")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
@@ -58,7 +59,7 @@ def _attributes(table: Table, names: list[str], options: Options) -> dict[str, l
     cells = dict(zip(numeric, decimals_of(columns, table.grid, options), strict=True))
     for name in names:
         if name in _DAYS:
-            days = days_of(table[name], options, years_ahead=_YEARS_AHEAD if name == "maturity" else 10)
+            days = days_of(table[name], options, years_ahead=_YEARS_AHEAD if name in _DISTANT_DAYS else 10)
             cells[name] = [iso(day) if day else "" for day in days]
         elif name in _TRUTHS:
             cells[name] = ["" if truth is None else str(truth).lower() for truth in truths_of(table[name])]

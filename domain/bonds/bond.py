@@ -11,6 +11,7 @@ from indexledger.domain import conventions
 from indexledger.domain.arrays import Floats, Ints
 from indexledger.domain.bonds.coupons import Coupons, runs
 from indexledger.domain.bonds.terms import DAYS_A_YEAR, TERMS, Terms, stated_terms
+from indexledger.domain.bonds.yields import yield_and_duration
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.indices.calendars import Calendar, iso
 from indexledger.domain.indices.instruments import Instruments
@@ -66,7 +67,7 @@ class Position:
 class Analytics:
     accrued: float
     dirty: float
-    # Compounded annually.
+    # Compounded annually. NaN where the day count leaves no time to the last payment.
     annual_yield: float
     modified_duration: float
 
@@ -148,14 +149,13 @@ class Bond:
             raise BadBondError(self.id, day, "it has no clean price")
         coupons, days, repayments = self.coupons(day), np.array([day]), self._repayments(day, day)
         accrued = float(coupons.interest(days, day)[0][0])
-        dirty, terms, left = clean + accrued, coupons.terms, float(_outstanding(repayments, days)[0])
+        dirty, left = clean + accrued, float(_outstanding(repayments, days)[0])
         coming = self._coupons_paid(day, _FOR_EVER, day, repayments)
         coming += [pair[:2] for pair in self._repaid(day, _FOR_EVER, day, repayments)]
         flows, solved = sorted((paid, amount / left) for paid, amount in coming if amount > 0), None
         if flows and dirty > 0:
-            solved = conventions.yield_and_duration(
-                flows, dirty, day, terms.day_count, coupons.regular, terms.frequency
-            )
+            paid, amounts = map(np.array, zip(*flows, strict=True))
+            solved = yield_and_duration(coupons.years_after(day, paid), amounts, dirty)
         if solved is None:
             raise BadBondError(self.id, day, f"no yield gives its dirty price of {dirty:.6g}")
         return Analytics(accrued, dirty, *solved)

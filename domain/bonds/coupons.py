@@ -1,15 +1,15 @@
 """Coupons and accrued interest under one set of terms, per 100 of notional, for many days at once."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from indexledger.domain import conventions
 from indexledger.domain.arrays import Floats, Ints
+from indexledger.domain.bonds.schedules import coupon_schedule
 from indexledger.domain.bonds.terms import Terms
 from indexledger.domain.indices.calendars import LAST_DAY, Calendar
 
-_schedule = lru_cache(maxsize=2**15)(conventions.coupon_schedule)
+# Under these a regular period pays coupon / frequency, however many days it has.
+_EQUAL_COUPONS = (conventions.ICMA, "30/360", "30E/360")
 
 
 class Coupons:
@@ -17,12 +17,17 @@ class Coupons:
 
     def __init__(self, terms: Terms, calendar: Calendar) -> None:
         self.terms = terms
-        dates, self.regular = _schedule(
-            terms.accrues_from, terms.first_coupon, terms.maturity, terms.frequency
+        dates, self._regular = coupon_schedule(
+            terms.cycle, terms.accrues_from, terms.first_coupon, terms.maturity
         )
         self.starts, self.dates = dates[:-1], dates[1:]
-        self._regular_years = np.arange(len(self.regular)) / terms.frequency
-        self.amounts = terms.coupon * self.years(self.starts, self.dates)
+        self._regular_years = np.arange(len(self._regular)) / terms.frequency
+        self._period_years = self.years(self.starts, self.dates)
+        if terms.day_count in _EQUAL_COUPONS:
+            at = self._regular.searchsorted(dates)
+            is_on_cycle = self._regular[at] == dates
+            self._period_years[is_on_cycle[:-1] & is_on_cycle[1:] & (np.diff(at) == 1)] = 1 / terms.frequency
+        self.amounts = terms.coupon * self._period_years
         self.ex_dates = self.dates
         if terms.ex_dividend_days:
             at = np.searchsorted(calendar.open_days, self.dates) - terms.ex_dividend_days
@@ -33,6 +38,19 @@ class Coupons:
         if self.terms.day_count != conventions.ICMA:
             return conventions.years_between(self.terms.day_count, starts, ends)
         return self._icma_time(ends) - self._icma_time(starts)
+
+    def years_to_coupon(self, days: Ints) -> Floats:
+        """From each of some rising days to its period's end: the whole period less the time accrued."""
+        at = self.period_of(days)
+        return self._period_years[at] - self.years(self.starts[at], days)
+
+    def years_after(self, day: int, later: Ints) -> Floats:
+        """From a day to each of some rising days, with each period as long as its coupon makes it."""
+        days = np.append(day, later)
+        at = self.dates.searchsorted(days, side="right")
+        whole_periods = np.append(0.0, self._period_years[at[0] :].cumsum())[at - at[0]]
+        accrued = self.years(np.append(self.starts, self.terms.maturity)[at], days)
+        return np.asarray((whole_periods + accrued - accrued[0])[1:])
 
     def period_of(self, days: Ints) -> Ints:
         """A coupon date starts the next period. From maturity on, it is the last one."""
@@ -54,13 +72,13 @@ class Coupons:
         if self.terms.ex_dividend_days:
             is_ex = days >= self.ex_dates.repeat(lengths)
             at = self.period_of(days)[is_ex]
-            accrued[live][is_ex] = -self.terms.coupon * self.years(days[is_ex], self.dates[at])
+            accrued[live][is_ex] = -self.terms.coupon * self.years_to_coupon(days[is_ex])
             coming[live][is_ex] = self.amounts[at] * (self.ex_dates[at] > joined)
         return accrued, coming
 
     def _icma_time(self, days: Ints) -> Floats:
         """Each regular period counts the same, and time runs evenly within it."""
-        return np.interp(days, self.regular, self._regular_years)
+        return np.interp(days, self._regular, self._regular_years)
 
 
 def runs(edges: Ints, days: Ints) -> Ints:

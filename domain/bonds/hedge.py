@@ -19,6 +19,8 @@ PAIR_COLUMNS = (
     "instrument", "swap", "notional", "dirty", "yield_percent", "duration", "dv01", "delta", "ie01",
     "hedge_ratio", "contracts",
 )  # fmt: skip
+# Recorded after those, so that no later definition changes what the contracts stand for.
+RULE_COLUMNS = ("underlying", "contract_notional")
 
 
 @frozen
@@ -75,11 +77,12 @@ def size_hedge(
                 ratio,
                 contracts,
             )
-            pairs.append((bond, swaps[at], notional, *(float(f"{figure:.12g}") for figure in figures)))
+            recorded = (None if math.isnan(figure) else float(f"{figure:.12g}") for figure in figures)
+            pairs.append((bond, swaps[at], notional, *recorded, rules.underlying, rules.contract_notional))
     whole = [math.floor(math.fsum(parts) + 0.5) for parts in needed.values()]
     notes = []
     if not bonds:
         notes.append(f"{rules.underlying} is empty, so there is nothing to hedge")
     elif not any(whole):
         notes.append("every swap rounds to no contracts. Are the bonds' amounts in units, not millions?")
-    return Composition(swaps, (), whole, PAIR_COLUMNS, pairs, notes)
+    return Composition(swaps, (), whole, (*PAIR_COLUMNS, *RULE_COLUMNS), pairs, notes)

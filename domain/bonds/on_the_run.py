@@ -9,16 +9,21 @@ from attrs import frozen
 from indexledger.domain import keys as read
 from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.bonds.filters import Filters
-from indexledger.domain.bonds.prices import is_in_default
 from indexledger.domain.bonds.terms import DAYS_A_YEAR, day_in, first_issue
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.instruments import Instruments
 from indexledger.domain.keys import Keys
 
 WEIGHTS = (0.9999, 0.0001)
+# The attribute, the value of it that removes a bond from an index, and why.
+REMOVALS = {"rating": ("d", "it is rated D"), "eligible": ("false", "it is marked not eligible")}
 _BY_AUCTION_TERM = "by-auction-term"
 _NEEDED = ("type", "currency", "coupon")
-_DECIDING = (*_NEEDED, "issue_date", "reopened", "maturity", "callable", "structured", "rating", "eligible")
+_DECIDING = (*_NEEDED, "issue_date", "reopened", "maturity", "callable", "structured", *REMOVALS)
+
+
+def is_removal(attribute: str, text: str | None) -> bool:
+    return (text or "").lower() == REMOVALS[attribute][0]
 
 
 @frozen
@@ -101,6 +106,13 @@ class Bucket:
             for attribute, _ in self._instruments.versions(bond, name):
                 yield attribute.effective, attribute.known_at
 
+    def removal(self, bond: str, day: int) -> str | None:
+        """Why a bond must leave the index, whether or not it is in the bucket."""
+        for name, (_, cause) in REMOVALS.items():
+            if is_removal(name, self._instruments.on(bond, name, day)):
+                return cause
+        return None
+
     def _objection(self, bond: str, day: int) -> str | None:
         def stated(name: str, otherwise: str = "") -> str:
             return self._instruments.on(bond, name, day) or otherwise
@@ -114,11 +126,7 @@ class Bucket:
                 return f"it is {feature}"
         if float(stated("coupon", "1")) <= 0:
             return "it pays no coupon"
-        if is_in_default(self._instruments, bond, day):
-            return "it is rated D"
-        if stated("eligible") == "false":
-            return "it is marked not eligible"
-        return self._rules.filters.objection(self._instruments, bond, day)
+        return self.removal(bond, day) or self._rules.filters.objection(self._instruments, bond, day)
 
 
 def holdings(newest_first: Sequence[str], held: Sequence[str]) -> tuple[str, ...]:
@@ -153,6 +161,7 @@ class Market:
         """Those called for and not recorded, from the first day on. A recorded rebalance stands.
 
         Only what happens on a day calls for one. Where a correction disagrees with what is held, none is due.
+        A member that is rated D or not eligible leaves all the same, at the next close with no roll.
         """
         column, first = {bond: at for at, bond in enumerate(self.bonds)}, int(self.days[0])
         available = self.is_eligible[0] & (self.ready <= first)
@@ -172,9 +181,13 @@ class Market:
             available = self.is_eligible[row] & (before | (self.is_priced[row] & (self.ready <= day)))
             if day in recorded:
                 held = tuple(recorded[day])
-            elif (available != before).any():
+            elif (barred := [each for each in held if self.bucket.removal(each, day)]) or (
+                available != before
+            ).any():
                 ranked, left = self._newest_first(available, day), before & ~available
-                removed = tuple(each for each in held if each in column and left[column[each]])
+                removed = tuple(
+                    each for each in held if each in barred or (each in column and left[column[each]])
+                )
                 is_new = bool(ranked) and not before[column[ranked[0]]] and ranked[0] not in held[:1]
                 if removed or is_new:
                     reasons = [f"{each} is removed: {self._why_removed(each, day)}" for each in removed]
@@ -188,4 +201,5 @@ class Market:
 
     def _why_removed(self, bond: str, day: int) -> str | None:
         issue = self.bucket.issue(bond, day)
-        return issue.objection_on(day) if issue else "its maturity is outside the bounds"
+        cause = issue.objection_on(day) if issue else "its maturity is outside the bounds"
+        return self.bucket.removal(bond, day) or cause

@@ -1,13 +1,13 @@
 """A bond's terms, read from its attributes and checked against each other."""
 
 import re
-from calendar import monthrange
 from collections.abc import Mapping
 from datetime import date
 from typing import Self
 
 from attrs import frozen
 
+from indexledger.domain.bonds.schedules import Cycle
 from indexledger.domain.conventions import DAY_COUNTS, EARLIEST_DAY, ICMA, LATEST_DAY
 from indexledger.domain.errors import InvalidInputError, one_of, quoted
 from indexledger.domain.indices.calendars import iso
@@ -15,12 +15,14 @@ from indexledger.domain.indices.instruments import Instruments
 
 DAYS_A_YEAR = 365.25
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
-DATES = ("issue_date", "dated_date", "first_coupon", "maturity")
-TERMS = ("coupon", "frequency", "day_count", *DATES, "ex_dividend_days", "flat")
+DATES = ("issue_date", "dated_date", "first_coupon", "last_coupon", "maturity")
+TERMS = ("coupon", "frequency", "day_count", *DATES, "end_of_month", "ex_dividend_days", "flat")
 FACTORS = ("fx", "inflation_ratio", "sinking_factor")
 
 _HIGHEST_COUPON = 100
 _MOST_EX_DIVIDEND_DAYS = 60
+# Older ledgers hold `end_of_month` as it was typed.
+_TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 _OTHER_NAMES = {
     ICMA: ("ACT/ACT-ICMA", "ACT/ACT-ISMA", "ACT/ACT-BOND"),
     "ACT/365": ("ACT/365F", "ACT/365-FIXED"),
@@ -49,6 +51,7 @@ class Terms:
     accrues_from: int
     first_coupon: int | None
     maturity: int
+    cycle: Cycle
     ex_dividend_days: int
     is_flat: bool
 
@@ -61,13 +64,15 @@ class Terms:
         if coupon and "frequency" not in stated:
             raise InvalidInputError("it has no frequency, the number of coupons a year")
         check_terms(stated)
+        frequency = int(float(stated.get("frequency", 0))) or 1
         return cls(
             coupon,
-            int(float(stated.get("frequency", 0))) or 1,
+            frequency,
             day_count_named(stated.get("day_count", ICMA)),
             day_in(stated.get("dated_date", stated["issue_date"])),
             day_in(stated["first_coupon"]) if "first_coupon" in stated else None,
             day_in(stated["maturity"]),
+            _cycle(stated, 12 // frequency),
             int(float(stated.get("ex_dividend_days", 0))),
             stated.get("flat") == "true",
         )
@@ -83,12 +88,12 @@ class BadTermError(InvalidInputError):
 
 def check_terms(stated: Mapping[str, str]) -> None:
     """Whichever of them are stated. Numbers and dates are well formed by now."""
-    days = {name: day_in(stated[name]) for name in DATES if name in stated}
+    days = {name: _stated_day(stated, name) for name in DATES if name in stated}
     for name, day in days.items():
         if not EARLIEST_DAY <= day <= LATEST_DAY:
             raise BadTermError(name, f"its {name} {iso(day)} is not from 1904 to 2197")
     for start in ("issue_date", "dated_date"):
-        for end in ("maturity", "first_coupon"):
+        for end in ("maturity", "first_coupon", "last_coupon"):
             if start in days and end in days and days[end] <= days[start]:
                 raise BadTermError(end, f"its {end} {stated[end]} is not after its {start} {stated[start]}")
     if days.get("dated_date", 0) > days.get("issue_date", LATEST_DAY):
@@ -109,24 +114,36 @@ def check_terms(stated: Mapping[str, str]) -> None:
         day_count_named(stated.get("day_count", ICMA))
     except InvalidInputError as cause:
         raise BadTermError("day_count", str(cause)) from None
+    if "maturity" in days and days.get("last_coupon", 0) > days["maturity"]:
+        raise BadTermError("last_coupon", f"its last_coupon {stated['last_coupon']} is after its maturity")
     if "first_coupon" in days and "maturity" in days:
         months = 12 // int(frequency) if frequency and "frequency" in stated else 1
-        if not is_coupon_date(days["first_coupon"], days["maturity"], months):
+        if not _cycle(stated, months).pays_on(days["first_coupon"]):
+            anchor = _anchor(stated)
             raise BadTermError(
                 "first_coupon",
                 f"its first_coupon {stated['first_coupon']} is not one of the coupon dates, which run back "
-                f"from its maturity {stated['maturity']}",
+                f"from its {anchor} {stated[anchor]}. For an odd last period, give last_coupon in the same "
+                "row. For coupons that are not on month ends, give end_of_month as false",
             )
 
 
-def is_coupon_date(day: int, maturity: int, months_apart: int) -> bool:
-    paid, last = date.fromordinal(day), date.fromordinal(maturity)
-    usual = 31 if last.day == monthrange(last.year, last.month)[1] else last.day
-    return (
-        day <= maturity
-        and (last.month - paid.month) % months_apart == 0
-        and paid.day == min(usual, monthrange(paid.year, paid.month)[1])
-    )
+def _anchor(stated: Mapping[str, str]) -> str:
+    """The name of the date that the coupon dates run back from."""
+    return "last_coupon" if "last_coupon" in stated else "maturity"
+
+
+def _cycle(stated: Mapping[str, str], months_apart: int) -> Cycle:
+    if (flag := stated.get("end_of_month", "true").lower()) not in (*_TRUE, *_FALSE):
+        raise BadTermError("end_of_month", f"its end_of_month {quoted(flag)} is neither true nor false")
+    return Cycle.ending(day_in(stated[_anchor(stated)]), months_apart, end_of_month=flag in _TRUE)
+
+
+def _stated_day(stated: Mapping[str, str], name: str) -> int:
+    try:
+        return day_in(stated[name])
+    except InvalidInputError as cause:
+        raise BadTermError(name, f"its {name} {cause}") from None
 
 
 def stated_terms(instruments: Instruments, bond: str, day: int) -> dict[str, str]:

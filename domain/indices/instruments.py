@@ -1,7 +1,7 @@
 """Reference data: what an instrument is, from a day on."""
 
 from bisect import bisect_right, insort
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import ClassVar
 
@@ -53,6 +53,9 @@ class Instruments:
             else:
                 self._versions[key] = [stated]
         self.ids = sorted({instrument for instrument, _ in self._versions})
+
+    def attributes(self) -> Iterator[tuple[Attribute, int]]:
+        return (stated for versions in self._versions.values() for stated in versions)
 
     def versions(self, instrument: str, name: str) -> list[tuple[Attribute, int]]:
         return self._versions.get((instrument, name), [])

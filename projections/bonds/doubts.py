@@ -12,6 +12,7 @@ from indexledger.domain.indices.rebalances import Rebalance
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Period
 from indexledger.projections.bonds import market
+from indexledger.projections.bonds.misreadings import misread_terms
 from indexledger.projections.inputs import Inputs
 
 _CLEAN = field_id("", CLEAN)
@@ -33,6 +34,7 @@ def member_doubts(
             spans[name] = spans.get(name, (rebalance.effective,))[0], until
     if not spans:
         return
+    yield from misread_terms(inputs, spans.keys())
     instruments, redemptions = inputs.instruments(spans.keys()), market.redemptions(inputs, spans.keys())
     for name, quotes in market.quotes(
         inputs, sorted(spans), CLEAN, rebalances[0].effective, LAST_DAY

@@ -6,8 +6,10 @@ from datetime import date
 from itertools import pairwise
 
 import numpy as np
+from attrs import evolve
 
 from indexledger.domain.arrays import Floats, Ints, Mask
+from indexledger.domain.bonds.bond import PAR
 from indexledger.domain.bonds.hedge import IE01, PAIR_COLUMNS, PRICE, HedgeRules
 from indexledger.domain.bonds.selection import BondRules
 from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted
@@ -17,6 +19,8 @@ from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.index import Index
 from indexledger.projections.bonds import market
 from indexledger.projections.bonds.bond_index import BondCalculation
+from indexledger.projections.bonds.hedges import recorded_hedges
+from indexledger.projections.bonds.holdings import holdings
 from indexledger.projections.bonds.months import Months
 from indexledger.projections.chaining import ruling
 from indexledger.projections.inputs import Inputs
@@ -31,14 +35,16 @@ _PAIR_FORMULAS = (
 )
 
 
-def underlying_versions(index: Index[HedgeRules], inputs: Inputs) -> list[Index[BondRules]]:
-    name, base = index.rules.underlying, index.base_period
+def underlying_versions(name: str, day: int, inputs: Inputs) -> list[Index[BondRules]]:
+    """Those of a bond index that is to be hedged from a day on."""
     if not (versions := inputs.versions(name)):
         raise InvalidInputError(f"its underlying {quoted(name)} is not a defined index. Define it first")
     if other := next((each.method for each in versions if each.method != "bond"), None):
         raise InvalidInputError(f"its underlying {quoted(name)} has the method {other}, and must have bond")
-    if base < versions[0].base_period:
-        raise InvalidInputError(f"its base day {base} is before that of {name}, {versions[0].base_period}")
+    if day < (base := versions[0].base_period).code:
+        raise InvalidInputError(
+            f"it is hedged from {iso(day)}, which is before the base day of {name}, {base}"
+        )
     return versions
 
 
@@ -46,7 +52,8 @@ class HedgedCalculation(Calculation):
     def __init__(self, index: Index[HedgeRules], inputs: Inputs) -> None:
         self._index, self._inputs, self._months = index, inputs, Months(index, inputs)
         self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
-        self._versions = inputs.versions(index.id)
+        self._hedges = list(recorded_hedges(index, self._months.rebalances, inputs))
+        self._bond_calculations: dict[str, BondCalculation] = {}
         self._market_values: list[float] = []
         try:
             self.notes = self._calculate() if self._months.has_begun else [self._months.why_not_begun]
@@ -57,23 +64,25 @@ class HedgedCalculation(Calculation):
         month = int(self._months.ruling(np.array([period]))[0])
         rebalance, levels = self._months.rebalances[month], self.tracks[""].levels
         start, row = np.searchsorted(self.periods, [rebalance.effective, period])
-        swaps = list(self._price_changes(month, period))
+        swaps, rules = list(self._price_changes(month, period)), self._hedges[month].rules
+        long = self._long(month, self.periods[[start, row]])
         formula = Section.of_figures(
             "Step 5: level = start_level x (long / start_long + hedge_return)",
             {
                 "start": date.fromordinal(rebalance.effective),
                 "start_level": levels[start],
-                "underlying": self._index.rules.underlying,
-                "start_long": self._long[start],
-                "long": self._long[row],
+                "underlying": rules.underlying,
+                "start_long": long[0],
+                "long": long[1],
                 "hedge_return": sum(float(str(each[-1])) for each in swaps),
                 "level": levels[row],
-                "contract_notional": self._contract_notional(month),
+                "contract_notional": rules.contract_notional,
                 "market_value": self._market_values[month],
                 "rebalance_seq": self._months.seqs[month],
             },
         )
-        pairs = [each for each in rebalance.findings if instrument in (None, *each[:2])]
+        findings = [each[: len(PAIR_COLUMNS)] for each in rebalance.findings]
+        pairs = [each for each in findings if instrument in (None, *each[:2])]
         if instrument not in (None, *rebalance.instruments) and not pairs:
             raise NotFoundError(
                 f"{quoted(str(instrument))} is no bond or swap of {self._index.id} on {iso(period)}"
@@ -82,7 +91,7 @@ class HedgedCalculation(Calculation):
         needed = [
             (
                 swap,
-                math.fsum(float(each[-1] or 0) for each in rebalance.findings if each[1] == swap),
+                math.fsum(float(each[-1] or 0) for each in findings if each[1] == swap),
                 int(whole),
                 w,
             )
@@ -125,7 +134,7 @@ class HedgedCalculation(Calculation):
             raise NotFoundError(
                 f"{quoted(self._index.id)} has no weights for {iso(day)}: {'; '.join(self.notes)}"
             )
-        rebalance, rules = self._months.rebalances[month], self._index.rules
+        rebalance, rules = self._months.rebalances[month], self._hedges[month].rules
         ie01s = market.quotes(self._inputs, rebalance.instruments, IE01, day, day)
         rows: list[tuple[Figure, ...]] = []
         for swap, weight, count in zip(
@@ -141,23 +150,17 @@ class HedgedCalculation(Calculation):
         return Section("Constituents", columns, rows, [note])
 
     def _calculate(self) -> list[str]:
-        months, inputs, name = self._months, self._inputs, self._index.rules.underlying
-        first, base = underlying_versions(self._index, inputs)[0], self._index.base_period.code
-        long = inputs.calculation(name)
-        notes = [f"{name}: {note}" for note in long.notes]
-        if base not in long.periods:
-            return [f"{name} has no level for the base day, {iso(base)}", *notes]
-        # Whichever version chose the members, they are valued alike.
-        bonds = long if isinstance(long, BondCalculation) else BondCalculation(first, inputs)
-        rows = (long.periods >= base) & (long.periods <= months.last_day)
-        days, self._long = long.periods[rows], long.tracks[""].levels[rows]
-        starts = months.starts[(months.starts <= days[-1]) & (months.starts < bonds.months.next_due)]
-        self._market_values = [bonds.valuation.market_value(day) for day in starts.tolist()]
+        months, inputs, base = self._months, self._inputs, self._index.base_period.code
+        days, long_marks, notes = self._follow_underlyings()
+        if not len(days):
+            return notes
+        starts = months.starts[: len(self._market_values)]
         swaps = sorted({swap for each in months.rebalances for swap in each.instruments})
         self._prices = market.quotes(inputs, swaps, PRICE, base, months.last_day)
 
         levels, is_priced, is_carried, bad_prices = self._chained(days, starts)
-        is_fed = market.is_fed(days, is_priced, inputs.calendar(first.calendar))
+        calendar = inputs.versions(self._hedges[len(starts) - 1].rules.underlying)[0].calendar
+        is_fed = market.is_fed(days, is_priced, inputs.calendar(calendar))
         last, cause = min(
             (
                 int(days[is_fed][-1]),
@@ -170,13 +173,74 @@ class HedgedCalculation(Calculation):
             notes = [f"levels end on {iso(last)}: {cause or months.not_recorded}"]
         kept = days <= last
         self.periods, self.is_fed = days[kept], is_fed[kept]
-        is_backtest = np.array([each.is_backtest for each in bonds.months.rebalances])
-        marks = {
-            "carried": (is_carried | long.tracks[""].marks["carried"][rows])[kept],
-            "backtest": is_backtest[bonds.months.ruling(self.periods)],
-        }
+        marks = {"carried": (is_carried | long_marks[0])[kept], "backtest": long_marks[1][kept]}
         self.tracks = {"": Track(levels[kept], marks)}
         return notes
+
+    def _follow_underlyings(self) -> tuple[Ints, Mask, list[str]]:
+        """Value each month's bonds, for as long as its underlying has levels.
+
+        Gives those days, two rows that mark the underlying's levels as carried and as a backtest, and notes.
+        """
+        months, notes = self._months, []
+        days: list[Ints] = [np.zeros(0, np.int64)]
+        marks: list[Mask] = [np.zeros((2, 0), np.bool_)]
+        for month, (start, until) in enumerate(pairwise([*months.starts.tolist(), months.last_day])):
+            if start > months.last_day:
+                break
+            name = self._hedges[month].rules.underlying
+            try:
+                bonds, long = self._bonds(name, start), self._inputs.calculation(name)
+                notes = [f"{name}: {note}" for note in long.notes]
+                if start not in long.periods:
+                    notes.insert(
+                        0, f"{name} has no level for {'' if month else 'the base day, '}{iso(start)}"
+                    )
+                    break
+                is_rebalanced = start < bonds.months.next_due
+                if is_rebalanced:
+                    self._market_values.append(self._market_value(month, bonds))
+            except InvalidInputError as cause:
+                notes = [f"levels end on {iso(start)}: {cause}" if month else str(cause)]
+                break
+            until = min(until, months.last_day) if is_rebalanced else start
+            rows = slice(*long.periods.searchsorted([start + bool(month), until + 1]))
+            is_backtest = np.array([each.is_backtest for each in bonds.months.rebalances])
+            days.append(long.periods[rows])
+            marks.append(
+                np.stack([long.tracks[""].marks["carried"][rows], is_backtest[bonds.months.ruling(days[-1])]])
+            )
+            if not is_rebalanced or until not in long.periods:
+                break
+        return np.concatenate(days), np.concatenate(marks, axis=1), notes
+
+    def _bonds(self, underlying: str, since: int) -> BondCalculation:
+        """Whichever version of the underlying chose the members, they are valued alike."""
+        if underlying not in self._bond_calculations:
+            first = underlying_versions(underlying, since, self._inputs)[0]
+            long = self._inputs.calculation(underlying)
+            self._bond_calculations[underlying] = (
+                long if isinstance(long, BondCalculation) else BondCalculation(first, self._inputs)
+            )
+        return self._bond_calculations[underlying]
+
+    def _market_value(self, month: int, underlying: BondCalculation) -> float:
+        """Of the bonds that the contracts were counted for, even if the underlying has since been redone."""
+        hedge, rebalance = self._hedges[month], self._months.rebalances[month]
+        members = underlying.months.rebalances[underlying.months.after_close(rebalance.effective)]
+        if hedge.bonds == dict(zip(members.instruments, members.quantities, strict=True)):
+            return underlying.valuation.market_value(rebalance.effective)
+        counted = evolve(rebalance, instruments=hedge.bonds, quantities=hedge.bonds.values())
+        version = ruling(self._inputs.versions(hedge.rules.underlying), rebalance.effective + 1)
+        held = holdings([counted], rebalance.effective, self._inputs.calendar(version.calendar), self._inputs)
+        if unpriced := [each.bond.id for each in held if not each.dated[0]]:
+            raise InvalidInputError(f"{unpriced[0]} has no clean price. Import one, or redo the rebalance")
+        return sum(each.notional * (each.clean[0] + float(each.position.accrued[0])) / PAR for each in held)
+
+    def _long(self, month: int, days: Ints) -> Floats:
+        """The levels of that month's underlying."""
+        long = self._inputs.calculation(self._hedges[month].rules.underlying)
+        return long.tracks[""].levels[long.periods.searchsorted(days)]
 
     def _chained(self, days: Ints, starts: Ints) -> tuple[Floats, Mask, Mask, list[tuple[int, str]]]:
         """The levels, where a swap is priced and where one is carried, and the day before each bad price."""
@@ -194,13 +258,9 @@ class HedgedCalculation(Calculation):
                 gain += weight * (prices - prices[0])
                 is_priced[top:end] |= dated == days[top:end]
                 is_carried[top + 1 : end] |= (dated < days[top:end])[1:]
-            levels[top + 1 : end] = levels[top] * (self._long[top:end] / self._long[top] + gain)[1:]
+            long = self._long(month, days[top:end])
+            levels[top + 1 : end] = levels[top] * (long / long[0] + gain)[1:]
         return levels, is_priced, is_carried, bad_prices
-
-    def _contract_notional(self, month: int) -> float:
-        """That of the version that counted the contracts: a new one may take over within the month."""
-        rules = ruling(self._versions, self._months.rebalances[month].effective + 1).rules
-        return (rules if isinstance(rules, HedgeRules) else self._index.rules).contract_notional
 
     def _held(self, month: int) -> dict[str, float]:
         weights = zip(self._months.rebalances[month].instruments, self._weights(month).tolist(), strict=True)
@@ -208,7 +268,9 @@ class HedgedCalculation(Calculation):
 
     def _weights(self, month: int) -> Floats:
         contracts, value = np.array(self._months.rebalances[month].quantities), self._market_values[month]
-        return np.asarray(contracts * (self._contract_notional(month) / value if value > 0 else 0.0))
+        return np.asarray(
+            contracts * (self._hedges[month].rules.contract_notional / value if value > 0 else 0.0)
+        )
 
     def _price_changes(self, month: int, day: int) -> Iterator[tuple[Figure, ...]]:
         rebalance, held = self._months.rebalances[month], self._held(month)

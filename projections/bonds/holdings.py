@@ -128,7 +128,7 @@ def working(bond: Bond, joined: int, since: int, day: int, instruments: Instrume
     elif day >= coupons.ex_dates[at[0]]:
         rule, years = (
             "ex-dividend: -coupon x years to the next coupon",
-            coupons.years(days, coupons.dates[at])[0],
+            coupons.years_to_coupon(days)[0],
         )
     else:
         rule, years = "coupon x years since the period's start", coupons.years(coupons.starts[at], days)[0]

@@ -13,6 +13,7 @@ from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Due
 from indexledger.domain.instants import day_of
 from indexledger.projections.bonds import market
+from indexledger.projections.bonds.removals import as_acted_on, delayed_removals
 from indexledger.projections.inputs import Inputs
 
 # A price that is filled in for one of a bond's first days does not bring its roll forward.
@@ -43,6 +44,11 @@ class Rolls:
         self.quotes = market.quotes(inputs, bonds, CLEAN, self._since, LAST_DAY)
         self.calendar = inputs.calendar(index.calendar)
         self._entries = dict(self._first_prices())
+        first_priced = {bond: self._entries.get(bond, (0, 0))[1] for bond in bonds}
+        self._delayed = delayed = delayed_removals(self.instruments, first_priced, inputs.knowledge)
+        if delayed:
+            self._bucket = Bucket(index.rules, as_acted_on(self.instruments, delayed))
+            self._histories = {bond: self._bucket.history(bond) for bond in self._histories}
         held = {each.effective: each.instruments for each, _ in self.recorded}
         self.unrecorded = list(self._market().rolls(held, has_new_rules=self._first > self._base))
 
@@ -79,7 +85,14 @@ class Rolls:
         by_cause: dict[str, list[str]] = {}
         for issue, cause in sorted(self.passed_over(last), key=lambda pair: pair[0].issued):
             by_cause.setdefault(cause, []).append(f"{issue.bond} of {iso(issue.issued)}")
-        return [f"no roll into {named(bonds)}: {cause}" for cause, bonds in by_cause.items()]
+        notes = [f"no roll into {named(bonds)}: {cause}" for cause, bonds in by_cause.items()]
+        held = self.recorded[-1][0].instruments if self.recorded else ()
+        return notes + [
+            f"the removal of {bond} from {effective} was learned on {iso(day)}, so it is due at the first "
+            "close from that day"
+            for (bond, _, effective), day in self._delayed.items()
+            if bond in held and day and day > last
+        ]
 
     def _first_prices(self) -> Iterator[tuple[str, tuple[int, int]]]:
         """For each bond, the day of the price that lets it in, and when that became known."""

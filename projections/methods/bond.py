@@ -26,6 +26,8 @@ _STALE_DAYS = 31
 
 
 class BondMethod(Method[BondRules]):
+    calculation_version = 2
+
     def read(self, keys: Keys, base_period: Period) -> BondRules:
         return BondRules.read(keys)
 

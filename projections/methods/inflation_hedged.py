@@ -20,6 +20,7 @@ from indexledger.domain.periods import Period
 from indexledger.projections.bonds import market
 from indexledger.projections.bonds.hedged_index import HedgedCalculation, underlying_versions
 from indexledger.projections.bonds.holdings import holdings
+from indexledger.projections.bonds.misreadings import misread_terms
 from indexledger.projections.bonds.months import not_recorded
 from indexledger.projections.chaining import ruling
 from indexledger.projections.inputs import Inputs
@@ -32,6 +33,8 @@ _LARGE_MOVE_BP = 50
 
 
 class InflationHedgedMethod(Method[HedgeRules]):
+    calculation_version = 2
+
     def read(self, keys: Keys, base_period: Period) -> HedgeRules:
         day = base_period.code
         if weekday_of(np.array([day]))[0] > 4 and day != month_ends.month_end(day):
@@ -53,7 +56,10 @@ class InflationHedgedMethod(Method[HedgeRules]):
         return awaited_prices(index.base_period.code, inputs, due)
 
     def compose(self, index: Index[HedgeRules], inputs: Inputs, due: Due) -> Composition:
-        name, versions = index.rules.underlying, underlying_versions(index, inputs)
+        name, versions = (
+            index.rules.underlying,
+            underlying_versions(index.rules.underlying, due.effective, inputs),
+        )
         rebalances = [each for each, _ in inputs.rebalances(name) if each.effective <= due.effective]
         wanted = max(versions[0].base_period.code, month_ends.last_month_end(due.effective))
         if not rebalances or rebalances[-1].effective < wanted:
@@ -61,7 +67,9 @@ class InflationHedgedMethod(Method[HedgeRules]):
         return _sized(index, inputs, rebalances[-1:], due)[0]
 
     def preview(self, index: Index[HedgeRules], inputs: Inputs, day: int) -> Section:
-        underlying = ruling(underlying_versions(index, inputs), day + 1)
+        underlying = ruling(
+            underlying_versions(index.rules.underlying, max(day, index.base_period.code), inputs), day + 1
+        )
         rebalances, notes = preliminary(underlying, inputs, day)
         effective = rebalances[-1].effective
         priced = inputs.calendar(underlying.calendar).on_or_before(min(day, effective))
@@ -77,6 +85,8 @@ class InflationHedgedMethod(Method[HedgeRules]):
 
     def doubts(self, index: Index[HedgeRules], inputs: Inputs) -> Iterable[Doubt]:
         swaps, base = list(index.rules.swaps), index.base_period.code
+        underlying = inputs.rebalances(index.rules.underlying)
+        yield from misread_terms(inputs, {bond for each, _ in underlying for bond in each.instruments})
         ie01s = market.quotes(inputs, swaps, IE01, base, LAST_DAY)
         for swap, quotes in market.quotes(inputs, swaps, PRICE, base, LAST_DAY).items():
             moves, prices = np.abs(np.diff(quotes.values)), quotes.values
@@ -92,7 +102,8 @@ def _sized(
 ) -> tuple[Composition, float]:
     """The hedge of these members, and their market value."""
     rules, day = index.rules, due.determined
-    calendar = inputs.calendar(ruling(underlying_versions(index, inputs), due.effective + 1).calendar)
+    versions = underlying_versions(rules.underlying, due.effective, inputs)
+    calendar = inputs.calendar(ruling(versions, due.effective + 1).calendar)
     held = holdings(members, due.effective, calendar, inputs, priced_by=day, known_on=due.known_on)
     bonds = {
         each.bond.id: (each.notional * each.outstanding, each.bond.analytics(due.effective, each.clean[1]))

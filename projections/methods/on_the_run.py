@@ -26,6 +26,8 @@ _ROLES = ("on the run", "previously on the run")
 
 
 class OnTheRunMethod(Method[OnTheRunRules]):
+    calculation_version = 2
+
     def read(self, keys: Keys, base_period: Period) -> OnTheRunRules:
         return OnTheRunRules.read(keys)
 

@@ -1,4 +1,8 @@
-"""Our arithmetic takes many days at once. QuantLib's own bonds, asked day by day, must agree with it."""
+"""Our arithmetic takes many days at once. QuantLib's own bonds, asked day by day, must agree with it.
+
+QuantLib pays unequal 30/360 coupons, and steps back from a date that February cut short. Bonds that meet
+either are left to test_coupon_periods.py.
+"""
 
 import random
 from datetime import date
@@ -34,11 +38,14 @@ def ours(**terms):
 def random_bond(chance, day_count):
     """Month ends, short and long first coupons and ex-dividend periods are all common."""
     maturity = ql.Date(1, chance.randint(1, 12), chance.randint(2027, 2034))
-    maturity += min(chance.choice([6, 14, 27, 28, 29, 30]), ql.Date.endOfMonth(maturity) - maturity)
+    is_thirty = day_count.startswith("30")
+    maturity += chance.choice(
+        [6, 14, 26 if is_thirty else 27, 26 if is_thirty else ql.Date.endOfMonth(maturity) - maturity]
+    )
     frequency, coupon, ex_days = (
         chance.choice([1, 2, 2, 4, 12]),
         chance.randint(1, 64) / 8,
-        chance.choice([0, 7]),
+        0 if day_count == "30/360" else chance.choice([0, 7]),
     )
     issue = chance.choice([ql.Date(1, 1, 2023) + chance.randint(0, 500), maturity - ql.Period(4, ql.Years)])
 

@@ -120,7 +120,7 @@ def test_a_gilts_coupon_comes_from_its_name_and_its_amount_from_millions(ledger,
     assert coupons == ["4.25", "0.125", "1.25", "5", "4.625", "3.75", "0.875"]
     assert stated(ledger, "G0", "amount", "ex_dividend_days", "type", "first_coupon") == [
         "35551058000",
-        "7",
+        "6",
         "bond",
         None,
     ]

@@ -112,7 +112,7 @@ def test_a_removal_on_a_closed_day_is_made_at_the_next_close(desk, column, value
 
 def test_levels_end_at_a_removal_until_it_is_recorded(desk):
     run(desk)
-    desk.load("instrument,effective,eligible\nJAN,2024-02-22,false\n", None)
+    desk.load("instrument,effective,eligible\nJAN,2024-02-22,false\n")
     assert max(desk.levels("T")) == "2024-02-22"
     assert "the rebalance of 2024-02-22 is due and not recorded" in desk.notes("T")
     desk.ledger.rebalance("T")

@@ -34,12 +34,14 @@ _DOUBTS_NAMED = 3
 def check(knowledge: Knowledge, given: str | None, span: Span) -> Table:
     knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
     from indexledger._usecases.publication.judging import judgement_doubts
+    from indexledger.projections.bonds.misreadings import misread_terms
 
     inputs = Inputs(knowledge)
     priced = _with_closes(series_ids(knowledge.prefix))
     if given is None:
         doubts = [doubt for index in index_ids(knowledge) for doubt in _about_index(inputs, index)]
         doubts += [*_about_shares(inputs, priced, Frequency.DAILY.codes), *judgement_doubts(knowledge)]
+        doubts += misread_terms(inputs)
     elif variant_named(knowledge, given):
         doubts = list(_about_index(inputs, known_index(knowledge, given).index))
         used = {
