@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from attrs import field, frozen
+from attrs import Factory, field, frozen
 from numpy.typing import NDArray
 
 from indexledger.adapters.writers import files, frames, text
@@ -180,6 +180,11 @@ class Panel:
     values: NDArray[np.float64]
     seq: int
     as_of: datetime | None
+    # Shaped like `values`: true for an index's level that is calculated and was not published.
+    is_calculated: NDArray[np.bool_] = field(
+        default=Factory(lambda self: np.broadcast_to(False, self.values.shape), takes_self=True)
+    )
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def periods(self) -> list[str]:
@@ -199,4 +204,5 @@ class Panel:
         return pl.DataFrame([pl.Series("period", self.periods, pl.String), *columns])
 
     def __repr__(self) -> str:
-        return f"<Panel of {len(self.periods):,} periods x {len(self.ids):,} ids, at seq {self.seq}>"
+        shape = f"{len(self.periods):,} periods x {len(self.ids):,} ids"
+        return "\n".join([f"<Panel of {shape}, at seq {self.seq}>", *map(for_terminal, self.notes)])

@@ -45,14 +45,17 @@ class View(SeriesReads, IndexReads, PublicationReads, AuditReads):
         start: PeriodLike | None = None,
         end: PeriodLike | None = None,
         frequency: str | None = None,
+        view: Literal["published", "calculated"] | None = None,
     ) -> Panel:
         """Many series as floats.
 
-        With `field`, the ids are instruments. Without `ids`, all that have a value.
+        With `field`, the ids are instruments. Without `ids`, all that have a value at one frequency.
+        `view` picks an index's published or calculated levels, as for `levels`.
         """
         from indexledger._usecases import panels
 
-        return panels.panel(self._session, self._knowledge, ids, field, Span.of(None, start, end, frequency))
+        span = Span.of(None, start, end, frequency)
+        return panels.panel(self._session, self._knowledge, ids, field, span, view)
 
     def list(
         self,

@@ -27,6 +27,8 @@ _SCHEMA: dict[str, pl.DataType | type[pl.DataType]] = {
     "seq": pl.Int64,
     "period_start": pl.Date,
     "value_text": pl.String,
+    "status": pl.String,
+    "base": pl.String,
 }
 
 
@@ -67,6 +69,8 @@ def _frame(spans: Spans, rows: Ints) -> pl.DataFrame:
         pl.Series(spans.seq[rows], dtype=pl.Int64),
         pl.Series([period.first_day for period in periods], dtype=pl.Date).gather(positions),
         _texts(facts),
+        pl.Series([label.status for label in spans.labels], dtype=pl.String).gather(spans.label[rows]),
+        pl.Series([label.base for label in spans.labels], dtype=pl.String).gather(spans.label[rows]),
     )
     return pl.DataFrame(dict(zip(_SCHEMA, columns, strict=True)))
 

@@ -1,25 +1,30 @@
 """Many series side by side."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
+from attrs import evolve
 
 from indexledger._results import Panel
 from indexledger._usecases.committing import Session
-from indexledger._usecases.indices.index_levels import Variant, variant_named
+from indexledger._usecases.indices.index_levels import VIEWS, Variant, variant_named
 from indexledger._usecases.modelling import modelled_matrix
 from indexledger._usecases.questions import Span, as_of_moment, known_series
-from indexledger.domain.arrays import Floats, Ints
-from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted, suggestion
+from indexledger.domain.arrays import Floats, Ints, Mask
+from indexledger.domain.definitions import SeriesDefined
+from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, one_of, quoted, suggestion
 from indexledger.domain.events import ValuesStated
 from indexledger.domain.ids import clean_id, field_id
-from indexledger.domain.periods import Frequency, overlapping
+from indexledger.domain.periods import Frequency, Period, overlapping
 from indexledger.projections.catalogue import series_ids
 from indexledger.projections.definitions import index_like
 from indexledger.projections.index_levels import calculated_levels
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.panel import Matrix, matrix_of
+from indexledger.projections.publication.publications import halt_of
+from indexledger.projections.series.series import Series, policy_of
 from indexledger.projections.series.series_columns import as_levels_show
 
 # For more than this many ids, it is quicker to list every series than to look for each.
@@ -27,8 +32,15 @@ _FEW = 8
 
 
 def panel(
-    session: Session, knowledge: Knowledge, ids: Sequence[str] | str | None, field: str | None, span: Span
+    session: Session,
+    knowledge: Knowledge,
+    ids: Sequence[str] | str | None,
+    field: str | None,
+    span: Span,
+    view: str | None,
 ) -> Panel:
+    if view is not None and one_of("view", view, VIEWS) == "calculated" and ids is None:
+        raise InvalidInputError("name the indices whose calculated levels are wanted, with `ids`")
     labels = (
         _every(knowledge, field)
         if ids is None
@@ -37,35 +49,88 @@ def panel(
     if len(set(labels)) < len(labels):
         raise InvalidInputError("an id is asked for twice")
     names = labels if field is None else [field_id(label, field) for label in labels]
-    calculated = {} if ids is None else _calculated(knowledge, names)
+    calculated = {} if ids is None else _calculated(knowledge, names, view)
     for frequency in Frequency if span.frequency is None else [span.frequency]:
         periods = overlapping(frequency, span.start, span.end)
         stated = [calculated[name][0] if name in calculated else name for name in names]
         matrix = _stated(session, knowledge, stated, frequency, periods)
+        is_calculated = None
         if calculated:
-            matrix = _with_calculated(matrix, names, calculated, periods)
+            matrix, is_calculated = _with_calculated(matrix, names, calculated, periods, view)
         if len(matrix.periods):
             break
     values, has_value = matrix.values, matrix.has_value()
+    empty = [name for name, has in zip(names, has_value, strict=True) if not has]
+    others = {}
     if ids is not None:
-        _refuse_unknown(
-            knowledge, [n for n, has in zip(names, has_value, strict=True) if not (has or n in calculated)]
+        _refuse_unknown(knowledge, [name for name in empty if name not in calculated])
+    if empty and (len(matrix.periods) or span.frequency is not None):
+        others = _of_other_frequencies(knowledge, empty, calculated, frequency)
+    if ids is not None and others:
+        name, held = next(iter(others.items()))
+        raise NotFoundError(
+            f"{quoted(name)} has no {frequency} levels: it is {' and '.join(map(str, held))}. A panel has "
+            "one frequency, so give a `frequency` that all its ids have, or ask for that id apart"
         )
-    elif not has_value.all():
+    if ids is None and empty:
         # A column for an instrument that was not yet heard of would be a look ahead.
-        labels, values = (
-            [label for label, has in zip(labels, has_value, strict=True) if has],
-            values[:, has_value],
-        )
-    return Panel(matrix.periods, labels, values, knowledge.prefix.seq, as_of_moment(knowledge))
+        labels = [label for label, has in zip(labels, has_value, strict=True) if has]
+        values = values[:, has_value]
+    found = Panel(matrix.periods, labels, values, knowledge.prefix.seq, as_of_moment(knowledge))
+    if others:
+        note = f"the panel is {frequency}, and leaves out {counted(len(others), 'id')} of other frequencies"
+        return evolve(found, notes=(f"{note}, such as {quoted(min(others))}. `frequency` picks another",))
+    if is_calculated is None:
+        return found
+    notes = [
+        f"{quoted(name)} has {counted(count, 'calculated level')}, not published. `is_calculated` marks them"
+        for name, count in zip(labels, is_calculated.sum(axis=0).tolist(), strict=True)
+        if count and view is None
+    ]
+    return evolve(found, is_calculated=is_calculated, notes=tuple(notes))
+
+
+def _of_other_frequencies(
+    knowledge: Knowledge, names: Sequence[str], calculated: dict[str, tuple[str, Matrix]], wanted: Frequency
+) -> dict[str, list[Frequency]]:
+    """Those that have values, but none at this frequency, with the frequencies that they have."""
+    stated = {name: calculated[name][0] if name in calculated else name for name in names}
+    codes = {name: policy_of(knowledge, id).codes for name, id in _shown_apart(knowledge, names).items()}
+    # Headers rule out nearly all of a large panel's empty columns, without opening an event.
+    entries = knowledge.prefix.select(
+        ValuesStated, set(stated.values()).union(*codes.values()), knowledge.as_of
+    )
+    likely = {
+        name for entry in entries if not entry.header.speaks_only_of(wanted.codes) for name in entry.ids()
+    }
+    found = {}
+    for name, id in stated.items():
+        periods = calculated[name][1].periods if name in calculated else np.zeros(0, np.int64)
+        held = {Period(code).frequency for code in periods[:1].tolist()}
+        if not likely.isdisjoint(codes.get(name, [id])):
+            held.update(Series.of(knowledge, codes.get(name, [id])[0]).shown.frequencies())
+        if held and wanted not in held:
+            found[name] = sorted(held)
+    return found
 
 
 def _stated(
     session: Session, knowledge: Knowledge, ids: Sequence[str], frequency: Frequency, periods: tuple[int, int]
 ) -> Matrix:
-    if frequency is Frequency.DAILY and (modelled := modelled_matrix(session, knowledge, ids, periods)):
-        return modelled
-    return as_levels_show(knowledge, matrix_of(knowledge, list(dict.fromkeys(ids)), periods), periods)
+    matrix = modelled_matrix(session, knowledge, ids, periods) if frequency is Frequency.DAILY else None
+    matrix = matrix or matrix_of(knowledge, list(dict.fromkeys(ids)), periods)
+    return as_levels_show(knowledge, matrix, periods, _shown_apart(knowledge, ids))
+
+
+def _shown_apart(knowledge: Knowledge, ids: Sequence[str]) -> dict[str, str]:
+    """Each id that has other codes, with the id that `levels` takes it for."""
+    prefix = knowledge.prefix
+    aliased = {name for entry in prefix.select(SeriesDefined) if len(entry.ids()) > 1 for name in entry.ids()}
+    found = {}
+    for name in aliased.intersection(ids) if aliased else ():
+        with suppress(NotFoundError):
+            found[name] = known_series(knowledge, name)
+    return found
 
 
 def _every(knowledge: Knowledge, field: str | None) -> list[str]:
@@ -86,23 +151,28 @@ def _refuse_unknown(knowledge: Knowledge, names: Sequence[str]) -> None:
             known_series(knowledge, name)
 
 
-def _calculated(knowledge: Knowledge, names: Sequence[str]) -> dict[str, tuple[str, Matrix]]:
+def _calculated(
+    knowledge: Knowledge, names: Sequence[str], view: str | None
+) -> dict[str, tuple[str, Matrix]]:
     """For each name of an index: its id, and its levels as they are shown."""
     if not (likely := index_like(knowledge.prefix, names)):
         return {}
     inputs, found = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of)), {}
     for name in likely:
         if variant := variant_named(knowledge, name):
-            found[name] = variant.id, Matrix.of_columns([name], _column(inputs, name, variant))
+            column = _column(inputs, name, variant, view) if view != "published" else {}
+            found[name] = variant.id, Matrix.of_columns([name], column)
     return found
 
 
-def _column(inputs: Inputs, name: str, variant: Variant) -> dict[str, tuple[Ints, Floats]]:
+def _column(inputs: Inputs, name: str, variant: Variant, view: str | None) -> dict[str, tuple[Ints, Floats]]:
     """Empty if the index is not defined yet, or no longer calculates a variant that it published."""
     if not inputs.versions(variant.index):
         return {}
     if variant.name in inputs.calculation(variant.index).tracks:
         rows = calculated_levels(inputs, variant.index, [variant.name])
+        if view is None and (halt := halt_of(inputs.unjudged, variant.index)) and halt.last_period:
+            rows = rows[rows.period <= halt.last_period]
         return {name: (rows.period, rows.floats())}
     if not inputs.knowledge.prefix.select(ValuesStated, {variant.id}):
         raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}")
@@ -110,21 +180,31 @@ def _column(inputs: Inputs, name: str, variant: Variant) -> dict[str, tuple[Ints
 
 
 def _with_calculated(
-    stated: Matrix, names: Sequence[str], calculated: dict[str, tuple[str, Matrix]], periods: tuple[int, int]
-) -> Matrix:
-    """A published level stands in front of a calculated one."""
+    stated: Matrix,
+    names: Sequence[str],
+    calculated: dict[str, tuple[str, Matrix]],
+    periods: tuple[int, int],
+    view: str | None,
+) -> tuple[Matrix, Mask]:
+    """A published level stands in front of a calculated one. The mask marks the calculated ones."""
+    unpublished = {}
     columns, values_of = {}, dict(zip(stated.ids, stated.values.T, strict=True))
     for name in names:
         values = values_of[calculated[name][0] if name in calculated else name]
         codes, values = stated.periods[~np.isnan(values)], values[~np.isnan(values)]
         if name in calculated:
+            if view == "calculated":
+                codes, values = codes[:0], values[:0]
             own = calculated[name][1]
             is_wanted = (
                 (own.periods >= periods[0]) & (own.periods <= periods[1]) & ~np.isin(own.periods, codes)
             )
+            unpublished[name] = own.periods[is_wanted]
             codes, values = (
                 np.append(codes, own.periods[is_wanted]),
                 np.append(values, own.values[is_wanted, 0]),
             )
         columns[name] = codes, values
-    return Matrix.of_columns(names, columns)
+    matrix = Matrix.of_columns(names, columns)
+    marks = [np.isin(matrix.periods, unpublished.get(name, ())) for name in names]
+    return matrix, np.array(marks).T

@@ -1,5 +1,7 @@
 """A matrix of stated values, put right for series that were rebased or that have several codes."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from indexledger.domain.definitions import SeriesDefined
@@ -9,12 +11,17 @@ from indexledger.projections.panel import Matrix
 from indexledger.projections.series.series import Series
 
 
-def as_levels_show(knowledge: Knowledge, matrix: Matrix, periods: tuple[int, int]) -> Matrix:
-    """So that no column mixes two bases. Market data costs nothing here."""
-    if not (based := with_a_base(knowledge, set(matrix.ids))):
+def as_levels_show(
+    knowledge: Knowledge, matrix: Matrix, periods: tuple[int, int], aliased: Mapping[str, str] = {}
+) -> Matrix:
+    """So that no column mixes two bases. Market data costs nothing here.
+
+    `aliased` gives the series to show for some of the ids, which may be market data.
+    """
+    if not (based := with_a_base(knowledge, set(matrix.ids))) and not aliased:
         return matrix
-    found = History.stated(knowledge, based).bases(knowledge, based)
-    special = {name for name, bases in found.items() if bases.rebasings}
+    found = History.stated(knowledge, based).bases(knowledge, based) if based else {}
+    special = {name for name, bases in found.items() if bases.rebasings}.union(aliased)
     for entry in knowledge.prefix.select(SeriesDefined, based, knowledge.as_of):
         if len(entry.ids()) > 1:
             special.update(based.intersection(entry.ids()))
@@ -23,7 +30,7 @@ def as_levels_show(knowledge: Knowledge, matrix: Matrix, periods: tuple[int, int
     columns = {}
     for name, values in zip(matrix.ids, matrix.values.T, strict=True):
         if name in special:
-            facts = Series.of(knowledge, name).shown.within(periods).standing().facts
+            facts = Series.of(knowledge, aliased.get(name, name)).shown.within(periods).standing().facts
             columns[name] = facts.period, facts.floats()
         else:
             columns[name] = matrix.periods[~np.isnan(values)], values[~np.isnan(values)]

@@ -203,7 +203,8 @@ def exported(database):
 
 
 def plain(row):
-    series, period, value, start, end, seq, first_day, text = row
+    series, period, value, start, end, seq, first_day, text, status, base = row
+    assert (status, base) == ("published", None)
     start, end = (datetime.fromisoformat(at) if isinstance(at, str) else at for at in (start, end))
     return series, period, float(value), start, end, seq, str(first_day), text
 

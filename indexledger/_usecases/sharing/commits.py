@@ -82,6 +82,8 @@ class Span(NamedTuple):
     new: Decimal | None
     known_to: datetime | None
     stated_seq: int | None
+    status: str | None = None
+    base: str | None = None
 
 
 class Change(NamedTuple):
@@ -105,6 +107,9 @@ class Change(NamedTuple):
     was: Span | None
     # Whether the commit overruled facts recorded for the same moment.
     replaces: bool
+    # As `levels` shows them. Both are None where there is no value.
+    status: str | None = None
+    base: str | None = None
 
 
 class Commit:
@@ -178,9 +183,15 @@ class Commit:
                 name,
                 period,
                 known_from,
-                *span,
+                span.change,
+                span.old,
+                span.new,
+                span.known_to,
+                span.stated_seq,
                 before if had else None,
                 replacing[cause.seq],
+                span.status,
+                span.base,
             )
 
     def _rows(self, spans: Spans, rows: Ints) -> Iterator[tuple[tuple[str, str, datetime], Span]]:
@@ -193,9 +204,12 @@ class Commit:
             spelled(facts.known_at, lambda instant: moment(instant, self._zone)),
             strict=True,
         )
-        kinds = spelled(spans.change[rows], lambda change: str(history.Change(change)))
+        kinds = spelled(spans.change[rows], lambda code: str(history.Change(code)) if code else "relabelling")
         ends = moments(spans.known_to[rows], self._zone)
-        return zip(keys, map(Span, kinds, old, facts.decimals(), ends, spans.seq[rows].tolist()), strict=True)
+        statuses = spelled(spans.label[rows], lambda at: spans.labels[at].status)
+        bases = spelled(spans.label[rows], lambda at: spans.labels[at].base)
+        seqs = spans.seq[rows].tolist()
+        return zip(keys, map(Span, kinds, old, facts.decimals(), ends, seqs, statuses, bases), strict=True)
 
     def __repr__(self) -> str:
         return f"<Commit of seq {self._entries[0].seq} to {self.seq}>"

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import logging
 import threading
 from collections.abc import Iterable
 from contextlib import closing
@@ -82,6 +83,8 @@ class Consumer:
         with closing(open_database(self._location)) as database:
             # A wrong address is refused at once, whatever the patience.
             position = self._start(database, waiting, rebuild)
+            for note in self._notes() if follow else ():
+                logging.getLogger("indexledger.feed").warning("%s", note)
             while not self._go_on(database, position, waiting, stopping, follow):
                 position = waiting(lambda: self._start(database, waiting, rebuild=False))
             return self._lag(database)
@@ -97,7 +100,11 @@ class Consumer:
         head = log.last_seq()
         late = max(0, clock() - log.entry(seq + 1).header.recorded_at) if head > seq else 0
         columns = "consumer", "seq", "head", "events_behind", "seconds_behind"
-        return Summary(columns, ((self.name, seq, head, head - seq, round(late / 1e6, 3)),), seq=seq)
+        row = self.name, seq, head, head - seq, round(late / 1e6, 3)
+        return Summary(columns, (row,), seq=seq, notes=self._notes())
+
+    def _notes(self) -> tuple[str, ...]:
+        return Feed(self._session, self._selection(), patience_for(0, follow=False))._notes_on_ids()
 
     def _start(self, database: Database, patience: Patience, rebuild: bool) -> Position:
         selection = self._selection()

@@ -2,17 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import cast
 
 from attrs import frozen
 
 from indexledger._usecases.committing import Session
+from indexledger._usecases.sharing.other_names import DEFINING, DefinitionsFinder, OtherNames
 from indexledger._usecases.sharing.selection import Selection
-from indexledger.adapters.storage.finder import ANY_PERIOD, Finder, by_kind
+from indexledger.adapters.storage.envelope import StoredEntry
+from indexledger.adapters.storage.finder import ANY_PERIOD, by_kind
 from indexledger.adapters.storage.log import Log
 from indexledger.domain.arrays import run_starts
+from indexledger.domain.definitions import SeriesDefined
 from indexledger.domain.entries import Entry
+from indexledger.domain.errors import NewerFormatError, quoted
 from indexledger.domain.events import ImportVoided, SeriesDescribed, ValuesStated
+from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.publication.levels import LevelsStated
 from indexledger.domain.series.bases import is_market_data
 from indexledger.domain.series.events import SeriesRebased
 from indexledger.domain.topics import EVENT_TYPES
@@ -43,35 +50,139 @@ class Effects:
         self._session, self._log, self._selection = session, log, selection
         self._creation = log.entry(1)
         self._latest: tuple[object, Spans] | None = None
+        # By the number of definitions, with the ids whose rows are then wanted.
+        self._names: dict[int, tuple[OtherNames, Selection]] = {}
+        # The series found to have one base, which holds up to the entry `_seen`.
+        self._on_one_base, self._seen = set[str](), self._creation
+
+    def for_events(self, seq: int) -> Selection:
+        """The selection, with what its aliases and tickers lead to by the definitions up to `seq`."""
+        if not self._selection.ids:
+            return self._selection
+        finder = self._finder(1)
+        # The feed reports an unknown event when it comes to it, after the commits before it.
+        with suppress(NewerFormatError):
+            finder.catch_up(self._log, seq)
+        return self._names_at(finder, seq)[0].for_events(self._selection)
+
+    def notes_on_ids(self, head: int) -> list[str]:
+        """About the wanted ids that have no values, under any of their names."""
+        if absence := self._selection.absence_from(self._log):
+            return [f"so far, {absence}"]
+        if not (empty := self._selection.untouched(self._log, _VALUES)):
+            return []
+        self.for_events(head)
+        names = self._names_at(self._finder(1), head)[0]
+        leads = {name: names.for_events(Selection.of((), name)).exact for name in empty}
+        valueless = Selection.of((), frozenset[str]().union(*leads.values())).untouched(self._log, _VALUES)
+        return [
+            f"so far, {quoted(name)} has no imported values or published levels"
+            for name in sorted(empty)
+            if leads[name] <= valueless
+        ]
 
     def of(self, commit: Sequence[Entry], selected: Sequence[Entry]) -> Iterator[Effect]:
         """A bounded batch of series at a time."""
-        moving = [entry for entry in selected if entry.header.topic in _MOVING]
-        moving.sort(key=lambda entry: entry.header.topic in _VALUES)
-        causes = {name: entry for entry in moving for name in self._selection.among(entry.ids())}
-        if not causes:
+        moving = [entry for entry in selected if entry.header.topic in _MOVING | DEFINING]
+        if not moving:
             return
-        before, after = commit[0].seq - 1, commit[-1].seq
-        finder, moved = self._finder(after), self._moved(commit)
-        for ids in by_kind(sorted(causes)):
-            periods = _periods_of(moved)
-            if not is_market_data(ids[0]) and not self._only_extends(finder, commit, ids):
+        moving.sort(key=lambda entry: entry.header.topic in _VALUES)
+        seqs = commit[0].seq - 1, commit[-1].seq
+        finder = self._finder(seqs[1])
+        (old_names, was_wanted), (names, wanted) = (self._names_at(finder, seq) for seq in seqs)
+        causes = dict.fromkeys(was_wanted.exact ^ wanted.exact, moving[0])
+        whole = set(causes)
+        for entry in moving:
+            ids = entry.ids()
+            if entry.header.topic in DEFINING:
+                ids = tuple(name for name in ids if name in names.groups)
+            causes.update(dict.fromkeys(wanted.among(names.with_groups(ids)), entry))
+        whole |= causes.keys() & names.groups.keys()
+        for name in sorted(whole):
+            yield Effect(
+                self._whole(finder, old_names, was_wanted, name, seqs[0]),
+                self._whole(finder, names, wanted, name, seqs[1]),
+                causes,
+            )
+        yield from self._of_plain_ids(finder, commit, sorted(causes.keys() - whole), causes)
+
+    def _of_plain_ids(
+        self,
+        finder: DefinitionsFinder,
+        commit: Sequence[Entry],
+        names: Sequence[str],
+        causes: dict[str, Entry],
+    ) -> Iterator[Effect]:
+        """Those that have no other names."""
+        seqs, moved = (commit[0].seq - 1, commit[-1].seq), self._moved(commit)
+        had_one_base = self._pass(commit, names)
+        are_levels = all(issubclass(EVENT_TYPES[causes[name].header.topic], LevelsStated) for name in names)
+        for ids in by_kind(names):
+            periods, has_bases = _periods_of(moved), not is_market_data(ids[0])
+            if has_bases and not (
+                (are_levels or had_one_base.issuperset(ids)) and self._only_extends(finder, commit, ids)
+            ):
                 # A rebasing is judged from a whole series, and moves all of it.
                 periods = None
-            states = [finder.find(self._log, ids, periods or ANY_PERIOD, seq) for seq in (before, after)]
+            states = [finder.find(self._log, ids, periods or ANY_PERIOD, seq) for seq in seqs]
             for batch in _in_batches(ids, max(states, key=_size)):
                 old, new = (self._spans(entries, batch, periods) for entries in states)
+                if has_bases and self._seen.seq == seqs[1]:
+                    self._on_one_base |= batch - new.rebased
                 yield Effect(old, new, causes)
+
+    def _pass(self, commit: Sequence[Entry], names: Sequence[str]) -> set[str]:
+        """Moves `_seen` to this commit, and gives those of `names` that had one base just before it."""
+        if self._seen.seq >= commit[0].seq:
+            self._on_one_base.clear()
+        if self._on_one_base and self._seen.seq < commit[0].seq - 1:
+            for entry in self._log.scan(self._seen):
+                if entry.seq == commit[0].seq:
+                    break
+                self._on_one_base.difference_update(entry.ids())
+        found = self._on_one_base.intersection(names)
+        for touched in commit if self._on_one_base else ():
+            self._on_one_base.difference_update(touched.ids())
+        self._seen = cast(StoredEntry, commit[-1])
+        return found
+
+    def _whole(
+        self, finder: DefinitionsFinder, names: OtherNames, wanted: Selection, name: str, seq: int
+    ) -> Spans:
+        """All of one id's spans at `seq`, from the events of all its codes. An unwanted id has none."""
+        codes = names.with_groups(wanted.among([name]))
+        entries = [each for ids in by_kind(codes) for each in finder.find(self._log, ids, ANY_PERIOD, seq)]
+        entries += names.prefix.select(SeriesDefined, set(codes))
+        by_seq = {entry.seq: entry for entry in entries}
+        return Spans.of(self._knowledge([by_seq[at] for at in sorted(by_seq)]), {name})
+
+    def _names_at(self, finder: DefinitionsFinder, seq: int) -> tuple[OtherNames, Selection]:
+        if (count := finder.count_definitions(seq)) not in self._names:
+            names = OtherNames(self._creation, finder.definitions(self._log, count))
+            self._names = dict(list(self._names.items())[-1:])
+            self._names[count] = names, self._wanted(finder, names)
+        return self._names[count]
+
+    def _wanted(self, finder: DefinitionsFinder, names: OtherNames) -> Selection:
+        if self._selection.ids and self._selection.as_of != END_OF_TIME:
+            # A ticker is understood whenever it was defined, though such a feed may pass over its definition.
+            count = finder.count_definitions(END_OF_TIME)
+            names = OtherNames(self._creation, finder.definitions(self._log, count))
+        return names.for_rows(self._selection)
 
     def standing(self, seq: int) -> Iterator[Spans]:
         """Every span at `seq`, without going through the commits one by one."""
-        finder, names = self._finder(seq), set[str]()
+        finder = self._finder(seq)
+        names, wanted = self._names_at(finder, seq)
+        held = set[str]()
         for entry in self._log.scan():
             if entry.header.topic in _VALUES:
-                names.update(self._selection.among(entry.ids()))
+                held.update(wanted.among(entry.ids()))
             if entry.seq == seq:
                 break
-        for ids in by_kind(sorted(names)):
+        for name in wanted.among(sorted(names.groups)):
+            yield self._whole(finder, names, wanted, name, seq)
+        for ids in by_kind(sorted(held - names.groups.keys())):
             entries = finder.find(self._log, ids, ANY_PERIOD, seq)
             knowledge = self._knowledge(entries)
             # A rebasing is judged from a whole series, so only market data can be cut by period.
@@ -87,8 +198,9 @@ class Effects:
             self._latest = key, Spans.of(self._knowledge(entries), ids, periods)
         return self._latest[1]
 
-    def _finder(self, seq: int) -> Finder:
-        finder = self._session.finder = self._session.finder or Finder(_TOPICS)
+    def _finder(self, seq: int) -> DefinitionsFinder:
+        if not isinstance(finder := self._session.finder, DefinitionsFinder):
+            finder = self._session.finder = DefinitionsFinder(_TOPICS)
         finder.catch_up(self._log, seq)
         return finder
 
@@ -104,7 +216,7 @@ class Effects:
                 moved += map(self._log.entry, range(void.first_seq, void.last_seq + 1))
         return moved
 
-    def _only_extends(self, finder: Finder, commit: Sequence[Entry], ids: Sequence[str]) -> bool:
+    def _only_extends(self, finder: DefinitionsFinder, commit: Sequence[Entry], ids: Sequence[str]) -> bool:
         """Whether it just adds new periods, known after all else. Most commits do, and rebase nothing."""
         moving = [entry.header for entry in commit if entry.header.topic in _MOVING]
         if any(header.topic not in _VALUES for header in moving):

@@ -30,7 +30,14 @@ from indexledger.projections.spans import Spans
 if TYPE_CHECKING:
     from indexledger._methods.sharing import Sharing
 
-_COLUMNS = ("series", "period", "value", "known_from", "known_to", "seq", "period_start", "value_text")
+_LABELS = ("status", "base")
+_COLUMNS = (
+    "series", "period", "value", "known_from", "known_to", "seq", "period_start", "value_text", *_LABELS,
+)  # fmt: skip
+_COLUMN_NAMES = {
+    "sqlite": "SELECT name FROM pragma_table_info(?)",
+    "postgresql": "SELECT attname FROM pg_attribute WHERE attrelid = to_regclass(quote_ident(?))",
+}
 _TYPES = {"sqlite": ("real", "text", "text"), "postgresql": ("numeric", "timestamptz", "date")}
 _TABLE_NAME = re.compile(r"(?!sqlite_)[a-z_][a-z0-9_]{0,62}")
 _ROWS_AT_ONCE = 50_000
@@ -50,15 +57,17 @@ class Export(Consumer):
         if self._table in db._tables():
             # Dropping it would take its views and grants along.
             db.execute(f"DELETE FROM {self._quoted}")
+            for column in self._lacking(db):
+                db.execute(f"ALTER TABLE {self._quoted} ADD COLUMN {column} text")
             return
         number, instant, day = _TYPES[db.dialect]
         db.execute(
             f"""CREATE TABLE {self._quoted} (
                 series text NOT NULL, period text NOT NULL, value {number} NOT NULL,
                 known_from {instant} NOT NULL, known_to {instant}, seq bigint NOT NULL,
-                period_start {day} NOT NULL, value_text text NOT NULL,
+                period_start {day} NOT NULL, value_text text NOT NULL, status text, base text,
                 PRIMARY KEY (series, period, known_from)
-            ){" WITHOUT ROWID" * (db.dialect == "sqlite")}"""
+            ){" WITHOUT ROWID" if db.dialect == "sqlite" else ""}"""
         )
 
     def _is_unbuilt(self, db: Transaction, position: Position | None) -> bool:
@@ -68,7 +77,12 @@ class Export(Consumer):
                 f"the table {self._table} is not one that `export` made, and is never overwritten. "
                 "Choose another with --table"
             )
-        return not exists
+        return not exists or bool(self._lacking(db))
+
+    def _lacking(self, db: Transaction) -> list[str]:
+        """A table that an earlier release made lacks some columns, and has each alias's values apart."""
+        held = {name for (name,) in db.execute(_COLUMN_NAMES[db.dialect], (self._table,))}
+        return [column for column in _LABELS if column not in held]
 
     def _load(self, db: Transaction, patience: Patience) -> tuple[int, str]:
         log = FollowedLog(self._session.log.store, patience)
@@ -76,7 +90,8 @@ class Export(Consumer):
         is_sqlite, utc = db.dialect == "sqlite", ZoneInfo(str(UTC))
         for spans in _standing(self._session, log, self._selection(), head.seq):
             rows = np.flatnonzero(spans.facts.has_value())
-            for part in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):
+            for start in range(0, len(rows), _ROWS_AT_ONCE):
+                part = rows[start : start + _ROWS_AT_ONCE]
                 facts = spans.facts[part]
                 texts = [plain(value) for value in facts.decimals() if value is not None]
                 starts, ends = (moments(column, utc) for column in (facts.known_at, spans.known_to[part]))
@@ -89,6 +104,7 @@ class Export(Consumer):
                     spans.seq[part].tolist(),
                     spelled(facts.period, lambda code: Period(code).first_day.isoformat()),
                     texts,
+                    *zip(*spelled(spans.label[part], spans.labels.__getitem__), strict=True),
                 )
                 db._insert(self._quoted, _COLUMNS, zip(*columns, strict=True))
         return head.seq, head.hash
@@ -109,7 +125,8 @@ def write_parquet(session: Session, path: Path, selection: Selection) -> Summary
     head = session.log.entry(session.log.store.last_seq())
     about = {"indexledger.seq": str(head.seq), "indexledger.hash": head.hash}
     rows = span_files.write_parquet(path, _standing(session, session.log, selection, head.seq), about)
-    return Summary(("target", "rows", "seq"), ((str(path), rows, head.seq),), seq=head.seq)
+    notes = tuple(Effects(session, session.log, selection).notes_on_ids(head.seq))
+    return Summary(("target", "rows", "seq"), ((str(path), rows, head.seq),), seq=head.seq, notes=notes)
 
 
 def _standing(session: Session, log: Log, selection: Selection, seq: int) -> Iterator[Spans]:
@@ -127,4 +144,5 @@ def _rows(changes: list[Change], is_sqlite: bool) -> Iterator[tuple[object, ...]
             # SQLite's own reading of a decimal can be one bit off.
             value = float(each.new) if is_sqlite else each.new
             span = each.known_from, each.known_to, each.stated_seq
-            yield each.id, each.period, value, *span, first_days[each.period], plain(each.new)
+            labels = each.status, each.base
+            yield each.id, each.period, value, *span, first_days[each.period], plain(each.new), *labels

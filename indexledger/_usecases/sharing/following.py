@@ -9,6 +9,7 @@ from indexledger._results import Table
 from indexledger._usecases.committing import Session
 from indexledger._usecases.sharing.commits import Commit
 from indexledger._usecases.sharing.effects import Effects
+from indexledger._usecases.sharing.other_names import DEFINING
 from indexledger._usecases.sharing.selection import Selection
 from indexledger.adapters.storage.envelope import NO_PREVIOUS, StoredEntry
 from indexledger.adapters.storage.following import FollowedLog, Patience
@@ -24,7 +25,7 @@ _COLUMNS = {
     False: ("seq", "type", "known_at", "recorded_at", "actor", "hash", "commit_last", "summary", "reason"),
     True: (
         "seq", "action", "id", "period", "change", "old", "new", "known_from", "known_to", "stated_seq",
-        "type", "known_at", "recorded_at", "actor", "hash",
+        "type", "known_at", "recorded_at", "actor", "hash", "status", "base",
     ),
 }  # fmt: skip
 
@@ -73,6 +74,8 @@ class Feed:
         self._log = FollowedLog(session.log.store, patience)
         self._zone = zone_named(cast(LedgerCreated, self._log.entry(1).event()).timezone)
         self._effects = Effects(session, self._log, selection)
+        # The seq of the last definition that `_selection` may have taken aliases and tickers from.
+        self._named_through = 0
         self._checked = time.monotonic()
         self.notes: tuple[str, ...] = ()
         self._last = self._entry_at(after, hash)
@@ -139,10 +142,17 @@ class Feed:
         self.close()
 
     def _check_ids(self) -> None:
-        if absence := self._selection.absence_from(self._log):
-            if not self._follow:
-                raise NotFoundError(absence)
-            self.notes += (f"so far, {absence}",)
+        if not self._follow and (absence := self._selection.absence_from(self._log)):
+            raise NotFoundError(absence)
+        self.notes += self._notes_on_ids()
+
+    def _notes_on_ids(self) -> tuple[str, ...]:
+        return tuple(self._effects.notes_on_ids(self._through or self._log.last_seq()))
+
+    def _widen_selection(self) -> None:
+        """By the definitions up to the head, so that an alias's earlier events come too."""
+        self._named_through = self._through or self._log.last_seq()
+        self._selection = self._effects.for_events(self._named_through)
 
     def _commits(self) -> Iterator[Commit]:
         """Up to the head, with those that the filter leaves empty."""
@@ -154,6 +164,9 @@ class Feed:
             # An unknown event could change any value, so it is never passed over.
             entry.event_type()
             entries.append(entry)
+            is_news = not self._named_through or entry.header.topic in DEFINING
+            if self._selection.ids and is_news and entry.seq > self._named_through:
+                self._widen_selection()
             if entry.seq == entry.header.commit_last:
                 commit = Commit(entries, self._zone, self._selection, self._effects)
                 self._last, entries = entry, []

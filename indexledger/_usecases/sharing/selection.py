@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from typing import Self
 
 from attrs import frozen
@@ -25,6 +25,8 @@ class Selection:
     topics: frozenset[str]
     ids: frozenset[str]
     as_of: int = END_OF_TIME
+    # What the aliases and tickers among `ids` lead to. These come without the ids that belong to them.
+    exact: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, types: str | Iterable[str], ids: str | Iterable[str], as_of: int = END_OF_TIME) -> Self:
@@ -49,17 +51,23 @@ class Selection:
         if not self.ids:
             return ids
         if len(self.ids) > len(ids):
-            return [name for name in ids if not self.ids.isdisjoint(_with_owners(name))]
-        return sorted({name for wanted in self.ids for name in _belonging(wanted, ids)})
+            return [name for name in ids if name in self.exact or not self.ids.isdisjoint(_with_owners(name))]
+        exact = [name for name in self.exact if name in ids[(at := bisect_left(ids, name)) : at + 1]]
+        return sorted({name for wanted in self.ids for name in _belonging(wanted, ids)}.union(exact))
+
+    def untouched(self, log: Log, topics: Set[str] = frozenset()) -> set[str]:
+        """The ids that no event, or none of these topics, touches under that very name."""
+        missing = set(self.ids)
+        for entry in log.scan(page=100) if missing else ():
+            if not topics or entry.header.topic in topics:
+                missing -= {owner for name in self.among(entry.ids()) for owner in _with_owners(name)}
+            if not missing:
+                break
+        return missing
 
     def absence_from(self, log: Log) -> str | None:
         """A sentence about the first id that no event touches."""
-        missing = set(self.ids)
-        for entry in log.scan(page=100) if missing else ():
-            missing -= {owner for name in self.among(entry.ids()) for owner in _with_owners(name)}
-            if not missing:
-                break
-        if not missing:
+        if not (missing := self.untouched(log)):
             return None
         near = suggestion(min(missing), {name for entry in log.scan() for name in entry.ids()})
         return f"no event touches {quoted(min(missing))}.{near}"

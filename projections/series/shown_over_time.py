@@ -1,0 +1,70 @@
+"""What `levels` gave under one id as of each moment, while its aliases and its base came and went."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from indexledger.domain.definitions import SeriesDefined
+from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.series.bases import INFERRED
+from indexledger.projections.history import Change, History
+from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.series.base_news import said_of_bases
+from indexledger.projections.series.series import Series
+
+
+class Shown(NamedTuple):
+    history: History
+    # The name of each row's base.
+    bases: list[str | None]
+
+
+def shown_over_time(knowledge: Knowledge, name: str) -> Shown:
+    """While an id is an alias it has no values, since they show under its owner."""
+    turns = _turning_points(knowledge, name)
+    parts: list[History] = []
+    names: dict[int, str | None] = {}
+    for start, end in pairwise([-END_OF_TIME, *sorted(turns), END_OF_TIME]):
+        if parts:
+            ended = History.joined(parts).standing()
+            gone = ended.facts.as_withdrawn(np.array(start))
+            parts.append(History(gone, np.full(len(gone), turns[start]), np.zeros_like(ended.change)))
+        known = knowledge if end == END_OF_TIME else evolve(knowledge, as_of=end - 1)
+        if (series := Series.of(known, name)).id != name:
+            continue
+        carried = series.shown.standing(start)
+        carried = History(
+            evolve(carried.facts, known_at=np.full(len(carried), start)),
+            carried.seq,
+            np.where(carried.facts.known_at == start, carried.change, Change.NONE),
+        )
+        parts += [carried, later := series.shown[series.shown.facts.known_at > start]]
+        for instant in {start, *later.facts.known_at.tolist()}:
+            names[instant] = series.bases.at(instant).name
+    history = History.joined(parts)
+    change = History.folded([(0, history.facts)], only_stated=True).change
+    change[history.change == Change.REBASING.value] = Change.REBASING
+    return Shown(evolve(history, change=change), [*map(names.get, history.facts.known_at.tolist())])
+
+
+def _turning_points(knowledge: Knowledge, name: str) -> dict[int, int]:
+    """The instants from which its past reads differently, each with the seq of the cause."""
+    owners = {each.id for each, _ in knowledge.records(SeriesDefined, {name}).values()}
+    defined = knowledge.records(SeriesDefined, owners).values() if owners else ()
+    turns = {each.known_at: seq for each, seq in defined}
+    for as_of in [*(instant - 1 for instant in turns), knowledge.as_of]:
+        series = Series.of(evolve(knowledge, as_of=as_of), name)
+        inferred = [base.since for base in series.bases.all if base.kind == INFERRED]
+        if not inferred:
+            continue
+        # An inferred base may be named, or renamed, by a later file or rebasing.
+        turns |= {base.since: base.seq for base in series.bases.all if base.since > inferred[0]}
+        for said in said_of_bases(knowledge, dict.fromkeys(series.policy.codes, name)).values():
+            before = None
+            for instant, (base, seq) in sorted(said.names.items()):
+                if base != before and instant > inferred[0]:
+                    turns[instant] = seq
+                before = base
+    return turns
