@@ -122,7 +122,7 @@ def market_of(
     is_price_weighted: bool = False,
 ) -> Market:
     """A close dated on none of `days` is not used."""
-    matrix = traded.closes(inputs, matrix)
+    matrix = traded.closes(inputs, matrix, actions)
     if np.array_equal(days, matrix.periods):
         stated = matrix.values.copy(order="F")
     else:

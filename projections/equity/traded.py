@@ -4,7 +4,7 @@ The ledger keeps the vendor's figures. Each belongs to the download that its com
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Sequence, Set
 from math import prod
 from typing import cast
 
@@ -15,7 +15,7 @@ from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.equity.downloads import AdjustedDownload, vendor_kind
 from indexledger.domain.events import SeriesDescribed, ValuesStated
 from indexledger.domain.ids import field_id
-from indexledger.domain.indices.actions import SPLIT_ADJUSTED, CorporateAction
+from indexledger.domain.indices.actions import SPLIT_ADJUSTED, SPLITS, CorporateAction
 from indexledger.domain.observations import Observations
 from indexledger.projections.history import History
 from indexledger.projections.inputs import Inputs
@@ -72,57 +72,94 @@ def is_adjusted(rows: Observations) -> Mask:
     return np.array([flag == SPLIT_ADJUSTED for flag in rows.flags])[rows.flag]
 
 
-def closes(inputs: Inputs, matrix: Matrix) -> Matrix:
+class _CompanyActions:
+    """The recorded actions of the company that a download is about, under its former names too."""
+
+    def __init__(self, announced: Sequence[_Announced]) -> None:
+        self._by_name: dict[str, list[CorporateAction]] = defaultdict(list)
+        self._renames_to: dict[str, list[CorporateAction]] = defaultdict(list)
+        self._splits: dict[str, list[CorporateAction]] = defaultdict(list)
+        for action, _ in announced:
+            self._by_name[action.instrument].append(action)
+            if action.action == "rename":
+                self._renames_to[action.other].append(action)
+            elif action.action in SPLITS:
+                self._splits[action.instrument].append(action)
+
+    def may_have_splits(self, name: str) -> bool:
+        return bool(self._splits[name] or self._renames_to[name])
+
+    def ratios(self, name: str, download: AdjustedDownload) -> dict[int, float]:
+        """Those in the download's figures, by ex-date."""
+        splits = [*self._splits[name], *(a for a in self._formerly(name, download) if a.action in SPLITS)]
+        ratios: dict[int, float] = {}
+        for split in sorted(splits, key=lambda action: bool(vendor_kind(action))):
+            if not (vendor_kind(split) and split.ex_date in ratios):
+                ratios[split.ex_date] = ratios.get(split.ex_date, 1) * split.share_factor
+        return download.adjustments(ratios)
+
+    def repeats(self, action: CorporateAction, download: AdjustedDownload) -> bool:
+        """Whether it is also recorded under a former name, or is a split that a person gave too."""
+        others = self._formerly(action.instrument, download)
+        if action.action == "split":
+            others += [each for each in self._splits[action.instrument] if not vendor_kind(each)]
+        kinds = SPLITS if action.action == "split" else (action.action,)
+        return any(each.ex_date == action.ex_date and each.action in kinds for each in others)
+
+    def _formerly(self, name: str, download: AdjustedDownload) -> list[CorporateAction]:
+        """A download that runs across a rename gives the whole history under the new name."""
+        found, before = list[CorporateAction](), download.last_day + 1
+        while renames := [a for a in self._renames_to[name] if download.first_day < a.ex_date < before]:
+            rename = max(renames, key=lambda action: action.ex_date)
+            found = [each for each in found if each.ex_date >= rename.ex_date]
+            name, before = rename.instrument, rename.ex_date
+            found += [each for each in self._by_name[name] if each.ex_date < before]
+        return found
+
+
+def closes(inputs: Inputs, matrix: Matrix, announced: Sequence[_Announced]) -> Matrix:
     """For a matrix of `NAME:close` series. An override is in the terms of the close that it replaces."""
     recorded = Knowledge(inputs.knowledge.prefix, inputs.knowledge.as_of)
     downloads = Downloads(recorded.prefix, recorded.as_of, set(matrix.ids))
     if not downloads.series or not len(matrix.periods):
         return matrix
-    announced = _splits(inputs.actions({series.removesuffix(_CLOSE) for series in downloads.series}))
-    if not (wanted := downloads.with_splits | announced.keys()):
+    company = _CompanyActions(announced)
+    wanted = {series for series in downloads.series if company.may_have_splits(series.removesuffix(_CLOSE))}
+    if not (wanted := wanted | downloads.with_splits):
         return matrix
     history = History.stated(recorded, wanted, (int(matrix.periods[0]), int(matrix.periods[-1]))).standing()
     values = matrix.values.copy(order="F")
     for column, series in enumerate(matrix.ids):
         if series in wanted and len(own := history.of_series(series)):
-            values[:, column] *= _factors(downloads, series, own, announced.get(series, {}), matrix.periods)
+            values[:, column] *= _factors(downloads, series, own, company, matrix.periods)
     return evolve(matrix, values=values)
 
 
 def actions(inputs: Inputs, announced: Sequence[_Announced]) -> list[_Announced]:
-    """For all the actions of some instruments. A download's split gives way to one recorded for its day."""
-    vendors = {action.instrument + _CLOSE for action, _ in announced if vendor_kind(action)}
-    downloads = Downloads(inputs.knowledge.prefix, inputs.knowledge.as_of, vendors)
+    """For all the actions of some instruments: dividends as declared, and no download's action twice."""
+    closes_of = {name + _CLOSE for name in {action.instrument for action, _ in announced}}
+    downloads = Downloads(inputs.knowledge.prefix, inputs.knowledge.as_of, closes_of)
     if not downloads.series:
         return list(announced)
-    splits, traded = _splits(announced), []
-    recorded = {(a.instrument, a.ex_date) for a, _ in announced if a.share_factor != 1 and not vendor_kind(a)}
+    company, traded = _CompanyActions(announced), []
     for action, seq in announced:
-        series, day, factor = action.instrument + _CLOSE, action.ex_date, 1.0
-        if series in downloads.series and vendor_kind(action) == action.action:
-            if action.action == "split" and (action.instrument, day) in recorded:
-                continue
-            for known_at, download in downloads.in_commit_of(series, seq) if action.amount else ():
-                if download.first_day <= day <= download.last_day and known_at <= action.known_at:
-                    ratios = download.adjustments(splits.get(series, {}))
-                    factor = prod(ratio for ex_date, ratio in ratios.items() if ex_date > day)
-        amount = action.amount if factor == 1 else f"{float(action.amount) * factor:.15g}"
-        traded.append((action if factor == 1 else evolve(action, amount=amount), seq))
+        series, day = action.instrument + _CLOSE, action.ex_date
+        is_vendors = series in downloads.series and vendor_kind(action) == action.action
+        stating = [
+            download
+            for known_at, download in (downloads.in_commit_of(series, seq) if is_vendors else ())
+            if download.first_day <= day <= download.last_day and known_at <= action.known_at
+        ]
+        if stating and company.repeats(action, stating[-1]):
+            continue
+        ratios = company.ratios(action.instrument, stating[-1]) if stating and action.amount else {}
+        factor = prod(ratio for ex_date, ratio in ratios.items() if ex_date > day)
+        as_traded = action if factor == 1 else evolve(action, amount=f"{float(action.amount) * factor:.15g}")
+        traded.append((as_traded, seq))
     return traded
 
 
-def _splits(announced: Iterable[_Announced]) -> dict[str, dict[int, float]]:
-    """By series of closes and ex-date."""
-    found: dict[str, dict[int, float]] = defaultdict(dict)
-    splits = [action for action, _ in announced if action.share_factor != 1]
-    for split in sorted(splits, key=lambda action: bool(vendor_kind(action))):
-        ratios = found[split.instrument + _CLOSE]
-        if not (vendor_kind(split) and split.ex_date in ratios):
-            ratios[split.ex_date] = ratios.get(split.ex_date, 1) * split.share_factor
-    return dict(found)
-
-
-def _factors(downloads: Downloads, series: str, own: History, splits: dict[int, float], days: Ints) -> Floats:
+def _factors(downloads: Downloads, series: str, own: History, company: _CompanyActions, days: Ints) -> Floats:
     """A day with no recorded close may have an override, which goes with the close before it."""
     at = np.maximum(np.searchsorted(own.facts.period, days, side="right") - 1, 0)
     stated_on, known_at = own.facts.period[at], own.facts.known_at[at]
@@ -134,6 +171,6 @@ def _factors(downloads: Downloads, series: str, own: History, splits: dict[int, 
             is_its = (stated_on[rows] >= download.first_day) & (stated_on[rows] <= download.last_day)
             its = rows[is_its & (known_at[rows] >= since)]
             factors[its] = 1
-            for ex_date, ratio in sorted(download.adjustments(splits).items()):
+            for ex_date, ratio in sorted(company.ratios(series.removesuffix(_CLOSE), download).items()):
                 factors[its[days[its] < ex_date]] *= ratio
     return factors

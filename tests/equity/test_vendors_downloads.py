@@ -1,13 +1,20 @@
 """Vendors' downloads that are adjusted, repeated and corrected. All prices are made up."""
 
 import random
+import shlex
+from contextlib import contextmanager
 from math import prod
 
 import pytest
+from attrs import evolve
 from pytest import approx
 
 from indexledger import ConflictError
+from indexledger._usecases import committing
+from indexledger._usecases.imports import importing
+from indexledger.adapters.readers import share_prices
 from tests.equity.conftest import ACTIONS, weekday
+from tests.helpers import cells
 
 YAHOO = "Date,Close,Adj Close,Dividends,Stock Splits"
 QUANDL = "Date,Close,Volume,Ex-Dividend,Split Ratio"
@@ -95,6 +102,20 @@ def test_a_split_that_was_a_payment_is_taken_out_of_the_closes(ledger, download,
     assert index("IX/total") == approx([100, 100])
 
 
+@pytest.mark.parametrize("header", [YAHOO, REORDERED])
+def test_a_download_under_a_new_name_holds_the_split_of_the_old_one(ledger, download, write, index, header):
+    # OAK traded at 60, split by 3, and became ASH.
+    ledger.import_file(download(header, 20, (22, 0, 3), 22, 24.2), instrument="ASH")
+    ledger.import_file(write(ACTIONS + "s,OAK,2024-01-02,split,3,,\nr,OAK,2024-01-03,rename,,,ASH\n"))
+    assert index("IX") == approx([100, 110, 110, 121])
+
+
+def test_an_override_is_in_the_terms_of_the_close_that_it_replaces(ledger, download, index):
+    ledger.import_file(download(YAHOO, 20, 2.2, (22, 0, 3)), instrument="OAK")
+    ledger.override("OAK:close", period="2024-01-02", value="22", reason="a slipped point")
+    assert index("IX") == approx([100, 110, 110])
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_adjusted_downloads_give_the_levels_of_the_traded_figures(ledger, download, index, seed):
     rng, days = random.Random(seed), 14
@@ -154,3 +175,88 @@ def test_an_old_undated_file_does_not_undo_a_dividend_added_since(ledger, downlo
     ledger.import_file(download(QUANDL, 50, (50, 4, 0)), instrument="OAK")
     with pytest.raises(ConflictError, match="imported before"):
         ledger.import_file(old, instrument="OAK")
+
+
+@pytest.fixture
+def first_release(monkeypatch):
+    """Imports as version 0.1.0 made them."""
+    read_file = importing.read_file
+
+    def read_less(data, *arguments):
+        for reading in read_file(data, *arguments):
+            records = [
+                (record, place)
+                for record, place in reading.records
+                if reading.layout != share_prices.YAHOO
+                or record.statement == "true"
+                or getattr(record, "amount", "")
+            ]
+            yield evolve(reading, records=records, denial_of=None)
+
+    @contextmanager
+    def importing_so():
+        with monkeypatch.context() as patch:
+            patch.setattr(committing, "VERSION", "0.1.0")
+            patch.setattr(importing, "read_file", read_less)
+            patch.setattr(share_prices, "_OLD_YAHOO", ["volume", "adj_close"])
+            yield
+
+    return importing_so
+
+
+@pytest.fixture
+def mend(ledger, cli):
+    def run_what_check_names(kind):
+        (detail,) = (text for name, text in cells(ledger.as_of().check(), "kind", "detail") if name == kind)
+        cli(*shlex.split(detail.split("`")[1]))
+        assert kind not in cells(ledger.as_of().check(), "kind")
+
+    return run_what_check_names
+
+
+@pytest.mark.parametrize("known_at", [None, "period", "2024-01-08"])
+def test_check_mends_splits_that_the_first_release_left_out(
+    ledger, download, index, first_release, mend, known_at
+):
+    path = download(YAHOO, 20, 22, (22, 0, 3), name="oak prices.csv")
+    with first_release():
+        ledger.import_file(path, instrument="OAK", known_at=known_at)
+    assert not ledger.import_file(path, instrument="OAK", known_at=known_at).recorded
+    mend("splits left out")
+    assert index("PW") == approx([100, 106, 106])
+
+
+def test_the_first_releases_downloads_are_worked_back_from_a_recorded_split(
+    ledger, download, write, index, first_release
+):
+    with first_release():
+        ledger.import_file(download(YAHOO, 60), instrument="OAK")
+        ledger.import_file(download(YAHOO, (19, 1, 0), (19, 0, 3), first=1), instrument="OAK")
+    ledger.import_file(write(ACTIONS + "mine,OAK,2024-01-03,split,3,,\n"))
+    assert index("IX/total") == approx([100, 100, 100])
+
+
+def test_check_mends_adjusted_closes_that_were_taken_as_traded(
+    ledger, download, write, index, first_release, mend
+):
+    with first_release():
+        ledger.import_file(download(REORDERED, 20, 22, 22, name="OAK.csv"), known_at="period")
+    ledger.import_file(write(ACTIONS + "mine,OAK,2024-01-03,split,3,,\n"))
+    mend("adjusted closes")
+    assert index("IX") == approx([100, 110, 110])
+
+
+def test_check_mends_a_dividend_that_the_first_release_kept(ledger, download, index, first_release, mend):
+    with first_release():
+        ledger.import_file(download(QUANDL, 50, (50, 4, 0)), instrument="OAK", known_at="period")
+        ledger.import_file(download(QUANDL, 50, 50), instrument="OAK", known_at="2024-01-08")
+    mend("dropped dividend")
+    assert index("IX/total") == approx([100, 100])
+
+
+def test_a_file_imported_after_its_correction_draws_a_doubt(ledger, download, index, mend):
+    ledger.import_file(download(QUANDL, 50, 50), instrument="OAK", known_at="2024-01-08")
+    receipt = ledger.import_file(download(QUANDL, 50, (50, 4, 0)), instrument="OAK", known_at="period")
+    assert any("dropped dividend" in note for note in receipt.notes)
+    mend("dropped dividend")
+    assert index("IX/total") == approx([100, 100])

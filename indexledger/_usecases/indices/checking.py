@@ -18,6 +18,7 @@ from indexledger.domain.periods import Frequency, Period
 from indexledger.projections.catalogue import series_ids
 from indexledger.projections.definitions import index_ids
 from indexledger.projections.equity import shares
+from indexledger.projections.equity.vendor_doubts import vendor_doubts
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.methods import method_named
@@ -130,6 +131,7 @@ def _about_shares(inputs: Inputs, instruments: Sequence[str], periods: tuple[int
         market = shares.market_of(inputs, matrix.periods, ids, matrix, announced)
         actions = [action for action, _ in announced if periods[0] <= action.ex_date <= periods[1]]
         yield from (doubt for doubt in doubts_about_shares(market, actions) if doubt.id in batch)
+        yield from vendor_doubts(inputs, batch, periods)
 
 
 def _is_within(doubt: Doubt, span: Span) -> bool:
