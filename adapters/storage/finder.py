@@ -13,6 +13,7 @@ from itertools import filterfalse
 from typing import Generic, TypeVar, cast
 
 from indexledger.adapters.storage.envelope import StoredEntry
+from indexledger.adapters.storage.forks import renew_after_fork
 from indexledger.adapters.storage.log import Log
 from indexledger.domain.entries import Entry, Provenance
 from indexledger.domain.errors import DamagedLedgerError, StorageError
@@ -40,6 +41,14 @@ class Finder:
     def __init__(self, topics: Set[str]) -> None:
         """Only events of these topics are ever found."""
         self._topics = topics
+        self._start_empty()
+        renew_after_fork(self)
+
+    def after_fork(self) -> None:
+        # The notes may have spilled into a file, which the parent goes on writing.
+        self._start_empty()
+
+    def _start_empty(self) -> None:
         self._notes = sqlite3.connect("", check_same_thread=False, isolation_level=None)
         self._notes.executescript(_NOTES)
         weakref.finalize(self, self._notes.close)

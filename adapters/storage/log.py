@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 
 from indexledger.adapters.storage.envelope import NO_PREVIOUS, StoredEntry
+from indexledger.adapters.storage.forks import renew_after_fork
 from indexledger.adapters.storage.store import Row, Store
 from indexledger.domain.entries import Entry
 from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, StorageError
@@ -21,6 +22,10 @@ class Log:
     def __init__(self, store: Store) -> None:
         self.store = store
         self._entries: Sequence[StoredEntry] = ()
+        self._catching_up = threading.Lock()
+        renew_after_fork(self)
+
+    def after_fork(self) -> None:
         self._catching_up = threading.Lock()
 
     @property

@@ -1,8 +1,10 @@
 """The log in a PostgreSQL schema."""
 
+import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from concurrent import futures
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import psycopg
@@ -13,12 +15,16 @@ from indexledger.adapters.storage.postgres_address import Address
 from indexledger.adapters.storage.postgres_connections import (
     Connection,
     Connections,
+    bounded_lock_waits,
     connect,
     is_cut_off,
+    lent_connection,
+    lent_for_reads,
     plainly,
     roll_back,
     translated,
 )
+from indexledger.adapters.storage.postgres_schemas import located, mark
 from indexledger.adapters.storage.store import (
     BYTES_A_BATCH,
     HASH_BYTES,
@@ -39,6 +45,8 @@ T = TypeVar("T")
 RECONNECT_SECONDS = 10
 # A notification can be missed, so a listener looks anyway.
 _LISTEN_SECONDS = 0.25
+# A pool that has no free connection within this time may have only the one that holds the turn.
+_SPARE_SECONDS = 0.5
 _GUARDS = ("refuse_change", "refuse_gap")
 _TURN_LOCK = int.from_bytes(b"ixlg")
 _FIND_TABLE = f"""SELECT c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
@@ -53,6 +61,9 @@ _FOR_A_COMMIT = """
 class PostgresStore:
     def __init__(self, url: str) -> None:
         address = Address.parse(url)
+        if address.search_path:
+            with translated(f"the ledger {address}"), closing(connect(address)) as connection:
+                address = located(connection, address, TABLE)
         self.name, self.location = str(address), url
         self._what = f"the ledger {self.name}"
         self._address = address
@@ -82,14 +93,17 @@ class PostgresStore:
         schema = store._address.schema
         with translated(store._what), connect(store._address) as draft, draft.transaction():
             store._draft = draft
-            draft.execute(_FOR_A_COMMIT + "; SET LOCAL idle_in_transaction_session_timeout = 0")
+            draft.execute(f"{bounded_lock_waits()}; {_FOR_A_COMMIT}")
+            draft.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
             draft.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", (_TURN_LOCK, schema))
             store._refuse_existing()
             # IF NOT EXISTS would need the right to create schemas even where this one is there.
             if not store._select("SELECT 1 FROM pg_namespace WHERE nspname = %s", schema):
                 draft.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)))
             store._recorder().create(draft)
-            yield store
+            mark(draft, schema, TABLE)
+            with lent_for_reads(store._address, draft):
+                yield store
 
     @classmethod
     def refuse_existing(cls, url: str) -> None:
@@ -138,7 +152,7 @@ class PostgresStore:
             try:
                 with self._connection() as connection, connection.transaction():
                     if not self._draft:
-                        connection.execute(_FOR_A_COMMIT)
+                        connection.execute(f"{bounded_lock_waits()}; {_FOR_A_COMMIT}")
                     self._recorder().insert(connection, rows)
                     may_have_landed = True
                 return
@@ -165,6 +179,8 @@ class PostgresStore:
                     connection.execute("BEGIN")
                     asking = "SELECT 1 WHERE pg_try_advisory_xact_lock(%s, hashtext(%s))"
                     if is_ours := connection.execute(asking, (_TURN_LOCK, self._address.schema)).fetchone():
+                        if connection.is_pooled:
+                            trying.enter_context(self._giving_way(connection))
                         held.push(trying.pop_all())
                     return bool(is_ours)
 
@@ -172,25 +188,45 @@ class PostgresStore:
             yield
 
     @contextmanager
+    def _giving_way(self, holder: Connection) -> Iterator[None]:
+        """Gives the turn up if the pool has no other connection, since its holder needs one to work."""
+        is_over = threading.Event()
+
+        def watch() -> None:
+            if not is_over.wait(POLL_SECONDS):
+                with futures.ThreadPoolExecutor(1) as thread:
+                    if not futures.wait([thread.submit(self._select, "SELECT 1")], _SPARE_SECONDS).done:
+                        roll_back(holder)
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            is_over.set()
+            watcher.join()
+
+    @contextmanager
     def watching(self) -> Iterator[Callable[[], None]]:
         with translated(self._what):
             listener = connect(self._address)
-        try:
-            try:
-                listener.execute(SQL("LISTEN {}").format(Identifier(self._address.schema)))
-                seconds = _LISTEN_SECONDS
-            except psycopg.Error:
-                # A standby has no notifications.
-                seconds = POLL_SECONDS
+        with closing(listener):
+            # LISTEN would stay on a pooler's shared session, and a standby refuses it.
+            is_listening = False
+            if not listener.is_pooled:
+                with suppress(psycopg.Error):
+                    listener.execute(SQL("LISTEN {}").format(Identifier(self._address.schema)))
+                    is_listening = True
 
             def wait() -> None:
+                if not is_listening or listener.is_inherited:
+                    time.sleep(POLL_SECONDS)
+                    return
                 with translated(self._what):
-                    for _ in listener.notifies(timeout=seconds, stop_after=1):
+                    for _ in listener.notifies(timeout=_LISTEN_SECONDS, stop_after=1):
                         pass
 
             yield wait
-        finally:
-            listener.close()
 
     def row_count(self) -> tuple[int, int]:
         highest = f"coalesce(max(originator_version) FILTER (WHERE originator_id = '{STREAM}'), 0)"
@@ -241,8 +277,9 @@ class PostgresStore:
 
     def _select(self, statement: str, *parameters: object) -> list[Any]:
         def select() -> list[Any]:
-            with self._connection() as connection:
-                return connection.execute(statement, parameters, binary=True).fetchall()
+            lent = None if self._draft else lent_connection(self._address)
+            with nullcontext(lent) if lent else self._connection() as connection:
+                return connection.select(statement, parameters)
 
         return self._reconnecting(select)
 

@@ -15,6 +15,8 @@ _PORTS = re.compile(r"\d{0,5}(,\d{0,5})*")
 _SCHEMA = re.compile(r"(?!pg_)[\w-]+")
 _LONGEST_NAME = 63
 _SECRETS = ("password", "sslpassword")
+# In libpq's `options`, spaces part the arguments unless a backslash escapes them.
+_SEARCH_PATH = re.compile(r"(?<!\S)(?:-c\s*|--)(?i:search[_-]path)=((?:\\.|[^\s\\])*)")
 
 
 @frozen
@@ -22,6 +24,8 @@ class Address:
     # libpq's connection settings. It takes what is left out from the PG* variables and its own files.
     settings: dict[str, str] = field(repr=False)
     schema: str
+    # The schemas in which to look, if the URL gives a search_path and no ?schema=.
+    search_path: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, url: str) -> "Address":
@@ -41,12 +45,16 @@ class Address:
             re.search(r"(?i)password\s*=", value) for key, value in settings.items() if key not in _SECRETS
         ):
             raise _unreadable("a ? or & is missing before a setting")
-        schema = settings.pop("schema", "public")
-        if not is_plain_name(schema):
-            raise InvalidInputError(
-                f"a schema's name is up to {_LONGEST_NAME} letters, digits, _ and -, and can't start with pg_"
-            )
-        return cls(settings, schema)
+        path = _take_search_path(settings)
+        if "schema" in settings:
+            schema = checked_schema(settings.pop("schema"))
+            return cls(settings, schema)
+        return cls(settings, next((name for name in path if name != "$user"), "public"), path)
+
+    @property
+    def login(self) -> tuple[str | None, ...]:
+        """Addresses that agree on this share a pooler's connections."""
+        return tuple(map(self.settings.get, ("service", "host", "hostaddr", "port", "dbname", "user")))
 
     def __str__(self) -> str:
         user, host, port, database = (
@@ -65,6 +73,25 @@ class Address:
 def is_plain_name(name: str) -> bool:
     """PostgreSQL would cut a longer name short without a word."""
     return bool(_SCHEMA.fullmatch(name)) and len(name.encode()) <= _LONGEST_NAME
+
+
+def checked_schema(name: str) -> str:
+    if not is_plain_name(name):
+        raise InvalidInputError(
+            f"a schema's name is up to {_LONGEST_NAME} letters, digits, _ and -, and can't start with pg_"
+        )
+    return name
+
+
+def _take_search_path(settings: dict[str, str]) -> tuple[str, ...]:
+    """It is not sent on: our statements name their schema, and a pooler may refuse the option."""
+    options = settings.get("options", os.environ.get("PGOPTIONS", ""))
+    if not (paths := _SEARCH_PATH.findall(options)):
+        return ()
+    settings["options"] = _SEARCH_PATH.sub("", options).strip()
+    names = re.findall(r'"([^"]+)"|([^\s,"]+)', re.sub(r"\\(.)", r"\1", paths[-1]))
+    path = (in_quotes or bare.lower() for in_quotes, bare in names)
+    return tuple(name for name in path if not name.startswith("pg_"))
 
 
 def _options(query: str) -> dict[str, str]:

@@ -3,14 +3,16 @@
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import psycopg
 from psycopg.abc import PQGen
 from psycopg.pq import TransactionStatus
 
+from indexledger.adapters.storage.forks import renew_after_fork
 from indexledger.adapters.storage.postgres_address import Address
 from indexledger.adapters.storage.store import DISK_FULL, LOCK_HELD, LOCK_TIMEOUT_SECONDS, UnreachableError
 from indexledger.domain.errors import LedgerError, NotFoundError, StorageError
@@ -39,6 +41,24 @@ class Connection(psycopg.Connection[Any]):
     """The system's timeouts don't notice a server that is up and says nothing."""
 
     is_watched = True
+    # Behind a pooler, each transaction may run in another server session, which other clients share.
+    is_pooled = True
+    is_inherited = False
+
+    def select(self, statement: str, parameters: Sequence[object]) -> list[Any]:
+        if not self.is_pooled or self.pgconn.transaction_status != TransactionStatus.IDLE:
+            return self.execute(statement, parameters, binary=True).fetchall()
+        try:
+            self.execute(f"BEGIN; {bounded_lock_waits()}")
+            return self.execute(statement, parameters, binary=True).fetchall()
+        finally:
+            roll_back(self)
+
+    def after_fork(self) -> None:
+        """Closing it would end the parent's session, so the child's copy of the socket is replaced."""
+        self.is_inherited, self.lock = True, type(self.lock)()
+        with suppress(psycopg.Error), open(os.devnull, "rb") as nothing:  # noqa: PTH123
+            os.dup2(nothing.fileno(), self.fileno(), inheritable=False)
 
     def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:
         return super().wait(self._watched(gen) if self.is_watched else gen, *arguments, **options)
@@ -65,8 +85,38 @@ def connect(address: Address) -> Connection:
     # Prepared statements would not follow a connection through a pooler.
     connection = Connection.connect(autocommit=True, prepare_threshold=None, **settings)
     connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
-    connection.execute(f"SET lock_timeout = '{LOCK_TIMEOUT_SECONDS}s'")
+    renew_after_fork(connection)
+    # A pooler makes up the process id that it gives its clients. Only a session of our own is changed.
+    connection.is_pooled = not connection.execute(
+        "SELECT set_config('lock_timeout', %s, false) WHERE pg_backend_pid() = %s",
+        (f"{LOCK_TIMEOUT_SECONDS}s", connection.info.backend_pid),
+    ).fetchone()
     return connection
+
+
+def bounded_lock_waits() -> str:
+    return f"SET LOCAL lock_timeout = '{LOCK_TIMEOUT_SECONDS}s'"
+
+
+_lent: ContextVar[tuple[Address, Connection] | None] = ContextVar("lent", default=None)
+
+
+@contextmanager
+def lent_for_reads(address: Address, connection: Connection) -> Iterator[None]:
+    """A backup or a consumer reads the ledger during its transaction, which may hold a pool's only place."""
+    token = _lent.set((address, connection) if connection.is_pooled else None)
+    try:
+        yield
+    finally:
+        _lent.reset(token)
+
+
+def lent_connection(address: Address) -> Connection | None:
+    if (lent := _lent.get()) is None or lent[0].login != address.login:
+        return None
+    connection = lent[1]
+    is_usable = connection.pgconn.transaction_status == TransactionStatus.INTRANS
+    return connection if is_usable and not connection.is_inherited else None
 
 
 class Connections:
@@ -77,6 +127,11 @@ class Connections:
         self._idle: list[Connection] = []
         self._lock = threading.Lock()
         self._is_closed = False
+        renew_after_fork(self)
+
+    def after_fork(self) -> None:
+        # The parent's are kept from the collector, which would warn that they are open.
+        self._inherited, self._idle, self._lock = self._idle, [], threading.Lock()
 
     @contextmanager
     def borrowed(self) -> Iterator[Connection]:
@@ -90,6 +145,7 @@ class Connections:
         finally:
             with self._lock:
                 is_sound = connection.pgconn.transaction_status == TransactionStatus.IDLE
+                is_sound = is_sound and not connection.is_inherited
                 if is_sound and not self._is_closed and len(self._idle) < _MOST_IDLE:
                     self._idle.append(connection)
                 else:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import lru_cache
 from itertools import count
 from typing import Any
@@ -11,9 +11,17 @@ from psycopg import RawCursor
 from psycopg.pq import TransactionStatus
 from psycopg.sql import SQL, Identifier
 
-from indexledger.adapters.storage.databases import Database, Transaction, create_positions
+from indexledger.adapters.storage.databases import POSITIONS, Database, Transaction, create_positions
 from indexledger.adapters.storage.postgres_address import Address
-from indexledger.adapters.storage.postgres_connections import Connection, connect, roll_back, translated
+from indexledger.adapters.storage.postgres_connections import (
+    Connection,
+    bounded_lock_waits,
+    connect,
+    lent_for_reads,
+    roll_back,
+    translated,
+)
+from indexledger.adapters.storage.postgres_schemas import located, mark
 
 _CONSUMER_LOCK, _SCHEMA_LOCK = int.from_bytes(b"ixlc"), int.from_bytes(b"ixls")
 _QUOTED_OR_MARK = re.compile(
@@ -24,6 +32,9 @@ _QUOTED_OR_MARK = re.compile(
 class PostgresDatabase(Database):
     def __init__(self, url: str) -> None:
         self._address = Address.parse(url)
+        if self._address.search_path:
+            with translated(f"the database {self._address}"), closing(connect(self._address)) as connection:
+                self._address = located(connection, self._address, POSITIONS)
         self.name = str(self._address)
         self._what = f"the database {self.name}"
         self._connection: Connection | None = None
@@ -41,7 +52,8 @@ class PostgresDatabase(Database):
             self._prepare(lock)
         with self._transaction("BEGIN ISOLATION LEVEL READ COMMITTED") as transaction:
             transaction.execute(lock, (_CONSUMER_LOCK, f"{schema}.{consumer}"))
-            yield transaction
+            with lent_for_reads(self._address, transaction._connection):
+                yield transaction
 
     def close(self) -> None:
         if self._connection:
@@ -54,17 +66,21 @@ class PostgresDatabase(Database):
             transaction.execute(lock, (_SCHEMA_LOCK, schema))
             if not transaction.execute("SELECT 1 FROM pg_namespace WHERE nspname = ?", (schema,)):
                 transaction.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)).as_string())
-            create_positions(transaction)
+            if POSITIONS not in transaction._tables():
+                create_positions(transaction)
+                with translated(self._what):
+                    mark(transaction._connection, schema, POSITIONS)
         self._has_positions = True
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[Transaction]:
-        path = SQL("SET LOCAL search_path = {}").format(Identifier(self._address.schema)).as_string()
+    def _transaction(self, begin: str) -> Iterator["_Transaction"]:
+        schemas = map(Identifier, (self._address.schema, *self._address.search_path))
+        path = SQL("SET LOCAL search_path = {}").format(SQL(", ").join(schemas)).as_string()
         with translated(self._what):
             if self._connection is None or self._connection.closed:
                 self._connection = connect(self._address)
             connection = self._connection
-            connection.execute(f"{begin}; {path}")
+            connection.execute(f"{begin}; {bounded_lock_waits()}; {path}")
         transaction = _Transaction(connection, self._what)
         try:
             yield transaction
