@@ -22,7 +22,9 @@ _ALL: tuple[type[events.Event], ...] = (
     calendars.CalendarOverridden,
     instruments.InstrumentsDescribed,
     actions.CorporateActionsAnnounced,
+    actions.ActionsPerShareAnnounced,
     rebalances.MembersListed,
+    rebalances.MembersWithdrawn,
     rebalances.IndexRebalanced,
     *series.EVENTS,
     *cpi.EVENTS,
@@ -35,4 +37,10 @@ EVENT_TYPES = {event_type.topic: event_type for event_type in _ALL}
 
 RECORD_EVENTS: dict[type[Record], type[events.RecordsStated[Any]]] = {
     event_type.record_type: event_type for event_type in _ALL if issubclass(event_type, events.RecordsStated)
+}
+
+# A record of a subclass shares its keys with its parent's records, and either supersedes the other.
+RECORD_KINDS: dict[type[Record], type[Record]] = {
+    record_type: next(base for base in reversed(record_type.__mro__) if base in RECORD_EVENTS)
+    for record_type in RECORD_EVENTS
 }

@@ -17,7 +17,13 @@ from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.calendars import Calendar, CalendarOverridden, CalendarRecorded
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.instruments import Instruments, InstrumentsDescribed
-from indexledger.domain.indices.rebalances import IndexRebalanced, Membership, MembersListed, Rebalance
+from indexledger.domain.indices.rebalances import (
+    IndexRebalanced,
+    Membership,
+    MembershipWithdrawn,
+    MembersListed,
+    Rebalance,
+)
 from indexledger.domain.instants import END_OF_TIME, day_of
 from indexledger.domain.periods import Period
 from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
@@ -177,7 +183,10 @@ class Inputs:
         return [pair for pair in found if pair[0].action != CANCEL]
 
     def memberships(self, index: str) -> list[tuple[Membership, int]]:
-        return sorted(self.records(MembersListed, {index}), key=lambda pair: pair[0].effective)
+        """An index's lists in order, without those that are called off."""
+        listed = self.records(MembersListed, {index})
+        standing = [pair for pair in listed if not isinstance(pair[0], MembershipWithdrawn)]
+        return sorted(standing, key=lambda pair: pair[0].effective)
 
     def rebalances(self, index: str) -> list[tuple[Rebalance, int]]:
         withdrawn = {each.effective: each.seq for each, _ in self.records(RebalancesWithdrawn, {index})}

@@ -13,7 +13,7 @@ from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.adapters.readers.record_cells import days_of, decimals_of, ids_of, texts_of
 from indexledger.adapters.readers.table import Table
 from indexledger.domain.errors import InvalidInputError, quoted, suggestion
-from indexledger.domain.indices.actions import CANCEL, CorporateAction
+from indexledger.domain.indices.actions import CANCEL, DISTRIBUTIONS, ActionPerShare, CorporateAction
 
 COLUMNS = ("action_id", "instrument", "ex_date", "action")
 _TERMS = ("ratio", "amount", "other")
@@ -25,11 +25,11 @@ def read(grid: Grid, options: Options) -> Reading | None:
     table = Table.with_columns(grid, ("action_id", "action"))
     if table is None:
         return None
-    for name in table.others((*COLUMNS, *_TERMS, "known_at")):
+    for name in table.others((*COLUMNS, *_TERMS, "per", "known_at")):
         # An optional term that went unread would change the level without a word.
         if advice := suggestion(name, [term for term in _TERMS if term not in table]):
             raise InvalidInputError(f"{table.header_place}: no column is {quoted(name)}.{advice}")
-    table.ignore_others((*COLUMNS, *_TERMS, "known_at"))
+    table.ignore_others((*COLUMNS, *_TERMS, "per", "known_at"))
     for name in ("action_id", "action"):
         table[name].require_filled()
     ratios, amounts = _ratios_and_amounts(table, options)
@@ -47,7 +47,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         ids_of(table["other"]),
         strict=True,
     )
-    records = []
+    records, pers = [], _pers(table["per"])
     for row, fields in enumerate(rows):
         action = CorporateAction(*fields)
         try:
@@ -56,8 +56,21 @@ def read(grid: Grid, options: Options) -> Reading | None:
             raise InvalidInputError(f"{table.place(row)}: {quoted(action.action_id)}: {cause}") from None
         if action.action == CANCEL:
             action = evolve(action, ratio="", amount="", other="")
+        elif pers[row] and action.action in DISTRIBUTIONS:
+            action = ActionPerShare(*fields, pers[row])
         records.append((action, table.place(row)))
     return Reading("corporate actions", records=records)
+
+
+def _pers(column: Column) -> list[str]:
+    pers = [text.lower().removesuffix(" share") for text in texts_of(column)]
+    for row, per in enumerate(pers):
+        if per not in ("", "old", "new"):
+            raise column.refusal(
+                row,
+                f"{quoted(per)} is neither old nor new: the shares before that day's split, or after it",
+            )
+    return pers
 
 
 def _ratios_and_amounts(table: Table, options: Options) -> tuple[list[str], list[str]]:

@@ -5,15 +5,16 @@ from decimal import Decimal
 from indexledger.adapters.readers.dates import read_instants
 from indexledger.adapters.readers.grid import Grid
 from indexledger.adapters.readers.reading import Options, Reading
-from indexledger.adapters.readers.record_cells import days_of, decimals_of, ids_of
+from indexledger.adapters.readers.record_cells import days_of, decimals_of, ids_of, texts_of
 from indexledger.adapters.readers.table import Table
 from indexledger.domain.decimals import ARITHMETIC, plain
 from indexledger.domain.errors import InvalidInputError, quoted, suggestion
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.indices.rebalances import Membership
+from indexledger.domain.indices.rebalances import Membership, MembershipWithdrawn
 
 COLUMNS = ("index", "effective", "instrument")
 _OPTIONAL = ("weight", "determined", "known_at")
+_WITHDRAWN = "withdrawn"
 # Rounded weights may miss 1 by their rounding, but never by more than this.
 _WIDEST_MISS = Decimal("0.001")
 
@@ -22,11 +23,14 @@ def read(grid: Grid, options: Options) -> Reading | None:
     table = Table.with_columns(grid, COLUMNS)
     if table is None:
         return None
-    for name in table.others((*COLUMNS, *_OPTIONAL)):
+    for name in table.others((*COLUMNS, *_OPTIONAL, "status")):
         # Weights that went unread would become equal ones without a word.
-        if advice := suggestion(name, [known for known in _OPTIONAL if known not in table]):
+        wanted = [known for known in _OPTIONAL if known not in table]
+        if suggestion(name, ["status"]) and _WITHDRAWN in map(str.lower, texts_of(table[name])):
+            wanted.append("status")
+        if advice := suggestion(name, wanted):
             raise InvalidInputError(f"{table.header_place}: no column is {quoted(name)}.{advice}")
-    table.ignore_others((*COLUMNS, *_OPTIONAL))
+    table.ignore_others((*COLUMNS, *_OPTIONAL, "status"))
     for name in COLUMNS[:2]:
         table[name].require_filled()
     lists: dict[tuple[int, str, int], list[int]] = {}
@@ -43,9 +47,15 @@ def read(grid: Grid, options: Options) -> Reading | None:
         days_of(table["determined"], options, in_calendar=True),
     )
     (weights,) = decimals_of([table["weight"]], grid, options)
-    records = []
+    statuses = [text.lower() for text in texts_of(table["status"])]
+    records: list[tuple[Membership, str]] = []
     for (known_at, index, effective), rows in lists.items():
         subject = f"{quoted(index)} on {iso(effective)}"
+        if _is_withdrawn(table, rows, statuses, instruments, subject):
+            records.append(
+                (MembershipWithdrawn(known_at, index, effective, effective, (), ()), table.place(rows[0]))
+            )
+            continue
         members = _members(table, rows, instruments, weights, subject)
         day = _determination_day(table, rows, determined, effective, subject)
         given = _weights(table, [members[name] for name in sorted(members)], weights, subject)
@@ -53,6 +63,26 @@ def read(grid: Grid, options: Options) -> Reading | None:
             (Membership(known_at, index, effective, day, sorted(members), given), table.place(rows[0]))
         )
     return Reading("members", records=records)
+
+
+def _is_withdrawn(
+    table: Table, rows: list[int], statuses: list[str], instruments: list[str], subject: str
+) -> bool:
+    """Any other status is a member's own label, unless it looks like an attempt to call the list off."""
+    for status, row in {statuses[row]: row for row in reversed(rows)}.items():
+        looks_meant = status.startswith("cancel") or suggestion(status, [_WITHDRAWN]) or not instruments[row]
+        if status not in ("", _WITHDRAWN) and looks_meant:
+            raise table["status"].refusal(
+                row, f"{quoted(status)} is not a status. To call the list off, write {_WITHDRAWN}"
+            )
+    withdrawn = [row for row in rows if statuses[row] == _WITHDRAWN]
+    if 0 < len(withdrawn) < len(rows):
+        raise table["status"].refusal(
+            withdrawn[0],
+            f"only some rows of {subject} are withdrawn, but a list is called off whole. "
+            "To drop a member, list the others without it",
+        )
+    return bool(withdrawn)
 
 
 def _members(

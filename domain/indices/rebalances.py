@@ -64,6 +64,27 @@ class MembersListed(RecordsStated[Membership]):
 
 
 @frozen
+class MembershipWithdrawn(Membership):
+    """The list of `effective` is called off, and the members before it stay. It names no instruments."""
+
+    @property
+    def statement(self) -> str:
+        return "withdrawn"
+
+
+@frozen(eq=False)
+class MembersWithdrawn(MembersListed):
+    """Selected along with its parent, so that a withdrawal and a list supersede each other."""
+
+    topic: ClassVar[str] = "members-withdrawn.v1"
+    record_type: ClassVar[type[Record]] = MembershipWithdrawn
+
+    @property
+    def summary(self) -> str:
+        return f"{counted(len(self.records), 'membership')} called off"
+
+
+@frozen
 class Due:
     """A rebalance that the rules call for, at the close of `effective`."""
 

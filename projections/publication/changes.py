@@ -25,6 +25,7 @@ from indexledger.domain.periods import FIRST_YEAR, LAST_YEAR, Frequency, Period,
 from indexledger.domain.publication.reviews import Cause
 from indexledger.domain.records import Record
 from indexledger.domain.series.events import SeriesRebased
+from indexledger.domain.topics import RECORD_KINDS
 from indexledger.projections.history import History
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.overlays import Overlaid, Value
@@ -256,5 +257,5 @@ def _only(parts: Sequence[str], others: Sequence[str]) -> str:
 
 
 def _kind_of(record: Record) -> str:
-    name = Definition.__name__ if isinstance(record, Definition) else type(record).__name__
+    name = Definition.__name__ if isinstance(record, Definition) else RECORD_KINDS[type(record)].__name__
     return re.sub(r"(?<=.)([A-Z])", r" \1", name).lower()

@@ -71,7 +71,7 @@ class Timeline:
                 self._take(entry, np.array([entry.header.known_to]), np.array([EARLIEST_DAY]))
         for kind in self.sources.record_types():
             entries = self._prefix.select(kind, self.sources.records.get(kind.topic))
-            entries += [entry for entry in voided if entry.header.topic == kind.topic]
+            entries += [entry for entry in voided if issubclass(EVENT_TYPES[entry.header.topic], kind)]
             if any(map(self._unfolds, entries)):
                 self._take_records(kind, entries)
         return True

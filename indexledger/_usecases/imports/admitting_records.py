@@ -14,7 +14,7 @@ from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.errors import ConflictError, InvalidInputError, quoted
 from indexledger.domain.instants import UNDATED, shown
 from indexledger.domain.records import Record
-from indexledger.domain.topics import RECORD_EVENTS
+from indexledger.domain.topics import RECORD_EVENTS, RECORD_KINDS
 from indexledger.projections.history import Change
 from indexledger.projections.prefix import Prefix
 
@@ -50,7 +50,7 @@ class RecordAdmission:
         self._rows = _without_duplicates(rows)
         self._held: dict[_Key, dict[int, Record]] = defaultdict(dict)
         self._todays: dict[int, set[int]] = defaultdict(set)
-        for record_type in {type(row.record) for row in rows}:
+        for record_type in {RECORD_KINDS[type(row.record)] for row in rows}:
             for _, event in prefix.events(RECORD_EVENTS[record_type]):
                 for instant in event.read_as_today:
                     self._todays[present.end_of_day(instant)].add(instant)
@@ -99,7 +99,7 @@ class RecordAdmission:
         return admitted, replaces, counts
 
     def _versions(self, record: Record) -> dict[int, Record]:
-        return self._held[type(record), record.key]
+        return self._held[RECORD_KINDS[type(record)], record.key]
 
     def _compare(self, row: _Incoming) -> None:
         held = self._versions(row.record)
@@ -115,7 +115,7 @@ def _without_duplicates(rows: Sequence[_Incoming]) -> list[_Incoming]:
     first: dict[tuple[_Key, int], _Incoming] = {}
     for row in rows:
         record = row.record
-        other = first.setdefault(((type(record), record.key), record.known_at), row)
+        other = first.setdefault(((RECORD_KINDS[type(record)], record.key), record.known_at), row)
         if other is not row and record.is_binding and other.record != record:
             raise InvalidInputError(
                 f"{row.place}: {_named(record)} is {quoted(record.statement)} here, but "

@@ -11,7 +11,7 @@ from indexledger.domain.events import ValuesStated
 from indexledger.domain.instants import shown
 from indexledger.domain.observations import Observations
 from indexledger.domain.records import Description, Record
-from indexledger.domain.topics import RECORD_EVENTS
+from indexledger.domain.topics import RECORD_EVENTS, RECORD_KINDS
 from indexledger.projections.history import History
 from indexledger.projections.index_levels import rows_in
 from indexledger.projections.knowledge import Knowledge
@@ -50,7 +50,7 @@ def _about_records(prefix: Prefix, records: Sequence[Record]) -> Iterator[str]:
     for record in records:
         # No figure depends on a title, but one does on a base.
         if not isinstance(record, Description) or record.attribute == BASE:
-            by_type.setdefault(type(record), []).append(record)
+            by_type.setdefault(RECORD_KINDS[type(record)], []).append(record)
     for record_type, alike in by_type.items():
         event_type, ids = RECORD_EVENTS[record_type], {name for record in alike for name in record.ids}
         undated = {entry.seq: entry for entry in prefix.select(event_type, ids) if _is_undated(entry)}

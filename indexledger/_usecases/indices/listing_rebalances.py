@@ -6,7 +6,7 @@ from indexledger._results import Table
 from indexledger._usecases.indices.index_levels import known_index
 from indexledger._usecases.reports import table_of
 from indexledger.domain.explanations import Figure, Section
-from indexledger.domain.indices.rebalances import Membership, MembersListed, Rebalance
+from indexledger.domain.indices.rebalances import Membership, Rebalance
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
 
@@ -17,8 +17,7 @@ def list_rebalances(knowledge: Knowledge, given: str) -> Table:
     index, inputs = known_index(knowledge, given).index, Inputs(knowledge)
     # An index whose members are supplied has lists of them, where others have rebalances by rule.
     changes: dict[int, tuple[Membership | Rebalance, str, int]] = {
-        listed.effective: (listed, "members supplied", seq)
-        for listed, seq in inputs.records(MembersListed, {index})
+        listed.effective: (listed, "members supplied", seq) for listed, seq in inputs.memberships(index)
     }
     for ruled, seq in inputs.rebalances(index):
         changes[ruled.effective] = ruled, ruled.reason + " (backtest)" * ruled.is_backtest, seq
