@@ -44,13 +44,13 @@ def test_holdings_stand_until_a_rebalance_starts_or_ends_price_weighting(build, 
 
 
 def test_a_list_is_called_off_and_put_back(build, ledger, write):
-    build({"A": [10, 10, 14], "B": [5] * 3}, members=["2024-01-01,A,,", "2024-01-01,B,,", "2024-01-02,A,,"])
+    build({"A": [10, 10, 12], "B": [5] * 3}, members=["2024-01-01,A,,", "2024-01-01,B,,", "2024-01-02,A,,"])
     ledger.import_file(write(f"{LISTS}IX,2024-01-02,,Withdrawn\n"), known_at="2024-02-01")
     assert len(ledger.as_of().rebalances("IX")) == 1
     assert len(ledger.as_of().check()) == 0
     ledger.import_file(write(f"{LISTS}IX,2024-01-02,A,active\n"), known_at="2024-03-01")
     levels = [ledger.as_of(day).levels("IX").values[-1] for day in ("2024-01-31", "2024-02-01", "2024-03-01")]
-    assert levels == approx([140, 120, 140])
+    assert levels == approx([120, 110, 120])
 
 
 @pytest.mark.parametrize(
