@@ -101,6 +101,11 @@ class SQLiteFile:
     def _leave_wal_mode(self, file: int) -> None:
         """SQLite refuses while another connection is open, and the commit is then made in WAL mode."""
         sqlite_locks.remove_if_unused(file, self._left_by_a_reader)
+        if left := self._left_by_a_reader():
+            raise PermissionError(
+                f"another user's program made {' and '.join(side.name for side in left)}, which this user "
+                "can't write. Once that program has ended, have that user delete them. They hold no commit"
+            )
         try:
             with closing(connect(self._address, 0)) as connection:
                 connection.execute("PRAGMA journal_mode = DELETE")

@@ -5,14 +5,20 @@ import os
 import shutil
 import tempfile
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from indexledger import ConflictError, InvalidInputError, Ledger, StorageError, keygen
-from indexledger.adapters.storage import sqlite, sqlite_file, sqlite_locks, sqlite_recorder
+from indexledger.adapters.storage import (
+    sqlite,
+    sqlite_connections,
+    sqlite_file,
+    sqlite_locks,
+    sqlite_recorder,
+)
 from indexledger.adapters.storage.sqlite_connections import connect
 from scripts.faults import one_file
 from scripts.faults.one_file import OWNER, READER, as_user, is_in_wal_mode, record, record_in, years_in
@@ -118,23 +124,21 @@ def test_a_ledger_is_not_made_beside_an_earlier_files_journal(folder):
 
 @needs_linux
 def test_a_copy_in_the_middle_of_a_commit_lets_no_other_process_in(path, folder, monkeypatch):
-    append, others = sqlite_recorder.append, []
+    append, processes = sqlite_recorder.append, multiprocessing.get_context("spawn")
+    others = []
 
     def append_and_copy(connection, rows):
         append(connection, rows)
         shutil.copy(path, folder / "copy.db")
-        other = multiprocessing.get_context("fork").Process(target=write_in_a_new_process)
-        others.append(other)
-        other.start()
-        other.join(1.5)
+        others.append(other.submit(record_in, path, 2004))
+        assert not wait(others, 0.5).done
 
-    def write_in_a_new_process():
-        one_file.run_command("import", one_file.release_file(folder, 2003), "--ledger", path)
-
-    monkeypatch.setattr(sqlite_recorder, "append", append_and_copy)
-    assert record_in(path, 2002) == 3
-    others[0].join()
-    assert years_in(path) == [2001, 2002, 2003]
+    with ProcessPoolExecutor(1, processes) as other:
+        assert other.submit(record_in, path, 2002).result() == 3
+        monkeypatch.setattr(sqlite_recorder, "append", append_and_copy)
+        assert record_in(path, 2003) == 4
+    assert others[0].result() == 5
+    assert years_in(path) == [2001, 2002, 2003, 2004]
 
 
 def test_overlapping_reads_neither_fail_nor_keep_another_process_from_writing(any_platform, path, folder):
@@ -156,6 +160,21 @@ def test_overlapping_reads_neither_fail_nor_keep_another_process_from_writing(an
             stop.set()
         assert set().union(*(reader.result() for reader in readers)) <= {2 * 20_000, 3 * 20_000}
     assert years_in(path) == [2001, 2002]
+
+
+def test_a_read_waits_out_a_commit_that_outlasts_the_lock_timeout(any_platform, path, monkeypatch):
+    append, reads = sqlite_recorder.append, []
+
+    def append_slowly(connection, rows):
+        append(connection, rows)
+        reads.append(pool.submit(years_in, path))
+        wait(reads, 0.3)
+
+    monkeypatch.setattr(sqlite_connections, "LOCK_TIMEOUT_SECONDS", 0)
+    monkeypatch.setattr(sqlite_recorder, "append", append_slowly)
+    with ThreadPoolExecutor(1) as pool:
+        record_in(path, 2002)
+    assert reads[0].result() == [2001, 2002]
 
 
 def test_a_scan_that_pauses_holds_up_no_writer_and_ends_where_it_began(any_platform, path, monkeypatch):
@@ -254,11 +273,14 @@ def test_a_second_user_leaves_nothing_beside_a_ledger_in_wal_mode(path):
 @needs_root
 @needs_linux
 def test_the_owner_clears_the_empty_side_files_that_another_user_left(path, folder):
-    folder.chmod(0o777)
     os.chown(path, OWNER, OWNER)
     kill(one_file.hold_in_wal_mode(path))
     for side in ("-wal", "-shm"):
         os.chown(f"{path}{side}", READER, READER)
+    # In a sticky folder, only a file's owner may delete it.
+    with pytest.raises(StorageError, match="have that user delete them"):
+        as_user(OWNER, record_in, path, 2002)
+    folder.chmod(0o777)
     assert as_user(OWNER, record_in, path, 2002) == 3
     assert side_files(path) == []
 
