@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from indexledger.adapters.database_files import refuse_as_output
 from indexledger.domain.arrays import Ints, distinct
 from indexledger.domain.decimals import MOST_DIGITS, decimal_of, plain
 from indexledger.domain.errors import StorageError
@@ -34,6 +35,7 @@ _SCHEMA: dict[str, pl.DataType | type[pl.DataType]] = {
 
 def write_parquet(path: Path, batches: Iterable[Spans], about: dict[str, str]) -> int:
     """It appears whole or not at all. Gives the number of rows."""
+    refuse_as_output(path)
     try:
         with tempfile.TemporaryDirectory(".draft", ".", path.absolute().parent) as folder:
             parts, count = [pl.LazyFrame(schema=_SCHEMA)], 0

@@ -108,6 +108,7 @@ def test_the_ledgers_own_files_are_neither_inputs_nor_outputs(path, folder, name
     ("name", "command"),
     [
         ("ledger.csv", ["levels", "X", "--output"]),
+        ("ledger.parquet", ["export"]),
     ],
 )
 def test_a_command_never_writes_its_result_over_a_ledger(path, cli, name, command):
