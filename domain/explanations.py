@@ -5,7 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Self, TypeAlias
 
-from attrs import frozen
+from attrs import field, frozen
 
 Figure: TypeAlias = str | int | float | Decimal | date | datetime | None
 
@@ -37,4 +37,4 @@ class Doubt:
     id: str
     period: str
     kind: str
-    detail: str
+    detail: str = field(converter=str)

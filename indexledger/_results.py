@@ -104,6 +104,9 @@ class Levels(Table):
     """One series, a row for each period."""
 
     id: str = field(kw_only=True)
+    # Where a bad input or a due rebalance ends an index's levels early: the `index` at fault, the period that
+    # they end `after`, and the `cause`.
+    stopped: Mapping[str, str | None] | None = field(default=None, kw_only=True, hash=False)
 
     @property
     def periods(self) -> list[str]:
@@ -123,6 +126,9 @@ class Levels(Table):
         known = f"as known at {self.as_of.isoformat(timespec='seconds')}, " if self.as_of else ""
         line = Line(f"{name}, {known}at seq {self.seq}", self.column(name))
         return files.write_whole(Path(path), line_chart(self.id, self.periods, [line]).encode())
+
+    def _about(self) -> dict[str, object]:
+        return {**super()._about(), "stopped": self.stopped} if self.stopped else super()._about()
 
     def __contains__(self, period: object) -> bool:
         return str(period) in self.periods

@@ -11,6 +11,7 @@ from indexledger.domain.errors import NotFoundError
 from indexledger.domain.explanations import Section
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.stops import Stop
 from indexledger.domain.periods import Period
 from indexledger.projections.methods import method_named
 
@@ -68,7 +69,7 @@ class _Chained(Calculation):
         self.notes = [*new.notes]
         if not len(at):
             self.notes.append(
-                f"levels end: version {index.version} has none for {Period(self._link)} to chain from"
+                Stop(f"levels end: version {index.version} has none for {Period(self._link)} to chain from")
             )
         self._factors: dict[str, float] = {}
         tracks = {}

@@ -14,7 +14,7 @@ from indexledger.domain.entries import Entry
 from indexledger.domain.events import ValuesStated
 from indexledger.domain.instants import END_OF_TIME
 from indexledger.domain.observations import Observations
-from indexledger.domain.publication.levels import LevelsRestated
+from indexledger.domain.publication.levels import IndexRebased, LevelsRebased, LevelsRestated
 from indexledger.projections.history import Change, History, with_a_base
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.series.base_news import said_of_bases
@@ -130,6 +130,12 @@ def _shown(
         if name in shown:
             start, end = np.searchsorted(history.facts.series, [at, at + 1]).tolist()
             base[start:end] = [bases.setdefault(each, len(bases)) for each in shown[name].bases]
+    for _, rebasing in knowledge.prefix.events(IndexRebased, None, knowledge.as_of):
+        is_own = np.array(
+            [f"{name}/".startswith(f"{rebasing.index}/") for name in history.facts.ids], np.bool_
+        )
+        is_on_it = is_own[history.facts.series] & (history.facts.known_at >= rebasing.known_at)
+        base[is_on_it] = bases.setdefault(rebasing.base, len(bases))
     return history, base, list(bases), frozenset(special)
 
 
@@ -139,7 +145,11 @@ def _labelled(
     """A row takes its marks from its own statement, and its first word from the last change of value."""
     flags, words = history.facts.flags, ("published", "restated")
     code = (base * len(flags) + history.facts.flag) * len(words)
-    if restatements := [entry.seq for entry in knowledge.prefix.select(LevelsRestated)]:
+    restatements = [entry.seq for entry in knowledge.prefix.select(LevelsRestated)]
+    restatements += [
+        entry.seq for entry, each in knowledge.prefix.events(LevelsRebased) if each.status == words[1]
+    ]
+    if restatements:
         changed = np.where(history.change != Change.NONE.value, np.arange(len(history)), 0)
         code += np.isin(history.seq[np.maximum.accumulate(changed)], restatements)
     code[~history.facts.has_value()] = -1

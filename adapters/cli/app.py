@@ -13,13 +13,14 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 from typer.exceptions import TyperException
 
-from indexledger import Ledger, LedgerError, Table, __version__
+from indexledger import Ledger, LedgerError, Levels, Table, __version__
 from indexledger.adapters.cli import options
 from indexledger.adapters.cli.output import say, show
 from indexledger.adapters.cli.progress import ProgressBar
 from indexledger.adapters.passwords import without_passwords
 
 CommandT = TypeVar("CommandT", bound=Callable[..., Table | None])
+_STOPPED = 3
 
 
 class _BareFlags:
@@ -100,6 +101,8 @@ def command(
                     result = _call(function, kind, location, bar, given)
                 if result is not None:
                     show(result, format, output, dry_run=given.get("dry_run", False))
+                if given.get("strict") and isinstance(result, Levels) and result.stopped:
+                    sys.exit(_STOPPED)
 
         run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}

@@ -26,7 +26,13 @@ class Plot(Levels):
     @classmethod
     def of(cls, levels: Levels) -> Self:
         return cls(
-            levels.columns, levels.rows, seq=levels.seq, as_of=levels.as_of, notes=levels.notes, id=levels.id
+            levels.columns,
+            levels.rows,
+            seq=levels.seq,
+            as_of=levels.as_of,
+            notes=levels.notes,
+            id=levels.id,
+            stopped=levels.stopped,
         )
 
     def to_text(self, format: Literal["table", "csv", "json"] = "table") -> str:

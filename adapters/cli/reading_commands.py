@@ -1,5 +1,6 @@
 """Commands that ask about series."""
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import typer
@@ -61,13 +62,14 @@ def levels(
     plot: Annotated[
         bool, typer.Option("--plot", help="Draw them in the terminal. `--output chart.svg` draws to a file.")
     ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit 3 if a bad input or a due rebalance ends the levels early.")
+    ] = False,
 ) -> Table:
     """Show levels as they were known on any date."""
-    found = view.levels(
+    ask = partial(
+        view.levels,
         id,
-        period=period,
-        start=start,
-        end=end,
         frequency=frequency,
         version=version,
         view=which,
@@ -76,6 +78,12 @@ def levels(
         link_period=link_period,
         link_series=link_series,
     )
+    found = None
+    if strict and period is not None and start is end is None:
+        # A period past the stop has no level, which `period` would refuse without saying so as data.
+        found = ask(start=period, end=period)
+    if found is None or not found.stopped:
+        found = ask(period=period, start=start, end=end)
     return Plot.of(found) if plot else found
 
 

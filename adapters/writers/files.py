@@ -1,6 +1,7 @@
 """Results as files. A file appears whole or not at all."""
 
 import io
+import json
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -49,7 +50,11 @@ def write_whole(path: Path, data: bytes) -> None:
 
 def _as_texts(about: Mapping[str, object]) -> dict[str, str]:
     return {
-        key: "\n".join(value) if isinstance(value, tuple) else str(value)
+        key: "\n".join(value)
+        if isinstance(value, tuple)
+        else json.dumps(value)
+        if isinstance(value, dict)
+        else str(value)
         for key, value in about.items()
         if value
     }

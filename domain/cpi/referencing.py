@@ -5,6 +5,7 @@ import numpy as np
 from indexledger.domain import keys as read
 from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.cpi.formulas import divided
+from indexledger.domain.indices.stops import Stop
 from indexledger.domain.keys import Keys
 from indexledger.domain.periods import Frequency, Period, overlapping
 
@@ -55,7 +56,9 @@ def referenced(
 def within_range(levels: Floats, periods: Ints, notes: list[str]) -> Floats:
     """Absurd prices can take a chain past what a float holds."""
     for row in np.flatnonzero(((levels > _HIGHEST_LEVEL) | (levels <= 0)).any(axis=1))[:1].tolist():
-        notes.append(f"levels end before {Period(int(periods[row]))}: its prices take a level out of range")
+        notes.append(
+            Stop(f"levels end before {Period(int(periods[row]))}: its prices take a level out of range")
+        )
         levels[row:] = np.nan
     return levels
 

@@ -20,6 +20,7 @@ from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.indices.actions import LEAVING
 from indexledger.domain.indices.calculation import Track
 from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.stops import Stop
 
 
 @frozen(eq=False)
@@ -150,7 +151,7 @@ class Run:
         ends = (
             f"levels end on {iso(int(self.market.days[row]))}" if row >= self.start else "there are no levels"
         )
-        self.notes.append(f"{ends}: {cause}")
+        self.notes.append(Stop(f"{ends}: {cause}"))
         return row
 
 

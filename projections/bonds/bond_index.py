@@ -12,6 +12,7 @@ from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.stops import Stop, introduced
 from indexledger.projections.bonds import market
 from indexledger.projections.bonds.holdings import ANALYTICS, Holding, analytics_cells, holdings, working
 from indexledger.projections.bonds.months import Months
@@ -41,7 +42,7 @@ class BondCalculation(Calculation):
         self.periods, self.is_fed = valuation.days[:count], is_fed[:count]
         levels = valuation.levels(index.base_level)[:count]
         self.tracks = {"": Track(levels, {"carried": valuation.is_carried[:count]})}
-        self.notes = [f"levels end on {iso(int(self.periods[-1]))}: {cause}"] if cause else []
+        self.notes = [introduced(f"levels end on {iso(int(self.periods[-1]))}", cause)] if cause else []
         if empty := [iso(each.effective) for each in self.months.rebalances if not each.instruments]:
             self.notes.append(f"it is empty, and keeps its level, for the month after {named(empty)}")
 
@@ -144,7 +145,7 @@ class BondCalculation(Calculation):
         valuation, days = self.valuation, self.valuation.days
         last = int(days[is_fed][-1])
         if valuation.bad_input:
-            return min(last, valuation.last_good_day), str(valuation.bad_input)
+            return min(last, valuation.last_good_day), Stop(valuation.bad_input)
         if last < days[-1]:
             return last, f"no member has a price after {iso(int(days[is_priced][-1]))}"
         return last, self.months.not_recorded if last == self.months.next_due else None

@@ -17,6 +17,7 @@ from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.stops import Stop
 from indexledger.projections.bonds import market
 from indexledger.projections.bonds.bond_index import BondCalculation
 from indexledger.projections.bonds.hedges import recorded_hedges
@@ -58,7 +59,7 @@ class HedgedCalculation(Calculation):
         try:
             self.notes = self._calculate() if self._months.has_begun else [self._months.why_not_begun]
         except InvalidInputError as cause:
-            self.notes = [str(cause)]
+            self.notes = [Stop(cause)]
 
     def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
         month = int(self._months.ruling(np.array([period]))[0])
@@ -170,7 +171,8 @@ class HedgedCalculation(Calculation):
             (int(days[-1]), ""),
         )
         if cause or last == months.next_due:
-            notes = [f"levels end on {iso(last)}: {cause or months.not_recorded}"]
+            note = f"levels end on {iso(last)}: {cause or months.not_recorded}"
+            notes = [Stop(note) if not cause or (last, cause) in bad_prices else note]
         kept = days <= last
         self.periods, self.is_fed = days[kept], is_fed[kept]
         marks = {"carried": (is_carried | long_marks[0])[kept], "backtest": long_marks[1][kept]}
@@ -201,7 +203,7 @@ class HedgedCalculation(Calculation):
                 if is_rebalanced:
                     self._market_values.append(self._market_value(month, bonds))
             except InvalidInputError as cause:
-                notes = [f"levels end on {iso(start)}: {cause}" if month else str(cause)]
+                notes = [Stop(f"levels end on {iso(start)}: {cause}" if month else cause)]
                 break
             until = min(until, months.last_day) if is_rebalanced else start
             rows = slice(*long.periods.searchsorted([start + bool(month), until + 1]))

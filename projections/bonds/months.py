@@ -10,6 +10,7 @@ from indexledger.domain.errors import NotFoundError, quoted
 from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Rebalance
+from indexledger.domain.indices.stops import Stop
 from indexledger.projections.inputs import Inputs
 
 
@@ -56,7 +57,7 @@ class Months:
 
 
 def not_recorded(index: str, day: int) -> str:
-    return f"the rebalance of {iso(day)} is due and not recorded. Run `rebalance {index}`"
+    return Stop(f"the rebalance of {iso(day)} is due and not recorded. Run `rebalance {index}`")
 
 
 def check_held(index: str, day: int, base: int, next_due: int) -> None:

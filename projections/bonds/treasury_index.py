@@ -16,6 +16,7 @@ from indexledger.domain.explanations import Figure, Section
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.stops import Stop, introduced
 from indexledger.projections.bonds import market
 from indexledger.projections.bonds.holdings import ANALYTICS, analytics_cells, joining_days, working
 from indexledger.projections.bonds.months import check_held, not_recorded
@@ -169,12 +170,12 @@ class OnTheRunCalculation(Calculation):
         price, bad = self._track(days, is_total=False)
         self.periods, self.tracks = days[: len(price.levels)], {"": price}
         self.is_fed = np.isin(self.periods, priced)
-        self.notes = notes = [f"levels end: {bad or cause}"]
+        self.notes = notes = [introduced("levels end", Stop(bad) if bad else cause)]
         if self._index.rules.total_return:
             total, bad = self._track(self.periods, is_total=True)
             lacking = np.full(len(self.periods) - len(total.levels), np.nan)
             self.tracks = {"": price, TOTAL: Track(np.append(total.levels, lacking), price.marks)}
-            notes += [f"the total return ends: {bad}"] * bool(bad)
+            notes += [Stop(f"the total return ends: {bad}").only_for(TOTAL)] if bad else []
         if empty := [iso(each.effective) for each in self._rebalances if not each.instruments]:
             notes.append(f"{self._index.id} is empty, and keeps its level, after {named(empty)}")
         notes += self._rolls.notes(int(days[-1]))

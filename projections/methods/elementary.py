@@ -14,6 +14,7 @@ from indexledger.domain.errors import counted, quoted
 from indexledger.domain.explanations import Doubt, Section
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.stops import Stop
 from indexledger.domain.keys import Keys
 from indexledger.domain.periods import Period
 from indexledger.projections.cpi.aggregates import Aggregates
@@ -47,17 +48,17 @@ class ElementaryCalculation(Calculation):
         figures, is_priced = compiled.figures[:, 0].copy(), compiled.tallies["compared"][:, 0] > 0
         fault = compiled.faults.get(self._name)
         if compiled.linking != SUPPLIED_BASE and not is_priced[0] and len(figures) > 1:
-            notes.append(f"{quoted(self._name)} has no prices in the base period, {index.base_period}")
+            notes.append(Stop(f"{quoted(self._name)} has no prices in the base period, {index.base_period}"))
             return figures * np.nan
         if not is_priced.any() and len(figures) == 1:
-            notes.append(self.aggregates.why_unquoted(self._name))
+            notes.append(Stop(self.aggregates.why_unquoted(self._name)))
             return figures * np.nan
         if compiled.linking == CHAINED and not (fault and fault.period == index.base_period.code):
             figures[0] = 1
         is_lacking = np.isnan(figures) & (compiled.periods < fault.period if fault else True)
         if compiled.linking != CHAINED:
             notes += self._on_gaps(compiled.periods[is_lacking].tolist())
-            notes += [str(fault)] if fault else []
+            notes += [Stop(fault)] if fault else []
             with np.errstate(over="ignore"):
                 return np.asarray(figures * (100 if compiled.linking == SUPPLIED_BASE else index.base_level))
         is_gap = is_lacking & ~(compiled.tallies["priced"][:, 0] > 0)
@@ -65,11 +66,13 @@ class ElementaryCalculation(Calculation):
         notes += self._on_gaps(compiled.periods[is_gap & ~is_ended].tolist())
         if is_ended.any():
             notes.append(
-                f"the chain ends before {Period(int(compiled.periods[is_ended][0]))}: no item of "
-                f"{quoted(self._name)} is matched with the period before"
+                Stop(
+                    f"the chain ends before {Period(int(compiled.periods[is_ended][0]))}: no item of "
+                    f"{quoted(self._name)} is matched with the period before"
+                )
             )
         elif fault:
-            notes.append(str(fault))
+            notes.append(Stop(fault))
         with np.errstate(over="ignore"):
             return np.where(is_gap, np.nan, index.base_level * np.cumprod(np.where(is_gap, 1, figures)))
 

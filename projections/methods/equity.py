@@ -24,6 +24,7 @@ from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, Due, Membership, Rebalance
+from indexledger.domain.indices.stops import Stop
 from indexledger.domain.keys import Keys
 from indexledger.domain.periods import Period
 from indexledger.projections.chaining import Resumed
@@ -181,9 +182,9 @@ def _stage(
     """The levels from `base`, by which day `in_force` of the targets have taken effect."""
     if not in_force:
         cause = f"there are no levels: no members are listed for {quoted(index.id)} on or before {iso(base)}"
-        return NoLevels(list(first_levels), f"{cause}. Import them in the members layout")
+        return NoLevels(list(first_levels), Stop(f"{cause}. Import them in the members layout"))
     if obstacle := targets[in_force - 1].obstacle:
-        return NoLevels(list(first_levels), f"there are no levels: {obstacle}")
+        return NoLevels(list(first_levels), Stop(f"there are no levels: {obstacle}"))
     run, actions = _run(index, inputs, targets[in_force - 1 :], base, None)
     if not run.market.traded[run.start :].any() and not run.is_stopped and targets[in_force - 1].instruments:
         return NoLevels(list(first_levels), f"there are no levels: no member has a close from {iso(base)} on")

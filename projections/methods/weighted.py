@@ -17,6 +17,7 @@ from indexledger.domain.errors import NotFoundError, counted, quoted
 from indexledger.domain.explanations import Doubt, Section
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.index import Index, variant_id
+from indexledger.domain.indices.stops import Stop
 from indexledger.domain.keys import Keys
 from indexledger.domain.periods import Period
 from indexledger.projections.cpi.baskets import Leaves, Link, links_of
@@ -37,7 +38,7 @@ class WeightedRules:
 
 class NoLevels(Calculation):
     def __init__(self, cause: str) -> None:
-        self.periods, self.tracks, self.notes = np.zeros(0, np.int64), {"": Track(np.zeros(0))}, [cause]
+        self.periods, self.tracks, self.notes = np.zeros(0, np.int64), {"": Track(np.zeros(0))}, [Stop(cause)]
 
     def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
         raise NotFoundError(self.notes[0])
@@ -81,7 +82,7 @@ class WeightedCalculation(Calculation):
         levels[periods < index.base_period.code] = np.nan
         if self._fault and self._fault.period <= periods[-1]:
             levels[periods >= self._fault.period] = np.nan
-            notes.append(str(self._fault))
+            notes.append(Stop(self._fault))
         notes += self._on_gaps()
         levels = within_range(levels, periods, notes)
         chain.levels = referenced(
@@ -119,10 +120,13 @@ class WeightedCalculation(Calculation):
         is_due = (periods >= base.code) & (periods < self._fault.period if self._fault else True)
         lacking = periods[is_due & np.isnan(self._chain.levels[:, 0])].tolist()
         if base.code not in periods or base.code in lacking:
-            yield f"there are no levels: no leaf has a relative for the base period, {base}"
+            yield Stop(f"there are no levels: no leaf has a relative for the base period, {base}")
         elif lacking:
             more = f" and {counted(len(lacking) - 1, 'later period')}" * (len(lacking) > 1)
-            yield f"there is no level for {Period(lacking[0])}{more}: no leaf reaches it from its link period"
+            note = (
+                f"there is no level for {Period(lacking[0])}{more}: no leaf reaches it from its link period"
+            )
+            yield Stop(note) if lacking[-1] == periods[-1] else note
         absences = self._absences()
         for leaf, (first, count) in list(absences.items())[:_ABSENCES_NAMED]:
             cause, since = self._leaves.why_absent(leaf, first), Period(int(periods[first]))

@@ -105,7 +105,12 @@ class Story:
         return self.ledger.define(self.write(text, "series.toml"), known_at=self.when())
 
     def rebase(self):
-        return self.ledger.rebase(self.name(), to=self.some_months()[0][0], known_at=self.when())
+        return self.ledger.rebase(
+            self.name(),
+            to=self.some_months()[0][0],
+            level=self.random.choice([100, 1000]),
+            known_at=self.when(),
+        )
 
     def publish(self):
         return self.ledger.publish("I", through=self.today - timedelta(1), known_at=self.today)

@@ -69,6 +69,18 @@ def test_a_ticker_selects_its_variant_and_no_other(index, tmp_path, ticker, id):
     assert cells(index.events(ids=[ticker]).table(changes=True), "id") == [id, id]
 
 
+def test_a_rebased_index_has_its_base_in_every_variant(index, tmp_path):
+    index.publish("I", through="2024-03-01", known_at="period")
+    index.export(tmp_path / "bi.db", ids=["ITR"])
+    index.rebase("I", to="2024-03-01", level=1000, known_at="2024-03-02")
+    index.publish("I", through="2024-03-04", known_at="2024-03-04")
+    index.export(tmp_path / "bi.db", ids=["ITR"])
+    assert current(tmp_path / "bi.db", "value, base") == [
+        (1000, "2024-03-01=1000"),
+        (1020, "2024-03-01=1000"),
+    ]
+
+
 def test_an_id_that_matches_nothing_is_refused(index, tmp_path):
     with pytest.raises(NotFoundError, match="Did you mean 'ITR'"):
         index.export(tmp_path / "bi.db", ids=["itr"])

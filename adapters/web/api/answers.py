@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from starlette.requests import Request
 
-from indexledger import Document, Receipt, Report, Table
+from indexledger import Document, Levels, Receipt, Report, Table
 from indexledger.adapters.web.gate import POLICY
 
 MEDIA_TYPES = {
@@ -76,6 +76,9 @@ def _about(table: Table, name: str) -> dict[str, str]:
     while len(listed := json.dumps(notes)) > _LONGEST_NOTES:
         notes = [*notes[: len(notes) // 2], "and more, which format=json gives"]
         notes[0] = notes[0][: _LONGEST_NOTES // 20]
+    if isinstance(table, Levels) and table.stopped:
+        cause = str(table.stopped["cause"])[: _LONGEST_NOTES // 20]
+        headers["Indexledger-Stopped"] = json.dumps({**table.stopped, "cause": cause})
     return headers | ({"Indexledger-Notes": listed} if notes else {})
 
 

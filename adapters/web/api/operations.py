@@ -33,7 +33,7 @@ COMPONENTS = {
     "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
     "schemas": {
         "Table": _object(
-            ("total", "next", "recorded", "sections"),
+            ("total", "next", "recorded", "sections", "stopped"),
             seq=_WHOLE | {"description": "Pass it as `at_seq` to get this answer again."},
             as_of=_TEXT_OR_NONE,
             notes=_NOTES,
@@ -43,6 +43,8 @@ COMPONENTS = {
             next=_TEXT_OR_NONE | {"description": "For a page: the next one, pinned to the same seq."},
             recorded={"type": "boolean", "description": "For a write: false for a repeat or a dry run."},
             sections=_list_of(_object(title=_TEXT, columns=_COLUMNS, notes=_NOTES), "For a report."),
+            stopped=_object(index=_TEXT, after=_TEXT_OR_NONE, cause=_TEXT)
+            | {"description": "For levels that a bad input or a due rebalance ends early."},
         ),
         "Events": _object(
             seq=_WHOLE | {"description": "The position reached."},

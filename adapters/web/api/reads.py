@@ -180,9 +180,13 @@ def _table_of(panel: Panel) -> Table:
             "Narrow it with `ids`, `from` and `to`"
         )
     rows = tuple(
-        (period, name, value)
-        for period, values in zip(panel.periods, panel.values.tolist(), strict=True)
-        for name, value in zip(panel.ids, values, strict=True)
+        (period, name, value, is_calculated)
+        for period, values, marks in zip(
+            panel.periods, panel.values.tolist(), panel.is_calculated.tolist(), strict=True
+        )
+        for name, value, is_calculated in zip(panel.ids, values, marks, strict=True)
         if value == value
     )
-    return Table(("period", "id", "value"), rows, seq=panel.seq, as_of=panel.as_of)
+    return Table(
+        ("period", "id", "value", "is_calculated"), rows, seq=panel.seq, as_of=panel.as_of, notes=panel.notes
+    )

@@ -23,6 +23,7 @@ from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
 from indexledger.projections.publication.publications import halt_of
 from indexledger.projections.publication.reviews import reviews
+from indexledger.projections.stopped_levels import notes_on_levels
 
 VIEWS = ("published", "calculated")
 # The seq of a level that no event states.
@@ -84,13 +85,16 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
             ids = [variant_id(variant.index, name) for name in calculation.tracks]
             near = suggestion(variant.id, ids) or f" It has {', '.join(ids[:10])}"
             raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}.{near}")
-        return published[: len(published) * (view is None)], calculation.notes
+        return published[: len(published) * (view is None)], notes_on_levels(
+            inputs, variant.index, variant.name
+        )
     rows = calculated_levels(inputs, variant.index, [variant.name])
     rows = evolve(rows, known_at=np.full(len(rows), -END_OF_TIME + 1))
     if view is not None:
-        return History.folded([(CALCULATED, rows)]), calculation.notes
-    notes = [*calculation.notes]
-    if halt := halt_of(knowledge, variant.index):
+        return History.folded([(CALCULATED, rows)]), notes_on_levels(inputs, variant.index, variant.name)
+    halt = halt_of(knowledge, variant.index)
+    notes = notes_on_levels(inputs, variant.index, variant.name, halt.last_period if halt else 0)
+    if halt:
         notes.append(f"{quoted(variant.index)} is {halt.summary}")
         rows = rows[rows.period <= halt.last_period] if halt.last_period else rows
     rows = rows[~np.isin(rows.period, published.facts.period)]

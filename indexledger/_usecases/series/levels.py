@@ -20,6 +20,7 @@ from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.arrays import Ints
 from indexledger.domain.decimals import percent_change
 from indexledger.domain.errors import NotFoundError, one_of, quoted
+from indexledger.domain.indices.stops import Stop
 from indexledger.domain.instants import END_OF_TIME, day_of
 from indexledger.domain.periods import Frequency, Period, written
 from indexledger.projections.history import History
@@ -71,9 +72,20 @@ def levels(knowledge: Knowledge, given: str, span: Span, choice: Choice, change:
         rows,
         seq=knowledge.prefix.seq,
         as_of=as_of_moment(knowledge),
-        notes=tuple(notes),
+        notes=tuple(map(str, notes)),
         id=name,
+        stopped=_stopped(chosen, shown, span),
     )
+
+
+def _stopped(chosen: Chosen, shown: History, span: Span) -> dict[str, str | None] | None:
+    """None also where the levels reach the end of what was asked for."""
+    if not (stop := next((note for note in chosen.notes if isinstance(note, Stop)), None)):
+        return None
+    reached = [*map(Period, shown.facts.period[-1:].tolist()), stop.after]
+    if span.end and any(period and period.last_day >= span.end.last_day for period in reached):
+        return None
+    return {"index": stop.origin, "after": stop.after and str(stop.after), "cause": str(stop)}
 
 
 def _why_none(knowledge: Knowledge, chosen: Chosen, choice: Choice, period: Period) -> NotFoundError:

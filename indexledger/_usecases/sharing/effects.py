@@ -19,7 +19,7 @@ from indexledger.domain.entries import Entry
 from indexledger.domain.errors import NewerFormatError, quoted
 from indexledger.domain.events import ImportVoided, SeriesDescribed, ValuesStated
 from indexledger.domain.instants import END_OF_TIME
-from indexledger.domain.publication.levels import LevelsStated
+from indexledger.domain.publication.levels import IndexRebased, LevelsStated
 from indexledger.domain.series.bases import is_market_data
 from indexledger.domain.series.events import SeriesRebased
 from indexledger.domain.topics import EVENT_TYPES
@@ -30,7 +30,9 @@ from indexledger.projections.spans import Spans
 
 _VALUES = frozenset(topic for topic, kind in EVENT_TYPES.items() if issubclass(kind, ValuesStated))
 # All that `History` reads.
-_TOPICS = _VALUES | {SeriesDescribed.topic, SeriesRebased.topic}
+_TOPICS = _VALUES | {
+    topic for topic, kind in EVENT_TYPES.items() if issubclass(kind, SeriesDescribed | SeriesRebased)
+}
 _MOVING = _TOPICS | {ImportVoided.topic}
 _BYTES_A_BATCH = 4 * 2**20
 
@@ -124,7 +126,7 @@ class Effects:
             ):
                 # A rebasing is judged from a whole series, and moves all of it.
                 periods = None
-            states = [finder.find(self._log, ids, periods or ANY_PERIOD, seq) for seq in seqs]
+            states = [self._find(finder, ids, periods, seq) for seq in seqs]
             for batch in _in_batches(ids, max(states, key=_size)):
                 old, new = (self._spans(entries, batch, periods) for entries in states)
                 if has_bases and self._seen.seq == seqs[1]:
@@ -183,13 +185,21 @@ class Effects:
         for name in wanted.among(sorted(names.groups)):
             yield self._whole(finder, names, wanted, name, seq)
         for ids in by_kind(sorted(held - names.groups.keys())):
-            entries = finder.find(self._log, ids, ANY_PERIOD, seq)
+            entries = self._find(finder, ids, None, seq)
             knowledge = self._knowledge(entries)
             # A rebasing is judged from a whole series, so only market data can be cut by period.
             for periods in _stretches(entries) if is_market_data(ids[0]) else [None]:
                 near = [entry for entry in entries if not periods or entry.header.may_speak_of(periods)]
                 for batch in _in_batches(ids, near):
                     yield Spans.of(knowledge, batch, periods)
+
+    def _find(
+        self, finder: DefinitionsFinder, ids: Sequence[str], periods: tuple[int, int] | None, seq: int
+    ) -> list[Entry]:
+        """With the rebasings of indices, which name their variants' bases but touch only the index's id."""
+        found = finder.find(self._log, ids, periods or ANY_PERIOD, seq)
+        rebasings = self._names_at(finder, seq)[0].prefix.select(IndexRebased)
+        return sorted([*found, *rebasings], key=lambda entry: entry.seq) if rebasings else found
 
     def _spans(self, entries: Sequence[Entry], ids: set[str], periods: tuple[int, int] | None) -> Spans:
         """Through a run of one series' releases, each starts where the last one ended."""

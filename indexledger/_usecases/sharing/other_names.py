@@ -12,6 +12,7 @@ from indexledger.adapters.storage.log import Log
 from indexledger.domain.definitions import IndexDefined, SeriesDefined
 from indexledger.domain.entries import Entry
 from indexledger.domain.indices.index import variant_id
+from indexledger.domain.publication.levels import IndexRebased
 from indexledger.projections.definitions import resolve_index
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
@@ -20,7 +21,7 @@ DEFINING = frozenset({SeriesDefined.topic, IndexDefined.topic})
 
 
 class DefinitionsFinder(Finder):
-    """It also holds on to the definitions of series and indices, which are few."""
+    """It also holds on to the definitions of series and indices, and indices' rebasings, which are few."""
 
     def __init__(self, topics: Set[str]) -> None:
         super().__init__(topics)
@@ -35,7 +36,7 @@ class DefinitionsFinder(Finder):
 
     def _note(self, entry: StoredEntry) -> None:
         super()._note(entry)
-        if entry.header.topic in DEFINING:
+        if entry.header.topic in DEFINING or entry.header.topic == IndexRebased.topic:
             self._definitions.append(entry)
 
 
