@@ -89,7 +89,8 @@ def securities_between(
     """Who held each name between two days. Only the closes of names that may change hands are read."""
     changing = {name for a in actions if a.action in NAMING for name in (a.instrument, a.other)}
     columns = [at for at, name in enumerate(ids) if name in changing]
-    matrix = inputs.matrix([field_id(ids[at], "close") for at in columns], (first - _LOOK_BACK_DAYS, last))
+    names = [ids[at] for at in columns]
+    matrix = closes(inputs, names, dict.fromkeys(names, first), last)
     stated = np.full((len(matrix.periods), len(ids)), np.nan)
     stated[:, columns] = matrix.values
     return Securities(ids, actions, matrix.periods, stated)

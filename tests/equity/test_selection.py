@@ -179,3 +179,20 @@ def test_a_renamed_stock_keeps_its_history(loaded, write):
         "selected",
         approx(2),
     )
+
+
+def test_stocks_that_swap_tickers_keep_their_own_history_and_attributes(ledger, write):
+    prices, *others = market_files(write)
+    swapped = {"BEST": "BANK", "BANK": "BEST"}
+    rows = [line.split(",", 2) for line in prices.read_text().splitlines()]
+    lines = [
+        ",".join([swapped.get(name, name) if day >= "2023-10-02" else name, day, rest])
+        for name, day, rest in rows
+    ]
+    renames = "".join(f"{old},{old},2023-10-02,rename,,,{new}\n" for old, new in swapped.items())
+    ledger.import_file(write("\n".join(lines)), write(ACTIONS + renames), *others, known_at="period")
+    ledger.define(write(DEFINITION, "index.toml"), known_at="2023-01-01")
+    ledger.rebalance("IX", through="2024-01-31")
+    assert members(ledger.as_of(), on="2024-01-19") == ["BANK", "GOOD"]
+    assert candidates(ledger)["BANK"]["commodity_beta"] == approx(2)
+    assert candidates(ledger)["BEST"]["screen"] == "sector"

@@ -14,10 +14,12 @@ from indexledger.domain.explanations import Doubt
 from indexledger.domain.ids import clean_id, field_id
 from indexledger.domain.indices.actions import CorporateActionsAnnounced
 from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.rebalances import MembersListed
 from indexledger.domain.periods import Frequency, Period
 from indexledger.projections.catalogue import series_ids
 from indexledger.projections.definitions import index_ids
 from indexledger.projections.equity import shares
+from indexledger.projections.equity.unmatched import UnmatchedNames
 from indexledger.projections.equity.vendor_doubts import vendor_doubts
 from indexledger.projections.inputs import Inputs
 from indexledger.projections.knowledge import Knowledge
@@ -43,6 +45,7 @@ def check(knowledge: Knowledge, given: str | None, span: Span) -> Table:
         doubts = [doubt for index in index_ids(knowledge) for doubt in _about_index(inputs, index)]
         doubts += [*_about_shares(inputs, priced, Frequency.DAILY.codes), *judgement_doubts(knowledge)]
         doubts += misread_terms(inputs)
+        doubts += UnmatchedNames(inputs).everywhere()
     elif variant_named(knowledge, given):
         doubts = list(_about_index(inputs, known_index(knowledge, given).index))
         used = {
@@ -53,6 +56,8 @@ def check(knowledge: Knowledge, given: str | None, span: Span) -> Table:
         }
         doubts += _about_shares(inputs, _with_closes(used), Frequency.DAILY.codes)
         doubts += [doubt for doubt in judgement_doubts(knowledge) if doubt.id in used]
+        listed = inputs.records(MembersListed, {known_index(knowledge, given).index})
+        doubts += UnmatchedNames(inputs).among([each for each, _ in listed])
     elif (name := clean_id(given).removesuffix(_CLOSE)) in priced:
         doubts = [doubt for doubt in _about_shares(inputs, priced, Frequency.DAILY.codes) if doubt.id == name]
         doubts += [doubt for doubt in judgement_doubts(knowledge) if doubt.id.startswith(field_id(name, ""))]
@@ -74,7 +79,24 @@ def check(knowledge: Knowledge, given: str | None, span: Span) -> Table:
 def doubts_summed_up(after: Prefix, events: Sequence[Event]) -> list[str]:
     """About the prices and actions that an import brings."""
     stating = [event for event in events if isinstance(event, ValuesStated)]
-    return [*_about_new_bond_prices(stating), *_about_new_closes(after, events, stating)]
+    return [
+        *_about_new_names(after, events),
+        *_about_new_bond_prices(stating),
+        *_about_new_closes(after, events, stating),
+    ]
+
+
+def _about_new_names(after: Prefix, events: Sequence[Event]) -> list[str]:
+    naming = [event for event in events if isinstance(event, CorporateActionsAnnounced | MembersListed)]
+    if not naming:
+        return []
+    records = [record for event in naming for record in event.records]
+    return _summed_up(list(UnmatchedNames(Inputs(Knowledge(after))).among(records)))
+
+
+def _summed_up(doubts: Sequence[Doubt]) -> list[str]:
+    named = [f"doubt: {d.id} {d.period}: {d.kind}: {d.detail}" for d in doubts[:_DOUBTS_NAMED]]
+    return [*named, f"{_tally(doubts)}. `check` lists them"] if len(doubts) > _DOUBTS_NAMED else named
 
 
 def _about_new_bond_prices(stating: Sequence[ValuesStated]) -> list[str]:
@@ -105,9 +127,7 @@ def _about_new_closes(after: Prefix, events: Sequence[Event], stating: Sequence[
     ):
         return ["there is too much to look over for doubts now. Run `check`"]
     found = _about_shares(Inputs(Knowledge(after)), sorted(names), periods)
-    doubts = [doubt for doubt in found if iso(min(days)) <= doubt.period <= iso(periods[1])]
-    named = [f"doubt: {d.id} {d.period}: {d.kind}: {d.detail}" for d in doubts[:_DOUBTS_NAMED]]
-    return named + [f"{_tally(doubts)}. `check` lists them"] * (len(doubts) > _DOUBTS_NAMED)
+    return _summed_up([doubt for doubt in found if iso(min(days)) <= doubt.period <= iso(periods[1])])
 
 
 def _with_closes(series: Iterable[str]) -> list[str]:
