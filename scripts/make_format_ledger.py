@@ -58,6 +58,8 @@ basket = "fmt"
 base_period = "2025-01"
 """,
 }
+_BONDS = '[[index]]\nid = "FMT-BONDS"\nmethod = "bond"\ncalendar = "UK"\ninclude = { currency = ["GBP"] }\n'
+_FILES |= {"bonds": f"{_BONDS}base_period = 2024-01-31", "later-bonds": f"{_BONDS}base_period = 2024-02-29"}
 _PINNED = ("period", "level", "status")
 
 
@@ -85,7 +87,7 @@ def make(folder: Path, scratch: Path) -> None:
 
 
 def _add_the_rest(ledger: Ledger, scratch: Path) -> None:
-    paths = {name: scratch / f"{name}.{'toml' if name == 'definitions' else 'csv'}" for name in _FILES}
+    paths = {name: scratch / f"{name}.{'toml' if '[[index]]' in _FILES[name] else 'csv'}" for name in _FILES}
     for name, path in paths.items():
         path.write_text(_FILES[name] + "\n", "utf-8")
     ledger.define(paths["definitions"], known_at="2025-01-02", actor="index-desk")
@@ -102,6 +104,12 @@ def _add_the_rest(ledger: Ledger, scratch: Path) -> None:
     review = next(row["review"] for row in ledger.scan() if row["index"] == "FMT")
     ledger.note(review, "a user queried the level", kind="complaint", actor="compliance")
     ledger.decide(review, "restate", reason="a wrong close", actor="reviewer")
+    ledger.rebase("FMT-S", to="2025-01", level=1000, known_at="2025-03-13")
+    ledger.rebase("FMT-TEA", to="2025-02", actor="index-desk")
+    for name in ("bonds", "later-bonds"):
+        ledger.define(paths[name], actor="index-desk")
+        ledger.rebalance("FMT-BONDS", through="2024-02-29", actor="index-desk")
+    ledger.rebalance("FMT-BONDS", redo="2024-01-31", through="2024-02-29", reason="a later base")
     ledger.override("FMT-B:close", period="2025-03-07", value="51", reason="a stale close", actor="reviewer")
     ledger.suspend("FMT", reason="the market is closed", actor="reviewer")
     ledger.create_token("former-reader", role="reader", actor="compliance")

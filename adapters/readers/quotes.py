@@ -53,7 +53,10 @@ def read(grid: Grid, options: Options) -> Reading | None:
         stated.append(values.present | statuses.is_withdrawn)
         parts.append(rows if stated[-1].all() else rows[stated[-1]])
     if blank := len(table) - int(stated[0].sum()):
-        grid.note(f"no price in {counted(blank, 'row')}, which leaves that item unquoted")
+        grid.note(
+            f"no price in {counted(blank, 'row')}, which leaves that item unquoted. A price imported "
+            "earlier stands: to take it back, give the row the status withdrawn"
+        )
     place, height = table.place, len(table)
 
     def place_of(row: int) -> str:

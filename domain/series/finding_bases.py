@@ -31,7 +31,8 @@ class Said:
     """What was said of one series' base, by instant. Each comes with its seq."""
 
     names: Mapping[int, tuple[str, int]] = {}
-    references: Mapping[int, tuple[Period, int]] = {}
+    # The period that each `rebase` named, and the level that it gave it.
+    references: Mapping[int, tuple[Period, str, int]] = {}
 
     @property
     def may_rebase(self) -> bool:
@@ -105,8 +106,8 @@ def find_bases(
         last_named = name or last_named
     published = Bases(tuple(_with_late_ratios(facts, bases)))
     references = [
-        Base(f"{period}=100", instant, RE_REFERENCED, by, scale=100 / level)
-        for instant, (period, by) in said.references.items()
+        Base(f"{period}={target}", instant, RE_REFERENCED, by, scale=Fraction(target) / level)
+        for instant, (period, target, by) in said.references.items()
         if (level := reference_level(_standing(facts, published.at(instant).since, instant), period))
     ]
     return Bases(tuple(sorted([*published.all, *references], key=lambda base: base.since)), tuple(jumps))

@@ -15,12 +15,16 @@ def said_of_bases(knowledge: Knowledge, series_of: Mapping[str, str]) -> dict[st
     """By series, given the series of each code. Of two at one instant, the later recorded stands."""
     prefix, as_of = knowledge.prefix, knowledge.as_of
     names: dict[str, dict[int, tuple[str, int]]] = defaultdict(dict)
-    references: dict[str, dict[int, tuple[Period, int]]] = defaultdict(dict)
+    references: dict[str, dict[int, tuple[Period, str, int]]] = defaultdict(dict)
     for entry, described in prefix.events(SeriesDescribed, series_of.keys(), as_of):
         for record in described.records:
             if record.attribute == BASE and record.series in series_of and record.known_at <= as_of:
                 names[series_of[record.series]][record.known_at] = record.text, entry.seq
     for entry, rebased in prefix.events(SeriesRebased, series_of.keys(), as_of):
         for code in series_of.keys() & rebased.codes:
-            references[series_of[code]][rebased.known_at] = Period.parse(rebased.period), entry.seq
+            references[series_of[code]][rebased.known_at] = (
+                Period.parse(rebased.period),
+                rebased.base_level,
+                entry.seq,
+            )
     return {name: Said(names[name], references[name]) for name in {*names, *references}}

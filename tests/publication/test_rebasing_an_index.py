@@ -55,6 +55,22 @@ def test_the_period_gets_exactly_the_level_and_a_repeat_records_nothing(publishe
     assert len(ledger.as_of().reproduce())
 
 
+def test_final_levels_follow_a_rebasing(desk, ledger):
+    desk.index("IX", policy='policy = "window", revision_window = 2', through="2024-03-12")
+    rebase(ledger)
+    ledger.publish("IX", known_at="period")
+    final = levels(ledger.as_of(), "IX", version="final")
+    assert (max(final), len(final), set(final.values())) == ("2024-03-13", 9, {"1000.0000"})
+
+
+def test_a_rebasing_may_have_the_same_date_as_a_publication(published, ledger):
+    rebase(ledger, known_at="2024-03-12")
+    ledger.publish("IX", known_at="period")
+    assert published.level("IX", "2024-03-12") == published.level("IX", "2024-03-13") == "1000.0000 published"
+    assert published.scan() == []
+    assert len(ledger.as_of().reproduce())
+
+
 def test_an_index_with_nothing_published_is_rebased_by_its_calculated_level(desk, ledger):
     desk.index("IX", through=None)
     rebase(ledger, level=250)
@@ -70,6 +86,10 @@ def test_a_correction_after_a_rebasing_is_reviewed_on_the_new_base_with_its_own_
     assert published.level("IX", "2024-03-08") == "1020.0000 restated"
     rebase(ledger, level=10, known_at="2024-03-20")
     assert published.level("IX", "2024-03-08") == "10.2000 restated"
+    fed = [change for commit in ledger.events(ids=["IX"]) for change in commit.changes()]
+    last = [change for change in fed if (change.id, change.period) == ("IX", "2024-03-08")][-1]
+    assert (str(last.new), last.status) == ("10.2000", "restated")
+    assert "rebased to 2024-03-01=10 " in ledger.as_of().report().to_text()
     assert len(ledger.as_of().reproduce())
 
 

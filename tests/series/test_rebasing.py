@@ -212,3 +212,15 @@ def test_a_level_is_explained_down_to_its_conversion(re_referenced):
         re_referenced.as_of().explain("X", period="2020-03", against="2020-05-02").sections["Changed inputs"]
     )
     assert cells(changed, "series", "old", "new", "change") == [("X", "105", "106", "revision")]
+
+
+def test_a_series_is_rebased_to_a_level_of_ones_choice(ledger, record):
+    record("S,2024-01,80,", "S,2024-02,90,", known_at="2024-03-01")
+    receipt = ledger.rebase("S", to="2024-01", level=1000, known_at="2024-03-02")
+    assert cells(receipt, "base", "factor") == [("2024-01=1000", "12.5")]
+    record("S,2024-03,100,", known_at="2024-04-01")
+    assert cells(ledger.as_of().levels("S"), "level") == ["1000", "1125", "1250"]
+    added = [c.new for commit in ledger.events() for c in commit.changes() if c.action == "add"]
+    assert added == [80, 90, 1000, 1125, 1250]
+    ledger.void(receipt.seq, reason="a mistake")
+    assert cells(ledger.as_of().levels("S"), "level") == ["80", "90", "100"]

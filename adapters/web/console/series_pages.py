@@ -215,7 +215,7 @@ def level(page: Page) -> Response:
 def _has_moved(explanation: Report | str) -> bool:
     """Whether the latest inputs give a level other than the published one that is explained."""
     level = None if isinstance(explanation, str) else explanation.sections.get("Level")
-    return level is not None and dict(level.rows).get("from_latest_inputs") is not None
+    return any(row[0] == "from_latest_inputs" and row[1] is not None for row in (level.rows if level else ()))
 
 
 def _before_the_last_change(history: Table | str) -> str:

@@ -19,6 +19,7 @@ from indexledger.domain.indices.rebalances import IndexRebalanced, Rebalance
 from indexledger.domain.instants import day_of, moment_of
 from indexledger.domain.periods import Period
 from indexledger.domain.publication.judgements import NoteAttached
+from indexledger.domain.publication.levels import IndexRebased
 from indexledger.domain.publication.reviews import OPEN, RESTATED, STATES
 from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
 from indexledger.domain.topics import EVENT_TYPES
@@ -137,6 +138,9 @@ class _Span:
                 before = held[definition.id][definition.version - 2] if definition.version > 1 else None
                 change = statements_of(before, definition) if before else ("", "launched")
                 yield (definition.id, definition.version, *change, *self.origin(seq))
+        for entry, rebasing in self._prefix.events(IndexRebased, None, self._knowledge.as_of):
+            if self.holds(entry.seq):
+                yield (rebasing.index, None, "", rebasing.summary, *self.origin(entry.seq))
 
     def redone(self) -> _Rows:
         standing: dict[tuple[str, ...], Rebalance] = {}

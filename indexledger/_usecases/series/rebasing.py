@@ -74,8 +74,6 @@ def rebase(
         series = series_named(knowledge, given)
         if is_market_data(series.id):
             raise InvalidInputError(f"{quoted(series.id)} is market data, which is never rebased")
-        if level != 100:
-            raise InvalidInputError(f"{quoted(series.id)} is a series, which is rebased to 100 only")
         current, name = series.bases.all[-1], f"{period}={plain(level)}"
         reference = reference_level(on_base(series, "latest", series.bases.publishers[-1]).facts, period)
         if reference is None:
