@@ -43,10 +43,10 @@ def calculated_levels(
     bits |= backtest.astype(np.int64) << marks.setdefault("backtest", len(marks))
     series, at = np.nonzero(~np.isnan(levels))
     used, flag = np.unique(bits[series, at], return_inverse=True)
-    coefficient = np.zeros(len(at), np.int64)
+    coefficient, links = np.zeros(len(at), np.int64), calculation.links_before(codes)
     for places in {version.decimals for version in versions}:
         rows = decimals[at] == places
-        coefficient[rows] = rounded(levels[series[rows], at[rows]], places)
+        coefficient[rows] = rounded(levels[series[rows], at[rows]], places, links[at[rows]])
     return Observations.of(
         [variant_id(index, name) for name in names],
         [

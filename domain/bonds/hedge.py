@@ -10,6 +10,7 @@ from attrs import frozen
 
 from indexledger.domain import keys as read
 from indexledger.domain.bonds.bond import Analytics
+from indexledger.domain.decimals import to_places
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.indices.rebalances import Composition, Finding
 from indexledger.domain.keys import Keys
@@ -79,7 +80,7 @@ def size_hedge(
             )
             recorded = (None if math.isnan(figure) else float(f"{figure:.12g}") for figure in figures)
             pairs.append((bond, swaps[at], notional, *recorded, rules.underlying, rules.contract_notional))
-    whole = [math.floor(math.fsum(parts) + 0.5) for parts in needed.values()]
+    whole = [int(to_places(math.fsum(parts), 0)) for parts in needed.values()]
     notes = []
     if not bonds:
         notes.append(f"{rules.underlying} is empty, so there is nothing to hedge")

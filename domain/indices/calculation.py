@@ -42,13 +42,17 @@ class Calculation(ABC):
     def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
         """For a period that has a level. `instrument` narrows it to one member, item or bond."""
 
+    def links_before(self, periods: Ints) -> Ints:
+        """How long the chain behind each period's level is, which `rounded` needs to know."""
+        return np.searchsorted(self.periods, periods)
+
     def constituents(self, day: int) -> Section:
         """The holdings after that day's close. The columns start `instrument, weight, quantity`."""
         raise NotFoundError("this method holds no instruments. `explain` shows what a level is made of")
 
 
 def rounded(levels: Floats, decimals: int, links: Ints | int = 0) -> Ints:
-    """Half up, as coefficients of 10**-decimals. `links` counts the periods chained before each level."""
+    """Half up, as coefficients of 10**-decimals. `links` comes from `Calculation.links_before`."""
     scaled = np.abs(levels) * 10.0**decimals
     if not (scaled < 1e18).all():
         raise InvalidInputError(f"a level of {np.abs(levels).max():g} is past the limit of 18 digits")

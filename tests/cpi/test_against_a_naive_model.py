@@ -6,7 +6,7 @@ from pytest import approx
 
 from indexledger.projections.cpi import quotes
 from tests.cpi import naive
-from tests.cpi.months import by_first, figures
+from tests.cpi.months import by_first, figures, month
 
 FORMULAS = ("carli", "dutot", "jevons", "laspeyres", "geometric-laspeyres")
 TREATMENTS = ("omit", "carry-forward", "impute", "normal-carry-forward", "normal-impute", "comparable")
@@ -55,6 +55,25 @@ def test_every_formula_and_linking_agrees_with_the_model_in_one_basket(office, m
         expected = [naive.elementary(*each, *rules.values(), comparable) for each in samples.values()]
         assert office.levels(f"{id}/a1") == approx(expected[1]), rules
         assert office.levels(id) == approx([sum(each) / 3 for each in zip(*expected, strict=True)]), rules
+
+
+@pytest.mark.parametrize("missing", ["omit", "impute", "comparable"])
+def test_months_with_no_quotes_at_all_change_no_level_in_the_others(office, missing):
+    prices, weights, replacements = sample(missing)
+    places = [0, *sorted(random.Random(missing).sample(range(1, 2 * MONTHS), MONTHS - 1))]
+    spread = {
+        item: [dict(zip(places, own, strict=True)).get(at) for at in range(2 * MONTHS)]
+        for item, own in prices.items()
+    }
+    office.quote("a", spread, weight=weights)
+    office.replace(*(f"a,{month(places[at])},{','.join(map(str, r))}" for at, r in replacements.items()))
+    months = [{item: own[at] for item, own in prices.items() if own[at]} for at in range(MONTHS)]
+    comparable = {"i2": "i0", "i3": "i4"} if missing == "comparable" else {}
+    for formula, linking in product(FORMULAS, ("direct", "chained")):
+        rules = {"formula": formula, "linking": linking, "missing": missing, "max_missing": 2}
+        id = office.elementary(**rules, **({"comparable": comparable} if comparable else {}))
+        expected = naive.elementary(months, weights, replacements, *rules.values(), comparable)
+        assert office.levels(id) == approx(expected), rules
 
 
 @pytest.mark.parametrize("linking", ["direct", "chained"])

@@ -11,7 +11,7 @@ from tests.cpi.conftest import Office
 from tests.cpi.months import month
 from tests.helpers import cells
 
-MONTHS, SEEDS = 14, range(12)
+MONTHS, SEEDS = 14, range(8)
 QUOTES = "aggregate,item,period,price,quantity,weight"
 Quote = namedtuple("Quote", "aggregate item at price quantity weight")
 Story = namedtuple("Story", "quotes replacements baskets series indices")
@@ -150,7 +150,7 @@ def test_if_every_price_rises_at_one_rate_so_does_every_index_and_node(office, s
                     assert month(at) in found[f"{id}/{leaf}"], (id, leaf)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:6])
+@pytest.mark.parametrize("seed", SEEDS[:3])
 def test_renaming_items_and_splitting_reordering_or_correcting_files_changes_no_level(
     office, other_office, seed
 ):

@@ -45,10 +45,13 @@ def explain_change(new: Knowledge, old: Knowledge, variant: Variant, period: Per
         history, notes = index_history(new, variant, "calculated")
         raise why_no_index_level(variant.id, period, history.facts.period.tolist(), notes)
     decimals = ruling(now.versions(variant.index), period.code).decimals
+    links = now.calculation(variant.index).links_before(np.array([period.code]))
 
     def shown(level: float) -> Decimal | None:
         return (
-            None if np.isnan(level) else decimal_of(int(rounded(np.array([level]), decimals)[0]), -decimals)
+            None
+            if np.isnan(level)
+            else decimal_of(int(rounded(np.array([level]), decimals, links)[0]), -decimals)
         )
 
     whole = _whole(new, old, variant, period, shown(first), shown(last))
@@ -100,7 +103,8 @@ def _whole(
     figures |= {"calculated_then": first, "calculated_now": last}
     if first is not None and last is not None:
         figures["change"] = ARITHMETIC.subtract(last, first)
-        figures["change_bp"] = error_bp(last, first, None).copy_sign(ARITHMETIC.subtract(last, first))
+        if first > 0:
+            figures["change_bp"] = error_bp(last, first, None).copy_sign(ARITHMETIC.subtract(last, first))
     for knowledge, when in ((old, "then"), (new, "now")):
         found = History.of(knowledge, {variant.id}, (period.code, period.code)).changes().standing()
         if len(found):

@@ -118,9 +118,10 @@ def _rounded(inputs: Inputs, index: str, rows: Observations, levels: Floats) -> 
     """The rows with these levels, each to the decimals of the definition that rules its period."""
     versions, (periods, at) = inputs.versions(index), np.unique(rows.period, return_inverse=True)
     decimals = np.array([ruling(versions, code).decimals for code in periods.tolist()], np.int8)[at]
-    coefficient = np.zeros(len(rows), np.int64)
+    coefficient, links = np.zeros(len(rows), np.int64), inputs.calculation(index).links_before(rows.period)
     for places in np.unique(decimals).tolist():
-        coefficient[decimals == places] = rounded(levels[decimals == places], places)
+        alike = decimals == places
+        coefficient[alike] = rounded(levels[alike], places, links[alike])
     return evolve(rows, coefficient=coefficient, exponent=-decimals)
 
 
