@@ -10,6 +10,7 @@ from indexledger.domain.indices.index import variant_id
 from indexledger.domain.observations import Observations
 from indexledger.domain.periods import Frequency, Period
 from indexledger.projections.inputs import Inputs
+from indexledger.projections.overridden_levels import overridden
 from indexledger.projections.publication.rebasings import scale_of
 
 
@@ -40,6 +41,8 @@ def calculated_levels(
     for row, name in enumerate(names):
         for mark, applies in calculation.tracks[name].marks.items():
             bits[row] |= applies[span].astype(np.int64) << marks.setdefault(mark, len(marks))
+    is_overridden = overridden(inputs, index, names, span)
+    bits |= is_overridden.astype(np.int64) << marks.setdefault("overridden", len(marks))
     bits |= backtest.astype(np.int64) << marks.setdefault("backtest", len(marks))
     series, at = np.nonzero(~np.isnan(levels))
     used, flag = np.unique(bits[series, at], return_inverse=True)
