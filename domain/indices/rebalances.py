@@ -14,6 +14,8 @@ from indexledger.domain.records import Record, as_texts
 Finding: TypeAlias = tuple[str | int | float | None, ...]
 
 _NAMED = 8
+# The findings of a hedge that its levels depend on: what its contracts were counted for.
+_HEDGED = ("notional", "underlying", "contract_notional")
 
 
 def _as_floats(values: Iterable[float]) -> tuple[float, ...]:
@@ -140,7 +142,15 @@ class Rebalance(Record):
 
     def holds_the_same_as(self, other: "Composition | Rebalance") -> bool:
         held = self.instruments, self.weights, self.quantities
-        return held == (other.instruments, other.weights, other.quantities)
+        if held != (other.instruments, other.weights, other.quantities):
+            return False
+        shared = [name for name in _HEDGED if name in self.finding_columns and name in other.finding_columns]
+        return all(_by_instrument(self, name) == _by_instrument(other, name) for name in shared)
+
+
+def _by_instrument(decided: Composition | Rebalance, column: str) -> dict[object, object]:
+    at = decided.finding_columns.index(column)
+    return {row[0]: row[at] for row in decided.findings}
 
 
 @frozen(eq=False)

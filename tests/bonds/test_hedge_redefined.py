@@ -7,6 +7,7 @@ with an IE01 of 0.0004: a weight of a half. The swap gains 0.02 on 12 February, 
 import pytest
 
 from indexledger.domain.bonds import hedge
+from tests.helpers import cells
 
 BASE = "2024-01-31"
 FEBRUARY = 100 * (1.03 + 0.5 * 0.02)
@@ -73,3 +74,12 @@ def test_redoing_the_underlying_alone_leaves_the_weight_of_the_swaps(desk):
     desk.define("SMALL", "bond", BASE, known_at="2024-03-01")
     desk.ledger.rebalance("SMALL", redo=BASE, reason="it holds both bonds")
     assert desk.levels("H")["2024-02-29"] == pytest.approx(100 * (1 + 0.03 / 11 + 0.5 * 0.02))
+
+
+def test_a_redo_takes_up_new_bonds_even_where_the_contracts_come_out_the_same(desk):
+    desk.ledger.rebalance("H")
+    define(desk, "LARGE", "contract_notional = 10000000", "2024-03-01")
+    desk.ledger.rebalance("LARGE")
+    assert cells(desk.ledger.rebalance("H", redo=BASE, reason="the wrong underlying"), "effective") == [BASE]
+    assert desk.held("H", BASE) == {"S": 200}
+    assert desk.levels("H")["2024-02-29"] == pytest.approx(101)

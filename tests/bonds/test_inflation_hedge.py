@@ -1,7 +1,8 @@
 import pytest
 
 from indexledger import InvalidInputError
-from indexledger.domain.bonds.hedge import distribution
+from indexledger.domain.bonds.bond import Analytics
+from indexledger.domain.bonds.hedge import HedgeRules, distribution, size_hedge
 from tests.helpers import cells
 
 # One payment in five years, priced to yield 5%.
@@ -173,3 +174,11 @@ def test_a_corrected_price_goes_through_review_for_every_index_that_used_it(desk
     change = 79 / PRICE - 1 if "LONG" in affected else 329 / (5 * PRICE) * 0.008
     assert desk.levels("H")["2024-02-13"] == pytest.approx(before["2024-02-13"] + 100 * change)
     assert cells(desk.ledger.as_of().levels("H", period="2024-02-13"), "status") == ["restated"]
+
+
+def test_exactly_half_a_contract_rounds_up():
+    # A DV01 of 0.0003 against an IE01 of 0.0004 takes 0.75 contracts a million.
+    rules, bond = HedgeRules("LONG", {"S": 3}, 1e6), Analytics(0, 100, 0, 3 - 1e-15)
+    for millions in range(2, 200, 4):
+        sized = size_hedge(rules, {"Z": (millions * 1e6, bond)}, lambda swap: 0.0004)
+        assert sized.quantities == ((3 * millions + 2) // 4,)
