@@ -20,9 +20,11 @@ class Span:
     tree: Tree
     relatives: Floats
     marks: Mapping[str, Mask]
+    # For each leaf, the row of the level that its change is measured from, or -1.
+    since: Ints
 
     @classmethod
-    def of(cls, link: int, tree: Tree, leaves: Floats, leaf_marks: Mapping[str, Mask]) -> "Span":
+    def of(cls, link: int, tree: Tree, leaves: Floats, since: Ints, leaf_marks: Mapping[str, Mask]) -> "Span":
         relatives = np.full((len(leaves), len(tree.nodes)), np.nan)
         relatives[:, tree.is_leaf] = leaves
         marks = {name: np.zeros(relatives.shape, np.bool_) for name in {"imputed": None, **leaf_marks}}
@@ -37,7 +39,7 @@ class Span:
                 # Leaving a child out imputes it the others' change.
                 counts = marked[:, generation] | (is_missing & (name == "imputed"))
                 marked[:, parents] = tree.summed(counts * weight, generation)[1] > 0
-        return cls(link, tree, relatives, marks)
+        return cls(link, tree, relatives, marks, since)
 
     def movements(self) -> Floats:
         """The relatives, after a first row for the link period. A node without one follows its parent."""
@@ -92,7 +94,7 @@ class Chain:
         self.levels[0, 0] = self._moved[0, 0] = self._at_link[0] = 1
 
     def extend(self, link: int, tree: Tree, leaves: Floats, since: Ints, marks: Mapping[str, Mask]) -> None:
-        """`leaves` are relatives from each leaf's row in `since`: its last with a level, up to `link`."""
+        """`leaves` are relatives from each leaf's row in `since`, which is `link` or an earlier one."""
         columns = np.array([self.column[node] for node in tree.nodes])
         self._trace_back(link, tree, columns)
         is_imputed = (since >= 0) & (since < link)
@@ -100,8 +102,12 @@ class Chain:
             moved = self._moved[: link + 1, columns[tree.is_leaf]]
             leaves = leaves / np.where(is_imputed, moved[link] / at_rows(moved, since), 1)
             marks = {**marks, "imputed": marks.get("imputed", np.zeros(leaves.shape, np.bool_)) | is_imputed}
-        self.spans.append(Span.of(link, tree, leaves, marks))
+        self.spans.append(Span.of(link, tree, leaves, since, marks))
         self._chain_on(self.spans[-1], columns)
+
+    def last_row(self, by: int) -> int:
+        """The last one, up to `by`, in which the index has a level."""
+        return int(np.flatnonzero(~np.isnan(self.levels[: by + 1, 0]))[-1])
 
     def _trace_back(self, link: int, tree: Tree, columns: Ints) -> None:
         """A node that joins the tree is taken to have moved with its parent until then."""
@@ -123,6 +129,7 @@ class Chain:
             np.copyto(own, start[tree.parent[generation]], where=np.isnan(own))
         # A new node has a level in its link period, once it has a relative to go on with.
         is_begun = is_new & (~np.isnan(span.relatives).all(axis=0) | (span is self.spans[0]))
+        is_begun &= ~np.isnan(self.levels[span.link, 0])
         self.levels[span.link, columns[is_begun]] = start[is_begun]
         self.levels[span.rows, columns] = start * span.relatives
         self.levels[span.rows, 0] = index_start * span.relatives[:, 0]

@@ -33,6 +33,7 @@ class NodeExplanation:
         )
         self._tree = self._span.tree
         self._at = self._tree.nodes.index(node) if node else 0
+        self._since = dict(zip(self._tree.leaves(), self._span.since.tolist(), strict=True))
         self._under = self._tree.under(self._at)
         is_link = self._row == self._span.link
         self._relatives = (
@@ -86,14 +87,12 @@ class NodeExplanation:
         return evolve(section, notes=list(self._on_imputed_links(leaves)))
 
     def _on_imputed_links(self, leaves: Sequence[int]) -> Iterator[str]:
-        last = self._leaves.last_level_rows[self._span.link]
         names = [self._tree.nodes[leaf] for leaf in leaves if not np.isnan(self._relatives[leaf])]
-        imputed = [name for name in names if 0 <= last[self._leaves.column[name]] < self._span.link]
+        imputed = [name for name in names if 0 <= self._since[name] < self._span.link]
         for name in imputed[:_MOST_PATHS]:
-            period = Period(int(self._leaves.periods[last[self._leaves.column[name]]]))
+            period = Period(int(self._leaves.periods[self._since[name]]))
             yield (
-                f"{quoted(name)} has no level for the link period, so its level of {period} is moved "
-                "with its parent to give one"
+                f"{quoted(name)} has an imputed link level: its level of {period} is moved with its parent"
             )
         if more := len(imputed[_MOST_PATHS:]):
             yield f"the same goes for {counted(more, 'more leaf', 'more leaves')}"
@@ -170,8 +169,7 @@ class NodeExplanation:
         if item is not None:
             return []
         rows: list[tuple[Figure, ...]] = []
-        last = int(leaves.last_level_rows[self._span.link, leaves.column[leaf]])
-        for row in sorted({last, self._span.link, self._row} - {-1}):
+        for row in sorted({self._since[leaf], self._span.link, self._row} - {-1}):
             period = int(leaves.periods[row])
             rows.append((str(Period(period)), levels[row], leaves.inputs.origins([leaf], period).get(leaf)))
         return [Section(f"Series {leaf}", ("period", "value", "seq"), rows)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.arrays import Floats, Mask
+from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.cpi.comparisons import Fault
 from indexledger.domain.cpi.events import BasketWeight, BasketWeighted, period_at
 from indexledger.domain.cpi.rules import Compilation
@@ -69,14 +69,14 @@ class Leaves:
         self.levels = aligned(stated.values, stated.periods, self.periods).copy()
         self._compiled = self.aggregates.compiled.over(self.periods) if self.aggregates else None
         # For each row, each leaf's last one so far with a level, or -1.
-        self.last_level_rows = last_rows(~np.isnan(self.levels))
+        self._last_level_rows = last_rows(~np.isnan(self.levels))
         self.marks: dict[str, Mask] = {}
         # How many prices are behind each leaf, and how many of those are filled.
         self.prices, self.filled = np.full((2, *self.levels.shape), np.nan)
         if compiled := self._compiled:
             for name, marked in compiled.marks().items():
                 self._mark(name)[:, self._is_compiled] = marked
-            self.last_level_rows[:, self._is_compiled] = compiled.last_level_rows
+            self._last_level_rows[:, self._is_compiled] = compiled.last_level_rows
             self.prices[:, self._is_compiled] = compiled.tallies["compared"]
             self.filled[:, self._is_compiled] = compiled.tallies["carried"] + compiled.tallies["imputed"]
         self._take_marks_of_indices()
@@ -84,9 +84,22 @@ class Leaves:
     def is_aggregate(self, name: str) -> bool:
         return bool(self._is_compiled[self.column[name]])
 
-    def relatives(self, link: int, end: int) -> Floats:
+    def changes(self, start: int, link: int, end: int) -> tuple[Floats, Ints]:
+        """The relatives of the rows after `link` and before `end`, and the row that each is measured from.
+
+        `start` is the index's last row with a level. Where that is before the link, each leaf that can be is
+        measured from there, or the change between the two would be lost.
+        """
+        relatives, since = self._relatives(link, end), self._last_level_rows[link]
+        if start == link:
+            return relatives, since
+        longer = self._relatives(start, end)[link - start :]
+        reaches = ~np.isnan(longer).all(axis=0)
+        return np.where(reaches, longer, relatives), np.where(reaches, self._last_level_rows[start], since)
+
+    def _relatives(self, link: int, end: int) -> Floats:
         """From each leaf's last level by the row `link`, to each row after that and before `end`."""
-        last = at_rows(self.levels, self.last_level_rows[link])
+        last = at_rows(self.levels, self._last_level_rows[link])
         relatives = self.levels[link + 1 : end] / np.where(last > 0, last, np.nan)
         if self._compiled:
             relatives[:, self._is_compiled] = self._compiled.relatives(link, end)

@@ -111,8 +111,8 @@ class WeightedCalculation(Calculation):
             faults = [*leaves.faults(names, row, end), *filter(None, [self._fault])]
             self._fault = min(faults, key=lambda fault: fault.period, default=None)
             marks = {name: marked[row + 1 : end, columns] for name, marked in leaves.marks.items()}
-            since = leaves.last_level_rows[row, columns]
-            chain.extend(row, tree, leaves.relatives(row, end)[:, columns], since, marks)
+            relatives, since = leaves.changes(chain.last_row(row), row, end)
+            chain.extend(row, tree, relatives[:, columns], since[columns], marks)
         return chain
 
     def _on_gaps(self) -> Iterator[str]:

@@ -82,6 +82,15 @@ def test_a_link_period_that_was_never_published_ends_nothing(office):
     assert office.levels(office.weighted()) == approx([100, 105, 105 * (1.2 + 1.1) / 2])
 
 
+def test_a_leaf_that_joins_where_the_index_has_no_level_brings_its_change_since_the_last(office):
+    office.series(P=[10, 11, None, 13.31], N=[None, 20, 22, 24.2])
+    office.weigh("2020-01", "P,all,1")
+    office.weigh("2020-03", "P,all,1", "N,all,1")
+    id = office.weighted()
+    assert office.levels(id) == approx([100, 110, 133.1])
+    assert office.levels(f"{id}/N") == approx([133.1])
+
+
 def test_a_broken_chain_starts_again_at_the_next_link(office):
     office.quote("flat", {"A": [1] * 5})
     office.quote("new", {"A": [10, 12], "B": [None, None, 30, 30, 45]})
