@@ -1,6 +1,9 @@
 """A child of `fork` inherits its parent's sockets, files and locks, but none of its other threads."""
 
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 from weakref import WeakSet
 
@@ -11,16 +14,50 @@ class Inherited(Protocol):
 
 
 _inherited: WeakSet[Inherited] = WeakSet()
+_LONGEST_DELAY_SECONDS = 60
+_changed = threading.Condition()
+_working: set[object] = set()
+_forking: set[int] = set()
 
 
 def renew_after_fork(inherited: Inherited) -> None:
     _inherited.add(inherited)
 
 
-def _renew_all() -> None:
+@contextmanager
+def delaying_forks() -> Iterator[None]:
+    """SQLite notes its locks in memory: a child forked during a transaction finds them held for ever."""
+    with _changed:
+        _changed.wait_for(lambda: not _forking)
+        _working.add(work := object())
+    try:
+        yield
+    finally:
+        with _changed:
+            _working.discard(work)
+            _changed.notify_all()
+
+
+def _before_fork() -> None:
+    with _changed:
+        _forking.add(threading.get_ident())
+        _changed.wait_for(lambda: not _working, _LONGEST_DELAY_SECONDS)
+
+
+def _in_parent() -> None:
+    with _changed:
+        _forking.discard(threading.get_ident())
+        _changed.notify_all()
+
+
+def _in_child() -> None:
+    global _changed
+    _changed = threading.Condition()
+    _working.clear()
+    _forking.clear()
     for inherited in list(_inherited):
         inherited.after_fork()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_all)
+    os.register_at_fork(before=_before_fork, after_in_parent=_in_parent, after_in_child=_in_child)

@@ -56,7 +56,7 @@ class Connection(psycopg.Connection[Any]):
 
     def after_fork(self) -> None:
         """Closing it would end the parent's session, so the child's copy of the socket is replaced."""
-        self.is_inherited, self.lock = True, type(self.lock)()
+        self.is_inherited, self.lock = True, threading.Lock()
         with suppress(psycopg.Error), open(os.devnull, "rb") as nothing:  # noqa: PTH123
             os.dup2(nothing.fileno(), self.fileno(), inheritable=False)
 

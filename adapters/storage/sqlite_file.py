@@ -14,6 +14,7 @@ from typing import TypeAlias, TypeVar
 
 from indexledger.adapters.database_files import OpenDatabase, open_database
 from indexledger.adapters.storage import sqlite_locks
+from indexledger.adapters.storage.forks import delaying_forks
 from indexledger.adapters.storage.sqlite_connections import Readers, connect
 from indexledger.adapters.storage.store import LOCK_TIMEOUT_SECONDS, POLL_SECONDS
 
@@ -47,7 +48,7 @@ class SQLiteFile:
 
     def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """The query may be run more than once, and must leave no cursor open."""
-        with sqlite_locks.reading(self.database) as file:
+        with delaying_forks(), sqlite_locks.reading(self.database) as file:
             while _is_in_wal_mode(file):
                 stamps = _, wal, shm = self._stamps()
                 try:
@@ -85,7 +86,7 @@ class SQLiteFile:
         self._database = None
 
     def _write_once(self, change: Callable[[sqlite3.Connection], None]) -> None:
-        with sqlite_locks.writing(self.database) as file:
+        with delaying_forks(), sqlite_locks.writing(self.database) as file:
             if _is_in_wal_mode(file):
                 self._leave_wal_mode(file)
             # Closing rolls back whatever was not committed.

@@ -9,6 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from indexledger.adapters.database_files import refuse_as_output
+from indexledger.adapters.forked_polars import refuse_if_polars_is_stuck
 from indexledger.adapters.writers import frames, text
 from indexledger.adapters.writers.cells import as_text
 from indexledger.domain.errors import InvalidInputError, StorageError
@@ -26,6 +27,7 @@ def write_result(path: Path, columns: Sequence[str], rows: text.Rows, about: Map
         case ".xlsx":
             data = _workbook(columns, rows, about)
         case ".parquet":
+            refuse_if_polars_is_stuck("write Parquet")
             buffer = io.BytesIO()
             stated = {f"indexledger.{key}": value for key, value in _as_texts(about).items()}
             frames.to_polars(columns, rows, exact=True).write_parquet(buffer, metadata=stated)

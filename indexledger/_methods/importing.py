@@ -6,6 +6,7 @@ from typing import Literal
 
 from indexledger._results import Receipt
 from indexledger._usecases.committing import Session, Write
+from indexledger.adapters.forked_polars import is_polars_stuck
 from indexledger.domain.instants import When
 
 
@@ -48,7 +49,7 @@ class Importing:
             instrument=instrument,
             frequency=frequency,
             base=base,
-            map=map or {},
+            map=dict(map or {}),
             decimal=decimal,
             date_order=date_order,
             encoding=encoding,
@@ -57,4 +58,8 @@ class Importing:
             keep_source=keep_source,
             replace=replace,
         )
+        if is_polars_stuck():
+            from indexledger._usecases.imports.importing_elsewhere import import_in_fresh_process
+
+            return import_in_fresh_process(self._session, request, Write(actor, reason, dry_run))
         return importing.import_files(self._session, request, Write(actor, reason, dry_run))

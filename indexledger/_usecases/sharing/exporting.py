@@ -17,6 +17,7 @@ from indexledger._usecases.sharing.consuming import Consumer
 from indexledger._usecases.sharing.effects import Effects
 from indexledger._usecases.sharing.event_data import moments, period_text, spelled
 from indexledger._usecases.sharing.selection import Selection
+from indexledger.adapters.forked_polars import refuse_if_polars_is_stuck
 from indexledger.adapters.storage.databases import POSITIONS, Position, Transaction, quoted_name
 from indexledger.adapters.storage.following import FollowedLog, Patience
 from indexledger.adapters.storage.locations import Location
@@ -122,6 +123,7 @@ class Export(Consumer):
 def write_parquet(session: Session, path: Path, selection: Selection) -> Summary:
     from indexledger.adapters.storage import span_files
 
+    refuse_if_polars_is_stuck("write Parquet")
     head = session.log.entry(session.log.store.last_seq())
     about = {"indexledger.seq": str(head.seq), "indexledger.hash": head.hash}
     rows = span_files.write_parquet(path, _standing(session, session.log, selection, head.seq), about)
