@@ -1,6 +1,7 @@
 """Results to standard output, and everything else to standard error."""
 
 import contextlib
+import io
 import sys
 from pathlib import Path
 from typing import Literal
@@ -18,7 +19,10 @@ def say(message: str) -> None:
 
 
 def emit(text: str) -> None:
+    """A file or a pipe gets UTF-8: a Windows code page can't hold every id."""
     try:
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
         sys.stdout.write(text)
         sys.stdout.flush()
     except BrokenPipeError:

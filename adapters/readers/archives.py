@@ -24,6 +24,7 @@ _PROSE = re.compile(r"(.*[\W_])?(read[\W_]?me|licen[cs]e|notes?)(?![a-z]).*\.txt
 _LITTER = (".", "~$", "__MACOSX")
 _WORKBOOK_PARTS = {"[content_types].xml", "xl/workbook.xml", "content.xml"}
 _CHUNK = 2**24
+_UNMEASURED_BYTES, _MEASURED_AT_ONCE = 2**27, 2**18
 
 
 def files_at(path: Path, notes: list[str]) -> list[Path]:
@@ -56,8 +57,8 @@ def unpacked(data: bytes, name: str, notes: list[str]) -> Iterator[tuple[str, by
         elif depth == limits.DEEPEST_ARCHIVE:
             raise InvalidInputError(f"{name}{path} is packed more than {depth} times over. Unpack it first")
         elif data.startswith(_GZIP):
-            with _unpacking(name + path, "gzip"), gzip.open(io.BytesIO(data)) as packed:
-                data = bounded(packed, name, room)
+            with _unpacking(name + path, "gzip"):
+                data = _gunzipped(data, name, room)
             room -= len(data)
             yield from inside(data, path, depth + 1)
         else:
@@ -100,6 +101,21 @@ def bounded(stream: IO[bytes] | gzip.GzipFile, name: str, room: int) -> bytes:
             raise _too_large(name)
         whole.write(chunk)
     return whole.getvalue()
+
+
+def _gunzipped(data: bytes, name: str, room: int) -> bytes:
+    """A gzip file doesn't state its size, so a large one is measured before it is given any memory."""
+    with gzip.open(io.BytesIO(data)) as packed:
+        whole = packed.read(min(_UNMEASURED_BYTES, room) + 1)
+        size = len(whole)
+        while size <= room and (chunk := packed.read(_MEASURED_AT_ONCE)):
+            size += len(chunk)
+        if size > room:
+            raise _too_large(name)
+        if size == len(whole):
+            return whole
+        packed.seek(0)
+        return bounded(packed, name, room)
 
 
 def _is_workbook(data: bytes, name: str) -> bool:
@@ -148,4 +164,4 @@ def _check_count(files: int, name: str) -> None:
 
 
 def _too_large(name: str) -> InvalidInputError:
-    return InvalidInputError(f"{name} unpacks past the limit of {limits.LARGEST_UNPACKED:,} bytes")
+    return InvalidInputError(f"{name} unpacks past the limit of {limits.LARGEST_UNPACKED:,} bytes. Split it")

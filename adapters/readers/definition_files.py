@@ -14,6 +14,13 @@ from indexledger.domain.errors import InvalidInputError, quoted, suggestion
 KINDS = ("series", "index", "contract")
 LARGEST_FILE = 16 * 2**20
 DEEPEST_NESTING = 16
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"?+|'[^'\n]*+'?+)"""
+# Strings and comments are matched so as to be passed over. A table's header has one part more than its depth.
+_TOKEN = re.compile(
+    r'''"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|'''
+    r"""'''(?:[^']|'(?!''))*+'{0,5}|#.*|"""
+    rf"(?P<deep_key>{_KEY_PART}(?:[ \t]*+\.[ \t]*+{_KEY_PART}){{{DEEPEST_NESTING + 1}}})|{_KEY_PART}"
+)
 
 
 @frozen
@@ -39,6 +46,12 @@ def read_definitions(data: bytes, name: str) -> list[Stated]:
     if len(data) > LARGEST_FILE:
         raise InvalidInputError(f"{name} is past the limit of {LARGEST_FILE >> 20} MB for definitions")
     text = _decoded(data, name)
+    # tomllib's time and memory grow with the square of a key's parts.
+    if deep := next((token for token in _TOKEN.finditer(text) if token["deep_key"]), None):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InvalidInputError(
+            f"{name}, line {line}: a dotted key is nested past the limit of {DEEPEST_NESTING} levels"
+        )
     try:
         document = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError) as cause:

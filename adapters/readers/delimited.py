@@ -29,6 +29,7 @@ _SAMPLE_BYTES, _SAMPLED_ROWS = 2**20, 50_000
 FAST_PATH_BYTES = 2**15
 # Above this, memory counts for more than the time taken to find a column's repeats.
 CATEGORY_BYTES = 2**24
+_REGULAR_PIECE = 2**23
 _PIECE, _LAST_LINES, _SPARE_CELLS = 2**18, 4, 1000
 # No European language writes four of these in a row. Russian or Chinese read as Windows-1252 does.
 _GARBLED = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x9f][@-~]){3}")
@@ -87,6 +88,7 @@ def known_encoding(name: str) -> str:
 def read_delimited(data: bytes, name: str) -> Grid:
     """From UTF-8."""
     data = data.removesuffix(b"\x1a")
+    _check_line_lengths(data, name)
     if stated := _SEP_LINE.match(data):
         delimiter, data = stated[1].decode(), b"\n" + data[stated.end() :]
     else:
@@ -112,6 +114,21 @@ def read_delimited(data: bytes, name: str) -> Grid:
     if len(widths) > 2 and widths[-1] < min(widths[:-1]) and not data.endswith((b"\n", b"\r")):
         grid.broken_off_at = widths[-1]
     return grid
+
+
+def _check_line_lengths(data: bytes, name: str) -> None:
+    """Before any parser copies a line, in steps as long as the limit."""
+    start = 0
+    while (end := start + limits.LONGEST_LINE + 1) <= len(data):
+        last = data.rfind(b"\n", start, end)
+        last = max(last, data.rfind(b"\r", max(start, last), end))
+        if last < 0:
+            line = 1 + (data.count(b"\n", 0, start) or data.count(b"\r", 0, start))
+            raise InvalidInputError(
+                f"{name}, line {line}: the line is past the limit of {limits.LONGEST_LINE:,} bytes. "
+                f"A cell may have {limits.LONGEST_CELL:,}"
+            )
+        start = last + 1
 
 
 def _without_spare_cells(row: list[str]) -> list[str]:
@@ -143,16 +160,7 @@ def _likeliest_delimiter(data: bytes) -> str:
 
 def _records(data: bytes, delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
     text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
-
-    def lines() -> Iterator[str]:
-        while whole := text.readline(limits.LONGEST_LINE + 1):
-            if len(whole) > limits.LONGEST_LINE:
-                raise InvalidInputError(
-                    f"{name}, line {line}: the line is past the limit of {limits.LONGEST_LINE:,} characters"
-                )
-            yield whole
-
-    reader = csv.reader(lines(), delimiter=delimiter, strict=True, skipinitialspace=True)
+    reader = csv.reader(text, delimiter=delimiter, strict=True, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
@@ -174,13 +182,20 @@ def _is_regular(data: bytes, delimiter: str) -> bool:
         return True
     cell = f'(?:"(?:[^"]|"")*"|[^"{delimiter}]*)'
     is_regular = pl.first().str.contains(f"^{cell}(?:[{delimiter}]{cell})*\r?$").all()
-    return bool(pl.read_lines(data).select(is_regular).item())
+    # In pieces, since one cell of many short lines would take many times its size in memory.
+    start = 0
+    while start < len(data):
+        end = data.find(b"\n", start + _REGULAR_PIECE) + 1 or len(data)
+        if not pl.read_lines(data[start:end]).select(is_regular).item():
+            return False
+        start = end
+    return True
 
 
 def _read_regular(data: bytes, line_ends: int, delimiter: str, name: str) -> pl.DataFrame | None:
     top = [row for _, row in islice(_records(data, delimiter, name), limits.HEADER_ROWS)]
     if not any(top):
-        return pl.DataFrame()
+        return None
     widest = max(range(len(top)), key=lambda at: len(top[at]))
     if max(len(_without_spare_cells(row)) for row in top) < len(top[widest]):
         return None

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 
+import polars as pl
+
 from indexledger.adapters.readers import (
     alfred,
     bls,
     eurostat,
     fred,
     index_inputs,
+    limits,
     mapping,
     market_data,
     observations,
@@ -17,7 +20,7 @@ from indexledger.adapters.readers import (
     series_tables,
 )
 from indexledger.adapters.readers.files import grids_in
-from indexledger.adapters.readers.grid import Grid
+from indexledger.adapters.readers.grid import Grid, first_true
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError, quoted
 
@@ -43,23 +46,53 @@ _OWN_LAYOUTS = {
 
 
 def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> list[Reading]:
-    grids = [grid for grid in grids_in(data, name, notes, options.encoding) if any(grid.top_headings)]
+    grids = [grid for grid in grids_in(data, name, notes, options.encoding) if not _is_empty(grid)]
     if not grids:
         raise InvalidInputError(f"{name} is empty")
     readings, failures = [], []
     for found in grids:
+        if not any(found.top_headings):
+            failures.append(_header_too_low(found))
+            continue
         grid = mapping.renamed(found, options.map) if options.map else found
         if grid is None:
-            failures.append(mapping.unmatched(found, options.map))
+            failures.append(_with_header_limit(found, mapping.unmatched(found, options.map)))
         elif reading := next(filter(None, (read(grid, options) for read in _READERS)), None):
             readings.append(reading)
             notes.extend(grid.notes)
         else:
-            failures.append(_unrecognised(grid))
+            failures.append(_with_header_limit(grid, _unrecognised(grid)))
     if not readings:
         raise InvalidInputError(failures[0])
     notes.extend(f"skipped {failure}" for failure in failures)
     return readings
+
+
+def _filled_cells(grid: Grid) -> pl.Series:
+    """How many each row has."""
+    return grid.stored.select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
+
+
+def _is_empty(grid: Grid) -> bool:
+    return not any(grid.top_headings) and not (grid.stored.width and _filled_cells(grid).sum())
+
+
+def _header_too_low(grid: Grid) -> str:
+    filled = _filled_cells(grid)
+    row = first_true(filled > filled.head(limits.HEADER_ROWS).max()) or 0
+    return (
+        f"{grid.place(row)}: the table seems to start here, past the limit of {limits.HEADER_ROWS - 1} rows "
+        "above a header. Delete some of those rows"
+    )
+
+
+def _with_header_limit(grid: Grid, failure: str) -> str:
+    if len(grid.stored) <= limits.HEADER_ROWS:
+        return failure
+    # Titles have one cell each.
+    if max(map(len, grid.top_headings)) == 1 and (_filled_cells(grid) > 1).any():
+        return _header_too_low(grid)
+    return f"{failure}. The limit is {limits.HEADER_ROWS - 1} rows above the header"
 
 
 def _unrecognised(grid: Grid) -> str:

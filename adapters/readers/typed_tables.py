@@ -1,23 +1,61 @@
 """Parquet and JSON as text cells, so that every format is checked by the same rules."""
 
+import atexit
 import json
+import os
+import re
+from contextlib import closing, nullcontext
 from datetime import time
+from functools import cache, partial
 from typing import Any
 
 import polars as pl
 
 from indexledger.adapters.readers import limits
 from indexledger.adapters.readers.grid import Grid, Places, check_shape, text_frame
+from indexledger.adapters.workers.processes import Processes, WorkerDiedError
 from indexledger.domain.errors import InvalidInputError, quoted
+
+_SMALL_PARQUET_BYTES = 2**20
 
 
 def read_parquet(data: bytes, name: str) -> Grid:
+    """In a worker process, since a damaged file can make polars print a panic, or abort."""
+    # A folder of small files shares one worker. A large file's worker ends, and so frees its memory.
+    is_small = len(data) <= _SMALL_PARQUET_BYTES
+    with nullcontext(_shared_worker(os.getpid())) if is_small else closing(Processes(1)) as worker:
+        try:
+            (cells,) = worker.map(partial(_parquet_cells, data), [name])
+        except WorkerDiedError:
+            cells = _unreadable_parquet(name, "it is damaged, or too large for the memory")
+    if isinstance(cells, InvalidInputError):
+        raise cells
+    return Grid(cells, Places(name, "row", first=0), is_padded=False)
+
+
+@cache
+def _shared_worker(process_id: int) -> Processes:
+    """A child of `fork` gets its own."""
+    worker = Processes(1)
+    atexit.register(lambda: worker.close() if os.getpid() == process_id else None)
+    return worker
+
+
+def _parquet_cells(data: bytes, name: str) -> pl.DataFrame | InvalidInputError:
     try:
         lazy = pl.scan_parquet(data)
         check_shape(name, lazy.select(pl.len()).collect().item(), len(lazy.collect_schema()))
-        return frame_grid(lazy.collect(), name)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InvalidInputError(f"{name} can't be read as Parquet: {str(error).splitlines()[0]}") from None
+        return frame_grid(lazy.collect(), name).stored
+    except InvalidInputError as refusal:
+        return refusal
+    except pl.exceptions.PanicException:
+        return _unreadable_parquet(name, "it is damaged")
+    except (pl.exceptions.PolarsError, OSError) as error:
+        return _unreadable_parquet(name, str(error).partition("\n")[0])
+
+
+def _unreadable_parquet(name: str, cause: str) -> InvalidInputError:
+    return InvalidInputError(f"{name} can't be read as Parquet: {cause}. Download or save it again")
 
 
 def frame_grid(frame: pl.DataFrame, name: str) -> Grid:
@@ -32,6 +70,13 @@ def frame_grid(frame: pl.DataFrame, name: str) -> Grid:
 
 def _column_text(column: pl.Series, name: str) -> pl.Series:
     dtype = column.dtype
+    if isinstance(dtype, pl.BaseExtension):
+        if dtype.ext_name() != "pandas.period":
+            raise InvalidInputError(
+                f"{name}, column {quoted(column.name)}: its type, {quoted(dtype.ext_name())}, is not text, "
+                "a number, a date or a period"
+            )
+        return _period_text(column, dtype.ext_metadata() or "", name)
     if dtype.is_nested():
         raise InvalidInputError(f"{name}, column {quoted(column.name)}: its cells are lists or records")
     if dtype.is_float():
@@ -43,6 +88,32 @@ def _column_text(column: pl.Series, name: str) -> pl.Series:
         if (column.dt.time() == time.min).all():
             return column.dt.date().cast(pl.String)
     return column.cast(pl.String)
+
+
+def _period_text(column: pl.Series, metadata: str, name: str) -> pl.Series:
+    """pandas stores a period as a count of periods since the start of 1970."""
+    frequency = stated[1] if (stated := re.search(r'"freq":\s*"([^"]*)"', metadata)) else ""
+    count = column.ext.storage().cast(pl.Int64)
+
+    def year(periods_a_year: int) -> pl.Series:
+        return (count // periods_a_year + 1970).cast(pl.String)
+
+    match frequency:
+        case "Y-DEC" | "A-DEC":
+            return year(1)
+        case "Q-DEC":
+            return year(4) + "-Q" + (count % 4 + 1).cast(pl.String)
+        case "M":
+            return year(12) + "-" + (count % 12 + 1).cast(pl.String).str.zfill(2)
+        case "D":
+            return count.cast(pl.Date).cast(pl.String)
+        case "B":
+            # 1 January 1970 was a Thursday, three weekdays after a Monday.
+            return ((count + 3) // 5 * 7 + (count + 3) % 5 - 3).cast(pl.Date).cast(pl.String)
+    raise InvalidInputError(
+        f"{name}, column {quoted(column.name)}: its periods have the frequency {quoted(frequency)}, and only "
+        "days and calendar months, quarters and years are read. Make them dates, with to_timestamp()"
+    )
 
 
 def parse_json(data: bytes, name: str) -> Any:

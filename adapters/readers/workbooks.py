@@ -14,6 +14,7 @@ import polars as pl
 from indexledger.adapters.readers import limits
 from indexledger.adapters.readers.archives import ZIP, opened_zip, read_member
 from indexledger.adapters.readers.grid import Grid, Places, check_shape, has_padding, unstacked
+from indexledger.adapters.readers.panics import is_panic, unprinted_panics
 from indexledger.domain.errors import InvalidInputError, quoted
 
 _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)
@@ -28,6 +29,7 @@ _UNCALCULATED = (
 )
 
 
+@unprinted_panics()
 def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -49,11 +51,7 @@ def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
                 _check_reach(name, rows + 1, columns + 1)
                 filled.append((about.name, sheet.to_python(skip_empty_area=False)))
     except BaseException as error:
-        # A panic in the reader's Rust code is no Exception, and its class can't be imported.
-        if (
-            not isinstance(error, CalamineError | OSError | ValueError | OverflowError)
-            and "Panic" not in type(error).__name__
-        ):
+        if not (isinstance(error, CalamineError | OSError | ValueError | OverflowError) or is_panic(error)):
             raise
         raise InvalidInputError(f"{name} can't be read as a workbook: {quoted(str(error))}") from None
     return [
@@ -80,7 +78,8 @@ def _as_grid(rows: Sequence[Sequence[object]], place: Places) -> Grid:
 
 def _cell_text(cell: object) -> str | None:
     if isinstance(cell, float):
-        return repr(cell + 0.0).removesuffix(".0")
+        # Excel keeps 15 significant digits, but writes 17: 3.3 may be stored as 3.3000000000000003.
+        return repr(float(f"{cell:.15g}") + 0.0).removesuffix(".0")
     if isinstance(cell, datetime) and cell.time() == time.min:
         return cell.date().isoformat()
     return str(cell) or None

@@ -22,6 +22,10 @@ MOST_DEATHS = 3
 _SERVE = f"from {__name__} import serve; serve()"
 
 
+class WorkerDiedError(StorageError):
+    """The same work ended one process after another."""
+
+
 class Processes:
     def __init__(self, count: int) -> None:
         self._workers = [_Worker() for _ in range(count)]
@@ -71,7 +75,7 @@ class _Worker:
                 return result
             except (OSError, EOFError, pickle.UnpicklingError):
                 self.clear_away()
-        raise StorageError(
+        raise WorkerDiedError(
             f"{MOST_DEATHS} worker processes died on {quoted(name)}, perhaps for lack of memory. "
             "Try fewer --jobs"
         )

@@ -3,9 +3,11 @@
 import csv
 import gzip
 import io
+import itertools
+import os
 import random
 import re
-from contextlib import suppress
+import signal
 from datetime import date
 from decimal import Decimal
 
@@ -14,9 +16,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from indexledger import LedgerError
+from indexledger import InvalidInputError, Ledger, LedgerError
+from indexledger.adapters.readers import typed_tables
 from tests.files import samples
 from tests.files.reading import PARSERS, facts_in, use_parser, values_in
+from tests.helpers import levels
 
 ROUNDS = 25
 REPLIES = {
@@ -97,20 +101,87 @@ def test_every_parser_reads_or_refuses_a_damaged_file_alike(monkeypatch, layout,
         assert outcomes == outcomes[:1] * len(PARSERS), data
 
 
-def test_a_damaged_workbook_or_archive_records_all_or_nothing(ledger, write, seed=0):
-    chance, buffer = random.Random(seed), io.BytesIO()
-    pl.read_csv(samples.MARKET_DATA.encode()).write_parquet(buffer)
-    parts = samples.members_of(samples.workbook(samples.PHILADELPHIA))
-    packed = [samples.zipped(parts), samples.zipped({"a.csv": samples.FRED}), buffer.getvalue()]
-    packed += [gzip.compress(samples.FRED.encode(), mtime=0), samples.OBSERVATIONS.encode("utf-16")]
-    sheet = "xl/worksheets/sheet1.xml"
-    for _ in range(ROUNDS):
-        broken = samples.zipped(parts | {sheet: damaged(parts[sheet].decode(), chance)})
-        for data in (broken, scrambled(chance.choice(packed), chance)):
-            before, is_recorded = ledger.as_of().seq, False
-            with suppress(LedgerError):
-                is_recorded = ledger.import_file(write(data)).recorded
-            assert (ledger.as_of().seq > before) == is_recorded
+VALUES = {str(year): f"{year - 1900}.5" for year in range(2001, 2009)}
+ROWS = [("series", "period", "value"), *(("X", int(year), float(value)) for year, value in VALUES.items())]
+TEXT = "".join(",".join(map(str, row)) + "\n" for row in ROWS)
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+@pytest.fixture
+def imported(tmp_path, write):
+    """The levels that a file leaves in a new ledger, or None if it is refused and records nothing."""
+    numbers = itertools.count()
+
+    def import_alone(data):
+        with Ledger.create(tmp_path / f"{next(numbers)}.db") as ledger:
+            try:
+                ledger.import_file(write(data))
+            except InvalidInputError:
+                assert ledger.as_of().seq == 1
+                return None
+            return levels(ledger.as_of(), "X")
+
+    return import_alone
+
+
+def test_a_damaged_workbook_is_refused_or_gives_what_its_cells_still_hold(imported, seed=0):
+    chance, parts = random.Random(seed), samples.members_of(samples.workbook(ROWS))
+    outcomes = []
+    for _ in range(4 * ROUNDS):
+        sheet = damaged(parts[SHEET].decode(), chance)
+        outcomes.append(read := imported(samples.zipped(parts | {SHEET: sheet})))
+        if read is not None:
+            cells = {
+                (column, row): text
+                for column, row, text in re.findall(r'<c r="(\w)(\d+)"[^<>]*><v>([^<]*)</v>', sheet.decode())
+            }
+            held = {
+                cells.get(("B", row)): text for (at, row), text in cells.items() if at == "C" and row != "1"
+            }
+            assert read == held, sheet
+    assert None in outcomes and VALUES in outcomes
+
+
+@pytest.mark.parametrize(
+    "whole",
+    [samples.workbook(ROWS), samples.zipped({"a.csv": TEXT}), gzip.compress(TEXT.encode(), mtime=0)],
+    ids=["xlsx", "zip", "gzip"],
+)
+def test_a_file_with_checksums_whose_bytes_are_damaged_is_refused_or_read_whole(imported, whole, seed=0):
+    chance = random.Random(seed)
+    assert imported(whole) == VALUES
+    outcomes = [imported(scrambled(whole, chance)) for _ in range(ROUNDS)]
+    assert None in outcomes
+    assert [read for read in outcomes if read not in (None, VALUES)] == []
+
+
+def test_a_damaged_parquet_file_prints_no_panic(capfd, seed=0):
+    """Parquet has no checksums, so a damaged figure can't be noticed."""
+    chance, buffer, refusals = random.Random(seed), io.BytesIO(), []
+    pl.read_csv(TEXT.encode()).write_parquet(buffer, compression="uncompressed")
+    assert values_in(buffer.getvalue()) == {f"X {year}": value for year, value in VALUES.items()}
+    for _ in range(12 * ROUNDS):
+        try:
+            facts_in(scrambled(buffer.getvalue(), chance))
+        except InvalidInputError as refusal:
+            refusals.append(str(refusal))
+    assert any("can't be read as Parquet: it is damaged" in refusal for refusal in refusals)
+    assert capfd.readouterr().err == ""
+
+
+def test_a_parquet_file_that_aborts_its_reader_is_refused_and_the_next_is_read(monkeypatch, capfd):
+    buffer = io.BytesIO()
+    pl.read_csv(TEXT.encode()).write_parquet(buffer)
+    with monkeypatch.context() as patch, pytest.raises(InvalidInputError, match="damaged, or too large"):
+        patch.setattr(typed_tables, "_parquet_cells", abort)
+        facts_in(buffer.getvalue())
+    assert len(facts_in(buffer.getvalue())) == len(VALUES)
+    assert capfd.readouterr().err == ""
+
+
+def abort(data, name):
+    """As polars does when a damaged length asks for more memory than there is."""
+    os.kill(os.getpid(), signal.SIGKILL)
 
 
 @settings(max_examples=40)

@@ -1,10 +1,12 @@
 import gzip
+import tracemalloc
 import zipfile
 
 import pytest
 
 from indexledger import InvalidInputError
-from indexledger.adapters.readers import limits
+from indexledger.adapters.readers import archives, limits
+from indexledger.adapters.readers.definition_files import read_definitions
 from tests.files import samples
 from tests.files.reading import PARSERS, facts_in, use_parser
 from tests.files.samples import members_of, workbook, zipped
@@ -40,6 +42,53 @@ def test_a_long_cell_is_placed(monkeypatch, parser):
     use_parser(monkeypatch, parser)
     with pytest.raises(InvalidInputError, match="line 3: a cell is past the limit of 32,768 bytes"):
         facts_in(f"series,period,value\nX,2024,1\n{'x' * 32_769},2024,1\n")
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_a_huge_cell_is_refused_before_polars_is_given_it(monkeypatch, line_end):
+    monkeypatch.setattr(limits, "HEADER_ROWS", 1)
+    monkeypatch.delattr("polars.scan_csv")
+    with pytest.raises(InvalidInputError, match=r"line 3: .*16,777,216 bytes. A cell may have 32,768"):
+        facts_in(line_end.join(["series,period,value", "X,2024,1", "x" * 2**24 + ",2024,1"]))
+
+
+def test_a_large_gzip_is_measured_before_it_is_kept(monkeypatch):
+    monkeypatch.setattr(archives, "_UNMEASURED_BYTES", 10)
+    monkeypatch.setattr(limits, "LARGEST_UNPACKED", 2**25)
+    assert facts_in(gzip.compress(TABLE)) == facts_in(TABLE)
+    packed = gzip.compress(b"1" * 2**20) * 33
+    tracemalloc.start()
+    try:
+        with pytest.raises(InvalidInputError, match="past the limit of 33,554,432 bytes"):
+            facts_in(packed)
+        assert tracemalloc.get_traced_memory()[1] < 2**23
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("parser", PARSERS)
+@pytest.mark.parametrize("above", ["A title", "", "two,cells"])
+def test_a_header_too_far_down_is_refused_with_the_limit(monkeypatch, parser, above):
+    use_parser(monkeypatch, parser)
+    assert facts_in(f"{above}\n".encode() * 49 + TABLE) == facts_in(TABLE)
+    rows = [above.split(",")] * 50 + [["series", "period", "value"], ["X", 2024, 1]]
+    for contents in (f"{above}\n".encode() * 50 + TABLE, workbook(rows)):
+        with pytest.raises(InvalidInputError, match=r"limit (of|is) 49 rows above"):
+            facts_in(contents)
+
+
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "[[{}]]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", ' "a.#" ', "'\"'"])
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(line, part):
+    text = "[[index]]\n" + line.format(".".join([part] * 30_000))
+    with pytest.raises(InvalidInputError, match="line 2: a dotted key is nested past the limit of 16"):
+        read_definitions(text.encode(), "file")
+
+
+@pytest.mark.parametrize("value", ['"{}"', "'{}'", '"""\n\\"""{}""""', "'''\n''{}'''", "1 # {}"])
+def test_dots_in_a_text_or_a_comment_are_no_key(value):
+    text = "[[index]]\ntitle = " + value.format("a." * 100)
+    assert [stated.kind for stated in read_definitions(text.encode(), "file")] == ["index"]
 
 
 def test_a_stray_cell_in_the_last_corner_of_a_sheet_is_refused_before_it_takes_all_memory():

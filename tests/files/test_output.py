@@ -50,3 +50,9 @@ def test_a_column_of_mixed_kinds_is_written_whole(tmp_path):
         1.5,
         "inf",
     ]
+
+
+def test_redirected_output_is_utf_8_whatever_the_code_page(cli, record):
+    record("Łódź,2024,1")
+    for command in ("list --format csv", "list"):
+        assert "Łódź" in cli(*command.split(), env={"PYTHONIOENCODING": "cp1252"}, encoding="utf-8").stdout
