@@ -4,7 +4,7 @@ import re
 from fractions import Fraction
 
 import polars as pl
-from attrs import evolve
+from attrs import asdict, evolve
 
 from indexledger.adapters.readers.column import Column
 from indexledger.adapters.readers.dates import read_instants
@@ -57,7 +57,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         if action.action == CANCEL:
             action = evolve(action, ratio="", amount="", other="")
         elif pers[row] and action.action in DISTRIBUTIONS:
-            action = ActionPerShare(*fields, pers[row])
+            action = ActionPerShare(**asdict(action), per=pers[row])
         records.append((action, table.place(row)))
     return Reading("corporate actions", records=records)
 
