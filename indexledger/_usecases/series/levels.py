@@ -85,7 +85,7 @@ def _stopped(chosen: Chosen, shown: History, span: Span) -> dict[str, str | None
     reached = [*map(Period, shown.facts.period[-1:].tolist()), stop.after]
     if span.end and any(period and period.last_day >= span.end.last_day for period in reached):
         return None
-    return {"index": stop.origin, "after": stop.after and str(stop.after), "cause": str(stop)}
+    return {"index": stop.origin, "after": str(stop.after) if stop.after else None, "cause": str(stop)}
 
 
 def _why_none(knowledge: Knowledge, chosen: Chosen, choice: Choice, period: Period) -> NotFoundError:
