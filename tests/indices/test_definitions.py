@@ -66,10 +66,13 @@ def test_each_version_rules_from_when_it_was_known(ledger, define, priced):
         ledger.as_of("2023-12-31").levels("IX", period="2024-01-01")
 
 
-def test_a_version_with_an_effective_day_chains_from_the_level_then(ledger, define, priced):
+def test_a_version_with_an_effective_day_chains_from_the_level_then(ledger, define, priced, write):
     define(INDEX, known_at="2024-01-01")
     define(INDEX + 'weighting = "price"\neffective = 2024-01-02')
-    # Equal weights give 105 on the 2nd. From there the sum of the prices goes from 120 to 131.
+    # The equal weights of the 1st stand until there is a rebalance: 121 / 2 + 50.
+    assert ledger.as_of().levels("IX").values == approx([100, 105, 110.5])
+    ledger.import_file(write("index,effective,instrument\nIX,2024-01-02,A\nIX,2024-01-02,B\n"))
+    # With one on the 2nd, the sum of the prices goes from 120 to 131.
     assert ledger.as_of().levels("IX").values == approx([100, 105, 105 * 131 / 120], abs=5e-5)
 
 
