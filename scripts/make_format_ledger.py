@@ -32,7 +32,7 @@ FMT-B,2025-03-03,50\nFMT-B,2025-03-04,50\nFMT-B,2025-03-05,45\nFMT-B,2025-03-07,
 fmt-tea,green,2025-01,2.00\nfmt-tea,green,2025-02,2.20\nfmt-tea,black,2025-01,3.00\nfmt-tea,blend,2025-02,3.30""",
     "replacements": "aggregate,period,old,new,method\nfmt-tea,2025-02,black,blend,direct",
     "weights": "basket,link_period,node,parent,weight\nfmt,2025-01,all,,\nfmt,2025-01,FMT-TEA,all,1",
-    "series": "series,period,value\nFMT-S,2025-01,125.0\nFMT-S,2025-02,130.0",
+    "series": "series,period,value\nFMT-T,2025-01,8\nFMT-S,2025-01,125.0\nFMT-S,2025-02,130.0",
     "mistake": "series,period,value\nFMT-S,2025-02,1300",
     "official": "series,period,value\nFMT-TEA,2025-01,100.0000",
     "correction": "instrument,date,close\nFMT-B,2025-03-04,52",
@@ -104,7 +104,7 @@ def _add_the_rest(ledger: Ledger, scratch: Path) -> None:
     review = next(row["review"] for row in ledger.scan() if row["index"] == "FMT")
     ledger.note(review, "a user queried the level", kind="complaint", actor="compliance")
     ledger.decide(review, "restate", reason="a wrong close", actor="reviewer")
-    ledger.rebase("FMT-S", to="2025-01", level=1000, known_at="2025-03-13")
+    ledger.rebase("FMT-T", to="2025-01", level=1000, known_at="2025-03-13")
     ledger.rebase("FMT-TEA", to="2025-02", actor="index-desk")
     for name in ("bonds", "later-bonds"):
         ledger.define(paths[name], actor="index-desk")

@@ -84,7 +84,7 @@ def test_a_published_level_that_was_since_corrected_is_proved_to_have_gone_out(
     result = verify_evidence(pack, public_key=public)
     assert (result["result"], result["level"]) == ("verified", 101)
     assert result["proved"] == "the log states this as the official level, but it was not recalculated"
-    assert "equity calculation had version" in result.notes[0] and "gives 202.0000" in result.notes[0]
+    assert "older calculation version (equity" in result.notes[0] and result["recalculated_level"] == 202
     for forged in ({"level": "105.0000"}, {"level": "105.0000", "status": "calculated"}):
         with pytest.raises(VerificationError, match=r"its events give 101\.0000, published"):
             verify_evidence(with_claim(pack, key, **forged), public_key=public)
@@ -125,3 +125,12 @@ def test_a_pack_of_a_later_calculation_version_asks_for_an_upgrade(view, key, pu
     later = with_claim(pack, key, software="indexledger 99", calculation_versions={"equity": 99})
     with pytest.raises(NewerFormatError, match="Upgrade"):
         verify_evidence(later, public_key=public)
+
+
+def test_a_new_pack_can_be_made_for_a_level_that_an_older_calculation_published(
+    view, later_release, key, public
+):
+    later_release(doubles_levels=True, raises_version=True)
+    result = verify_evidence(view.evidence("IX", period="2024-03-04", key=key).data, public_key=public)
+    assert (result["level"], result["recalculated_level"]) == (101, 202)
+    assert result["proved"] == "the log states this as the official level, but it was not recalculated"

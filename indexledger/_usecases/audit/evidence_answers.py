@@ -21,10 +21,11 @@ from indexledger.domain.events import Event
 from indexledger.domain.ids import clean_id
 from indexledger.domain.instants import moment_of
 from indexledger.domain.periods import Period
+from indexledger.domain.publication.levels import LevelsCalculated
 from indexledger.projections.definitions import definitions
 from indexledger.projections.knowledge import Knowledge
 from indexledger.projections.prefix import Prefix
-from indexledger.projections.publication.publications import Origin, origin_of
+from indexledger.projections.publication.publications import Origin, are_current, origin_of
 from indexledger.projections.publication.timeline import as_read
 
 
@@ -39,6 +40,8 @@ class Answer:
     # What it was worked out from: for a published level, what was known when it was published.
     worked_from: Knowledge
     notes: Sequence[str] = ()
+    # False for an official level that the log states, and that no calculation of this release gives.
+    is_recalculated: bool = True
 
 
 class _Watched(Entry):
@@ -97,15 +100,26 @@ def _official(found: Answer, origin: Origin) -> Answer:
     """A published level must follow from what was known then. What is known since is shown beside it."""
     knowledge, notes = found.worked_from, []
     figures = {**found.figures, "stated_at_seq": origin.seq}
+    event = knowledge.prefix.entry(origin.seq).event()
+    versions = event.calculation_versions if isinstance(event, LevelsCalculated) else None
+    again = None
     if origin.read_seq is None:
         then = knowledge
-        notes.append("this official level was imported, so the ledger holds no calculation that published it")
+        how = "was imported" if versions is None else "was scaled from its published figure by a rebasing"
+        notes.append(f"this official level {how}, so the ledger holds no calculation that gives it")
     else:
         then = as_read(knowledge.prefix, min(origin.read_seq, origin.seq - 1), origin.known_at)
         if (again := _calculated(then, found)) != found.level:
-            raise ConflictError(
-                f"seq {origin.seq} states {as_text(found.level)}, and what was known then gives "
-                f"{as_text(again) or 'no level'}. `reproduce` on the ledger says why"
+            outcome = f"what was known then gives {as_text(again) or 'no level'}"
+            if not versions or are_current(versions):
+                raise ConflictError(
+                    f"seq {origin.seq} states {as_text(found.level)}, and {outcome}. `reproduce` on the "
+                    "ledger says why"
+                )
+            figures["recalculated_level"] = again
+            notes.append(
+                f"this level was published with an older calculation version ({', '.join(versions)}). "
+                f"With today's, {outcome}"
             )
         figures |= {
             "calculated_at_seq": then.prefix.seq,
@@ -114,7 +128,7 @@ def _official(found: Answer, origin: Origin) -> Answer:
     if (latest := _calculated(knowledge, found)) not in (None, found.level):
         figures["from_later_inputs"] = latest
         notes.append(f"the inputs known{as_known(knowledge) or ' now'} give {as_text(latest)} instead")
-    return evolve(found, figures=figures, worked_from=then, notes=notes)
+    return evolve(found, figures=figures, worked_from=then, notes=notes, is_recalculated=again == found.level)
 
 
 def _adjustment(knowledge: Knowledge, name: str, period: Period) -> Answer:

@@ -87,6 +87,7 @@ def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) ->
 
 
 _IN_FULL = "the level follows from the log, and no event that bears on it was left out"
+_AS_STATED = "the log states this as the official level, but it was not recalculated"
 
 
 def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: Set[int]) -> _Proved:
@@ -99,7 +100,8 @@ def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened:
             raise left_out(missing[0])
     if (found.id, as_text(found.level), found.status) != (claim.id, claim.level, claim.status):
         raise _contradicted(claim, as_text(found.level), found.status)
-    return _Proved(found, _IN_FULL, _differing_files(pack, found, knowledge, opened))
+    statement = _IN_FULL if found.is_recalculated else _AS_STATED
+    return _Proved(found, statement, _differing_files(pack, found, knowledge, opened))
 
 
 def _prove_for_another_release(
@@ -125,7 +127,9 @@ def _prove_for_another_release(
     # Later releases may add marks after the first word of a status.
     if found and (found.id, as_text(found.level), found.status.split()[0]) == (claim.id, claim.level, stage):
         statement = "the level follows from the events in the pack" if missing else _IN_FULL
-        if corrections:
+        if not found.is_recalculated:
+            statement = _AS_STATED
+        elif corrections:
             notes.append(f"{' and '.join(corrections)}. Both give this level")
         return _Proved(evolve(found, status=claim.status), statement, notes)
     if not corrections:
@@ -143,7 +147,7 @@ def _prove_for_another_release(
             stated = official.value_text(0) if len(official) else "no level"
             if stated != claim.level:
                 raise _contradicted(claim, stated, "published")
-            statement = "the log states this as the official level, but it was not recalculated"
+            statement = _AS_STATED
     return _Proved(
         Answer(claim.id, period, Decimal(claim.level), claim.status, figures, knowledge), statement, notes
     )
