@@ -6,8 +6,8 @@ The public API is the names here, `indexledger.feed` and `indexledger.testing`. 
 from indexledger._demo import demo
 from indexledger._documents import Document
 from indexledger._ledger import Ledger
-from indexledger._methods.audit import keygen, verify_evidence
 from indexledger._results import Levels, Panel, Receipt, Report, Summary, Table
+from indexledger._signing import keygen, verify_evidence
 from indexledger._version import VERSION as __version__
 from indexledger._view import View
 from indexledger.domain.audit.errors import VerificationError

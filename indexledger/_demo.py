@@ -42,7 +42,7 @@ def _is_demo(location: Location) -> bool:
 
 
 def _fill(ledger: Ledger) -> None:
-    from indexledger._demo_parts import bonds, consumer_prices, contracts, restatement
+    from indexledger._demo_data import bonds, consumer_prices, contracts, restatement
 
     with tempfile.TemporaryDirectory() as folder:
         for day, reason, levels in _RELEASES:
@@ -57,7 +57,7 @@ def _fill(ledger: Ledger) -> None:
 
 
 def _tour(ledger: Ledger) -> str:
-    from indexledger._demo_parts import restatement
+    from indexledger._demo_data import restatement
 
     month = "2024-03"
     revision = list(ledger.as_of().vintages(_SERIES, period=month))[-1]

@@ -1,38 +1,84 @@
 """An open ledger: the writes, and the way to a view."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from indexledger._methods.access import Access
-from indexledger._methods.audit import Auditing
-from indexledger._methods.importing import Importing
-from indexledger._methods.indices import IndexWrites
-from indexledger._methods.publication import PublicationWrites
-from indexledger._methods.series import SeriesWrites
-from indexledger._methods.sharing import Sharing
-from indexledger._results import Receipt
-from indexledger._usecases import creating, sealing
-from indexledger._usecases.committing import Progress, Session, Write, now_after
+from indexledger._commands.declaration import lazy
+from indexledger._commands.ledger import creation
+from indexledger._commands.session import Progress, Session, Write, now_after
+from indexledger._commands.state import LedgerState
 from indexledger._view import View
 from indexledger.adapters.storage.locations import Location
 from indexledger.domain.errors import InvalidInputError
-from indexledger.domain.instants import END_OF_TIME, When, read_instant
-from indexledger.projections.knowledge import Knowledge
+from indexledger.domain.values.instants import END_OF_TIME, When, read_instant
+from indexledger.projections.log.knowledge import Knowledge
+
+if TYPE_CHECKING:
+    from indexledger._commands.access.authenticate import authenticate
+    from indexledger._commands.access.token_create import create_token
+    from indexledger._commands.access.token_list import tokens
+    from indexledger._commands.access.token_revoke import revoke_token
+    from indexledger._commands.audit.checkpoint import checkpoint
+    from indexledger._commands.audit.proof import proof
+    from indexledger._commands.audit.verify import verify
+    from indexledger._commands.feed.events import events
+    from indexledger._commands.feed.export import export
+    from indexledger._commands.imports.import_ import import_file
+    from indexledger._commands.indices.define import define
+    from indexledger._commands.indices.rebalance import rebalance
+    from indexledger._commands.judgement.discontinue import discontinue
+    from indexledger._commands.judgement.disregard import disregard
+    from indexledger._commands.judgement.lift import lift
+    from indexledger._commands.judgement.note import note
+    from indexledger._commands.judgement.override import override
+    from indexledger._commands.judgement.suspend import suspend
+    from indexledger._commands.ledger.backup import backup
+    from indexledger._commands.ledger.seal import seal
+    from indexledger._commands.ledger.void import void
+    from indexledger._commands.publication.publish import publish
+    from indexledger._commands.publication.publish_all import publish_all
+    from indexledger._commands.publication.review_decide import decide
+    from indexledger._commands.publication.review_scan import scan
+    from indexledger._commands.series.rebase import rebase
 
 
-class Ledger(Importing, SeriesWrites, IndexWrites, PublicationWrites, Auditing, Sharing, Access):
+class Ledger(LedgerState):
     """Use `Ledger.open` or `Ledger.create`, as a context manager. Threads may share one.
 
     Every write is one commit, whole or not at all, and takes `known_at` (default: now), `actor`
     (default: the login name), `reason` and `dry_run`. A refusal raises a `LedgerError`.
     """
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    seal = lazy("ledger.seal", lambda: seal)
+    void = lazy("ledger.void", lambda: void)
+    backup = lazy("ledger.backup", lambda: backup)
+    import_file = lazy("imports.import_", lambda: import_file)
+    rebase = lazy("series.rebase", lambda: rebase)
+    define = lazy("indices.define", lambda: define)
+    rebalance = lazy("indices.rebalance", lambda: rebalance)
+    publish = lazy("publication.publish", lambda: publish)
+    publish_all = lazy("publication.publish_all", lambda: publish_all)
+    scan = lazy("publication.review_scan", lambda: scan)
+    decide = lazy("publication.review_decide", lambda: decide)
+    override = lazy("judgement.override", lambda: override)
+    disregard = lazy("judgement.disregard", lambda: disregard)
+    suspend = lazy("judgement.suspend", lambda: suspend)
+    lift = lazy("judgement.lift", lambda: lift)
+    discontinue = lazy("judgement.discontinue", lambda: discontinue)
+    note = lazy("judgement.note", lambda: note)
+    verify = lazy("audit.verify", lambda: verify)
+    checkpoint = lazy("audit.checkpoint", lambda: checkpoint)
+    proof = lazy("audit.proof", lambda: proof)
+    events = lazy("feed.events", lambda: events)
+    export = lazy("feed.export", lambda: export)
+    create_token = lazy("access.token_create", lambda: create_token)
+    revoke_token = lazy("access.token_revoke", lambda: revoke_token)
+    tokens = lazy("access.token_list", lambda: tokens)
+    authenticate = lazy("access.authenticate", lambda: authenticate)
 
     @classmethod
     def open(cls, location: Location, *, progress: Progress | None = None) -> Self:
         """`progress` is called during long work with a stage's name, the work done and the work in all."""
-        return cls(Session(creating.open_log(location), progress))
+        return cls(Session(creation.open_log(location), progress))
 
     @classmethod
     def create(
@@ -46,13 +92,13 @@ class Ledger(Importing, SeriesWrites, IndexWrites, PublicationWrites, Auditing, 
         progress: Progress | None = None,
     ) -> Self:
         """Make an empty ledger. Bare dates in it end at midnight in `timezone`, which can't be changed."""
-        creating.create(location, timezone, known_at, Write(actor, reason))
+        creation.create(location, timezone, known_at, Write(actor, reason))
         return cls.open(location, progress=progress)
 
     @staticmethod
     def check_create(location: Location, *, timezone: str = "UTC", known_at: When | None = None) -> None:
         """The dry run of `create`: it raises what that would, and makes nothing."""
-        creating.create(location, timezone, known_at, Write(dry_run=True))
+        creation.create(location, timezone, known_at, Write(dry_run=True))
 
     def close(self) -> None:
         self._session.log.store.close()
@@ -83,29 +129,12 @@ class Ledger(Importing, SeriesWrites, IndexWrites, PublicationWrites, Auditing, 
             prefix = prefix.recorded_by(read_instant(recorded_by, prefix.zone))
         return View(self._session, Knowledge(prefix, as_of))
 
-    def seal(
-        self,
-        through: When,
-        *,
-        known_at: When | None = None,
-        actor: str | None = None,
-        reason: str | None = None,
-        dry_run: bool = False,
-    ) -> Receipt:
-        """Close the books: from now on, a fact known at or before `through` is refused."""
-        return sealing.seal(self._session, through, known_at, Write(actor, reason, dry_run))
+    @staticmethod
+    def example(name: str) -> str:
+        """Return a ready definition, as TOML to edit."""
+        from indexledger._commands.indices.define import example
 
-    def void(
-        self,
-        seq: int,
-        *,
-        reason: str,
-        known_at: When | None = None,
-        actor: str | None = None,
-        dry_run: bool = False,
-    ) -> Receipt:
-        """Take back the unsealed import that holds `seq`. Views pinned before this still see it."""
-        return sealing.void(self._session, seq, known_at, Write(actor, reason, dry_run))
+        return example(name)
 
     def __repr__(self) -> str:
         return f"<Ledger {self._session.log.store.name}>"

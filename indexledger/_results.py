@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from indexledger.adapters.writers import files, frames, text
 from indexledger.adapters.writers.cells import Cell, for_terminal
-from indexledger.domain.arrays import Ints
 from indexledger.domain.errors import NotFoundError, counted, one_of, quoted, suggestion
-from indexledger.domain.explanations import FIGURES
-from indexledger.domain.periods import written
+from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.explanations import FIGURES
+from indexledger.domain.values.periods import written
 
 if TYPE_CHECKING:
     import pandas as pd

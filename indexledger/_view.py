@@ -1,81 +1,67 @@
 """A fixed view of a ledger, and the questions it answers."""
 
-from collections.abc import Sequence
-from datetime import datetime
-from typing import Literal
+from typing import TYPE_CHECKING
 
-from attrs import evolve
+from indexledger._commands.declaration import lazy
+from indexledger._commands.state import ViewState
 
-from indexledger._methods.audit import AuditReads
-from indexledger._methods.indices import IndexReads
-from indexledger._methods.publication import PublicationReads
-from indexledger._methods.series import SeriesReads
-from indexledger._results import Panel, Summary, Table
-from indexledger._usecases.committing import Session
-from indexledger._usecases.position import head
-from indexledger._usecases.questions import PeriodLike, Span, as_of_moment
-from indexledger.domain.instants import When, read_instant
-from indexledger.projections.knowledge import Knowledge
+if TYPE_CHECKING:
+    from indexledger._commands.audit.evidence import evidence
+    from indexledger._commands.audit.log import log
+    from indexledger._commands.audit.source import source
+    from indexledger._commands.audit.sources import sources
+    from indexledger._commands.contracts.escalate import escalate
+    from indexledger._commands.indices.check import check
+    from indexledger._commands.indices.constituents import constituents
+    from indexledger._commands.indices.explain import explain
+    from indexledger._commands.indices.preview_rebalance import preview_rebalance
+    from indexledger._commands.indices.rebalances import rebalances
+    from indexledger._commands.judgement.judgements import judgements
+    from indexledger._commands.ledger.head import head
+    from indexledger._commands.ledger.list_ import list_
+    from indexledger._commands.publication.report import report
+    from indexledger._commands.publication.reproduce import reproduce
+    from indexledger._commands.publication.review_list import reviews
+    from indexledger._commands.publication.review_notice import notice
+    from indexledger._commands.publication.review_show import review
+    from indexledger._commands.series.diff import diff
+    from indexledger._commands.series.levels import levels
+    from indexledger._commands.series.panel import panel
+    from indexledger._commands.series.rebasings import rebasings
+    from indexledger._commands.series.revisions import revisions
+    from indexledger._commands.series.vintages import vintages
 
 
-class View(SeriesReads, IndexReads, PublicationReads, AuditReads):
+class View(ViewState):
     """What was known at one moment, by the commits up to `seq`. Its answers never change.
 
     Get one from `Ledger.as_of`, and use it while that ledger is open.
     """
 
-    def __init__(self, session: Session, knowledge: Knowledge) -> None:
-        self._session = session
-        self._knowledge = knowledge
-
-    @property
-    def seq(self) -> int:
-        """Pass it as `at_seq` to get these answers again, whatever is recorded later."""
-        return self._knowledge.prefix.seq
-
-    @property
-    def as_of(self) -> datetime | None:
-        return as_of_moment(self._knowledge)
-
-    def panel(
-        self,
-        ids: Sequence[str] | None = None,
-        *,
-        field: str | None = None,
-        start: PeriodLike | None = None,
-        end: PeriodLike | None = None,
-        frequency: str | None = None,
-        view: Literal["published", "calculated"] | None = None,
-    ) -> Panel:
-        """Many series as floats.
-
-        With `field`, the ids are instruments. Without `ids`, all that have a value at one frequency.
-        `view` picks an index's published or calculated levels, as for `levels`.
-        """
-        from indexledger._usecases import panels
-
-        span = Span.of(None, start, end, frequency)
-        return panels.panel(self._session, self._knowledge, ids, field, span, view)
-
-    def list(
-        self,
-        search: str | None = None,
-        *,
-        kind: Literal["index", "contract", "series", "quotes"] | None = None,
-        limit: int | None = None,
-    ) -> Table:
-        """Everything known, or only what has `search` in its id or title, or is of one `kind`."""
-        from indexledger._usecases import listing
-
-        return listing.list_ids(self._knowledge, search, kind, limit, self._session.progress)
-
-    def head(self) -> Summary:
-        return head(self._knowledge)
-
-    def _other(self, against: "When | View") -> Knowledge:
-        if isinstance(against, View):
-            return against._knowledge
-        return evolve(self._knowledge, as_of=read_instant(against, self._knowledge.zone))
+    list = lazy("ledger.list_", lambda: list_)
+    head = lazy("ledger.head", lambda: head)
+    levels = lazy("series.levels", lambda: levels)
+    vintages = lazy("series.vintages", lambda: vintages)
+    diff = lazy("series.diff", lambda: diff)
+    revisions = lazy("series.revisions", lambda: revisions)
+    rebasings = lazy("series.rebasings", lambda: rebasings)
+    panel = lazy("series.panel", lambda: panel)
+    escalate = lazy("contracts.escalate", lambda: escalate)
+    rebalances = lazy("indices.rebalances", lambda: rebalances)
+    constituents = lazy("indices.constituents", lambda: constituents)
+    preview_rebalance = lazy("indices.preview_rebalance", lambda: preview_rebalance)
+    explain = lazy("indices.explain", lambda: explain)
+    check = lazy("indices.check", lambda: check)
+    reviews = lazy("publication.review_list", lambda: reviews)
+    review = lazy("publication.review_show", lambda: review)
+    notice = lazy("publication.review_notice", lambda: notice)
+    reproduce = lazy("publication.reproduce", lambda: reproduce)
+    report = lazy("publication.report", lambda: report)
+    judgements = lazy("judgement.judgements", lambda: judgements)
+    log = lazy("audit.log", lambda: log)
+    sources = lazy("audit.sources", lambda: sources)
+    source = lazy("audit.source", lambda: source)
+    evidence = lazy("audit.evidence", lambda: evidence)
 
     def __repr__(self) -> str:
         return f"<View as of {self.as_of or 'everything known'}, at seq {self.seq}>"

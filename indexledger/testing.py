@@ -7,12 +7,12 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from indexledger._commands.feed.commits import Commit
+from indexledger._commands.feed.consumer import Consumer
 from indexledger._ledger import Ledger
-from indexledger._usecases.sharing.commits import Commit
-from indexledger._usecases.sharing.consuming import Consumer
-from indexledger.adapters.storage.databases import POSITIONS, Transaction, open_database, quoted_name
+from indexledger.adapters.storage.consumer_database import POSITIONS, Transaction, open_database, quoted_name
 from indexledger.adapters.storage.locations import Location
-from indexledger.domain.instants import When
+from indexledger.domain.values.instants import When
 
 __all__ = ["ConsumerTester"]
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from indexledger.domain.arrays import Ints, Mask, position_in
 from indexledger.domain.errors import InvalidInputError
-from indexledger.domain.periods import Period, overlapping
 from indexledger.domain.publication.judgements import OVERRIDE, InputJudged, Judgement
-from indexledger.projections.inputs import Inputs, Reads
-from indexledger.projections.overlays import Overlaid, judgements_in_force
+from indexledger.domain.values.arrays import Ints, Mask, position_in
+from indexledger.domain.values.periods import Period, overlapping
+from indexledger.projections.indices.inputs import Inputs, Reads
+from indexledger.projections.indices.judged_knowledge import Overlaid, judgements_in_force
 
 # Two calculations of one level differ by less than this share of it, from floating point alone.
 _SAME = 1e-12

@@ -4,8 +4,8 @@ import numpy as np
 
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.stops import Stop
-from indexledger.domain.periods import Period
-from indexledger.projections.inputs import Inputs
+from indexledger.domain.values.periods import Period
+from indexledger.projections.indices.inputs import Inputs
 
 
 def notes_on_levels(inputs: Inputs, index: str, variant: str, last_due: int = 0) -> list[str]:

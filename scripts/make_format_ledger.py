@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from indexledger import Ledger, View, demo, keygen
-from indexledger.domain.topics import EVENT_TYPES
+from indexledger.domain.log.topics import EVENT_TYPES
 
 _FILES = {
     "closes": """instrument,date,close

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from indexledger import keygen, verify_evidence
-from indexledger._demo_parts import bonds, consumer_prices
+from indexledger._demo_data import bonds, consumer_prices
+from tests.adapters.web.conftest import serving
 from tests.helpers import cells
-from tests.web.conftest import serving
 
 PUBLISHED, CORRECTED, DECIDED = "2024-08-01", "2024-08-05", "2024-08-07"
 EQUITY = {

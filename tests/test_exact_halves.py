@@ -8,8 +8,8 @@ import pytest
 
 from indexledger import Table
 from indexledger.adapters.web.console.spelling import spelled, with_places
-from indexledger.domain.bonds.hedge import size_hedge
-from tests.bonds.conftest import Desk
+from indexledger.domain.methods.bonds.hedge import size_hedge
+from tests.domain.methods.bonds.conftest import Desk
 from tests.helpers import cells
 
 BASE = "2024-01-31"

@@ -7,10 +7,10 @@ import typer
 
 import indexledger
 from indexledger import feed, testing
-from indexledger.adapters.cli.main import load_app
+from indexledger.adapters.cli.app import load_app
 from indexledger.adapters.web.app import create_app
+from tests.adapters.web.conftest import serving
 from tests.helpers import ROOT
-from tests.web.conftest import serving
 
 PINNED = ROOT / "tests/public_surface.txt"
 

@@ -1,30 +1,45 @@
-"""The Typer application, and the decorator that gives each command the options that its kind shares."""
+"""The Typer application, made from the declared commands."""
 
-import functools
 import inspect
-import logging
-import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Annotated, Any, Literal, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 from typer.exceptions import TyperException
 
-from indexledger import Ledger, LedgerError, Levels, Table, __version__
+from indexledger import __version__
+from indexledger._commands.declaration import METHODS, Command, LazyMethod, Parameter, Shape, parameters_of
+from indexledger._commands.parameters import AgainstSeq
 from indexledger.adapters.cli import options
-from indexledger.adapters.cli.output import say, show
-from indexledger.adapters.cli.progress import ProgressBar
+from indexledger.adapters.cli.extensions import EXTENSIONS
+from indexledger.adapters.cli.invocation import Invocation
+from indexledger.adapters.cli.standalone import STANDALONE
 from indexledger.adapters.passwords import without_passwords
 
-CommandT = TypeVar("CommandT", bound=Callable[..., Table | None])
-_STOPPED = 3
+CONTEXT_SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
+# The heading in the help for each folder of `_commands`, in the help's order.
+_HEADINGS = {
+    "ledger": "The ledger",
+    "imports": "The ledger",
+    "series": "Series and contracts",
+    "contracts": "Series and contracts",
+    "indices": "Calculated indices",
+    "publication": "Publication and review",
+    "judgement": "Judgement",
+    "audit": "Audit",
+    "feed": "Sharing",
+    "access": "Sharing",
+}
+# The help and the example of each word that stands before several commands.
+_GROUPS = {
+    "review": ("Find errors in published levels, and decide whether to restate them.", "review scan"),
+    "token": ("Say who may use the console and the HTTP API.", "token create data-desk --role publisher"),
+}
 
 
 class _BareFlags:
-    """Typer's help writes <bool> after a flag, as if it took a value."""
+    """Typer's help writes <bool> after a flag, as if it took a value. This leaves that out."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         for parameter in ctx.command.get_params(ctx):
@@ -47,22 +62,12 @@ class _Commands(_BareFlags, TyperGroup):
             raise
 
 
-app = typer.Typer(
-    cls=_Commands,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Example: indexledger demo",
-)
-
-
 def _print_version(is_wanted: bool) -> None:
     if is_wanted:
         print(f"indexledger {__version__}")
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
@@ -71,81 +76,75 @@ def _root(
     """A ledger of price and financial indices that answers: what was this figure on that day?"""
 
 
-def command(
-    name: str, kind: Literal["read", "write", "ledger", "location"], example: str, *, group: typer.Typer = app
-) -> Callable[[CommandT], CommandT]:
-    """Register a command. Its first parameter is, by kind: a `View`; a `Ledger`, with the write options as
-    keywords; a `Ledger`; or the ledger's location, not yet opened. A parameter of its own named `format` or
-    `output` takes the place of that shared option.
-    """
-
-    def register(function: CommandT) -> CommandT:
-        declared = list(inspect.signature(function).parameters.values())[1:]
-        own = [parameter for parameter in declared if parameter.kind is not parameter.VAR_KEYWORD]
-        names = {parameter.name for parameter in own}
-        shared = [
-            *(options.READ if kind == "read" else options.WRITE if own != declared else ()),
-            *(parameter for parameter in options.COMMON if parameter.name not in names),
-        ]
-
-        @functools.wraps(function)
-        def run(*, ledger: str | None, verbose: bool, **given: Any) -> None:
-            format: Any = "table" if "format" in names else given.pop("format")
-            output = None if "output" in names else given.pop("output")
-            if verbose:
-                logging.basicConfig(format="%(message)s")
-                logging.getLogger("indexledger").setLevel(logging.INFO)
-            location = ledger if ledger is not None else os.environ.get("INDEXLEDGER") or None
-            with _plain_failures() as bar:
-                with bar:
-                    result = _call(function, kind, location, bar, given)
-                if result is not None:
-                    show(result, format, output, dry_run=given.get("dry_run", False))
-                if given.get("strict") and isinstance(result, Levels) and result.stopped:
-                    sys.exit(_STOPPED)
-
-        run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
-        group.command(name, cls=_Command, epilog=f"Example: indexledger {example}")(run)
-        return function
-
-    return register
+def load_app(typed: Sequence[str] = ()) -> typer.Typer:
+    """Build the application. If the `typed` words name a command, only that one is imported and built."""
+    app = typer.Typer(
+        cls=_Commands,
+        callback=_root,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings=CONTEXT_SETTINGS,
+        epilog="Example: indexledger demo",
+    )
+    first = next(iter(typed), "")
+    standalone = {name: each for name, each in STANDALONE.items() if name == first}
+    methods = [each for each in METHODS if _is_typed(each, typed)]
+    if not (standalone or methods or first == "--version"):
+        standalone, methods = STANDALONE, METHODS
+    groups = {"": app}
+    for area, heading in _HEADINGS.items():
+        for name, (work, its_area, example) in standalone.items():
+            if its_area == area:
+                _add(app, name, heading, example, None, work)
+        for command in (each.load() for each in methods if each.module.split(".")[-2] == area):
+            if command.name is None:
+                continue
+            group, _, word = command.name.rpartition(" ")
+            if group not in groups:
+                help, example = _GROUPS[group]
+                epilog = f"Example: indexledger {example}"
+                groups[group] = typer.Typer(no_args_is_help=True, help=help, epilog=epilog)
+                app.add_typer(groups[group], name=group, rich_help_panel=heading)
+            panel = None if group else heading
+            _add(groups[group], word, panel, command.example, command, EXTENSIONS.get(command.name))
+    return app
 
 
-def _call(
-    function: Callable[..., Table | None],
-    kind: str,
-    location: str | None,
-    bar: ProgressBar,
-    given: dict[str, Any],
-) -> Table | None:
-    if kind == "location":
-        return function(location, **given)
-    with Ledger.open(options.DEFAULT_LEDGER if location is None else location, progress=bar.update) as ledger:
-        if kind != "read":
-            return function(ledger, **given)
-        view = ledger.as_of(
-            given.pop("as_of"), at_seq=given.pop("at_seq"), recorded_by=given.pop("recorded_by")
-        )
-        return function(view, **given)
+def _is_typed(method: LazyMethod, typed: Sequence[str]) -> bool:
+    """A command's module is named after it, so `review list` is found in review_list without an import."""
+    words = typed[: 2 if typed and typed[0] in _GROUPS else 1]
+    return method.module.rpartition(".")[2].rstrip("_") == "_".join(words).replace("-", "_")
 
 
-@contextmanager
-def _plain_failures() -> Iterator[ProgressBar]:
-    bar = ProgressBar()
-    try:
-        yield bar
-    except LedgerError as refusal:
-        say(f"error: {refusal}")
-        sys.exit(1)
-    except KeyboardInterrupt:
-        say("interrupted: nothing was recorded")
-        sys.exit(130)
-    except BrokenPipeError:
-        say("note: the output was closed before the end")
-    except OSError as error:
-        say(f"error: {error.strerror or error}" + (f": {error.filename}" if error.filename else ""))
-        sys.exit(1)
-    except MemoryError:
-        say("error: out of memory. Work on fewer files, series or periods at a time")
-        sys.exit(1)
+def _add(
+    app: typer.Typer,
+    name: str,
+    heading: str | None,
+    example: str,
+    command: Command | None,
+    extension: Callable[..., Any] | None,
+) -> None:
+    """Add a declared command, an extension of one, or a command that only the command line has."""
+    extra = parameters_of(extension) if extension else []
+    offered: dict[str, Parameter] = {}
+    for each in (*(parameters_of(command.function) if command else ()), *extra):
+        offered[each.name] = each
+        if each.shape is Shape.OTHER_VIEW:
+            offered[f"{each.name}_seq"] = Parameter.of(f"{each.name}_seq", AgainstSeq, None)
+    for each in (*(options.CLOCKS if command and command.is_read else ()), *options.COMMON):
+        offered.setdefault(each.name, each)
+
+    def work(invocation: Invocation) -> Any:
+        if extension is None:
+            return invocation.call()
+        return extension(invocation, **{each.name: invocation.given[each.name] for each in extra})
+
+    def run(**typed: Any) -> None:
+        Invocation(command, {key: typed[options.typer_name(each)] for key, each in offered.items()}).run(work)
+
+    signature = inspect.Signature([options.for_typer(each) for each in offered.values()])
+    run.__signature__ = signature  # type: ignore[attr-defined]
+    run.__annotations__ = {key: each.annotation for key, each in signature.parameters.items()}
+    help = inspect.getdoc(command.function if command else extension)
+    epilog = f"Example: indexledger {example}"
+    app.command(name, cls=_Command, help=help, epilog=epilog, rich_help_panel=heading)(run)

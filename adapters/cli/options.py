@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Declared parameters as Typer's arguments and options, and the options that every command shares."""
 
 import inspect
 import os
@@ -8,116 +8,95 @@ from typing import Annotated, Any, Literal
 import typer
 
 from indexledger import Ledger, LedgerError
+from indexledger._commands.declaration import Help, Parameter, Shape
+from indexledger._commands.parameters import ID_HELP, AsOf, AtSeq, RecordedBy
+from indexledger.adapters.paths import FilePath
 
 DEFAULT_LEDGER = "ledger.db"
 _SUFFIXES = (".csv", ".json", ".xlsx", ".parquet")
+_TYPES: dict[Shape, Any] = {
+    **dict.fromkeys((Shape.TEXT, Shape.PATH, Shape.OTHER_VIEW), str),
+    **dict.fromkeys((Shape.TEXTS, Shape.PATHS, Shape.PAIRS), list[str]),
+    Shape.WHOLE_NUMBER: int,
+    Shape.NUMBER: float,
+    Shape.FLAG: bool,
+}
+
+
+def _common(name: str, kind: Any, default: object, text: str, metavar: str | None = None) -> Parameter:
+    return Parameter.of(name, Annotated[kind, Help(text, metavar, panel="Ledger and output")], default)
+
+
+CLOCKS = (
+    Parameter.of("as_of", AsOf, None),
+    Parameter.of("at_seq", AtSeq, None),
+    Parameter.of("recorded_by", RecordedBy, None),
+)
+_OUTPUT = _common("output", FilePath, None, f"Write {', '.join(_SUFFIXES)} instead.", "FILE")
+COMMON = (
+    _common("ledger", str, None, f"Default: $INDEXLEDGER, else ./{DEFAULT_LEDGER}.", "PATH|URL"),
+    _common("format", Literal["table", "csv", "json"], "table", "How to print."),
+    _OUTPUT,
+    _common("verbose", bool, False, "Log to standard error, as JSON."),
+)
+
+
+def typer_name(parameter: Parameter) -> str:
+    """Return the keyword under which Typer hands over the parameter's value."""
+    return (parameter.is_positional and parameter.help.cli_name) or parameter.name
+
+
+def for_typer(parameter: Parameter) -> inspect.Parameter:
+    """Return the parameter as Typer reads it from a signature."""
+    help, default = parameter.help, parameter.default
+    kind: Any = Literal[parameter.choices] if parameter.choices else _TYPES[parameter.shape]
+    # A missing --reason or --against is refused later, with a fuller message.
+    is_checked_later = parameter.name == "reason" or parameter.shape is Shape.OTHER_VIEW
+    if is_checked_later or default == () or (help.metavar or "").startswith("["):
+        default = None
+    if parameter.shape is Shape.TEXT and isinstance(default, int):
+        default = str(default)
+    if parameter.is_variadic:
+        kind = list[kind]
+    if parameter.is_positional:
+        complete = _complete_id if help is ID_HELP else None
+        info = typer.Argument(metavar=help.metavar, help=help.text, autocompletion=complete)
+    else:
+        info = typer.Option(
+            "--" + (help.cli_name or parameter.name).replace("_", "-"),
+            metavar=help.metavar,
+            help=help.text,
+            show_default=bool(default) and default is not ...,
+            rich_help_panel=help.panel,
+            hidden=not help.text,
+            min=help.bounds[0],
+            max=help.bounds[1],
+            callback=_check_output if parameter is _OUTPUT else None,
+        )
+    return inspect.Parameter(
+        typer_name(parameter),
+        inspect.Parameter.KEYWORD_ONLY,
+        default=inspect.Parameter.empty if default is ... else default,
+        annotation=Annotated[kind | None if default is None else kind, info],
+    )
 
 
 def _complete_id(ctx: typer.Context, incomplete: str) -> list[str]:
+    location = ctx.params.get("ledger") or os.environ.get("INDEXLEDGER") or DEFAULT_LEDGER
     try:
-        with Ledger.open(
-            ctx.params.get("ledger") or os.environ.get("INDEXLEDGER") or DEFAULT_LEDGER
-        ) as ledger:
-            return [
-                name for name in ledger.as_of().list(incomplete).column("id") if name.startswith(incomplete)
-            ]
+        with Ledger.open(location) as ledger:
+            ids = ledger.as_of().list(incomplete).column("id")
     except LedgerError:
         return []
+    return [name for name in ids if name.startswith(incomplete)]
 
 
-def _check_output(ctx: typer.Context, path: Path | None) -> Path | None:
-    """Before the command runs, so that a write is not recorded and then left unreported."""
-    if path is not None:
-        suffixes = (*_SUFFIXES, ".svg") if ctx.command.name == "levels" else _SUFFIXES
+def _check_output(ctx: typer.Context, given: str | None) -> str | None:
+    """Refuse a bad --output before the command runs, so that no write is recorded and left unreported."""
+    if given is not None:
+        path, suffixes = Path(given), (*_SUFFIXES, ".svg") if ctx.command.name == "levels" else _SUFFIXES
         if path.suffix.lower() not in suffixes:
             raise typer.BadParameter(f"it must end in one of {', '.join(suffixes)}")
         if path.is_dir() or not os.access(path.absolute().parent, os.W_OK):
             raise typer.BadParameter(f"{path} can't be written. Check its folder")
-    return path
-
-
-def text(flag: str, metavar: str, help: str, panel: str | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, show_default=False, rich_help_panel=panel)
-
-
-def _shared(name: str, annotation: Any, default: object = None) -> inspect.Parameter:
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
-
-
-Id = Annotated[
-    str, typer.Argument(metavar="ID", help="An id that `list` shows.", autocompletion=_complete_id)
-]
-Period = Annotated[
-    str | None, text("--period", "PERIOD", "One period: 2024, 2024-H1, 2024-Q1, 2024-03, 2024-03-12.")
-]
-Start = Annotated[str | None, text("--from", "PERIOD", "The first period.")]
-End = Annotated[str | None, text("--to", "PERIOD", "The last period.")]
-Frequency = Annotated[
-    str | None,
-    text("--frequency", "NAME", "daily, monthly, quarterly, half-yearly or annual. Default: the finest."),
-]
-AsOf = Annotated[str | None, text("--as-of", "WHEN", "See only what was known by then.", "When")]
-AtSeq = Annotated[int | None, text("--at-seq", "N", "See only the commits complete at this seq.", "When")]
-RecordedBy = Annotated[
-    str | None, text("--recorded-by", "WHEN", "See only the commits recorded by then.", "When")
-]
-
-READ = (
-    _shared("as_of", AsOf),
-    _shared("at_seq", AtSeq),
-    _shared("recorded_by", RecordedBy),
-)
-WRITE = (
-    _shared(
-        "known_at",
-        Annotated[str | None, text("--known-at", "WHEN", "When it became known. Default: now.", "Record")],
-    ),
-    _shared(
-        "actor", Annotated[str | None, text("--actor", "NAME", "Who. Default: the login name.", "Record")]
-    ),
-    _shared("reason", Annotated[str | None, text("--reason", "TEXT", "Why.", "Record")]),
-    _shared(
-        "dry_run",
-        Annotated[
-            bool,
-            typer.Option("--dry-run", help="Check and report, but record nothing.", rich_help_panel="Record"),
-        ],
-        False,
-    ),
-)
-_PANEL = "Ledger and output"
-COMMON = (
-    _shared(
-        "ledger",
-        Annotated[
-            str | None,
-            text("--ledger", "PATH|URL", f"Default: $INDEXLEDGER, else ./{DEFAULT_LEDGER}.", _PANEL),
-        ],
-    ),
-    _shared(
-        "format",
-        Annotated[
-            Literal["table", "csv", "json"], typer.Option(help="How to print.", rich_help_panel=_PANEL)
-        ],
-        "table",
-    ),
-    _shared(
-        "output",
-        Annotated[
-            Path | None,
-            typer.Option(
-                metavar="FILE",
-                help=f"Write {', '.join(_SUFFIXES)} instead.",
-                callback=_check_output,
-                rich_help_panel=_PANEL,
-            ),
-        ],
-    ),
-    _shared(
-        "verbose",
-        Annotated[
-            bool, typer.Option("--verbose", help="Log to standard error, as JSON.", rich_help_panel=_PANEL)
-        ],
-        False,
-    ),
-)
+    return given

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import sys
-from pathlib import Path
 from typing import Literal
 
 from indexledger import Receipt, StorageError, Table
@@ -32,7 +31,7 @@ def emit(text: str) -> None:
 
 
 def show(
-    result: Table, format: Literal["table", "csv", "json"], output: Path | None, *, dry_run: bool
+    result: Table, format: Literal["table", "csv", "json"], output: str | None, *, dry_run: bool
 ) -> None:
     try:
         if output is None:

@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from indexledger.adapters.cli.app import app
+from indexledger.adapters.cli.app import CONTEXT_SETTINGS
 
 
 def spare_plain_values(command: Any) -> None:
     """Of a command and those beneath it. Any other value is still Typer's to check and convert."""
     annotations = getattr(command.callback, "__annotations__", {})
     # With --help, which is made on demand.
-    for parameter in command.get_params(command.context_class(command, **app.info.context_settings or {})):
+    for parameter in command.get_params(command.context_class(command, **CONTEXT_SETTINGS)):
         if parameter.nargs == 1 and not parameter.multiple:
             annotation = annotations.get(parameter.name)
             kind = get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation

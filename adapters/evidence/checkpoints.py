@@ -8,6 +8,7 @@ from attrs import evolve, field, frozen
 
 from indexledger.adapters.evidence import files, notes
 from indexledger.adapters.evidence.keys import PrivateKey, PublicKey
+from indexledger.adapters.paths import Files
 from indexledger.domain.audit.errors import VerificationError
 
 _HASH = r"[A-Za-z0-9+/]{43}="
@@ -50,7 +51,7 @@ class Checkpoint:
         return notes.sign(f"{self.origin}\n{self.size}\n{notes.encoded(self.root)}\n", keys)
 
 
-def read_checkpoints(given: files.Files | None, trusted: Sequence[PublicKey] | None) -> list[Checkpoint]:
+def read_checkpoints(given: Files | None, trusted: Sequence[PublicKey] | None) -> list[Checkpoint]:
     """The smallest first. With no keys to trust, their signatures are not checked."""
     found = []
     for file in files.each(given):

@@ -5,15 +5,10 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
 
 from indexledger.adapters.database_files import is_open_database, refuse_as_input, refuse_as_output
+from indexledger.adapters.paths import File, Files
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, StorageError
-
-FilePath: TypeAlias = str | os.PathLike[str]
-# A file's path, or its contents.
-File: TypeAlias = FilePath | bytes
-Files: TypeAlias = File | Sequence[File]
 
 LARGEST_TEXT = 2**20
 _LONGEST_NAME = 120

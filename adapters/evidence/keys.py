@@ -12,6 +12,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from indexledger.adapters.evidence import files
+from indexledger.adapters.paths import Files
 from indexledger.domain.errors import InvalidInputError, quoted
 
 _ED25519 = b"\x01"
@@ -75,7 +76,7 @@ def generate(path: Path, name: str) -> str:
     return public
 
 
-def private_keys(given: files.Files) -> list[PrivateKey]:
+def private_keys(given: Files) -> list[PrivateKey]:
     keys = []
     for place, line in _lines(given, "private key"):
         if not line.startswith(_PRIVATE):
@@ -88,7 +89,7 @@ def private_keys(given: files.Files) -> list[PrivateKey]:
     return list(dict.fromkeys(keys))
 
 
-def public_keys(given: files.Files) -> list[PublicKey]:
+def public_keys(given: Files) -> list[PublicKey]:
     keys = []
     for place, line in _lines(given, "public key"):
         if line.startswith(_PRIVATE):
@@ -99,7 +100,7 @@ def public_keys(given: files.Files) -> list[PublicKey]:
     return keys
 
 
-def exposure_notes(given: files.Files) -> list[str]:
+def exposure_notes(given: Files) -> list[str]:
     paths = [Path(file) for file in files.each(given) if not isinstance(file, bytes)]
     return [
         f"other users can read the private key {path}. Run chmod 600 on it"
@@ -112,7 +113,7 @@ def _line(public: PublicKey, raw: bytes) -> str:
     return f"{public.label}+{base64.b64encode(_ED25519 + raw).decode()}"
 
 
-def _lines(given: files.Files, what: str) -> Iterator[tuple[str, str]]:
+def _lines(given: Files, what: str) -> Iterator[tuple[str, str]]:
     """A file may hold several keys, one on a line. No message quotes one."""
     count = 0
     for file in files.each(given):

@@ -11,14 +11,14 @@ from hashlib import sha256
 import attrs
 import zstandard
 
-from indexledger.adapters.storage import payload
-from indexledger.adapters.storage.envelope import StoredEntry, read_provenance
+from indexledger.adapters.storage.codec import payload
+from indexledger.adapters.storage.codec.envelope import StoredEntry, read_provenance
 from indexledger.adapters.storage.log import check_follows
 from indexledger.domain.audit.errors import VerificationError
-from indexledger.domain.entries import Entry, Header, Provenance
 from indexledger.domain.errors import DamagedLedgerError, InvalidInputError
-from indexledger.domain.events import Event
-from indexledger.domain.topics import EVENT_TYPES
+from indexledger.domain.log.entries import Entry, Header, Provenance
+from indexledger.domain.log.events import Event
+from indexledger.domain.log.topics import EVENT_TYPES
 
 HEADERS = "headers.jsonl"
 MOST_EVENTS = 2_000_000

@@ -24,10 +24,10 @@ from indexledger.adapters.evidence.packed_events import (
     read_entries,
     seq_named_by,
 )
-from indexledger.adapters.storage.envelope import StoredEntry
-from indexledger.domain.audit import merkle
+from indexledger.adapters.storage.codec.envelope import StoredEntry
 from indexledger.domain.audit.errors import VerificationError
 from indexledger.domain.errors import InvalidInputError, NewerFormatError, quoted
+from indexledger.domain.log import merkle
 
 PACK_VERSION = 1
 LARGEST_PACK = 2**30
@@ -50,19 +50,19 @@ class Pack:
     files: Mapping[str, bytes]
     checkpoint: Checkpoint
     entries: Sequence[PackedEntry]
-    tree: merkle.Tree
+    tree: merkle.MerkleTree
 
 
 def verifier_script() -> bytes:
     return resources.files(__package__).joinpath(VERIFIER).read_bytes()
 
 
-def tree_of(entries: Sequence[StoredEntry | PackedEntry]) -> merkle.Tree:
-    return merkle.Tree(bytes.fromhex(entry.hash) for entry in entries)
+def tree_of(entries: Sequence[StoredEntry | PackedEntry]) -> merkle.MerkleTree:
+    return merkle.MerkleTree(bytes.fromhex(entry.hash) for entry in entries)
 
 
 def pack_files(
-    entries: Sequence[StoredEntry], disclosed: Set[int], tree: merkle.Tree, checkpoint: bytes
+    entries: Sequence[StoredEntry], disclosed: Set[int], tree: merkle.MerkleTree, checkpoint: bytes
 ) -> dict[str, bytes]:
     proofs = [
         f'"{seq}": {json.dumps([node.hex() for node in tree.inclusion_proof(seq - 1, tree.size)])}'

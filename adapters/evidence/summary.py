@@ -10,9 +10,9 @@ import jinja2
 from attrs import frozen
 
 from indexledger.adapters.writers.cells import Cell, as_text, for_terminal
-from indexledger.domain.entries import Entry
-from indexledger.domain.explanations import FIGURES
-from indexledger.domain.instants import moment_of, shown
+from indexledger.domain.log.entries import Entry
+from indexledger.domain.values.explanations import FIGURES
+from indexledger.domain.values.instants import moment_of, shown
 
 _MOST_ROWS = 5_000
 
@@ -30,7 +30,7 @@ class Part:
 
 
 @frozen
-class Page:
+class SummaryPage:
     figures: Mapping[str, Cell]
     notes: Sequence[str]
     working: Sequence[Part]
@@ -57,7 +57,7 @@ def events_part(entries: Sequence[Entry], zone: ZoneInfo) -> Part:
     )
 
 
-def render(page: Page) -> bytes:
+def render(page: SummaryPage) -> bytes:
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,

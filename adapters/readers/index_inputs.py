@@ -2,16 +2,10 @@
 
 from collections.abc import Callable
 
-from indexledger.adapters.readers import (
-    bond_inputs,
-    calendar_days,
-    corporate_actions,
-    instruments,
-    members,
-    price_inputs,
-    share_prices,
-)
-from indexledger.adapters.readers.grid import Grid
+from indexledger.adapters.readers import bond_inputs, price_inputs
+from indexledger.adapters.readers.layouts import calendar_days, corporate_actions, instruments, members
+from indexledger.adapters.readers.parsing.grid import Grid
+from indexledger.adapters.readers.publishers import share_prices
 from indexledger.adapters.readers.reading import Options, Reading
 
 READERS: tuple[Callable[[Grid, Options], Reading | None], ...] = (

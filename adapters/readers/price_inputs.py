@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from indexledger.adapters.readers import basket_weights, ons_quotes, quotes, replacements
-from indexledger.adapters.readers.grid import Grid
+from indexledger.adapters.readers.layouts import basket_weights, quotes, replacements
+from indexledger.adapters.readers.parsing.grid import Grid
+from indexledger.adapters.readers.publishers import ons_quotes
 from indexledger.adapters.readers.reading import Options, Reading
 
 READERS: tuple[Callable[[Grid, Options], Reading | None], ...] = (

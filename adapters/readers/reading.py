@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 from attrs import field, frozen
 
 from indexledger.domain.indices.actions import CorporateAction
-from indexledger.domain.observations import Observations
-from indexledger.domain.periods import Frequency
-from indexledger.domain.records import Record
+from indexledger.domain.log.records import Record
+from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.periods import Frequency
 
 DECIMAL_MARKS = ("point", "comma")
 DATE_ORDERS = ("dmy", "mdy")

@@ -12,14 +12,14 @@ from contextlib import contextmanager
 from itertools import filterfalse
 from typing import Generic, TypeVar, cast
 
-from indexledger.adapters.storage.envelope import StoredEntry
+from indexledger.adapters.storage.codec.envelope import StoredEntry
 from indexledger.adapters.storage.forks import renew_after_fork
 from indexledger.adapters.storage.log import Log
-from indexledger.domain.entries import Entry, Provenance
 from indexledger.domain.errors import DamagedLedgerError, StorageError
-from indexledger.domain.events import Event, ImportVoided, ValuesStated
-from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.log.entries import Entry, Provenance
+from indexledger.domain.log.events import Event, ImportVoided, ValuesStated
 from indexledger.domain.series.bases import is_market_data
+from indexledger.domain.values.instants import END_OF_TIME
 
 T = TypeVar("T")
 

@@ -6,12 +6,12 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from indexledger.adapters.storage.sqlite import SQLiteStore
+from indexledger.adapters.storage.sqlite.store import SQLiteStore
 from indexledger.adapters.storage.store import Store
 from indexledger.domain.errors import InvalidInputError
 
 if TYPE_CHECKING:
-    from indexledger.adapters.storage.postgres import PostgresStore
+    from indexledger.adapters.storage.postgres.store import PostgresStore
 
 Location: TypeAlias = str | os.PathLike[str]
 
@@ -46,7 +46,7 @@ def name_of(location: Location) -> str:
     place = resolved(location)
     if isinstance(place, Path):
         return str(place)
-    from indexledger.adapters.storage.postgres_address import Address
+    from indexledger.adapters.storage.postgres.address import Address
 
     return str(Address.parse(place))
 
@@ -71,6 +71,6 @@ def resolved(location: Location) -> Path | str:
 
 
 def _postgres() -> type["PostgresStore"]:
-    from indexledger.adapters.storage.postgres import PostgresStore
+    from indexledger.adapters.storage.postgres.store import PostgresStore
 
     return PostgresStore

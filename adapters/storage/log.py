@@ -4,13 +4,13 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 
-from indexledger.adapters.storage.envelope import NO_PREVIOUS, StoredEntry
+from indexledger.adapters.storage.codec.envelope import NO_PREVIOUS, StoredEntry
 from indexledger.adapters.storage.forks import renew_after_fork
 from indexledger.adapters.storage.store import Row, Store
-from indexledger.domain.entries import Entry
 from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, StorageError
-from indexledger.domain.events import FORMAT_VERSION, LedgerCreated
-from indexledger.projections.appended import appended
+from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.events import FORMAT_VERSION, LedgerCreated
+from indexledger.projections.log.append_only import appended
 
 _PAGE = 1_000
 # Enough for the header and ids of most events, and for all of a small one.

@@ -9,7 +9,7 @@ from contextlib import closing
 from hashlib import sha256
 from typing import TypeAlias
 
-from indexledger.adapters.storage.envelope import FRAME, NO_PREVIOUS
+from indexledger.adapters.storage.codec.envelope import FRAME, NO_PREVIOUS
 from indexledger.adapters.storage.log import Log
 
 # An event's seq, the last seq of its commit, its topic, its hash and its size.

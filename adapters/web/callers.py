@@ -12,15 +12,14 @@ from attrs import evolve, field, frozen
 from starlette.requests import Request
 
 from indexledger import Ledger, NotFoundError
+from indexledger._commands.declaration import READERS
 from indexledger.adapters.web.cache import Cache
 from indexledger.adapters.web.problems import Problem
 from indexledger.adapters.web.rates import RateLimit
 from indexledger.adapters.web.settings import API, Settings, is_loopback
 
-# A route is for one of these sets of roles.
+# The roles of a route that needs no token.
 PUBLIC: Sequence[str] = ()
-READERS = ("reader", "publisher", "reviewer")
-PUBLISHERS, REVIEWERS, WRITERS = ("publisher",), ("reviewer",), ("publisher", "reviewer")
 
 SESSION_SECONDS = 12 * 3_600
 _MOST_SESSIONS = 20

@@ -6,16 +6,17 @@ from typing import Any
 
 from attrs import evolve
 
-from indexledger import InvalidInputError, Ledger, LedgerError, Receipt, StorageError
+from indexledger import Ledger, LedgerError, Receipt, StorageError
+from indexledger.adapters.arguments import heading_pairs
 from indexledger.adapters.web.parameters import Parameters, declared_by
 from indexledger.adapters.web.service import Call
 
-OPTIONS = Parameters(declared_by(Ledger.import_file, "actor"))
+OPTIONS = Parameters(declared_by(Ledger.import_file))
 
 
 def import_uploads(call: Call, paths: Sequence[Path], options: dict[str, Any]) -> Receipt:
     """Messages name a file by its path, of which its sender knows only the end."""
-    folder, options = f"{paths[0].parent}/", options | {"map": _headings(options["map"] or ())}
+    folder, options = f"{paths[0].parent}/", options | {"map": heading_pairs(options["map"] or ())}
     try:
         receipt = call.service.ledger.import_file(*paths, **options, actor=call.caller.name)
     except LedgerError as refusal:
@@ -23,13 +24,3 @@ def import_uploads(call: Call, paths: Sequence[Path], options: dict[str, Any]) -
             raise type(refusal)(str(refusal).replace(folder, "")) from None
         raise
     return evolve(receipt, notes=tuple(note.replace(folder, "") for note in receipt.notes))
-
-
-def _headings(pairs: Sequence[str]) -> dict[str, str]:
-    headings: dict[str, str] = {}
-    for pair in pairs:
-        name, _, heading = (part.strip() for part in pair.partition("="))
-        if not (name and heading) or name in headings:
-            raise InvalidInputError(f"--map {pair[:80]!r} must be NAME=HEADING, with each name given once")
-        headings[name] = heading
-    return headings

@@ -1,120 +1,64 @@
-"""A request's parameters, worked out from the signature of the method that they go to."""
+"""A request's parameters, made from the declaration of the command that they go to."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
-from indexledger import InvalidInputError, View
+from indexledger import InvalidInputError
+from indexledger._commands.declaration import Help, Parameter, Shape, help_of, parameters_of
+from indexledger._commands.parameters import AsOf, AtSeq, RecordedBy
 
 Count = Annotated[int, Field(ge=0, le=2**53)]
 Positive = Annotated[int, Field(ge=1, le=2**53)]
 # Each parameter's type and default, where `...` is none.
 Declared = dict[str, tuple[Any, Any]]
 
-WHEN: Declared = {"as_of": (str, None), "at_seq": (Positive, None), "recorded_by": (str, None)}
-
-# As on the command line.
-_SPELLED = {"start": "from", "end": "to"}
-# Only these are served. Another might name a path or a cluster, or start processes.
-_MEANINGS = {
-    "actor": "Only this actor's. May be repeated.",
-    "after": "Start after this seq.",
-    "against": "The date of the old side.",
-    "against_seq": "The seq of the old side.",
-    "as_of": "See only what was known by this date or instant.",
-    "at_seq": "See only the commits complete at this seq.",
-    "back_dated": "Only events dated before they were recorded.",
-    "backtest": "Use all that is known now, and not what was known on each day.",
-    "base": "The name of a base, such as 2015=100.",
-    "candidates": "Why each candidate is in or out.",
-    "change": "Add the percentage change on the period or the year.",
-    "changes": "Each commit's effect on values, in place of its events.",
-    "correction": "The source is correcting an error.",
-    "date_order": "How to read 03/04/2024.",
-    "decimal": "The decimal mark, if in doubt.",
-    "decision": "Whether to replace the published levels.",
-    "dry_run": "Check and report, but record nothing.",
-    "encoding": "A code page other than Windows-1252, such as cp1250.",
-    "end": "The last period.",
-    "expected": "The day by which the levels would be republished.",
-    "field": "A field of market data, such as close. The ids are then instruments.",
-    "follow": "Go on as commits come. If false, the stream ends at the head.",
-    "format": "The form of the answer.",
-    "frequency": "daily, monthly, quarterly, half-yearly or annual.",
-    "hash": "Refuse unless the event at `after` has this hash.",
-    "id": "An id that `list` shows.",
-    "ids": "Only this id. May be repeated.",
-    "instrument": "The instrument to explain, or that of a file which names none.",
-    "keep_source": "Store the files themselves too.",
-    "kind": "Only this kind.",
-    "known_at": "When it became known. Default: now.",
-    "last": "Only the last so many.",
-    "limit": "The size of a page: rows, or for the feed, commits.",
-    "link_period": "Extend it from another base or series, joined at this period.",
-    "link_series": "Extend it from this series.",
-    "map": "NAME=HEADING reads that heading as NAME. May be repeated.",
-    "offset": "Rows to pass over. It needs `at_seq`, so that pages fit together.",
-    "on": "The day after whose close. Default: the last.",
-    "period": "One period: 2024, 2024-H1, 2024-Q1, 2024-03 or 2024-03-12.",
-    "pro_forma": "Those announced and not yet effective.",
-    "published": "These are an index's earlier official levels.",
-    "reason": "Why.",
-    "recorded_by": "See only the commits recorded by this date or instant.",
-    "redo": "Supersede that day's rebalance.",
-    "replace": "Overrule what is recorded for the same known_at. It needs a reason.",
-    "review": "Such as R1.",
-    "search": "Only ids and titles that hold this.",
-    "series": "The series, for a file that names none.",
-    "since": "Recorded from this date or instant.",
-    "start": "The first period.",
-    "state": "open, restated, declined, immaterial or superseded.",
-    "summary": "The mean and largest revisions, in place of each.",
-    "through": "The last period.",
-    "triangle": "A row for each period, and a column for each release.",
-    "type": "Only this type of event. May be repeated.",
-    "until": "Recorded by this date or instant.",
-    "version": "`first` gives first prints, and `final` the levels whose revision window has closed.",
-    "view": "For an index. Default: published where there is one, else calculated.",
-    "which": "A kept file's seq, name or SHA-256.",
+WHEN: Declared = {
+    "as_of": (AsOf, None),
+    "at_seq": (Annotated[Positive, help_of(AtSeq)], None),
+    "recorded_by": (RecordedBy, None),
+}
+_TYPES: dict[Shape, Any] = {
+    **dict.fromkeys((Shape.TEXT, Shape.OTHER_VIEW), str),
+    **dict.fromkeys((Shape.TEXTS, Shape.PAIRS), list[str]),
+    Shape.WHOLE_NUMBER: Count,
+    Shape.NUMBER: float,
+    Shape.FLAG: bool,
 }
 
 
-def declared_by(method: Callable[..., Any], *left_out: str) -> Declared:
-    hints = get_type_hints(method, localns={"View": View})
+def declared_by(function: Callable[..., Any], *left_out: str) -> Declared:
+    """Return the parameters that HTTP offers of a command's function."""
+    annotations = inspect.get_annotations(function)
     return {
-        name: (_on_the_wire(hints[name]), ... if given.default is given.empty else given.default)
-        for name, given in inspect.signature(method).parameters.items()
-        if name in _MEANINGS and name not in left_out
+        each.name: (annotations[each.name], each.default)
+        for each in parameters_of(function)
+        if each.help.reach == "http" and each.name not in left_out
     }
 
 
-def _on_the_wire(hint: Any) -> Any:
-    choices = (
-        [c for c in get_args(hint) if c is not NoneType] if get_origin(hint) in (Union, UnionType) else [hint]
-    )
-    if any(get_origin(choice) in (Sequence, Iterable, Mapping) for choice in choices):
-        return list[str]
-    if str in choices:
-        return str
-    (only,) = choices
-    if only is bool or get_origin(only) is Literal:
-        return only
-    return {int: Count}[only]
+def _field(name: str, annotation: Any, default: Any) -> tuple[Any, Any]:
+    """Return pydantic's type and field for a parameter. One without `Help` already has pydantic's type."""
+    if help_of(annotation) is None:
+        return annotation, Field(default)
+    given = Parameter.of(name, annotation, default)
+    if not given.choices and given.shape not in _TYPES:
+        raise TypeError(f'`{name}` is a path, which HTTP must not offer. Give its Help reach="cli"')
+    kind = Literal[given.choices] if given.choices else _TYPES[given.shape]
+    for bound in get_args(annotation)[1:]:
+        kind = kind if isinstance(bound, Help) else Annotated[int, bound]
+    return kind, Field(default, alias=given.help.http_name, description=given.help.text)
 
 
 class Parameters:
     """A misspelt `as_of` would silently give today's figure, so what is not understood is refused."""
 
     def __init__(self, declared: Declared) -> None:
-        self.names = [_SPELLED.get(name, name) for name in declared]
-        self._lists = {name for name, (kind, _) in declared.items() if kind == list[str]}
-        fields: dict[str, Any] = {
-            name: (kind, Field(default, alias=_SPELLED.get(name), description=_MEANINGS.get(name)))
-            for name, (kind, default) in declared.items()
-        }
+        fields: dict[str, Any] = {name: _field(name, *each) for name, each in declared.items()}
+        self.names = [field.alias or name for name, (_, field) in fields.items()]
+        self._lists = {field.alias or name for name, (kind, field) in fields.items() if kind == list[str]}
         self._model: type[BaseModel] = create_model(
             "Parameters", __config__=ConfigDict(extra="forbid"), **fields
         )

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import TypeAlias
 
-from indexledger.domain.decimals import plain
+from indexledger.domain.values.decimals import plain
 
 Cell: TypeAlias = str | int | float | Decimal | date | datetime | None
 

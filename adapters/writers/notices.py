@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from indexledger.adapters.writers import cells
 from indexledger.adapters.writers.text import as_table
-from indexledger.domain.explanations import Figure, Section
+from indexledger.domain.values.explanations import Figure, Section
 
 _LINE = 78
 

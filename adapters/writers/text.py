@@ -9,7 +9,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from indexledger.adapters.writers.cells import Cell, as_text, for_spreadsheet, for_terminal
-from indexledger.domain.decimals import plain, to_places
+from indexledger.domain.values.decimals import plain, to_places
 
 Rows = Sequence[Sequence[Cell]]
 _PERCENT_PLACES, _FLOAT_PLACES = 4, 6

@@ -9,17 +9,17 @@ from fractions import Fraction
 
 from attrs import define, field, frozen
 
-from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Due, Terms
-from indexledger.domain.decimals import ARITHMETIC, plain
+from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, ContractTerms, DueAdjustment
 from indexledger.domain.errors import InvalidInputError, quoted
-from indexledger.domain.series.converting import half_up
+from indexledger.domain.series.base_conversion import half_up
+from indexledger.domain.values.decimals import ARITHMETIC, plain
 
 RENEGOTIATE = "renegotiate"
 _WORKING_PLACES = 12
 
 
 @frozen
-class Step:
+class PricingStep:
     name: str
     working: str
     result: Decimal
@@ -31,7 +31,7 @@ class Priced:
     change_percent: Decimal | None
     price: Decimal
     marks: tuple[str, ...]
-    steps: tuple[Step, ...]
+    steps: tuple[PricingStep, ...]
 
 
 def figure(value: Fraction) -> Decimal:
@@ -45,11 +45,11 @@ def _text(value: Fraction | Decimal) -> str:
 
 @define
 class _Working:
-    steps: list[Step] = field(factory=list)
+    steps: list[PricingStep] = field(factory=list)
     marks: list[str] = field(factory=list)
 
     def add(self, name: str, how: str, result: Fraction | Decimal, *marks: str) -> Fraction:
-        self.steps.append(Step(name, how, result if isinstance(result, Decimal) else figure(result)))
+        self.steps.append(PricingStep(name, how, result if isinstance(result, Decimal) else figure(result)))
         self.marks += marks
         return Fraction(result)
 
@@ -58,13 +58,13 @@ class _Working:
 class Pricer:
     """Takes a contract's adjustments in order, since each starts from the one before."""
 
-    terms: Terms
+    terms: ContractTerms
     _price: Decimal
     _indexed: Fraction
     _is_past_threshold: bool = False
 
     @classmethod
-    def of(cls, terms: Terms) -> "Pricer":
+    def of(cls, terms: ContractTerms) -> "Pricer":
         rounded = half_up(Fraction(terms.base_price), terms.decimals)
         # A base price with more decimals than the contract's is not rounded before it is used.
         return cls(
@@ -73,10 +73,12 @@ class Pricer:
 
     def hold(self) -> Priced:
         price = half_up(Fraction(self._price), self.terms.decimals)
-        step = Step("price", "an index value is missing, so the price holds until it is renegotiated", price)
+        step = PricingStep(
+            "price", "an index value is missing, so the price holds until it is renegotiated", price
+        )
         return Priced(None, price, (RENEGOTIATE,), (step,))
 
-    def adjust(self, due: Due, levels: Sequence[tuple[Fraction, Fraction]]) -> Priced:
+    def adjust(self, due: DueAdjustment, levels: Sequence[tuple[Fraction, Fraction]]) -> Priced:
         """From each component's base and current level. A published rate has no base."""
         working = _Working()
         percent, points = self._change(levels, working)

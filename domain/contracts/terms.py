@@ -11,13 +11,13 @@ from typing import Self
 
 from attrs import frozen
 
-from indexledger.domain import keys as read
-from indexledger.domain.definitions import Definition
 from indexledger.domain.errors import InvalidInputError, quoted
-from indexledger.domain.keys import Keys
-from indexledger.domain.periods import FIRST_YEAR, LAST_YEAR, Frequency, Period
-from indexledger.domain.series.converting import significant
+from indexledger.domain.log.definitions import Definition
+from indexledger.domain.series.base_conversion import significant
 from indexledger.domain.series.policy import VERSIONS
+from indexledger.domain.values import definition_keys as read
+from indexledger.domain.values.definition_keys import Keys
+from indexledger.domain.values.periods import FIRST_YEAR, LAST_YEAR, Frequency, Period
 
 PERCENTAGE, POINTS, PUBLISHED_RATE = METHODS = ("percentage", "points", "published-rate")
 DIRECTIONS = ("both", "up", "down")
@@ -41,7 +41,7 @@ class Component:
 
 
 @frozen(order=True)
-class Due:
+class DueAdjustment:
     """One adjustment: the day it is calculated, and the period whose index it uses."""
 
     date: date
@@ -55,16 +55,18 @@ class Regular:
     lag_months: int
     last: date | None
 
-    def dues(self, frequency: Frequency) -> Iterator[Due]:
+    def dues(self, frequency: Frequency) -> Iterator[DueAdjustment]:
         for months in count(0, self.every_months):
             day = months_after(self.first, months)
             if day > (self.last or date(LAST_YEAR, 12, 31)):
                 return
-            yield Due(day, Period.holding(months_after(self.first, months - self.lag_months), frequency))
+            yield DueAdjustment(
+                day, Period.holding(months_after(self.first, months - self.lag_months), frequency)
+            )
 
 
 @frozen(kw_only=True)
-class Terms:
+class ContractTerms:
     id: str
     description: str
     unit: str
@@ -73,7 +75,7 @@ class Terms:
     base_period: Period
     decimals: int
     components: tuple[Component, ...]
-    schedule: tuple[Due, ...] | Regular
+    schedule: tuple[DueAdjustment, ...] | Regular
     version: str
     average_of: int
     method: str
@@ -126,7 +128,7 @@ class Terms:
         terms._refuse_contradictions(keys)
         return terms
 
-    def dues(self) -> Iterator[Due]:
+    def dues(self) -> Iterator[DueAdjustment]:
         """In order of date."""
         regular = self.schedule
         return regular.dues(self.base_period.frequency) if isinstance(regular, Regular) else iter(regular)
@@ -187,7 +189,7 @@ def _components(keys: Keys) -> tuple[Component, ...]:
     return tuple(Component(name, weight / total) for name, weight in weights.items())
 
 
-def _schedule(keys: Keys) -> tuple[Due, ...] | Regular:
+def _schedule(keys: Keys) -> tuple[DueAdjustment, ...] | Regular:
     regular_keys = [key for key in _REGULAR_KEYS if key in keys]
     if "adjustments" not in keys and regular_keys:
         return _regular(keys)
@@ -196,9 +198,9 @@ def _schedule(keys: Keys) -> tuple[Due, ...] | Regular:
     tables = keys.tables("adjustments")
     if len(tables) > MOST_ADJUSTMENTS:
         raise keys.refusal("adjustments", f"there are more than the limit of {MOST_ADJUSTMENTS:,}")
-    dues: dict[date, Due] = {}
+    dues: dict[date, DueAdjustment] = {}
     for table in tables:
-        due = Due(table.need("date", read.day), table.need("period", read.period))
+        due = DueAdjustment(table.need("date", read.day), table.need("period", read.period))
         if dues.setdefault(due.date, due) is not due:
             raise keys.refusal("adjustments", f"two are dated {due.date}")
     return tuple(sorted(dues.values()))

@@ -7,7 +7,7 @@ from typing import Self
 from attrs import frozen
 
 from indexledger.domain.contracts.terms import months_after
-from indexledger.domain.periods import Frequency, Period
+from indexledger.domain.values.periods import Frequency, Period
 
 _FEWEST_RELEASES = 3
 

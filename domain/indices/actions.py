@@ -8,9 +8,9 @@ from typing import ClassVar
 from attrs import frozen
 
 from indexledger.domain.errors import InvalidInputError, counted, one_of, quoted
-from indexledger.domain.events import RecordsStated
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.records import Record
+from indexledger.domain.log.events import RecordsStated
+from indexledger.domain.log.records import Record
 
 CANCEL = "cancel"
 LEAVING = ("delisting", "merger")

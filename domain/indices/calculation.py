@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import field, frozen
 
-from indexledger.domain.arrays import Floats, Ints, Mask
 from indexledger.domain.errors import InvalidInputError, NotFoundError
-from indexledger.domain.explanations import Section
+from indexledger.domain.values.arrays import Floats, Ints, Mask
+from indexledger.domain.values.explanations import Section
 
 # The largest relative error of one operation on floats.
 _FLOAT_ERROR = 2.0**-53

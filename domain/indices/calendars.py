@@ -11,10 +11,10 @@ from typing import ClassVar, Self
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.arrays import Ints, Mask
 from indexledger.domain.errors import InvalidInputError, counted
-from indexledger.domain.events import Act, RecordsStated
-from indexledger.domain.records import Record
+from indexledger.domain.log.events import Act, RecordsStated
+from indexledger.domain.log.records import Record
+from indexledger.domain.values.arrays import Ints, Mask
 
 WEEKDAYS = "weekdays"
 FIRST_DAY, LAST_DAY = date(1950, 1, 1).toordinal(), date(2100, 12, 31).toordinal()

@@ -5,9 +5,9 @@ from typing import Generic, TypeVar
 
 from attrs import frozen
 
-from indexledger.domain import keys as read
-from indexledger.domain.keys import Keys
-from indexledger.domain.periods import Period
+from indexledger.domain.values import definition_keys as read
+from indexledger.domain.values.definition_keys import Keys
+from indexledger.domain.values.periods import Period
 
 RulesT = TypeVar("RulesT", covariant=True)
 

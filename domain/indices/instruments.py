@@ -7,9 +7,9 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from indexledger.domain.events import RecordsStated
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.records import Record
+from indexledger.domain.log.events import RecordsStated
+from indexledger.domain.log.records import Record
 
 
 @frozen

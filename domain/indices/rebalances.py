@@ -7,9 +7,9 @@ from typing import Any, ClassVar, TypeAlias
 from attrs import field, frozen
 
 from indexledger.domain.errors import counted
-from indexledger.domain.events import RecordsStated
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.records import Record, as_texts
+from indexledger.domain.log.events import RecordsStated
+from indexledger.domain.log.records import Record, as_texts
 
 Finding: TypeAlias = tuple[str | int | float | None, ...]
 
@@ -87,7 +87,7 @@ class MembersWithdrawn(MembersListed):
 
 
 @frozen
-class Due:
+class DueRebalance:
     """A rebalance that the rules call for, at the close of `effective`."""
 
     effective: int

@@ -1,6 +1,6 @@
 """The note that says why an index's levels end before its inputs do."""
 
-from indexledger.domain.periods import Period
+from indexledger.domain.values.periods import Period
 
 
 class Stop(str):

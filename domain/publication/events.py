@@ -1,4 +1,4 @@
-from indexledger.domain.events import Event
+from indexledger.domain.log.events import Event
 from indexledger.domain.publication import judgements, levels, reviews, withdrawals
 
 EVENTS: tuple[type[Event], ...] = (

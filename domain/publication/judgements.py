@@ -5,9 +5,9 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from indexledger.domain.events import Act, RecordsStated
-from indexledger.domain.periods import Period
-from indexledger.domain.records import Record
+from indexledger.domain.log.events import Act, RecordsStated
+from indexledger.domain.log.records import Record
+from indexledger.domain.values.periods import Period
 
 OVERRIDE, DISREGARD, LIFT = "override", "disregard", "lift"
 SUSPEND, DISCONTINUE = "suspend", "discontinue"

@@ -5,7 +5,7 @@ from typing import ClassVar
 from attrs import frozen
 
 from indexledger.domain.errors import counted
-from indexledger.domain.events import Act, ValuesStated
+from indexledger.domain.log.events import Act, ValuesStated
 
 
 @frozen(eq=False)

@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 
 from attrs import frozen
 
-from indexledger.domain.decimals import ARITHMETIC
 from indexledger.domain.errors import counted
-from indexledger.domain.events import Act
+from indexledger.domain.log.events import Act
+from indexledger.domain.values.decimals import ARITHMETIC
 
 OPEN, RESTATED, DECLINED, IMMATERIAL, SUPERSEDED = "open", "restated", "declined", "immaterial", "superseded"
 STATES = (OPEN, RESTATED, DECLINED, IMMATERIAL, SUPERSEDED)

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.arrays import Ints
-from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.instants import END_OF_TIME
 
 ANNOUNCED, INFERRED, RE_REFERENCED = "announced", "inferred", "re-referenced"
 ONE = Fraction(1)

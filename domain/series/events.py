@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from indexledger.domain.events import Act, Event
+from indexledger.domain.log.events import Act, Event
 
 
 @frozen

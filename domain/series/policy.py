@@ -4,8 +4,8 @@ from typing import Self
 
 from attrs import frozen
 
-from indexledger.domain import keys as read
-from indexledger.domain.keys import Keys
+from indexledger.domain.values import definition_keys as read
+from indexledger.domain.values.definition_keys import Keys
 
 LONGEST_WINDOW = 1_200
 VERSIONS = ("latest", "first", "final")

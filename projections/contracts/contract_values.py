@@ -7,18 +7,18 @@ from fractions import Fraction
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Terms
-from indexledger.domain.periods import Frequency, Period, frequencies_of
+from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, ContractTerms
 from indexledger.domain.series.bases import Base
-from indexledger.projections.history import History
-from indexledger.projections.knowledge import Knowledge
+from indexledger.domain.values.periods import Frequency, Period, frequencies_of
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.series.history import History
 from indexledger.projections.series.series import Series
 
 CONVERTED, CARRIED, LINKED = "converted", "carried", "linked"
 
 
 @frozen
-class Value:
+class PublishedValue:
     """One published value, and what puts it on the base in force when it is used."""
 
     series: Series
@@ -36,21 +36,21 @@ class Value:
 
 
 @frozen
-class Link:
+class SeriesLink:
     """Two series at one period. Their ratio puts the second in the terms of the first."""
 
-    old: Value
-    new: Value
+    old: PublishedValue
+    new: PublishedValue
 
 
 @frozen
-class Reading:
+class ContractReading:
     """What a contract takes as one series' level for one period."""
 
     series: Series
     wanted: Period
-    value: Value
-    links: tuple[Link, ...] = ()
+    value: PublishedValue
+    links: tuple[SeriesLink, ...] = ()
     is_base: bool = False
 
     @property
@@ -61,7 +61,7 @@ class Reading:
         return level
 
     @property
-    def values(self) -> tuple[Value, ...]:
+    def values(self) -> tuple[PublishedValue, ...]:
         return self.value, *(value for link in self.links for value in (link.old, link.new))
 
     @property
@@ -74,7 +74,7 @@ class Reading:
         return tuple(mark for mark, applies in marks.items() if applies)
 
 
-def mean_level(readings: Sequence[Reading]) -> Fraction:
+def mean_level(readings: Sequence[ContractReading]) -> Fraction:
     return sum((reading.level for reading in readings), Fraction(0)) / len(readings)
 
 
@@ -90,7 +90,7 @@ class Gap:
 class ContractValues:
     """Each series is read once, and then cut at each adjustment's date."""
 
-    def __init__(self, knowledge: Knowledge, terms: Terms) -> None:
+    def __init__(self, knowledge: Knowledge, terms: ContractTerms) -> None:
         self._knowledge, self._terms = knowledge, terms
         self._series: dict[str, Series] = {}
 
@@ -101,7 +101,7 @@ class ContractValues:
 
     def readings(
         self, name: str, period: Period, instant: int, due_at: int, *, is_base: bool
-    ) -> list[Reading | Gap]:
+    ) -> list[ContractReading | Gap]:
         """The `average_of` periods that end with this one, in order. Days count only if published."""
         last, count = (
             self._reading(name, period, instant, due_at, is_base=is_base),
@@ -128,18 +128,18 @@ class ContractValues:
 
     def _reading(
         self, name: str, period: Period, instant: int, due_at: int, *, is_base: bool
-    ) -> Reading | Gap:
+    ) -> ContractReading | Gap:
         """As known at `instant`, for an adjustment made at `due_at`. Only hindsight sets the two apart."""
         series, fallback = self.series(name), self._terms.if_missing
         if value := self._value(series, period, instant):
-            return Reading(series, period, value, is_base=is_base)
+            return ContractReading(series, period, value, is_base=is_base)
         if fallback in ("successor", "parent"):
             found = self._from_stand_in(series, period, instant, fallback)
-            return evolve(found, is_base=is_base) if isinstance(found, Reading) else found
+            return evolve(found, is_base=is_base) if isinstance(found, ContractReading) else found
         if fallback == "previous":
             earlier = self._published_before(series, period, instant)
             if earlier and (value := self._value(series, Period(earlier[-1]), instant)):
-                return Reading(series, period, value, is_base=is_base)
+                return ContractReading(series, period, value, is_base=is_base)
             return Gap(series, period, "no earlier period has one either")
         if fallback != "latest":
             return Gap(series, period)
@@ -150,12 +150,14 @@ class ContractValues:
         span = period.frequency.codes[0], int(out.max(initial=period.code))
         known = self._known(series, instant).within(span).facts.period
         if len(known) and (value := self._value(series, Period(int(known[-1])), instant)):
-            return Reading(series, period, value)
+            return ContractReading(series, period, value)
         return Gap(series, period, "no other period has one either")
 
-    def _from_stand_in(self, first: Series, period: Period, instant: int, relation: str) -> Reading | Gap:
+    def _from_stand_in(
+        self, first: Series, period: Period, instant: int, relation: str
+    ) -> ContractReading | Gap:
         """A stand-in that lacks the period too hands on to its own."""
-        links: list[Link] = []
+        links: list[SeriesLink] = []
         series, seen = first, {first.id}
         while (name := series.policy.stand_in(relation)) and (other := self.series(name)).id not in seen:
             seen.add(other.id)
@@ -167,26 +169,26 @@ class ContractValues:
                     )
                 links.append(link)
             if value := self._value(other, period, instant):
-                return Reading(first, period, value, tuple(links))
+                return ContractReading(first, period, value, tuple(links))
             series = other
         if series is first:
             return Gap(first, period, f"its [[series]] table names no {relation}")
         return Gap(first, period, f"its {relation} {series.id} has none either")
 
-    def _link(self, old: Series, new: Series, wanted: Period, instant: int) -> Link | None:
+    def _link(self, old: Series, new: Series, wanted: Period, instant: int) -> SeriesLink | None:
         shared = np.intersect1d(
             self._known(old, instant).facts.period, self._known(new, instant).facts.period
         )
         for code in shared[frequencies_of(shared) == wanted.frequency.value][::-1].tolist():
             one, other = (self._value(series, Period(code), instant) for series in (old, new))
             if one and other and one.level > 0 and other.level > 0:
-                return Link(one, other)
+                return SeriesLink(one, other)
         return None
 
     def _known(self, series: Series, instant: int) -> History:
         return series.version(self._terms.version).at(instant)
 
-    def _value(self, series: Series, period: Period, instant: int) -> Value | None:
+    def _value(self, series: Series, period: Period, instant: int) -> PublishedValue | None:
         row = series.version(self._terms.version).of(period).at(instant)
         if not len(row):
             return None
@@ -197,7 +199,9 @@ class ContractValues:
         used = bases.at(instant) if self._terms.method == POINTS else bases.stated_on(instant)
         conversion = bases.conversion(known_at, instant, known_by=instant)
         if self._terms.method == PUBLISHED_RATE:
-            return Value(series, period, stated, known_at, int(row.seq[0]), own, own, Fraction(1))
+            return PublishedValue(series, period, stated, known_at, int(row.seq[0]), own, own, Fraction(1))
         if conversion is None:
             return None
-        return Value(series, period, stated, known_at, int(row.seq[0]), own, used, conversion * used.scale)
+        return PublishedValue(
+            series, period, stated, known_at, int(row.seq[0]), own, used, conversion * used.scale
+        )

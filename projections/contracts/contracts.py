@@ -6,22 +6,22 @@ from fractions import Fraction
 from attrs import frozen
 
 from indexledger.domain.contracts.pricing import RENEGOTIATE, Priced, Pricer
-from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, Due, Terms
+from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, ContractTerms, DueAdjustment
 from indexledger.domain.errors import InvalidInputError, quoted
-from indexledger.domain.instants import end_of_day
 from indexledger.domain.series.bases import Base
-from indexledger.projections.contracts.contract_values import ContractValues, Gap, Reading, mean_level
-from indexledger.projections.knowledge import Knowledge
+from indexledger.domain.values.instants import end_of_day
+from indexledger.projections.contracts.contract_values import ContractReading, ContractValues, Gap, mean_level
+from indexledger.projections.log.knowledge import Knowledge
 
 
 @frozen
 class Adjustment:
-    due: Due
+    due: DueAdjustment
     # The instant whose knowledge it uses.
     known_by: int
     # For each component in turn, the base period's and then the due period's. A published rate has no base.
     # Each is `average_of` readings long.
-    readings: tuple[Reading, ...]
+    readings: tuple[ContractReading, ...]
     gaps: tuple[Gap, ...]
     # None where a gap stops the contract.
     priced: Priced | None
@@ -39,18 +39,20 @@ class Adjustment:
 
 
 class Contract:
-    def __init__(self, knowledge: Knowledge, terms: Terms) -> None:
+    def __init__(self, knowledge: Knowledge, terms: ContractTerms) -> None:
         self.knowledge, self.terms = knowledge, terms
         self.values = ContractValues(knowledge, terms)
 
-    def adjustments(self, dues: Iterable[Due], *, with_hindsight: bool = False) -> Iterator[Adjustment]:
+    def adjustments(
+        self, dues: Iterable[DueAdjustment], *, with_hindsight: bool = False
+    ) -> Iterator[Adjustment]:
         """From the first on, ending with any that can't be priced. Hindsight uses all that is known."""
         knowledge, pricer = self.knowledge, Pricer.of(self.terms)
         for due in dues:
             due_at = min(knowledge.as_of, end_of_day(due.date, knowledge.zone))
             instant = knowledge.as_of if with_hindsight else due_at
             found = list(self._readings(due, instant, due_at))
-            readings = tuple(each for each in found if isinstance(each, Reading))
+            readings = tuple(each for each in found if isinstance(each, ContractReading))
             gaps = tuple(each for each in found if isinstance(each, Gap))
             if not gaps:
                 priced = pricer.adjust(due, self._levels(readings))
@@ -61,7 +63,7 @@ class Contract:
                 yield Adjustment(due, instant, readings, gaps, None)
                 return
 
-    def _readings(self, due: Due, instant: int, due_at: int) -> Iterator[Reading | Gap]:
+    def _readings(self, due: DueAdjustment, instant: int, due_at: int) -> Iterator[ContractReading | Gap]:
         for component in self.terms.components:
             if self.terms.method != PUBLISHED_RATE:
                 yield from self.values.readings(
@@ -69,12 +71,12 @@ class Contract:
                 )
             yield from self.values.readings(component.series, due.period, instant, due_at, is_base=False)
 
-    def averaged(self, readings: tuple[Reading, ...]) -> list[tuple[Reading, ...]]:
+    def averaged(self, readings: tuple[ContractReading, ...]) -> list[tuple[ContractReading, ...]]:
         """The readings of an adjustment that has no gap, in the runs that each give one level."""
         size = self.terms.average_of
         return [readings[at : at + size] for at in range(0, len(readings), size)]
 
-    def _levels(self, readings: tuple[Reading, ...]) -> list[tuple[Fraction, Fraction]]:
+    def _levels(self, readings: tuple[ContractReading, ...]) -> list[tuple[Fraction, Fraction]]:
         if self.terms.method == PUBLISHED_RATE:
             return [(Fraction(0), mean_level(readings))]
         for reading in readings:
@@ -87,7 +89,7 @@ class Contract:
         levels = list(map(mean_level, self.averaged(readings)))
         return list(zip(levels[::2], levels[1::2], strict=True))
 
-    def _rebasings(self, readings: tuple[Reading, ...], instant: int) -> tuple[Base, ...]:
+    def _rebasings(self, readings: tuple[ContractReading, ...], instant: int) -> tuple[Base, ...]:
         # A composite is 100 in the base period, whatever bases its components are on.
         if self.terms.method != POINTS or len(self.terms.components) > 1:
             return ()

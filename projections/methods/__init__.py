@@ -8,12 +8,12 @@ if TYPE_CHECKING:
 
 # Each module has a `METHOD`, and is imported when an index first needs it.
 METHODS = {
-    "equity": "equity",
-    "elementary": "elementary",
-    "weighted": "weighted",
-    "on-the-run": "on_the_run",
-    "bond": "bond",
-    "inflation-hedged": "inflation_hedged",
+    "equity": "equity.method",
+    "elementary": "cpi.elementary_method",
+    "weighted": "cpi.weighted_method",
+    "on-the-run": "bonds.on_the_run_method",
+    "bond": "bonds.bond_method",
+    "inflation-hedged": "bonds.inflation_hedged_method",
 }
 
 

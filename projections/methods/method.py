@@ -4,15 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
-from indexledger.domain.explanations import Doubt, Section
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.index import Index
-from indexledger.domain.indices.rebalances import Composition, Due
-from indexledger.domain.keys import Keys
-from indexledger.domain.periods import Period
+from indexledger.domain.indices.rebalances import Composition, DueRebalance
+from indexledger.domain.values.definition_keys import Keys
+from indexledger.domain.values.explanations import Doubt, Section
+from indexledger.domain.values.periods import Period
 
 if TYPE_CHECKING:
-    from indexledger.projections.inputs import Inputs
+    from indexledger.projections.indices.inputs import Inputs
 
 RulesT = TypeVar("RulesT")
 
@@ -54,15 +54,15 @@ class Method(ABC, Generic[RulesT]):
         """The series and indices that the definition names, so that `define` can refuse a cycle."""
         return ()
 
-    def schedule(self, index: Index[RulesT], inputs: "Inputs", through: int) -> Iterable[Due]:
+    def schedule(self, index: Index[RulesT], inputs: "Inputs", through: int) -> Iterable[DueRebalance]:
         """Every rebalance whose `known_on` is not after `through`, recorded or not, in order."""
         return ()
 
-    def awaited(self, index: Index[RulesT], inputs: "Inputs", due: Due) -> str | None:
+    def awaited(self, index: Index[RulesT], inputs: "Inputs", due: DueRebalance) -> str | None:
         """The inputs that have yet to reach this rebalance's day. It waits for them, as do later ones."""
         return None
 
-    def compose(self, index: Index[RulesT], inputs: "Inputs", due: Due) -> Composition:
+    def compose(self, index: Index[RulesT], inputs: "Inputs", due: DueRebalance) -> Composition:
         """Run the rules for one rebalance of `schedule`. The earlier ones are in `inputs`."""
         raise NotImplementedError
 

@@ -8,22 +8,22 @@ from itertools import pairwise
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger.domain.arrays import Floats, Ints, position_in, run_starts
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.index import variant_id
 from indexledger.domain.publication.levels import LevelsCalculated
 from indexledger.domain.publication.reviews import SOFTWARE, Cause, Difference
-from indexledger.projections.history import History
-from indexledger.projections.index_levels import last_days, rows_in
-from indexledger.projections.inputs import Earlier, Inputs
-from indexledger.projections.knowledge import Knowledge
-from indexledger.projections.overlays import Value, as_observations
+from indexledger.domain.values.arrays import Floats, Ints, position_in, run_starts
+from indexledger.projections.indices.inputs import EarlierCalculations, Inputs
+from indexledger.projections.indices.judged_knowledge import OverlaidValue, as_observations
+from indexledger.projections.indices.levels import last_days, rows_in
+from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.changes import Changed, changes_between, reverted
 from indexledger.projections.publication.publications import are_current, version_changes, worked_history
 from indexledger.projections.publication.reproduction import unreproduced
 from indexledger.projections.publication.sources import Sources, last_day_read
 from indexledger.projections.publication.timeline import Timeline
+from indexledger.projections.series.history import History
 
 # Recalculations for one review. Facts that are left untold apart all count as causes.
 MOST_TRIALS = 100
@@ -41,7 +41,7 @@ class _Suspect:
 def causes_of(inputs: Inputs, index: str, affected: Sequence[Difference]) -> list[Cause]:
     """`affected` is in order of id and period, and `inputs` has calculated the index."""
     knowledge = inputs.unjudged
-    wanted = as_observations([Value(each.id, each.period, None) for each in affected], 0)
+    wanted = as_observations([OverlaidValue(each.id, each.period, None) for each in affected], 0)
     standing = worked_history(knowledge, set(wanted.ids), wanted.period_range()).standing()
     published = standing[rows_in(standing.facts, wanted)]
     stating = set(published.seq.tolist())
@@ -70,7 +70,7 @@ def causes_of(inputs: Inputs, index: str, affected: Sequence[Difference]) -> lis
 
 def trial(inputs: Inputs, index: str, changes: Sequence[Changed]) -> Calculation | None:
     """The index with these facts as they were, or None if it then can't be calculated."""
-    earlier = Earlier(inputs.calculations, min(each.first_day for each in changes))
+    earlier = EarlierCalculations(inputs.calculations, min(each.first_day for each in changes))
     try:
         return Inputs(reverted(inputs.unjudged, changes), earlier=earlier).calculation(index)
     except (InvalidInputError, NotFoundError):

@@ -11,27 +11,27 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger.domain.arrays import position_in
-from indexledger.domain.decimals import plain
-from indexledger.domain.definitions import Definition
-from indexledger.domain.entries import Entry
-from indexledger.domain.events import ImportVoided, RecordsStated, SeriesDescribed
-from indexledger.domain.ids import field_id
 from indexledger.domain.indices.actions import CorporateAction
 from indexledger.domain.indices.calendars import CalendarDay
 from indexledger.domain.indices.rebalances import Membership, Rebalance
-from indexledger.domain.observations import Observations
-from indexledger.domain.periods import FIRST_YEAR, LAST_YEAR, Frequency, Period, overlapping
+from indexledger.domain.log.definitions import Definition
+from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.events import ImportVoided, RecordsStated, SeriesDescribed
+from indexledger.domain.log.records import Record
+from indexledger.domain.log.topics import RECORD_KINDS
 from indexledger.domain.publication.reviews import Cause
-from indexledger.domain.records import Record
 from indexledger.domain.series.events import SeriesRebased
-from indexledger.domain.topics import RECORD_KINDS
-from indexledger.projections.history import History
-from indexledger.projections.knowledge import Knowledge
-from indexledger.projections.overlays import Overlaid, Value
-from indexledger.projections.pending import with_pending
-from indexledger.projections.prefix import Prefix
+from indexledger.domain.values.arrays import position_in
+from indexledger.domain.values.decimals import plain
+from indexledger.domain.values.ids import field_id
+from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.periods import FIRST_YEAR, LAST_YEAR, Frequency, Period, overlapping
+from indexledger.projections.indices.judged_knowledge import Overlaid, OverlaidValue
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.pending_events import with_pending
+from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.sources import Sources, value_entries
+from indexledger.projections.series.history import History
 
 EARLIEST_DAY, LATEST_DAY = date(FIRST_YEAR, 1, 1).toordinal(), date(LAST_YEAR, 12, 31).toordinal()
 _NAMED = 8
@@ -44,7 +44,7 @@ class Changed:
     first_day: int
     # The fact as it was: a value, or a record's topic, key, and the record with its seq if there was one.
     # For a `rebase`, it is the seq to take back.
-    was: Value | int | tuple[str, tuple[str, ...], tuple[Record, int] | None]
+    was: OverlaidValue | int | tuple[str, tuple[str, ...], tuple[Record, int] | None]
 
     @property
     def order(self) -> tuple[int, int, tuple[str, ...]]:
@@ -65,7 +65,7 @@ def changes_between(
 def reverted(knowledge: Knowledge, changes: Iterable[Changed]) -> Knowledge:
     values, pinned = [], dict[str, dict[tuple[str, ...], tuple[Any, int] | None]]()
     for was in (each.was for each in changes):
-        if isinstance(was, Value):
+        if isinstance(was, OverlaidValue):
             values.append(was)
         elif isinstance(was, int):
             prefix, void = knowledge.prefix, ImportVoided(0, was, was, ())
@@ -148,11 +148,13 @@ def _compared(before: History, after: History, new: Knowledge) -> Iterator[Chang
         yield _changed_value(value, None, _void_of(seq, new) or origin)
 
 
-def _values(rows: Observations) -> Iterator[Value]:
-    return map(Value, [rows.ids[at] for at in rows.series.tolist()], rows.period.tolist(), rows.decimals())
+def _values(rows: Observations) -> Iterator[OverlaidValue]:
+    return map(
+        OverlaidValue, [rows.ids[at] for at in rows.series.tolist()], rows.period.tolist(), rows.decimals()
+    )
 
 
-def _changed_value(was: Value, now: Decimal | None, origin: tuple[int, int]) -> Changed:
+def _changed_value(was: OverlaidValue, now: Decimal | None, origin: tuple[int, int]) -> Changed:
     period, (old, new) = Period(was.period), ("" if v is None else plain(v) for v in (was.value, now))
     return Changed(
         Cause("value", was.series, str(period), old, new, *origin), period.first_day.toordinal(), was

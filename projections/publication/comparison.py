@@ -6,20 +6,20 @@ from decimal import Decimal, localcontext
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.decimals import ARITHMETIC
-from indexledger.domain.observations import Observations
 from indexledger.domain.publication.levels import LevelsImported
 from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, Difference, error_bp
-from indexledger.projections.history import History
-from indexledger.projections.index_levels import calculated_levels, rows_in
-from indexledger.projections.inputs import Inputs
+from indexledger.domain.values.decimals import ARITHMETIC
+from indexledger.domain.values.observations import Observations
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.levels import calculated_levels, rows_in
 from indexledger.projections.publication.publications import published_history
 from indexledger.projections.publication.rebasings import scale_of
 from indexledger.projections.publication.reviews import Review, reviews
+from indexledger.projections.series.history import History
 
 
 @frozen(eq=False)
-class Comparison:
+class LevelComparison:
     history: History
     calculated: Observations
     # In order of id and period.
@@ -35,7 +35,7 @@ class Comparison:
         return _figures(review.opened.differences()) <= _figures(self.differences)
 
 
-def compare(inputs: Inputs, index: str, history: History | None = None) -> Comparison:
+def compare(inputs: Inputs, index: str, history: History | None = None) -> LevelComparison:
     knowledge = inputs.knowledge
     history = published_history(knowledge, index) if history is None else history
     published, calculated = history.standing(), calculated_levels(inputs, index)
@@ -53,7 +53,7 @@ def compare(inputs: Inputs, index: str, history: History | None = None) -> Compa
                 if (factor := scale_of(knowledge, index, after_seq=review.seq)) != 1:
                     reviewed |= _same_after_rebasing(review.opened.differences(), differences, factor)
     affected = [each for each in differences if each[:4] not in reviewed]
-    return Comparison(history, calculated, differences, affected, overtaken, int((~is_checked).sum()))
+    return LevelComparison(history, calculated, differences, affected, overtaken, int((~is_checked).sum()))
 
 
 def _figures(differences: Iterable[Difference]) -> set[tuple[str, int, Decimal, Decimal | None]]:

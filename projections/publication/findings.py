@@ -7,23 +7,23 @@ import numpy as np
 from attrs import frozen
 
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted
-from indexledger.domain.events import ImportVoided
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.instants import day_of, end_of_day
-from indexledger.domain.periods import Frequency, Period
+from indexledger.domain.log.events import ImportVoided
 from indexledger.domain.publication.levels import LevelsPublished, LevelsStated
 from indexledger.domain.publication.policies import Verdict, verdicts
 from indexledger.domain.publication.reviews import SOFTWARE, Cause, ReviewAct
-from indexledger.projections.history import History
-from indexledger.projections.inputs import Inputs
-from indexledger.projections.knowledge import Knowledge
+from indexledger.domain.values.instants import day_of, end_of_day
+from indexledger.domain.values.periods import Frequency, Period
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.causes import causes_of
 from indexledger.projections.publication.changes import changes_between
-from indexledger.projections.publication.comparison import Comparison, compare
+from indexledger.projections.publication.comparison import LevelComparison, compare
 from indexledger.projections.publication.publications import are_current
 from indexledger.projections.publication.sources import Sources
-from indexledger.projections.publication.stale_rebalances import Checked, stale_rebalances
+from indexledger.projections.publication.stale_rebalances import RebalanceCheck, stale_rebalances
 from indexledger.projections.publication.timeline import as_read
+from indexledger.projections.series.history import History
 
 
 @frozen
@@ -41,7 +41,7 @@ class Findings:
 class LastPublication(NamedTuple):
     seq: int
     event: LevelsPublished
-    checked: Checked
+    checked: RebalanceCheck
     # The JSON, and the seq of the event that holds it.
     sources: str
     sources_seq: int
@@ -99,7 +99,7 @@ def last_publication(knowledge: Knowledge, index: str) -> LastPublication | None
     assert isinstance(event, LevelsPublished)
     holder = knowledge.prefix.entry(event.sources_seq).event() if event.sources_seq else event
     assert isinstance(holder, LevelsPublished)
-    checked = Checked(event.read_seq, known_at, event.stale_rebalances)
+    checked = RebalanceCheck(event.read_seq, known_at, event.stale_rebalances)
     return LastPublication(
         entries[-1].seq, event, checked, holder.sources, event.sources_seq or entries[-1].seq
     )
@@ -132,7 +132,7 @@ def _last_final(history: History, window: int, knowledge: Knowledge) -> int:
     return int(released[-1 - window]) if len(released) > window else 0
 
 
-def _notes(inputs: Inputs, index: str, comparison: Comparison) -> list[str]:
+def _notes(inputs: Inputs, index: str, comparison: LevelComparison) -> list[str]:
     notes = []
     if comparison.unchecked:
         notes.append(

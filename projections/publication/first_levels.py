@@ -7,13 +7,13 @@ from datetime import date
 import numpy as np
 from attrs import evolve
 
-from indexledger.domain.arrays import Ints, Mask
-from indexledger.domain.instants import day_of, end_of_day
-from indexledger.domain.observations import Observations
-from indexledger.domain.periods import Frequency, Period
-from indexledger.projections.definitions import definitions
-from indexledger.projections.index_levels import calculated_levels, in_order, last_days, rows_in
-from indexledger.projections.inputs import Inputs
+from indexledger.domain.values.arrays import Ints, Mask
+from indexledger.domain.values.instants import day_of, end_of_day
+from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.periods import Frequency, Period
+from indexledger.projections.indices.definitions import definitions
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.levels import calculated_levels, in_order, last_days, rows_in
 from indexledger.projections.publication.changes import LATEST_DAY
 from indexledger.projections.publication.sources import Sources, indices_behind, last_day_read
 from indexledger.projections.publication.timeline import Replay, Timeline

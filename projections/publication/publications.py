@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from indexledger.domain.publication.judgements import LIFT, IndexJudged
 from indexledger.domain.publication.levels import LevelsCalculated, LevelsRebased, LevelsStated
-from indexledger.projections.history import History
-from indexledger.projections.inputs import Inputs
-from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.methods import method_named
 from indexledger.projections.publication.sources import indices_behind
+from indexledger.projections.series.history import History
 
 
 class Origin(NamedTuple):

@@ -5,7 +5,7 @@ from math import prod
 
 from indexledger.domain.publication.levels import IndexRebased
 from indexledger.domain.series.bases import ANNOUNCED, Base, Bases, Ratio
-from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.log.knowledge import Knowledge
 
 
 def rebasings_of_index(knowledge: Knowledge, index: str) -> list[tuple[int, IndexRebased]]:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.arrays import Ints, run_starts
-from indexledger.domain.observations import Observations
 from indexledger.domain.publication.levels import LevelsCalculated, LevelsStated
 from indexledger.domain.publication.reviews import OPEN
-from indexledger.projections.index_levels import calculated_levels, last_days, rows_in
-from indexledger.projections.inputs import Inputs
-from indexledger.projections.knowledge import Knowledge
+from indexledger.domain.values.arrays import Ints, run_starts
+from indexledger.domain.values.observations import Observations
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.levels import calculated_levels, last_days, rows_in
+from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.comparison import compare
 from indexledger.projections.publication.publications import are_current
 from indexledger.projections.publication.rebasings import rebasings_of_index

@@ -6,7 +6,7 @@ from attrs import frozen
 
 from indexledger.domain.errors import NotFoundError, quoted
 from indexledger.domain.publication.reviews import OPEN, ReviewAct, ReviewClosed, ReviewOpened
-from indexledger.projections.knowledge import Knowledge
+from indexledger.projections.log.knowledge import Knowledge
 
 
 @frozen(eq=False)

@@ -6,17 +6,17 @@ from typing import Any, Self
 
 from attrs import field, frozen
 
-from indexledger.domain.entries import Entry
-from indexledger.domain.events import RecordsStated, ValuesStated
 from indexledger.domain.indices.actions import CorporateActionsAnnounced
-from indexledger.domain.periods import Period
+from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.events import RecordsStated, ValuesStated
+from indexledger.domain.log.records import Record
+from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.publication.judgements import InputJudged
 from indexledger.domain.publication.levels import LevelsStated
-from indexledger.domain.records import Record
-from indexledger.domain.topics import EVENT_TYPES
-from indexledger.projections.catalogue import ids_starting
-from indexledger.projections.inputs import Inputs
-from indexledger.projections.prefix import Prefix
+from indexledger.domain.values.periods import Period
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.series.catalogue import ids_starting
 
 # Every id starts so.
 ANY_SERIES = ""

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexledger.domain.definitions import IndexDefined
 from indexledger.domain.errors import InvalidInputError, NotFoundError
-from indexledger.domain.indices.rebalances import Composition, Due, IndexRebalanced, Rebalance
-from indexledger.domain.instants import day_of
+from indexledger.domain.indices.rebalances import Composition, DueRebalance, IndexRebalanced, Rebalance
+from indexledger.domain.log.definitions import IndexDefined
+from indexledger.domain.log.topics import RECORD_EVENTS
 from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
-from indexledger.domain.topics import RECORD_EVENTS
-from indexledger.projections.chaining import ruling
-from indexledger.projections.inputs import Inputs
+from indexledger.domain.values.instants import day_of
+from indexledger.projections.indices.chaining import ruling
+from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods import method_named
 from indexledger.projections.publication.sources import ANY_SERIES, Sources
 from indexledger.projections.publication.timeline import Timeline
@@ -20,7 +20,7 @@ from indexledger.projections.publication.timeline import Timeline
 _NAMED = 5
 
 
-class Checked(NamedTuple):
+class RebalanceCheck(NamedTuple):
     """The moment at which the rebalances then recorded were last tried, and those found stale."""
 
     seq: int
@@ -28,12 +28,14 @@ class Checked(NamedTuple):
     stale: tuple[int, ...]
 
 
-def stale_rebalances(inputs: Inputs, index: str, checked: Checked | None) -> Iterator[tuple[int, str]]:
+def stale_rebalances(inputs: Inputs, index: str, checked: RebalanceCheck | None) -> Iterator[tuple[int, str]]:
     """Each one's effective day, and how it would differ."""
     for old in _doubtful(inputs, index, checked):
         rules = ruling(inputs.versions(index), old.effective + 1)
         read_on = day_of(old.read_known_at, inputs.knowledge.zone).toordinal()
-        due = Due(old.effective, old.determined, read_on if old.is_backtest else old.determined, old.reason)
+        due = DueRebalance(
+            old.effective, old.determined, read_on if old.is_backtest else old.determined, old.reason
+        )
         try:
             new = method_named(rules.method).compose(rules, inputs, due)
         except (InvalidInputError, NotFoundError) as cause:
@@ -43,7 +45,7 @@ def stale_rebalances(inputs: Inputs, index: str, checked: Checked | None) -> Ite
                 yield old.effective, _difference(old, new)
 
 
-def _doubtful(inputs: Inputs, index: str, checked: Checked | None) -> list[Rebalance]:
+def _doubtful(inputs: Inputs, index: str, checked: RebalanceCheck | None) -> list[Rebalance]:
     """Those about whose days anything at all has been learned since."""
     recorded, now = inputs.rebalances(index), inputs.unjudged
     if not recorded:

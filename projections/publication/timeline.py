@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from indexledger.domain.arrays import Ints, distinct
-from indexledger.domain.entries import Entry
-from indexledger.domain.events import RecordsStated, ValuesStated
-from indexledger.domain.periods import Frequency, Period
+from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.events import RecordsStated, ValuesStated
+from indexledger.domain.log.records import Record
+from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.publication.levels import LevelsStated
-from indexledger.domain.records import Record
 from indexledger.domain.series.events import SeriesRebased
-from indexledger.domain.topics import EVENT_TYPES
-from indexledger.projections.inputs import Earlier, Inputs
-from indexledger.projections.knowledge import Knowledge
-from indexledger.projections.prefix import Prefix
+from indexledger.domain.values.arrays import Ints, distinct
+from indexledger.domain.values.periods import Frequency, Period
+from indexledger.projections.indices.inputs import EarlierCalculations, Inputs
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.changes import (
     EARLIEST_DAY,
     LATEST_DAY,
@@ -166,7 +166,7 @@ class Replay:
         if self._last_run:
             last, before = self._last_run
             since = min(self._timeline.earliest[last + 1 : moment + 1].min(), self._timeline.reach[last] + 1)
-            earlier = Earlier(before.calculations, int(since))
+            earlier = EarlierCalculations(before.calculations, int(since))
         inputs = Inputs(self._timeline.knowledge(moment), earlier=earlier)
         inputs.calculation(self._index)
         return inputs

@@ -3,10 +3,10 @@
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain import arrays
-from indexledger.domain.arrays import Floats, Ints
-from indexledger.domain.periods import Frequency
-from indexledger.projections.history import Change, History
+from indexledger.domain.values import arrays
+from indexledger.domain.values.arrays import Floats, Ints
+from indexledger.domain.values.periods import Frequency
+from indexledger.projections.series.history import ChangeKind, History
 from indexledger.projections.series.series import Series
 
 WITHIN_POLICY, CORRECTION, BREACH = "within-policy", "correction", "breach"
@@ -17,7 +17,7 @@ _NO_MOVE = 1e-11
 def revised(series: Series, periods: tuple[int, int]) -> tuple[History, History]:
     """The rows before and after each revision, as the publisher stated them."""
     history = series.stated.within(periods)
-    rows = np.flatnonzero(history.change == Change.REVISION.value)
+    rows = np.flatnonzero(history.change == ChangeKind.REVISION.value)
     return history[rows - 1], history[rows]
 
 
@@ -68,7 +68,7 @@ def growth_moves(series: Series, frequency: Frequency, periods: tuple[int, int],
     if not len(stated):
         return Moves(stated, np.zeros(0))
     grid = stated if frequency is Frequency.DAILY else np.arange(stated[0], stated[-1] + 1)
-    revisions = history.facts[np.asarray(history.change == Change.REVISION.value)]
+    revisions = history.facts[np.asarray(history.change == ChangeKind.REVISION.value)]
     # A revised level moves its own growth rate, and that of the period compared with it.
     at = np.searchsorted(grid, revisions.period)
     moved = np.unique(np.stack([np.append(at, at + lag), np.tile(revisions.known_at, 2)], 1), axis=0)

@@ -7,22 +7,22 @@ from typing import Self
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger.domain import arrays
-from indexledger.domain.arrays import Ints, Mask
-from indexledger.domain.definitions import SeriesDefinition
-from indexledger.domain.events import ValuesStated
-from indexledger.domain.instants import END_OF_TIME
-from indexledger.domain.observations import Observations
-from indexledger.domain.periods import Period, frequencies_of
+from indexledger.domain.log.definitions import SeriesDefinition
+from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.publication.levels import IndexRebased, LevelsRestated
+from indexledger.domain.series.base_detection import BaseDeclarations, find_bases, suspect_releases
 from indexledger.domain.series.bases import Bases
-from indexledger.domain.series.finding_bases import Said, find_bases, suspect_releases
 from indexledger.domain.series.policy import Policy
-from indexledger.projections.definitions import definitions, index_versions, resolve_index
-from indexledger.projections.history import Change, History, correction_seqs, with_a_base
-from indexledger.projections.knowledge import Knowledge
+from indexledger.domain.values import arrays
+from indexledger.domain.values.arrays import Ints, Mask
+from indexledger.domain.values.instants import END_OF_TIME
+from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.periods import Period, frequencies_of
+from indexledger.projections.indices.definitions import definitions, index_versions, resolve_index
+from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.rebasings import bases_of_index
-from indexledger.projections.series.base_news import said_of_bases
+from indexledger.projections.series.base_declarations import base_declarations
+from indexledger.projections.series.history import ChangeKind, History, correction_seqs, with_a_base
 
 _BYTES_A_ROW = 48
 
@@ -76,7 +76,9 @@ class Series:
             return cls(policy, stated.on(bases), bases, corrections)
         if not len(stated) or not with_a_base(knowledge, {policy.id}):
             return cls(policy, stated, Bases(), corrections)
-        said = said_of_bases(knowledge, dict.fromkeys(codes, policy.id)).get(policy.id, Said())
+        said = base_declarations(knowledge, dict.fromkeys(codes, policy.id)).get(
+            policy.id, BaseDeclarations()
+        )
         bases = find_bases(stated.facts, stated.seq, suspects, said, corrections)
         return cls(policy, stated.on(bases), bases, corrections)
 
@@ -145,7 +147,7 @@ def _folded(knowledge: Knowledge, policy: Policy) -> tuple[History, set[int]]:
     """Its stated history, and the releases that may have rebased it."""
     statements = _under_one_id(knowledge, policy)
     stated = _as_first_recorded(History.folded(statements), statements)
-    suspects = suspect_releases(stated.facts, np.asarray(stated.change == Change.REVISION.value))
+    suspects = suspect_releases(stated.facts, np.asarray(stated.change == ChangeKind.REVISION.value))
     return stated, set(suspects.get(0, ()))
 
 

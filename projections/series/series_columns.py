@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from indexledger.domain.definitions import SeriesDefined
-from indexledger.projections.history import History, with_a_base
-from indexledger.projections.knowledge import Knowledge
-from indexledger.projections.panel import Matrix
+from indexledger.domain.log.definitions import SeriesDefined
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.series.history import History, with_a_base
+from indexledger.projections.series.panel import Matrix
 from indexledger.projections.series.series import Series
 
 

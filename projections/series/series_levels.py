@@ -6,11 +6,11 @@ from fractions import Fraction
 import numpy as np
 from attrs import evolve
 
-from indexledger.domain.arrays import Mask
-from indexledger.domain.periods import Frequency, Period, frequencies_of, overlapping
+from indexledger.domain.series.base_conversion import marked, reference_level, scaled
 from indexledger.domain.series.bases import Base
-from indexledger.domain.series.converting import marked, reference_level, scaled
-from indexledger.projections.history import History
+from indexledger.domain.values.arrays import Mask
+from indexledger.domain.values.periods import Frequency, Period, frequencies_of, overlapping
+from indexledger.projections.series.history import History
 from indexledger.projections.series.series import Series
 
 LINKED = "linked unofficial"

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
-from indexledger.domain.definitions import SeriesDefined
-from indexledger.domain.instants import END_OF_TIME
+from indexledger.domain.log.definitions import SeriesDefined
 from indexledger.domain.series.bases import INFERRED
-from indexledger.projections.history import Change, History
-from indexledger.projections.knowledge import Knowledge
-from indexledger.projections.series.base_news import said_of_bases
+from indexledger.domain.values.instants import END_OF_TIME
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.series.base_declarations import base_declarations
+from indexledger.projections.series.history import ChangeKind, History
 from indexledger.projections.series.series import Series
 
 
@@ -38,14 +38,14 @@ def shown_over_time(knowledge: Knowledge, name: str) -> Shown:
         carried = History(
             evolve(carried.facts, known_at=np.full(len(carried), start)),
             carried.seq,
-            np.where(carried.facts.known_at == start, carried.change, Change.NONE),
+            np.where(carried.facts.known_at == start, carried.change, ChangeKind.NONE),
         )
         parts += [carried, later := series.shown[series.shown.facts.known_at > start]]
         for instant in {start, *later.facts.known_at.tolist()}:
             names[instant] = series.bases.at(instant).name
     history = History.joined(parts)
     change = History.folded([(0, history.facts)], only_stated=True).change
-    change[history.change == Change.REBASING.value] = Change.REBASING
+    change[history.change == ChangeKind.REBASING.value] = ChangeKind.REBASING
     return Shown(evolve(history, change=change), [*map(names.get, history.facts.known_at.tolist())])
 
 
@@ -61,7 +61,7 @@ def _turning_points(knowledge: Knowledge, name: str) -> dict[int, int]:
             continue
         # An inferred base may be named, or renamed, by a later file or rebasing.
         turns |= {base.since: base.seq for base in series.bases.all if base.since > inferred[0]}
-        for said in said_of_bases(knowledge, dict.fromkeys(series.policy.codes, name)).values():
+        for said in base_declarations(knowledge, dict.fromkeys(series.policy.codes, name)).values():
             before = None
             for instant, (base, seq) in sorted(said.names.items()):
                 if base != before and instant > inferred[0]:

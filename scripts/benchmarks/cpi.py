@@ -9,7 +9,7 @@ import polars as pl
 
 from benchmarks.measuring import Row, compared, duration, run_command, timed
 from indexledger import Ledger
-from indexledger.domain.arrays import Floats
+from indexledger.domain.values.arrays import Floats
 
 _AGGREGATES, _ITEMS, _MONTHS = 1_000, 40, 25
 _DEFINITION = """

@@ -16,11 +16,11 @@ import numpy as np
 from benchmarks.measuring import Row, duration, run_command
 from benchmarks.workload import write_prices
 from indexledger import Ledger
-from indexledger._usecases.committing import Write
-from indexledger.adapters.storage import envelope
-from indexledger.domain.events import PricesPublished
-from indexledger.domain.instants import end_of_day
-from indexledger.domain.observations import Observations
+from indexledger._commands.session import Write
+from indexledger.adapters.storage.codec import envelope
+from indexledger.domain.log.events import PricesPublished
+from indexledger.domain.values.instants import end_of_day
+from indexledger.domain.values.observations import Observations
 from local_postgres import LocalPostgres
 
 _COMMITS, _LONG_LOG, _IDS = 300, 10_000, 20

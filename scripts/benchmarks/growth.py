@@ -18,14 +18,14 @@ import polars as pl
 from benchmarks.measuring import Row, duration, run_command, timed
 from benchmarks.workload import DAYS, INSTRUMENTS, write_prices
 from indexledger import Ledger
-from indexledger._usecases.committing import Write, clock
-from indexledger._usecases.creating import open_log
-from indexledger.adapters.storage import envelope
+from indexledger._commands.ledger.creation import open_log
+from indexledger._commands.session import Write, clock
+from indexledger.adapters.storage.codec import envelope
 from indexledger.adapters.storage.store import Row as StoredRow
 from indexledger.adapters.storage.store import in_batches
-from indexledger.domain.events import PricesPublished
-from indexledger.domain.instants import end_of_day
-from indexledger.domain.observations import Observations
+from indexledger.domain.log.events import PricesPublished
+from indexledger.domain.values.instants import end_of_day
+from indexledger.domain.values.observations import Observations
 
 _FED_SERIES, _QUARTERS, _MONTHS = 100, 4, 600
 _FIRST_DAY = date(2010, 1, 1)

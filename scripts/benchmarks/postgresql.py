@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.measuring import Row, compared, duration, run_command, timed
 from benchmarks.workload import write_prices
 from indexledger import Ledger, View
-from indexledger.domain.arrays import Floats
+from indexledger.domain.values.arrays import Floats
 from local_postgres import LocalPostgres
 
 _AS_OF = "2023-06-15"

@@ -27,10 +27,10 @@ _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(
     [
         "faults.rounds",
-        "indexledger._usecases.sharing.exporting",
-        "indexledger._usecases.imports.importing",
-        "indexledger.adapters.storage.postgres",
-        "indexledger.adapters.storage.postgres_recorder",
+        "indexledger._commands.feed.export",
+        "indexledger._commands.imports.import_",
+        "indexledger.adapters.storage.postgres.store",
+        "indexledger.adapters.storage.postgres.recorder",
     ]
 )
 

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 from faults.one_file import keep_dropping_locks
 from indexledger import Ledger, StorageError
-from indexledger._usecases.imports import admitting_values
-from indexledger.adapters.storage import sqlite_locks
+from indexledger._commands.imports import value_admission
+from indexledger.adapters.storage.sqlite import locks
 from indexledger.feed import Change, Consumer, Event, Transaction
 
 Release = dict[tuple[str, str, datetime], Decimal | None]
@@ -50,7 +50,7 @@ def release_of(label: str) -> Release:
 
 def write(orders: Orders) -> None:
     # So that a small commit is several events, and could be seen in part.
-    admitting_values.ROWS_AN_EVENT = 2
+    value_admission.ROWS_AN_EVENT = 2
     seeded, path, own = random.Random(orders.name), orders.scratch / f"{orders.name}.csv", list[int]()
 
     def on_progress(stage: str, done: int, total: int) -> None:
@@ -58,7 +58,7 @@ def write(orders: Orders) -> None:
             _die_soon_if_doomed(orders)
 
     ledger = _opened(lambda: Ledger.open(orders.ledger, progress=on_progress))
-    if Path(orders.ledger).is_file() and sqlite_locks.HAS_OWN_LOCKS:
+    if Path(orders.ledger).is_file() and locks.HAS_OWN_LOCKS:
         threading.Thread(target=keep_dropping_locks, args=[orders.ledger], daemon=True).start()
     for number in count():
         while orders.allowance.value <= 0 and not orders.is_doomed.value:

@@ -15,10 +15,10 @@ import pytest
 
 from indexledger import Ledger, NewerFormatError, keygen, verify_evidence
 from indexledger.adapters.evidence import verify_pack
-from indexledger.adapters.storage import payload
+from indexledger.adapters.storage.codec import payload
 from indexledger.adapters.storage.log import Log
-from indexledger.adapters.storage.sqlite import SQLiteStore
-from indexledger.domain.topics import EVENT_TYPES
+from indexledger.adapters.storage.sqlite.store import SQLiteStore
+from indexledger.domain.log.topics import EVENT_TYPES
 from scripts.make_format_ledger import answer
 from tests.helpers import ROOT, levels
 

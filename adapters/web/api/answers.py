@@ -27,7 +27,7 @@ MEDIA_TYPES = {
 _LONGEST_NOTES = 4_000
 
 
-class Answer(NamedTuple):
+class ResponseBody(NamedTuple):
     body: bytes
     format: str
     headers: Mapping[str, str] = {}
@@ -37,22 +37,22 @@ def format_wanted(request: Request, given: str | None) -> str:
     return given or ("csv" if request.headers.get("accept", "").startswith(MEDIA_TYPES["csv"]) else "json")
 
 
-def answer_of(result: Table | str, format: str, name: str, **more: Any) -> Answer:
+def answer_of(result: Table | str, format: str, name: str, **more: Any) -> ResponseBody:
     """`name` is what to save it as, and `more` goes beside the rows in JSON."""
     if isinstance(result, str):
-        return Answer(
+        return ResponseBody(
             result.encode(errors="backslashreplace"), format, _policy_for(result) if format == "html" else {}
         )
     if isinstance(result, Document):
-        return Answer(result.data, "file", _about(result, result.name))
+        return ResponseBody(result.data, "file", _about(result, result.name))
     if format == "json":
-        return Answer(_as_json(result, more).encode(), format)
+        return ResponseBody(_as_json(result, more).encode(), format)
     headers = _about(result, f"{name}-seq-{result.seq}.{format}")
     if format == "csv":
-        return Answer(result.to_text("csv").encode(errors="backslashreplace"), format, headers)
+        return ResponseBody(result.to_text("csv").encode(errors="backslashreplace"), format, headers)
     with tempfile.TemporaryDirectory() as folder:
         result.write(path := Path(folder, f"result.{format}"))
-        return Answer(path.read_bytes(), format, headers)
+        return ResponseBody(path.read_bytes(), format, headers)
 
 
 def _as_json(table: Table, more: dict[str, Any]) -> str:

@@ -6,9 +6,10 @@ from http import HTTPStatus
 from starlette.responses import JSONResponse, Response
 
 from indexledger import LedgerError
+from indexledger._commands.declaration import READERS
 from indexledger.adapters.web.api.answers import MEDIA_TYPES, answer_of
 from indexledger.adapters.web.api.operations import Operation
-from indexledger.adapters.web.callers import PUBLIC, READERS
+from indexledger.adapters.web.callers import PUBLIC
 from indexledger.adapters.web.parameters import Parameters
 from indexledger.adapters.web.problems import Problem, problem_of
 from indexledger.adapters.web.service import Call

@@ -13,33 +13,33 @@ from urllib.parse import urlencode
 from pydantic import Field
 from starlette.responses import Response, StreamingResponse
 
-from indexledger import InvalidInputError, LedgerError
+from indexledger import InvalidInputError, Ledger, LedgerError
+from indexledger._commands.declaration import READERS, Help
+from indexledger._commands.parameters import Changes, Follow
 from indexledger.adapters.web.api.answers import MEDIA_TYPES, answer_of, format_wanted
 from indexledger.adapters.web.api.operations import STREAM_TYPE, Operation
-from indexledger.adapters.web.callers import READERS
-from indexledger.adapters.web.parameters import Count, Declared, Parameters, Positive
+from indexledger.adapters.web.parameters import WHEN, Declared, Parameters, declared_by
 from indexledger.adapters.web.problems import Problem, problem_of
 from indexledger.adapters.web.service import Call, Service
 from indexledger.adapters.web.settings import API, MOST_STREAMS
 from indexledger.feed import Commit, Feed
 
+_OF_EVENTS = declared_by(Ledger.events)
 _FILTERS: Declared = {
-    "after": (Count, 0),
-    "hash": (str, None),
-    "changes": (bool, False),
-    "type": (list[str], None),
-    "id": (list[str], None),
-    "as_of": (str, None),
+    **{name: _OF_EVENTS[name] for name in ("after", "hash", "as_of")},
+    "type": _OF_EVENTS["types"],
+    "id": _OF_EVENTS["ids"],
+    "changes": (Changes, False),
 }
 _PAGE = Parameters(
     _FILTERS
     | {
-        "at_seq": (Positive, None),
-        "limit": (Annotated[int, Field(ge=1, le=1_000)], 100),
-        "format": (Literal["json", "csv"], None),
+        "at_seq": WHEN["at_seq"],
+        "limit": (Annotated[int, Field(ge=1, le=1_000), Help("The most commits to give in one page.")], 100),
+        "format": (Annotated[Literal["json", "csv"], Help("The form of the answer.")], None),
     }
 )
-_STREAM = Parameters(_FILTERS | {"follow": (bool, True)})
+_STREAM = Parameters(_FILTERS | {"follow": (Follow, True)})
 _POSITION = re.compile(r"(\d{1,15})(?::([0-9a-f]{64}))?", re.ASCII)
 _LINES_AT_ONCE = 200
 _POLL_SECONDS, _KEEP_ALIVE_SECONDS = 0.05, 15

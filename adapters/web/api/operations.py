@@ -8,9 +8,9 @@ from typing import Any
 from attrs import frozen
 from starlette.responses import Response
 
+from indexledger._commands.declaration import READERS
 from indexledger.adapters.web.api.answers import MEDIA_TYPES
 from indexledger.adapters.web.bodies import read_upload
-from indexledger.adapters.web.callers import READERS
 from indexledger.adapters.web.parameters import Parameters
 from indexledger.adapters.web.problems import PROBLEM_TYPE
 from indexledger.adapters.web.service import Call

@@ -1,9 +1,9 @@
-"""A route for every public method of `View`, so that a new read is served with no more ado."""
+"""A GET route for each read, made from its declaration."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from http import HTTPStatus
-from typing import Any, Literal, get_args, get_type_hints
+from typing import Annotated, Any, Literal
 from urllib.parse import quote, urlencode
 
 from attrs import evolve
@@ -13,7 +13,6 @@ from starlette.responses import Response
 from indexledger import (
     Document,
     InvalidInputError,
-    Ledger,
     Levels,
     Panel,
     Report,
@@ -22,25 +21,21 @@ from indexledger import (
     View,
     __version__,
 )
-from indexledger.adapters.web.api.answers import MEDIA_TYPES, Answer, answer_of, format_wanted
+from indexledger._commands.declaration import METHODS, Command, Help, Parameter, help_of
+from indexledger._commands.parameters import AgainstSeq
+from indexledger.adapters.arguments import old_side
+from indexledger.adapters.web.api.answers import MEDIA_TYPES, ResponseBody, answer_of, format_wanted
 from indexledger.adapters.web.api.operations import Operation
-from indexledger.adapters.web.callers import READERS
-from indexledger.adapters.web.parameters import WHEN, Count, Parameters, Positive, declared_by
+from indexledger.adapters.web.parameters import WHEN, Count, Declared, Parameters, Positive, declared_by
 from indexledger.adapters.web.problems import Problem
 from indexledger.adapters.web.service import Call
 
-# These depend on today's date, or are checks that must be made anew. They have no ETag, and are not kept.
-_UNREPEATABLE = frozenset(("escalate", "evidence", "explain", "preview_rebalance", "reproduce"))
-# In place of docstrings that speak of Python.
-_DESCRIPTIONS = {
-    "head": "The position of the log: its seq and hash.",
-    "levels": "The levels of one series or index.",
-    "notice": "A review's notice, for the users of its index.",
-    "panel": "Many series as floats, a row for each value.",
-    "reproduce": "Recalculate each published level from the log as it stood. A difference is a conflict.",
-    "review": "One review: its levels as published and recalculated, its causes, and the factors.",
-    "reviews": "The reviews of one index, or of all.",
-    "sources": "The files that were recorded from.",
+_PAGING: Declared = {
+    "limit": (Annotated[Positive, Help("The most rows to give in one page.")], None),
+    "offset": (
+        Annotated[Count, Help("Rows to pass over. It needs `at_seq`, so that pages fit together.")],
+        0,
+    ),
 }
 _TABLE_FORMATS = ("json", "csv", "xlsx", "parquet")
 _LARGEST_PANEL = 1_000_000
@@ -48,46 +43,43 @@ _BYTES_A_CELL = 100
 
 
 def operations() -> Iterator[Operation]:
-    for name, method in inspect.getmembers(View, inspect.isfunction):
-        if not name.startswith("_"):
-            yield _Read(name, method).operation
-
-
-def old_side(ledger: Ledger, new: View, when: str | None, seq: int | None) -> View | None:
-    """Whichever of its date and its seq is not given is the new side's."""
-    if when is None and seq is None:
-        return None
-    return ledger.as_of(new.as_of if when is None else when, at_seq=new.seq if seq is None else seq)
+    """Yield a route for each read that is declared with `http=True`."""
+    for method in METHODS:
+        if (command := method.load()).http and command.is_read:
+            yield _Read(method.name, command).operation
 
 
 class _Read:
-    def __init__(self, name: str, method: Callable[..., Any]) -> None:
-        self._name, self._method = name, method
-        returned = get_type_hints(method, localns={"View": View})["return"]
-        declared = declared_by(method, "limit")
+    def __init__(self, name: str, command: Command) -> None:
+        self._name, self._command = name, command
+        returned = inspect.signature(command.function).return_annotation
+        declared = declared_by(command.function)
         self._own = list(declared)
         first = next(iter(declared), None)
         path = "/" + name.replace("_", "-") + (f"/{{{first}}}" if first and declared[first][1] is ... else "")
         self._needs_old_side = declared.get("against", (str, None))[1] is ...
         if "against" in declared:
-            declared |= {"against": (str, None), "against_seq": (Positive, None)}
+            declared |= {
+                "against": (declared["against"][0], None),
+                "against_seq": (Annotated[Positive, help_of(AgainstSeq)], None),
+            }
         declared |= WHEN
         if returned is str:
-            formats = get_args(declared["format"][0])
+            formats = Parameter.of("format", *declared["format"]).choices
         elif returned is Document:
             formats = ("file",)
         else:
-            formats = (*_TABLE_FORMATS, *["svg"] * (returned is Levels))
-            declared["format"] = Literal[formats], None
+            formats = (*_TABLE_FORMATS, "svg") if returned is Levels else _TABLE_FORMATS
+            declared["format"] = Annotated[Literal[formats], Help("The form of the answer.")], None
             if returned not in (Report, Summary):
-                declared |= {"limit": (Positive, None), "offset": (Count, 0)}
+                declared |= _PAGING
         self._parameters = Parameters(declared)
         self.operation = Operation(
             path=path,
             group="Reads",
-            description=_DESCRIPTIONS.get(name, method.__doc__),
+            description=command.function.__doc__,
             work=self._respond,
-            roles=READERS,
+            roles=command.roles,
             parameters=self._parameters,
             formats=formats,
         )
@@ -107,7 +99,7 @@ class _Read:
             given["as_of"],
             given.get("against"),
         )
-        if self._name in _UNREPEATABLE or not is_fixed:
+        if not (self._command.cacheable and is_fixed):
             answer = self._answer(call, view, given, format, None)
         else:
             # The hash tells a ledger from one that was restored and has grown again.
@@ -125,7 +117,7 @@ class _Read:
 
     def _answer(
         self, call: Call, view: View, given: dict[str, Any], format: str, position: str | None
-    ) -> Answer:
+    ) -> ResponseBody:
         name = "-".join([*call.request.path_params.values(), self._name])
         if given.get("limit") is None and not given.get("offset"):
             return answer_of(self._result(call, view, given), format, name)
@@ -153,7 +145,7 @@ class _Read:
                 raise InvalidInputError("give `against`, `against_seq` or both")
         if self._name == "evidence":
             arguments["key"] = _signing_key(call)
-        result = self._method(view, **arguments)
+        result = self._command.function(view, **arguments)
         return _table_of(result) if isinstance(result, Panel) else result
 
 

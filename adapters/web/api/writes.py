@@ -1,47 +1,57 @@
-"""Import, publication and review. The actor is always the name of the token."""
+"""A POST route for each write, made from its declaration. The actor is always the name of the token."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from starlette.responses import Response
 
-from indexledger import InvalidInputError, Ledger, Receipt
+from indexledger import InvalidInputError, Receipt
+from indexledger._commands.declaration import (
+    METHODS,
+    Command,
+    Shape,
+    parameters_of,
+)
 from indexledger.adapters.web import importing
 from indexledger.adapters.web.api.answers import MEDIA_TYPES, answer_of, format_wanted
 from indexledger.adapters.web.api.operations import Operation
 from indexledger.adapters.web.bodies import fields_of, read_json, read_upload, save_uploads
-from indexledger.adapters.web.callers import PUBLISHERS, REVIEWERS, WRITERS
 from indexledger.adapters.web.parameters import Parameters, declared_by
 from indexledger.adapters.web.service import Call
 
-_WRITES: tuple[tuple[str, Callable[..., Receipt], Sequence[str]], ...] = (
-    ("/rebalance/{id}", Ledger.rebalance, PUBLISHERS),
-    ("/publish/{id}", Ledger.publish, PUBLISHERS),
-    ("/publish-all", Ledger.publish_all, PUBLISHERS),
-    # A reviewer needs it when a review's figures have gone stale.
-    ("/scan", Ledger.scan, WRITERS),
-    ("/decide/{review}", Ledger.decide, REVIEWERS),
-)
 _FORMATS = ("json", "csv")
 
 
 def operations() -> Iterator[Operation]:
-    yield Operation(
+    """Yield a route for each write that is declared with `http=True`."""
+    for method in METHODS:
+        if (command := method.load()).http and not command.is_read:
+            yield _upload(command) if command.name == "import" else _operation(method.name, command)
+
+
+def _upload(command: Command) -> Operation:
+    return Operation(
         path="/import",
         group="Writes",
-        description="Record files. Their layouts are recognised.",
+        description=command.function.__doc__,
         work=_import,
-        roles=PUBLISHERS,
+        roles=command.roles,
         parameters=importing.OPTIONS,
         formats=_FORMATS,
         read_body=read_upload,
     )
-    yield from (_operation(*write) for write in _WRITES)
 
 
-def _operation(path: str, method: Callable[..., Receipt], roles: Sequence[str]) -> Operation:
-    parameters = Parameters(declared_by(method, "actor", "id", "review"))
+def _operation(name: str, command: Command) -> Operation:
+    """The command's first argument, if that is required text, is the end of the path."""
+    method, path = command.function, "/" + name.replace("_", "-")
+    first = parameters_of(method)[0]
+    in_path = (
+        [first.name] if first.is_positional and first.shape is Shape.TEXT and first.default is ... else []
+    )
+    path += "".join(f"/{{{each}}}" for each in in_path)
+    parameters = Parameters(declared_by(method, *in_path))
 
     def work(call: Call) -> Response:
         _refuse_query(call)
@@ -53,7 +63,7 @@ def _operation(path: str, method: Callable[..., Receipt], roles: Sequence[str]) 
         group="Writes",
         description=method.__doc__,
         work=work,
-        roles=roles,
+        roles=command.roles,
         parameters=parameters,
         formats=_FORMATS,
         read_body=read_json,

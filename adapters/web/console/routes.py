@@ -12,8 +12,10 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from indexledger import Ledger
+from indexledger._commands.declaration import PUBLISHERS, READERS, REVIEWERS, WRITERS
+from indexledger._commands.parameters import End, Start
 from indexledger.adapters.web.bodies import fields_of, read_form, read_upload
-from indexledger.adapters.web.callers import PUBLIC, PUBLISHERS, READERS, REVIEWERS, WRITERS, Caller
+from indexledger.adapters.web.callers import PUBLIC, Caller
 from indexledger.adapters.web.console import home, log_pages, review_pages, series_pages, signing_in
 from indexledger.adapters.web.console.import_pages import Imports
 from indexledger.adapters.web.console.page import CLOCKS, Page
@@ -25,6 +27,7 @@ Show = Callable[[Page], Response]
 
 _ID: Declared = {"id": (str, ...)}
 _PAGED: Declared = {"offset": (Count, 0)}
+_DATES: Declared = {"start": (Start, None), "end": (End, None)}
 _UPLOAD: Declared = {"upload": (str, ...)}
 _NEXT: Declared = {"next": (str, "/")}
 
@@ -55,8 +58,8 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
 
         app.add_route(path, service.endpoint(work, roles, read_upload if has_files else read_form), ["POST"])
 
-    imports, options = Imports(), declared_by(Ledger.import_file, "actor", "dry_run")
-    span = _ID | _PAGED | _texts("start", "end", "frequency")
+    imports, options = Imports(), declared_by(Ledger.import_file, "dry_run")
+    span = _ID | _PAGED | _DATES | _texts("frequency")
     versions: Declared = {"version": (Literal["latest", "first", "final"], "latest")}
     holdings: Declared = {"show": (Literal["holdings", "candidates", "pro_forma"], "holdings")}
     filters = _texts("id", "type", "actor", "since", "until") | {"back_dated": (bool, False)}
@@ -66,11 +69,11 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
     get("/vintages", series_pages.vintages, span)
     get("/revisions", series_pages.revisions, span)
     get("/constituents", series_pages.constituents, _ID | _PAGED | _texts("on") | holdings)
-    get("/checks", series_pages.checks, _ID | _PAGED | _texts("start", "end"))
+    get("/checks", series_pages.checks, _ID | _PAGED | _DATES)
     get("/level", series_pages.level, _ID | {"period": (str, ...)} | _texts("against", "instrument", "view"))
     get("/reviews", review_pages.reviews, _PAGED | _texts("id"))
     get("/review", review_pages.review, _ID)
-    get("/report", review_pages.oversight, _texts("start", "end"))
+    get("/report", review_pages.oversight, _DATES)
     get("/log", log_pages.log, filters)
     get("/event", log_pages.event, {"seq": (Positive, ...)} | _texts("id"))
     get("/import", imports.choose, {})

@@ -18,7 +18,7 @@ from benchmarks.ledger.tables import DuckDB, Polars
 from benchmarks.measuring import Row, compared, duration, timed
 from benchmarks.workload import write_prices
 from indexledger import Ledger
-from indexledger.domain.arrays import Floats
+from indexledger.domain.values.arrays import Floats
 
 _AS_OF = "2023-06-15"
 _MORE_DAYS = 41

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from indexledger.domain.arrays import Floats
+from indexledger.domain.values.arrays import Floats
 
 _REQUIREMENT = "arcticdb>=6.28"
 

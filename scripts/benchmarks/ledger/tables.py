@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measuring import timed
-from indexledger.domain.arrays import Floats
+from indexledger.domain.values.arrays import Floats
 
 
 class DuckDB:

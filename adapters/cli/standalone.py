@@ -1,0 +1,135 @@
+"""The commands that are no method of an open ledger: `init`, `demo`, `keygen` and `serve`."""
+
+import logging
+import shlex
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import indexledger
+from indexledger import Ledger, LedgerError, Table
+from indexledger._commands.declaration import FunctionT, Help
+from indexledger._commands.parameters import Actor, DryRun, KnownAt, Reason
+from indexledger.adapters.cli.invocation import Invocation
+from indexledger.adapters.cli.output import emit, say
+from indexledger.adapters.passwords import without_passwords
+from indexledger.adapters.paths import FilePath
+
+# By name: the function, the folder of `_commands` whose heading it stands under in the help, and an example.
+STANDALONE: dict[str, tuple[Callable[..., Any], str, str]] = {}
+
+
+def _standalone(area: str, example: str) -> Callable[[FunctionT], FunctionT]:
+    def register(function: FunctionT) -> FunctionT:
+        STANDALONE[function.__name__] = function, area, example
+        return function
+
+    return register
+
+
+@_standalone("ledger", "init --timezone Europe/London")
+def init(
+    run: Invocation,
+    *,
+    timezone: Annotated[str, Help("Where a bare date ends. It can't be changed.", "ZONE")] = "UTC",
+    known_at: KnownAt = None,
+    actor: Actor = None,
+    reason: Reason = None,
+    dry_run: DryRun = False,
+) -> Table | None:
+    """Make an empty ledger."""
+    if dry_run:
+        Ledger.check_create(run.location, timezone=timezone, known_at=known_at)
+        say("dry run: the ledger can be made, and was not")
+        return None
+    with Ledger.create(
+        run.location, timezone=timezone, known_at=known_at, actor=actor, reason=reason
+    ) as made:
+        return made.as_of().head()
+
+
+@_standalone("ledger", "demo --ledger demo.db")
+def demo(run: Invocation) -> None:
+    """Make a ledger of made-up figures, and take a short tour of it."""
+    emit(indexledger.demo(run.location))
+    flag = "" if run.named_location is None else f" --ledger {shlex.quote(without_passwords(run.location))}"
+    emit(f"\nEvery figure is made up. Try: indexledger vintages DEMO-PPI --triangle{flag}\n")
+
+
+@_standalone("audit", "keygen signing --name example.com/indices")
+def keygen(
+    run: Invocation,
+    key: Annotated[FilePath, Help("A new path. The public key goes to KEY.pub.", "KEY")],
+    *,
+    name: Annotated[str, Help("The name on its signatures.", "NAME")] = "indexledger",
+) -> None:
+    """Make a signing key, and print its public key. An existing file is never overwritten."""
+    emit(indexledger.keygen(key, name=name) + "\n")
+    say(f"wrote {key}, which you keep secret, and {key}.pub, which you give to auditors")
+
+
+@_standalone("access", "serve --port 8000 --key ledger.key")
+def serve(
+    run: Invocation,
+    *,
+    port: Annotated[int, Help("0 picks a free one.", "N", bounds=(0, 65_535))] = 8_000,
+    host: Annotated[str, Help("On any but loopback, every request needs a token.", "ADDRESS")] = "127.0.0.1",
+    allow_host: Annotated[
+        Sequence[str], Help("A name that clients or a proxy reach it by. They then need tokens.", "NAME")
+    ] = (),
+    require_token: Annotated[bool, Help("Ask for a token even for reads on loopback.")] = False,
+    key: Annotated[FilePath | None, Help("The private key that signs evidence packs.", "FILE")] = None,
+    tls_cert: Annotated[FilePath | None, Help("Serve HTTPS with this PEM certificate.", "FILE")] = None,
+    tls_key: Annotated[FilePath | None, Help("The certificate's private key.", "FILE")] = None,
+    max_upload: Annotated[int, Help("The largest import.", "MB", bounds=(1, None))] = 100,
+    rate: Annotated[int, Help("Requests a second, for each caller.", "N", bounds=(1, None))] = 1_000,
+    format: Annotated[str | None, Help("")] = None,
+    output: Annotated[str | None, Help("")] = None,
+) -> None:
+    """Serve the console and the HTTP API: to this machine alone, and read-only without a token."""
+    if format or output:
+        raise typer.BadParameter("`serve` prints no result, so it takes neither --format nor --output")
+    if (tls_cert is None) != (tls_key is None):
+        raise typer.BadParameter("give both --tls-cert and --tls-key")
+    try:
+        from indexledger.adapters.web import server
+        from indexledger.adapters.web.settings import Settings
+    except ModuleNotFoundError as missing:
+        raise LedgerError(
+            f"`serve` needs {missing.name}. In the project's folder: pip install '.[web]'"
+        ) from None
+
+    _route_messages()
+    # It is opened with no progress bar, which the threads of many requests would share.
+    with Ledger.open(run.location) as ledger:
+        if key is not None:
+            # A trial signature, so that a wrong key is refused now and not at an auditor's first download.
+            for note in ledger.checkpoint(key=key, at_seq=1).notes:
+                say(f"note: {note}")
+        settings = Settings(
+            host=host,
+            names=tuple(allow_host or ()),
+            require_token=require_token,
+            key=None if key is None else Path(key).read_bytes(),
+            largest_upload=max_upload * 10**6,
+            rate=rate,
+        )
+        tls = (Path(tls_cert), Path(tls_key)) if tls_cert and tls_key else None
+        server.serve(ledger, settings, port, tls, say)
+
+
+class _Messages(logging.Handler):
+    """Writes each of the server's messages as one line, with no traceback, password or control character."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"{record.levelname.lower()}: {record.getMessage().strip()}")
+
+
+def _route_messages() -> None:
+    """Send the server's messages to standard error. With --verbose, uvicorn also tells of each request."""
+    level = logging.getLogger("indexledger").getEffectiveLevel()
+    for logger in map(logging.getLogger, ("indexledger.web", "uvicorn")):
+        logger.handlers, logger.propagate = [_Messages()], False
+        logger.setLevel(level)

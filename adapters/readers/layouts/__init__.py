@@ -1,0 +1,1 @@
+"""The ledger's own file layouts, and the table shapes that publishers share."""

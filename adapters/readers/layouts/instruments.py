@@ -1,0 +1,74 @@
+"""The instruments layout: instrument, effective, then a column for each attribute."""
+
+from indexledger.adapters.readers.layouts.bond_terms import bare_numbers, check_bonds
+from indexledger.adapters.readers.parsing.dates import read_instants
+from indexledger.adapters.readers.parsing.grid import Grid
+from indexledger.adapters.readers.parsing.record_cells import (
+    days_of,
+    decimals_of,
+    ids_of,
+    texts_of,
+    truths_of,
+)
+from indexledger.adapters.readers.parsing.table import HeadedTable
+from indexledger.adapters.readers.reading import Options, Reading
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.instruments import Attribute
+from indexledger.domain.methods.bonds.terms import DATES, FACTORS
+
+COLUMNS = ("instrument", "effective")
+# Methods calculate with these, so each is checked and kept in one spelling. Any other is plain text.
+_NUMBERS = ("withholding", "coupon", "frequency", "amount", "ex_dividend_days", *FACTORS)
+_DAYS = (*DATES, "reopened")
+_TRUTHS = ("callable", "structured", "flat", "eligible", "distressed", "end_of_month")
+# In a maturity, 55 is 2055.
+_YEARS_AHEAD = 60
+_DISTANT_DAYS = ("maturity", "last_coupon")
+
+
+def read(grid: Grid, options: Options) -> Reading | None:
+    table = HeadedTable.with_columns(grid, COLUMNS)
+    if table is None:
+        return None
+    names = table.others((*COLUMNS, "known_at"))
+    if not names:
+        raise InvalidInputError(
+            f"{table.header_place}: instruments need a column for an attribute, such as sector. "
+            "For the members of an index, add the column index"
+        )
+    for name in COLUMNS:
+        table[name].require_filled()
+    cells = _attributes(table, names, options)
+    for row, text in enumerate(cells.get("withholding", ())):
+        if text and not 0 <= float(text) <= 1:
+            raise table["withholding"].refusal(row, f"{text} is not a share from 0 to 1. Write 15% as 0.15")
+    rows = zip(
+        read_instants(table["known_at"], options).tolist(),
+        ids_of(table["instrument"]),
+        days_of(table["effective"], options),
+        strict=True,
+    )
+    check_bonds(table, cells)
+    records = [
+        (Attribute(known_at, instrument, name, effective, cells[name][row]), table.place(row))
+        for row, (known_at, instrument, effective) in enumerate(rows)
+        for name in names
+        if cells[name][row]
+    ]
+    return Reading("instruments", records=records)
+
+
+def _attributes(table: HeadedTable, names: list[str], options: Options) -> dict[str, list[str]]:
+    numeric = [name for name in names if name in _NUMBERS]
+    columns = [bare_numbers(name, table[name]) for name in numeric]
+    cells = dict(zip(numeric, decimals_of(columns, table.grid, options), strict=True))
+    for name in names:
+        if name in _DAYS:
+            days = days_of(table[name], options, years_ahead=_YEARS_AHEAD if name in _DISTANT_DAYS else 10)
+            cells[name] = [iso(day) if day else "" for day in days]
+        elif name in _TRUTHS:
+            cells[name] = ["" if truth is None else str(truth).lower() for truth in truths_of(table[name])]
+        elif name not in cells:
+            cells[name] = texts_of(table[name])
+    return cells

@@ -1,0 +1,152 @@
+"""Plain tables with a column for each series, as FRED's CSV is, or with a row for each.
+
+Almost any table could pass for one, so these come last, and only where no heading hints at another layout.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from indexledger.adapters.readers import index_inputs
+from indexledger.adapters.readers.layouts.descriptions import described
+from indexledger.adapters.readers.layouts.long_form import reading_of
+from indexledger.adapters.readers.layouts.wide import headings_as_column, read_across, read_wide
+from indexledger.adapters.readers.parsing.dates import read_instants, read_periods, spelled_period
+from indexledger.adapters.readers.parsing.frequencies import are_all_firsts, with_true_frequencies
+from indexledger.adapters.readers.parsing.grid import Grid, heading
+from indexledger.adapters.readers.parsing.numbers import MISSING_MARKS
+from indexledger.adapters.readers.parsing.table import REMARKS, HeadedTable
+from indexledger.adapters.readers.reading import Options, Reading
+from indexledger.domain.errors import InvalidInputError, quoted
+from indexledger.domain.values.instants import UNDATED
+from indexledger.domain.values.periods import LAST_YEAR, Frequency
+
+_PERIODS = ("observation_date", "date", "period", "time_period", "time", "day", "month", "quarter", "year")
+_SERIES = ("series", "series_id")
+# What a column holds, as against which series it is.
+_FIELDS = (
+    "series series_id value obs_value level status flag id code instrument ticker symbol isin cusip "
+    "open high low close adj_close last volume turnover price clean dirty bid ask yield dividend shares "
+    "market_cap weight amount ratio effective ex_date vintage release_date published as_of old new change "
+    "first second third most_recent"
+)
+_NO_FLAG = r"\b\B(.)"
+
+
+def read_by_column(grid: Grid, options: Options) -> Reading | None:
+    header = _header(grid, _PERIODS)
+    if header is None or options.instrument:
+        return None
+    names = [heading(cell) for cell in grid.top[header]]
+    dates = next(at for at, name in enumerate(names) if name in _PERIODS)
+    others = [at for at, name in enumerate(names) if name not in ("", "known_at") and at != dates]
+    positions = [at for at in others if names[at] not in REMARKS]
+    is_renamed = bool(options.series) and len(positions) == 1
+    is_fred = names[dates] == "observation_date"
+    if not positions or any(_is_text(grid, header, at) for at in positions):
+        return None
+    has_freds_heading = is_fred or grid.top[header][dates] == "DATE"
+    if not is_renamed and _hint_at_another_layout((names[at] for at in positions), has_freds_heading):
+        return None
+    table = HeadedTable(grid, header)
+    table.others(["known_at"])
+    for at in set(table.without_remarks(others)) - set(positions):
+        raise InvalidInputError(
+            f"{table.header_place}: the column {quoted(table.titles[at])} holds numbers. "
+            f"Leave it out with --map skip={names[at]}, or give it a series' id"
+        )
+    ids = [options.series or ""] if is_renamed else _ids(table, positions, is_fred, options)
+    period = read_periods(table.at(dates), options)
+    known_at = read_instants(table["known_at"], options)[:, None]
+    rows, place = read_wide(table, positions, ids, known_at, period, options.decimal)
+    lone_date = Frequency.MONTHLY if are_all_firsts(period) else Frequency.DAILY
+    rows = with_true_frequencies(rows, grid, options, lone_date=lone_date)
+    # FRED's workbooks list each series' title above the table.
+    titles = {row[0]: row[1] for row in grid.top[:header] if row[0] in ids and len(rows)}
+    records = [
+        record
+        for name, title in titles.items()
+        for record in described(name or "", UNDATED, {"title": title}, table.header_place)
+    ]
+    layout = "FRED CSV" if has_freds_heading else "a column for each series"
+    return Reading(layout, rows, place, records, ("series",) * is_renamed)
+
+
+def read_by_row(grid: Grid, options: Options) -> Reading | None:
+    header = _header(grid, _SERIES)
+    if header is None:
+        return None
+    names, *positions = (at for at, cell in enumerate(grid.top[header]) if cell)
+    if heading(grid.top[header][names]) not in _SERIES or not _is_period(
+        grid.top[header][positions[0]] or ""
+    ):
+        return None
+    table = HeadedTable(grid, header)
+    positions = table.without_remarks(positions)
+    period = read_periods(headings_as_column(table, positions), options)[:, None]
+    rows, values, place = read_across(
+        table, table.at(names).ids(), positions, period, _NO_FLAG, options.decimal
+    )
+    rows = with_true_frequencies(rows, grid, options, lone_date=Frequency.DAILY)
+    return reading_of("a row for each series", rows, values, place)
+
+
+def _header(grid: Grid, keys: tuple[str, ...]) -> int | None:
+    """The first row that starts or ends with one of the keys. A title may too, so it needs two cells."""
+    for at, row in enumerate(grid.top):
+        filled = [heading(cell) for cell in row if cell]
+        if len(filled) > 1 and (filled[0] in keys or filled[-1] in keys) and not _is_labelled(grid, at):
+            return at
+    return None
+
+
+def _is_labelled(grid: Grid, row: int) -> bool:
+    """As `Period, 2020 to 2024` is, above the true header."""
+    below = (cells for cells in grid.top[row + 1 :] if sum(map(bool, cells)) > 1)
+    return any(heading(cell) in _PERIODS for cells in below for cell in cells)
+
+
+def _is_period(text: str) -> bool:
+    try:
+        spelled_period(re.sub(r"^\d\d?([/.-])\d\d?\1", r"1\g<1>1\g<1>", text), "dmy", LAST_YEAR)
+    except InvalidInputError:
+        return False
+    return True
+
+
+def _is_text(grid: Grid, header: int, position: int) -> bool:
+    cells = [cell for row in grid.top[header + 1 :] if (cell := row[position])]
+    words = [cell for cell in cells if cell[0].isalpha() and cell.lower() not in MISSING_MARKS]
+    return 2 * len(words) > len(cells)
+
+
+def _hint_at_another_layout(names: Iterable[str], is_exact: bool) -> bool:
+    """`is_exact` where a program wrote the headings, so that FRED's PRIME is no misspelt price."""
+    words = {*_PERIODS, *_FIELDS.split(), *(name for each in index_inputs.LAYOUTS.values() for name in each)}
+    near = {slip for word in words if len(word) > 4 and not is_exact for slip in _slips(word)}
+    return any(
+        name in words
+        or name.removesuffix("s") in words
+        or re.fullmatch(r"[\W_]*\d+[\W_][\d\W_]*", name)
+        or (len(name) > 3 and not near.isdisjoint(_slips(name)))
+        for name in names
+    )
+
+
+def _slips(word: str) -> set[str]:
+    """The word, and it less any one letter but the first. Two words a slip apart share one of these."""
+    return {word, *(word[:at] + word[at + 1 :] for at in range(1, min(len(word), 20)))}
+
+
+def _ids(table: HeadedTable, positions: list[int], is_fred: bool, options: Options) -> list[str]:
+    """FRED's ids are upper case, whatever a spreadsheet has done to the headings."""
+    ids = [table.id_at(at) for at in positions]
+    others = {name for name in ids if name != name.upper()}
+    held = options.held_frequencies(others | {name.upper() for name in others}) if others else {}
+    ids = [name.upper() if is_fred or (name.upper() in held and name not in held) else name for name in ids]
+    names, counts = np.unique(ids, return_counts=True)
+    if counts.max() > 1:
+        twice = quoted(str(names[counts.argmax()]))
+        raise InvalidInputError(f"{table.header_place}: two columns are headed {twice}. Keep one")
+    return ids

@@ -1,0 +1,43 @@
+"""From a path to the tables in it. A file's bytes, never its name, say what it is."""
+
+import re
+from pathlib import Path
+
+from indexledger.adapters.database_files import refuse_as_input
+from indexledger.adapters.readers import limits
+from indexledger.adapters.readers.parsing import attribute_xml, delimited, replies, typed_tables, workbooks
+from indexledger.adapters.readers.parsing.archives import ZIP, bounded
+from indexledger.adapters.readers.parsing.grid import Grid
+from indexledger.domain.errors import InvalidInputError, NotFoundError
+
+_OLD_EXCEL, _PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
+_JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
+
+
+def read_bytes(path: Path) -> bytes:
+    refuse_as_input(path)
+    try:
+        with path.open("rb") as file:
+            if path.stat().st_size > limits.LARGEST_FILE:
+                raise InvalidInputError(
+                    f"{path} is past the limit of {limits.LARGEST_FILE:,} bytes. Split it"
+                )
+            return file.read() if path.is_file() else bounded(file, str(path), limits.LARGEST_UNPACKED)
+    except FileNotFoundError:
+        raise NotFoundError(f"there is no file {path}") from None
+    except OSError as error:
+        raise InvalidInputError(f"can't read {path}: {error.strerror}") from None
+
+
+def grids_in(data: bytes, name: str, notes: list[str], encoding: str | None = None) -> list[Grid]:
+    if data.startswith((*ZIP, _OLD_EXCEL)):
+        return workbooks.read_workbook(data, name, notes)
+    if data.startswith(_PARQUET):
+        return [typed_tables.read_parquet(data, name)]
+    data = delimited.as_utf8(data, name, notes, encoding)
+    if _JSON_START.match(data):
+        return [replies.reply_grid(typed_tables.parse_json(data, name), name)]
+    if grid := attribute_xml.read(data, name):
+        return [grid]
+    replies.refuse_if_no_table(data, name)
+    return [delimited.read_delimited(data, name)]

@@ -1,0 +1,243 @@
+"""SDMX-CSV 1 and 2, as Eurostat, the OECD, the ECB and others serve it. A series' id is its key."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from attrs import evolve
+
+from indexledger.adapters.readers.layouts.descriptions import described
+from indexledger.adapters.readers.layouts.long_form import note_empty_rows, reading_of, rows_of, sole_series
+from indexledger.adapters.readers.layouts.statuses import Statuses, read_statuses
+from indexledger.adapters.readers.parsing.column import Column
+from indexledger.adapters.readers.parsing.dates import read_instants, read_periods
+from indexledger.adapters.readers.parsing.frequencies import at_frequencies, with_true_frequencies
+from indexledger.adapters.readers.parsing.grid import Grid, first_true, heading
+from indexledger.adapters.readers.parsing.numbers import read_numbers
+from indexledger.adapters.readers.parsing.table import HeadedTable
+from indexledger.adapters.readers.reading import Options, Reading
+from indexledger.domain.errors import InvalidInputError, counted, quoted
+from indexledger.domain.log.records import Record
+from indexledger.domain.series.base_names import BASE
+from indexledger.domain.values import arrays
+from indexledger.domain.values.arrays import Ints, Mask
+from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.periods import Frequency
+
+_DATING = ("known_at", "valid_from", "last_update")
+# These are no components of the data, and have no column of labels beside them.
+_FIXED = (
+    *_DATING,
+    *("dataflow", "structure", "structure_id", "structure_name", "action", "valid_to"),
+    *("key", "series_key", "obs_key"),
+)
+_FREQUENCIES = {
+    "M": Frequency.MONTHLY,
+    "Q": Frequency.QUARTERLY,
+    "S": Frequency.HALF_YEARLY,
+    "A": Frequency.ANNUAL,
+}
+_CODE = r"^[A-Za-z0-9_@$.+-]+$"
+_NORMAL_VALUE = "A"
+
+
+def read(grid: Grid, options: Options) -> Reading | None:
+    header = grid.first_row(lambda names: {"time_period", "obs_value"} <= set(map(_component, names)))
+    if header is None:
+        return None
+    message = _Message(HeadedTable(grid, header))
+    table = message.observed()
+    ids, series = message.keys(options)
+    (values,) = read_numbers([message.values()], grid, options.decimal, quiet=True)
+    known_at = read_instants(message.dating(), evolve(options, date_order=options.date_order or "dmy"))
+    period = read_periods(message.codes("time_period"), options)
+    statuses = message.statuses(values.present)
+    rows = message.with_frequencies(rows_of(ids, series, period, known_at, values, statuses), options)
+    note_empty_rows(grid, rows, values)
+    if statuses.is_withdrawn.any():
+        # Actions apply in turn, so a value may be deleted and then sent again.
+        order = arrays.order_by(rows.keys(), rows.known_at)
+        is_overtaken = np.zeros(len(rows), np.bool_)
+        is_overtaken[order] = ~arrays.run_ends(rows.keys()[order], rows.known_at[order])
+        is_overtaken &= np.isin(rows.keys(), rows.keys()[statuses.is_withdrawn])
+        rows = evolve(rows, kind=rows.kind * ~is_overtaken)
+        values = evolve(values, present=values.present & ~is_overtaken)
+    is_unnamed = not message.dimensions and "series_key" not in message.at
+    return reading_of("SDMX-CSV", rows, values, table.place, message.records(rows), took_series=is_unnamed)
+
+
+def base_of_unit(code: str | None) -> str | None:
+    """Eurostat's unit I15 is an index with 2015 = 100."""
+    if match := re.fullmatch(r"I(\d\d)(_[A-Z]+)?", code or ""):
+        return f"{19 if int(match[1]) >= 60 else 20}{match[1]}=100"
+    return None
+
+
+def require_codes(column: Column) -> None:
+    if (row := first_true(~column.cells.str.contains(_CODE))) is not None:
+        raise column.refusal(
+            row, f"{quoted(column.cells[row])} is a label, not a code. Download the data with its codes"
+        )
+
+
+def _component(name: str) -> str:
+    """Without the label in `FREQ: Frequency`, or the brackets in `STRUCTURE[;]`."""
+    return heading(re.split(r"[:\[]", name)[0])
+
+
+class _Message:
+    def __init__(self, table: HeadedTable) -> None:
+        self._table = table
+        names = [_component(name) for name in table.headings]
+        self._has_label_columns = "structure_name" in names
+        self.at: dict[str, int] = {}
+        position = 0
+        while position < len(names):
+            if name := names[position]:
+                if name in self.at:
+                    raise InvalidInputError(f"{table.header_place}: two columns are headed {quoted(name)}")
+                self.at[name] = position
+            position += 2 if self._has_label_columns and name and name not in _FIXED else 1
+        if self.at.get("structure", self.at.get("dataflow", 0)) > self.at.get("obs_value", len(names)):
+            raise InvalidInputError(
+                f"{table.header_place}: the columns have been moved, and only their order tells a series' "
+                "key "
+                "from its attributes. Import the file as it was downloaded"
+            )
+        if not {"time_period", "obs_value"} <= self.at.keys():
+            raise InvalidInputError(
+                f"{table.header_place}: with STRUCTURE_NAME, each column of codes is followed by one of "
+                "labels. Import the file as it was downloaded"
+            )
+        end = max(self.at["time_period"], self.at["obs_value"])
+        self.dimensions = [
+            name
+            for name, position in self.at.items()
+            if position < end and name not in (*_FIXED, "time_period") and not name.startswith("obs_")
+        ]
+
+    def cells(self, name: str) -> Column:
+        return self._table.at(self.at[name]) if name in self.at else self._table.blank()
+
+    def codes(self, name: str) -> Column:
+        column = self.cells(name)
+        label = r":(\s.*|\d{4}.*)$" if name == "time_period" else r"\s*:.*"
+        return evolve(column, cells=column.cells.str.replace(f"(?s){label}", "").replace("~", None))
+
+    def _text(self, name: str, row: int) -> str | None:
+        """The label if there is one, else the code."""
+        cell: str | None = self.cells(name).cells[row]
+        beside = self.at.get(name, len(self._table.headings)) + 1
+        if self._has_label_columns and beside < len(self._table.headings) and name not in _FIXED:
+            return self._table.at(beside).cells[row] or cell
+        return cell and (cell.partition(":")[2].strip() or cell)
+
+    def _actions(self) -> pl.Series:
+        column = self.codes("action")
+        actions = column.cells.str.head(1).str.to_uppercase().fill_null("M")
+        if (row := first_true(~actions.is_in(list("IAMRD")))) is not None:
+            raise column.refusal(
+                row, f"{quoted(column.cells[row])} is not one of the actions I, A, M, R and D"
+            )
+        return actions
+
+    def observed(self) -> HeadedTable:
+        """Sets aside the rows that only give attributes of many observations."""
+        is_partial = self.codes("time_period").cells.is_null()
+        deletes = self._actions() == "D"
+        for name in self.dimensions if deletes.any() else ():
+            is_partial |= deletes & self.codes(name).cells.is_null()
+        if (row := first_true(is_partial & deletes)) is not None:
+            raise InvalidInputError(
+                f"{self._table.place(row)}: it deletes many observations without naming them. "
+                "Download the whole data instead, or withdraw each by its period"
+            )
+        if (is_aside := is_partial & self.cells("obs_value").cells.is_null()).any():
+            self._table.grid.note(f"skipped {counted(int(is_aside.sum()), 'row')} of attributes alone")
+            self._table.keep(~is_aside)
+        return self._table
+
+    def keys(self, options: Options) -> tuple[list[str], Ints]:
+        names = ["series_key"] if "series_key" in self.at else self.dimensions
+        if not names:
+            return sole_series(self._table, None, options)
+        columns = [self.codes(name) for name in names]
+        for column in columns:
+            require_codes(column)
+        # A row leaves empty the dimensions of other rows' data structures.
+        if self.cells("structure_id").cells.n_unique() <= 1:
+            for column in columns:
+                if column.cells.null_count() < len(column.cells):
+                    column.require_filled()
+        parts = [column.cells for column in columns]
+        return Column(
+            pl.select(pl.concat_str(parts, separator=".", ignore_nulls=True)).to_series(), self._table.place
+        ).ids()
+
+    def dating(self) -> Column:
+        column = self.cells(next((name for name in _DATING if name in self.at), ""))
+        if "valid_to" not in self.at:
+            return column
+        # SDMX 2.1 services date a deletion by the end of what it deletes.
+        is_undated_deletion = (self._actions() == "D") & column.cells.is_null()
+        return evolve(column, cells=self.cells("valid_to").cells.zip_with(is_undated_deletion, column.cells))
+
+    def values(self) -> Column:
+        column = self.cells("obs_value")
+        return evolve(column, cells=column.cells.replace("NaN", None))
+
+    def statuses(self, has_value: Mask) -> Statuses:
+        flags = self.codes("obs_flag" if "obs_flag" in self.at else "obs_status")
+        statuses = read_statuses(evolve(flags, cells=flags.cells.replace(_NORMAL_VALUE, None)))
+        actions = self._actions()
+        # A deletion that marks only an observation's status leaves its value.
+        takes_value = self.cells("obs_value").cells.is_not_null() | flags.cells.is_null()
+        is_deleted = ((actions == "D") & takes_value).to_numpy()
+        return evolve(statuses, is_withdrawn=is_deleted | ((actions == "R").to_numpy() & ~has_value))
+
+    def with_frequencies(self, rows: Observations, options: Options) -> Observations:
+        """A service or a spreadsheet may have written every period as a date."""
+        name = next((name for name in ("freq", "frequency") if name in self.at), None)
+        if name is None or options.frequency is not None:
+            return with_true_frequencies(rows, self._table.grid, options, lone_date=Frequency.DAILY)
+        codes = self.codes(name).distinct()
+        stated = np.array([_FREQUENCIES.get(code, Frequency.DAILY) for code in codes.texts], np.int32)
+        chosen = np.zeros(len(rows.ids), np.int32)
+        chosen[rows.series] = stated[codes.positions]
+        return at_frequencies(rows, chosen)
+
+    def records(self, rows: Observations) -> Iterator[tuple[Record, str]]:
+        unit = next((name for name in ("unit_measure", "unit") if name in self.at), "")
+        unit_codes = self.codes(unit).cells
+        flows = self.codes_of_flows()
+        _, firsts = np.unique(rows.series, return_index=True)
+        for row in firsts.tolist():
+            is_index = bool(re.match("IX|INDEX", unit_codes[row] or ""))
+            base = self._text("unit_index_base", row) or (is_index and f"{self._text('base_per', row)}=100")
+            texts = {
+                "title": self._title(row, unit),
+                "unit": self._unit(row, unit),
+                BASE: base or base_of_unit(unit_codes[row]),
+                "dataset": flows[row],
+            }
+            yield from described(
+                rows.ids[rows.series[row]], int(rows.known_at[row]), texts, self._table.place(row)
+            )
+
+    def codes_of_flows(self) -> pl.Series:
+        flows = self.cells("structure_id" if "structure_id" in self.at else "dataflow").cells
+        return flows.str.replace(r"(?s): .*", "")
+
+    def _title(self, row: int, unit: str) -> str | None:
+        if title := self.cells("title").cells[row]:
+            return str(title)
+        named = [name for name in self.dimensions if name not in (unit, "freq", "frequency")]
+        labels = [text for name in named if (text := self._text(name, row)) != self.cells(name).cells[row]]
+        return ", ".join(filter(None, labels))
+
+    def _unit(self, row: int, unit: str) -> str | None:
+        power = (self.cells("unit_mult").cells[row] or "0").partition(":")[0]
+        return ", ".join(
+            filter(None, [self._text(unit, row), (power != "0" and f"times 10^{power}") or None])
+        )

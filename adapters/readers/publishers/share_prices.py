@@ -1,0 +1,198 @@
+"""Vendors' daily share prices: Quandl WIKI, Alpha Vantage and Yahoo, with their dividends and splits."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from indexledger.adapters.readers.parsing.dates import read_instants
+from indexledger.adapters.readers.parsing.grid import Grid
+from indexledger.adapters.readers.parsing.numbers import read_numbers
+from indexledger.adapters.readers.parsing.record_cells import days_of, ids_of, spelled
+from indexledger.adapters.readers.parsing.table import HeadedTable
+from indexledger.adapters.readers.reading import Options, Reading
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.indices.actions import CANCEL, SPLIT_ADJUSTED, CorporateAction
+from indexledger.domain.log.records import Description, Record
+from indexledger.domain.methods.equity.downloads import (
+    ALPHA_VANTAGE,
+    OTHER_VENDOR,
+    QUANDL,
+    YAHOO,
+    AdjustedDownload,
+    vendor_action_id,
+    vendor_kind,
+)
+from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.ids import clean_id, field_id
+from indexledger.domain.values.instants import UNDATED
+from indexledger.domain.values.observations import Observations
+
+_BAR = ("open", "high", "low", "close")
+_OLD_YAHOO = ["date", *_BAR, "volume", "adj_close"]
+# How a vendor says that a day had no such action.
+_NONE = {"dividend": ("0",), "split": ("0", "1")}
+_FILE_STEM = re.compile(
+    r"([^/\\]+?)(?:\.(?:csv|tsv|txt|json|parquet|xls[xmb]?|ods|gz))*(?:, sheet .*)?$", re.IGNORECASE
+)
+
+
+@frozen
+class _Vendor:
+    name: str
+    # The headings that tell it apart.
+    marks: tuple[str, ...]
+    day: str = "date"
+    dividend: str = "dividends"
+    split: str = "stock_splits"
+
+
+_YAHOO = _Vendor(YAHOO, ("date", "close", "adj_close"))
+_VENDORS = (
+    _Vendor(QUANDL, ("date", "close", "ex_dividend", "split_ratio"), "date", "ex_dividend", "split_ratio"),
+    _Vendor(ALPHA_VANTAGE, ("timestamp", *_BAR), "timestamp", "dividend_amount", "split_coefficient"),
+    _YAHOO,
+)
+_ANY = _Vendor(OTHER_VENDOR, ("date", *_BAR))
+
+
+def read(grid: Grid, options: Options) -> Reading | None:
+    if grid.header_row(("instrument",)) is not None:
+        return None
+    if (
+        grid.header_row(("date", "close", "stock_splits")) is not None
+        and grid.header_row(("adj_close",)) is None
+    ):
+        raise InvalidInputError(
+            f"{grid.name}: Yahoo's Close is adjusted for dividends where there is no Adj Close beside it, "
+            "so it "
+            "is not a traded price. Download it again with auto_adjust=False"
+        )
+    for vendor in _VENDORS if options.instrument else (*_VENDORS, _ANY):
+        if (table := HeadedTable.with_columns(grid, vendor.marks)) is not None:
+            return _read(table, vendor, options)
+    return None
+
+
+def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
+    grid = table.grid
+    named = next((name for name in ("ticker", "symbol") if name in table), None)
+    for name in filter(None, (vendor.day, named)):
+        table[name].require_filled()
+    instruments = ids_of(table[named]) if named else [options.instrument or _stem(grid.name)] * len(table)
+    days, known_at = days_of(table[vendor.day], options), read_instants(table["known_at"], options)
+    columns = [table[name] for name in ("close", "volume", vendor.dividend, vendor.split)]
+    close, volume, dividend, split = read_numbers(columns, grid, options.decimal)
+    if (is_bad := close.present & (close.coefficient <= 0)).any():
+        row = int(np.argmax(is_bad))
+        raise columns[0].refusal(
+            row, f"{spelled(close)[row]} is not a price above zero. Correct it, or leave it empty"
+        )
+    # Yahoo began to adjust Close for splits in 2017, when it also moved Adj Close in front of Volume.
+    is_adjusted = vendor is _YAHOO and [name for name in table.headings if name in _OLD_YAHOO] != _OLD_YAHOO
+    names, series = np.unique(instruments, return_inverse=True)
+    parts = [
+        Observations.of(
+            [clean_id(field_id(name, field)) for name in names.tolist()],
+            [SPLIT_ADJUSTED if is_adjusted else ""],
+            series=series,
+            period=np.array(days),
+            known_at=known_at,
+            coefficient=numbers.coefficient,
+            exponent=numbers.exponent,
+        )[numbers.present]
+        for field, numbers in (("close", close), ("volume", volume))
+    ]
+    rows = np.concatenate([np.flatnonzero(close.present), np.flatnonzero(volume.present)])
+    for column, numbers in ((columns[2], dividend), (columns[3], split)):
+        if (is_bad := numbers.present & (numbers.coefficient < 0)).any():
+            row = int(np.argmax(is_bad))
+            raise column.refusal(row, f"{spelled(numbers)[row]} is negative")
+    stated = _Actions(
+        table, instruments, days, known_at, {"dividend": spelled(dividend), "split": spelled(split)}
+    )
+    actions = list(stated.actions())
+    records: list[tuple[Record, str]] = [*actions]
+    if is_adjusted:
+        grid.note(
+            f"Yahoo's closes and dividends are adjusted for splits. The closes are marked {SPLIT_ADJUSTED}. "
+            "Indices work back to the figures as traded"
+            + ("" if vendor.split in table else ", from the splits that you import as corporate actions")
+        )
+        records += [
+            (each, table.header_place) for each in stated.downloads([action for action, _ in actions])
+        ]
+    elif vendor is _ANY:
+        grid.note(
+            "its closes are taken as traded prices. If they are adjusted, record no splits or dividends"
+        )
+    place = table.place
+    used = () if named else ("instrument",)
+    observations = Observations.joined(parts)
+    return Reading(
+        vendor.name, observations, lambda at: place(int(rows[at])), records, used, stated.denial_of
+    )
+
+
+@frozen(eq=False, slots=False)
+class _Actions:
+    """What a table's rows say of dividends and splits. A blank says nothing."""
+
+    table: HeadedTable
+    instruments: Sequence[str]
+    days: Sequence[int]
+    known_at: Ints
+    cells: Mapping[str, Sequence[str]]
+
+    def actions(self) -> Iterator[tuple[CorporateAction, str]]:
+        for row, (amount, ratio) in enumerate(zip(self.cells["dividend"], self.cells["split"], strict=True)):
+            if amount and amount not in _NONE["dividend"]:
+                yield evolve(self._action(row, "dividend"), amount=amount), self.table.place(row)
+            if ratio and ratio not in _NONE["split"]:
+                yield evolve(self._action(row, "split"), ratio=_exact(ratio)), self.table.place(row)
+
+    def denial_of(self, action: CorporateAction) -> tuple[CorporateAction, str] | None:
+        row, kind = self._rows.get((action.instrument, action.ex_date)), vendor_kind(action)
+        if row is None or kind is None or self.cells[kind][row] not in _NONE[kind]:
+            return None
+        return evolve(self._action(row, kind), action=CANCEL), self.table.place(row)
+
+    def downloads(self, actions: Sequence[CorporateAction]) -> Iterator[Description]:
+        """The days and splits that each instrument's figures are adjusted for."""
+        days, splits = defaultdict[str, list[int]](list), defaultdict[str, dict[int, Fraction]](dict)
+        for name, day in zip(self.instruments, self.days, strict=True):
+            days[name].append(day)
+        for action in actions:
+            if action.ratio:
+                splits[action.instrument][action.ex_date] = action.exact_ratio
+        since = int(self.known_at.min(initial=UNDATED))
+        for name, own in days.items():
+            series = field_id(name, "close")
+            yield Description(since, series, SPLIT_ADJUSTED, "true")
+            yield AdjustedDownload(min(own), max(own), splits[name]).described(series, since)
+
+    @cached_property
+    def _rows(self) -> dict[tuple[str, int], int]:
+        return {key: row for row, key in enumerate(zip(self.instruments, self.days, strict=True))}
+
+    def _action(self, row: int, kind: str) -> CorporateAction:
+        name, day = self.instruments[row], self.days[row]
+        return CorporateAction(
+            int(self.known_at[row]), vendor_action_id(name, day, kind), name, day, kind, "", "", ""
+        )
+
+
+def _exact(ratio: str) -> str:
+    """A vendor writes 1:3 as 0.3333333."""
+    written = Fraction(ratio)
+    simple = written.limit_denominator(1000)
+    return str(simple if abs(simple / written - 1) < Fraction(1, 10**6) else written)
+
+
+def _stem(name: str) -> str:
+    found = _FILE_STEM.search(name)
+    return clean_id(found[1] if found else name)

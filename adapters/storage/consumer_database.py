@@ -1,0 +1,137 @@
+"""A consumer's own database, which holds its tables and its position."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from indexledger.adapters.storage.locations import Location, resolved
+from indexledger.domain.errors import InvalidInputError, StorageError
+
+POSITIONS = "indexledger_positions"
+_ENDS_IT = re.compile(
+    r"(?:[\s;]|--[^\n]*|/\*.*?\*/)*+"
+    r"(begin|start|commit|end|abort|prepare\s+transaction|rollback(?!\s+((transaction|work)\s+)?to\b))\b",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+class ConsumerPosition(NamedTuple):
+    seq: int
+    hash: str
+    # The filters that the tables were built with.
+    filters: str
+
+
+class Transaction(ABC):
+    """A handler's way to its tables. Placeholders are `?` on both databases, and failures `StorageError`s.
+
+    On SQLite, a `Decimal` is passed as text, and a `datetime` as text in UTC, which sorts by time.
+    """
+
+    dialect: Literal["sqlite", "postgresql"]
+
+    def execute(self, statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        """Run one statement, and get any rows that it gives."""
+        self._check(statement)
+        return self._execute(statement, parameters)
+
+    def executemany(self, statement: str, rows: Iterable[Sequence[Any]]) -> None:
+        remaining = iter(rows)
+        while batch := list(islice(remaining, 10_000)):
+            self._check(statement)
+            self._executemany(statement, batch)
+
+    def _check(self, statement: str) -> None:
+        if _ENDS_IT.match(statement):
+            raise InvalidInputError(
+                "a consumer can't begin or end a transaction: its writes are committed with its position"
+            )
+        if not self._is_open():
+            raise StorageError(
+                "the transaction is over, or a statement in it failed. Nothing more can join it"
+            )
+
+    @abstractmethod
+    def _is_open(self) -> bool: ...
+
+    @abstractmethod
+    def _execute(self, statement: str, parameters: Sequence[Any]) -> list[tuple[Any, ...]]: ...
+
+    @abstractmethod
+    def _executemany(self, statement: str, rows: Sequence[Sequence[Any]]) -> None: ...
+
+    @abstractmethod
+    def _insert(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """The quickest way. The table's name is already quoted."""
+
+    @abstractmethod
+    def _tables(self) -> list[str]: ...
+
+
+class Database(ABC):
+    name: str
+
+    @abstractmethod
+    def reading(self) -> AbstractContextManager[Transaction | None]:
+        """Creates nothing, and gives None where there is no database yet."""
+
+    @abstractmethod
+    def _writing(self, consumer: str) -> AbstractContextManager[Transaction]:
+        """No other process writes for this consumer meanwhile. It is committed unless something is raised."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @contextmanager
+    def writing(self, consumer: str) -> Iterator[Transaction]:
+        with self._writing(consumer) as transaction:
+            yield transaction
+            # Where a handler hid a failure, the database would take COMMIT for ROLLBACK and say nothing.
+            transaction._check("")
+
+    def position(self, consumer: str) -> ConsumerPosition | None:
+        with self.reading() as transaction:
+            has_positions = transaction and POSITIONS in transaction._tables()
+            return position_in(transaction, consumer) if transaction and has_positions else None
+
+
+def open_database(location: Location) -> Database:
+    place = resolved(location)
+    if isinstance(place, Path):
+        from indexledger.adapters.storage.sqlite.consumer_database import SQLiteDatabase
+
+        return SQLiteDatabase(place)
+    from indexledger.adapters.storage.postgres.consumer_database import PostgresDatabase
+
+    return PostgresDatabase(place)
+
+
+def create_positions(transaction: Transaction) -> None:
+    # IF NOT EXISTS would need the right to create tables even where this one is there.
+    if POSITIONS not in transaction._tables():
+        transaction.execute(
+            f"""CREATE TABLE {POSITIONS} (
+                consumer text PRIMARY KEY, seq bigint NOT NULL, hash text NOT NULL, filters text NOT NULL
+            )"""
+        )
+
+
+def position_in(transaction: Transaction, consumer: str) -> ConsumerPosition | None:
+    found = transaction.execute(f"SELECT seq, hash, filters FROM {POSITIONS} WHERE consumer = ?", (consumer,))
+    return ConsumerPosition(*found[0]) if found else None
+
+
+def save_position(transaction: Transaction, consumer: str, position: ConsumerPosition) -> None:
+    transaction.execute(
+        f"""INSERT INTO {POSITIONS} VALUES (?, ?, ?, ?) ON CONFLICT (consumer)
+        DO UPDATE SET seq = excluded.seq, hash = excluded.hash, filters = excluded.filters""",
+        (consumer, *position),
+    )
+
+
+def quoted_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

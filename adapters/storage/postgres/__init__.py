@@ -1,0 +1,1 @@
+"""The log, and consumers' tables, on a PostgreSQL server."""

@@ -1,0 +1,1 @@
+"""Disposable copies of the log's contents, laid out for quick reading."""

@@ -1,0 +1,178 @@
+"""Read models as files. Each names the event that it was built to, and may be deleted at any time.
+
+A file is never changed, only replaced whole, so neither another process nor a kill can leave half of one.
+"""
+
+import contextlib
+import json
+import mmap
+import os
+import time
+import zlib
+from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain.values.arrays import Floats
+from indexledger.projections.series.panel_model import PanelModel
+
+_MAGIC = b"ilpanel1"
+# The magic, then the length and CRC-32 of the JSON that follows.
+_FRONT_BYTES = 24
+_WORD = np.dtype("<u8")
+_DRAFT_SECONDS = 3_600
+
+
+class BrokenModelError(Exception):
+    """The file is not as it was written."""
+
+
+@frozen(eq=False)
+class StoredPanel:
+    field: str
+    seq: int
+    hash: str
+    ids: tuple[str, ...]
+    row_of: dict[str, int]
+    _file: mmap.mmap
+    _path: Path
+    _status: os.stat_result
+    _start: int
+    _periods: int
+    _listed: int
+
+    def is_on_disk(self) -> bool:
+        try:
+            now = self._path.stat()
+        except OSError:
+            return False
+        return os.path.samestat(now, self._status) and now.st_ctime_ns == self._status.st_ctime_ns
+
+    def model(self, rows: Sequence[int] | None = None) -> PanelModel:
+        """Of all ids or some, checked against their sums, in memory that is the caller's to change."""
+        if rows is not None:
+            whole, sums = self._arrays(self._file)
+            model, sums = whole.of_rows(rows), sums[list(rows)]
+        else:
+            try:
+                with self._path.open("rb") as opened:
+                    if not os.path.samestat(os.fstat(opened.fileno()), self._status):
+                        raise BrokenModelError
+                    model, sums = self._arrays(mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_COPY))
+            except (OSError, ValueError):
+                raise BrokenModelError from None
+        if not np.array_equal(_sums(model.latest), sums):
+            raise BrokenModelError
+        return model
+
+    def _arrays(self, memory: mmap.mmap) -> tuple[PanelModel, np.ndarray]:
+        sizes = [self._periods] * 2 + [self._listed] * 3 + [len(self.ids)]
+        words = np.frombuffer(memory, "<i8", offset=self._start)
+        periods, usual, cell, known_at, value, sums, latest = np.split(words, np.cumsum(sizes))
+        matrix = latest.view("<f8").reshape(len(self.ids), self._periods)
+        return PanelModel(self.ids, periods, usual, matrix, cell, known_at, value.view("<f8")), sums.view(
+            _WORD
+        )
+
+
+class ReadModels:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._opened: dict[str, StoredPanel] = {}
+
+    def path_of(self, field: str) -> Path:
+        return self.folder / f"{sha256(field.encode()).hexdigest()[:16]}.panel"
+
+    def paths(self) -> list[Path]:
+        return sorted(self.folder.glob("*.panel"))
+
+    def panel(self, field: str) -> StoredPanel | None:
+        if not ((found := self._opened.get(field)) and found.is_on_disk()):
+            try:
+                found = self._opened[field] = read_panel(self.path_of(field))
+            except (OSError, BrokenModelError):
+                return None
+        return found if found.field == field else None
+
+    def can_save(self) -> bool:
+        return os.access(next(path for path in (self.folder, *self.folder.parents) if path.exists()), os.W_OK)
+
+    def save(self, field: str, seq: int, hash: str, model: PanelModel, mode: int) -> None:
+        """With the ledger's own permissions. A failure only costs the next read its speed."""
+        columns = model.periods, model.usual_known_at, model.cell, model.known_at
+        lists = b"".join(
+            [
+                *(c.astype("<i8").tobytes() for c in columns),
+                model.value.astype("<f8").tobytes(),
+                _sums(model.latest).tobytes(),
+            ]
+        )
+        about = {
+            "field": field,
+            "seq": seq,
+            "hash": hash,
+            "ids": model.ids,
+            "periods": len(model.periods),
+            "listed": len(model.cell),
+        }
+        text = json.dumps(about).encode()
+        text += b" " * (-len(text) % 8)
+        front = _MAGIC + np.array([len(text), zlib.crc32(lists, zlib.crc32(text))], _WORD).tobytes()
+        draft = self.folder / f"{os.urandom(8).hex()}.draft"
+        with contextlib.suppress(OSError):
+            try:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                self._remove_abandoned_drafts()
+                with open(draft, "wb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
+                    file.writelines([front, text, lists, model.latest.astype("<f8", copy=False).data])
+                draft.replace(self.path_of(field))
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _remove_abandoned_drafts(self) -> None:
+        for draft in self.folder.glob("*.draft"):
+            if draft.stat().st_mtime < time.time() - _DRAFT_SECONDS:
+                draft.unlink(missing_ok=True)
+
+
+def read_panel(path: Path) -> StoredPanel:
+    with path.open("rb") as opened:
+        status = os.fstat(opened.fileno())
+        try:
+            memory = mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ)
+            length, crc = np.frombuffer(memory[len(_MAGIC) : _FRONT_BYTES], _WORD).tolist()
+            about = json.loads(memory[_FRONT_BYTES : _FRONT_BYTES + length])
+            ids, periods, listed, start = (
+                tuple(about["ids"]),
+                about["periods"],
+                about["listed"],
+                _FRONT_BYTES + length,
+            )
+            end = start + 8 * (2 * periods + 3 * listed + len(ids))
+            is_whole = memory[: len(_MAGIC)] == _MAGIC and len(memory) == end + 8 * periods * len(ids)
+            if not is_whole or zlib.crc32(memory[_FRONT_BYTES:end]) != crc:
+                raise BrokenModelError
+            row_of = {name: row for row, name in enumerate(ids)}
+            return StoredPanel(
+                about["field"],
+                about["seq"],
+                about["hash"],
+                ids,
+                row_of,
+                memory,
+                path,
+                status,
+                start,
+                periods,
+                listed,
+            )
+        except (ValueError, LookupError, TypeError, OverflowError):
+            raise BrokenModelError from None
+
+
+def _sums(latest: Floats) -> np.ndarray:
+    """At the speed of memory. They catch damage; only `verify` catches an edit that mends them."""
+    return np.asarray(latest.view(np.uint64).sum(axis=1), _WORD)

@@ -1,0 +1,1 @@
+"""The log, and consumers' tables, in a SQLite file."""

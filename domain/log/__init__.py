@@ -1,0 +1,1 @@
+"""What the log holds: events, their entries and topics, and the Merkle tree over them."""

@@ -1,0 +1,45 @@
+"""Who may use the console and the HTTP API. The log holds a token's digest, and never the token."""
+
+from hashlib import sha256
+from typing import ClassVar
+
+from attrs import frozen
+
+from indexledger.domain.log.events import Act, Event
+
+ROLES = ("reader", "publisher", "reviewer")
+
+
+def digest_of(token: str) -> str:
+    """A token is 256 random bits, so it needs neither salt nor a slow hash."""
+    return sha256(token.encode(errors="replace")).hexdigest()
+
+
+@frozen
+class TokenCreated(Act):
+    """It has no ids, since evidence packs disclose those of every event."""
+
+    topic: ClassVar[str] = "token-created.v1"
+
+    name: str
+    role: str
+    sha256: str
+
+    @property
+    def summary(self) -> str:
+        return f"gives {self.name} a {self.role} token"
+
+
+@frozen
+class TokenRevoked(Act):
+    topic: ClassVar[str] = "token-revoked.v1"
+
+    name: str
+    created_seq: int
+
+    @property
+    def summary(self) -> str:
+        return f"revokes the token of {self.name}"
+
+
+EVENTS: tuple[type[Event], ...] = (TokenCreated, TokenRevoked)

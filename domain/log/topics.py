@@ -1,0 +1,46 @@
+"""The event types that this release understands, by stored topic."""
+
+from typing import Any
+
+from indexledger.domain.indices import actions, calendars, instruments, rebalances
+from indexledger.domain.log import access, definitions, events
+from indexledger.domain.log import kept_sources as audit
+from indexledger.domain.log.records import Record
+from indexledger.domain.methods.cpi import events as cpi
+from indexledger.domain.publication import events as publication
+from indexledger.domain.series import events as series
+
+_ALL: tuple[type[events.Event], ...] = (
+    events.LedgerCreated,
+    events.LedgerSealed,
+    events.ImportVoided,
+    events.PricesPublished,
+    events.PricesCorrected,
+    events.SeriesDescribed,
+    *definitions.EVENTS,
+    calendars.CalendarRecorded,
+    calendars.CalendarOverridden,
+    instruments.InstrumentsDescribed,
+    actions.CorporateActionsAnnounced,
+    actions.ActionsPerShareAnnounced,
+    rebalances.MembersListed,
+    rebalances.MembersWithdrawn,
+    rebalances.IndexRebalanced,
+    *series.EVENTS,
+    *cpi.EVENTS,
+    *publication.EVENTS,
+    *audit.EVENTS,
+    *access.EVENTS,
+)
+
+EVENT_TYPES = {event_type.topic: event_type for event_type in _ALL}
+
+RECORD_EVENTS: dict[type[Record], type[events.RecordsStated[Any]]] = {
+    event_type.record_type: event_type for event_type in _ALL if issubclass(event_type, events.RecordsStated)
+}
+
+# A record of a subclass shares its keys with its parent's records, and either supersedes the other.
+RECORD_KINDS: dict[type[Record], type[Record]] = {
+    record_type: next(base for base in reversed(record_type.__mro__) if base in RECORD_EVENTS)
+    for record_type in RECORD_EVENTS
+}

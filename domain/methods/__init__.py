@@ -1,0 +1,1 @@
+"""The arithmetic of each index method, with no access to the log."""

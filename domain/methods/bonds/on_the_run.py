@@ -1,0 +1,205 @@
+"""Which Treasuries are on the run, and when an index rolls: the MarketVector guide, 2.3, 3.1 and 4."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Self
+
+import numpy as np
+from attrs import frozen
+
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.instruments import Instruments
+from indexledger.domain.methods.bonds.filters import Filters
+from indexledger.domain.methods.bonds.terms import DAYS_A_YEAR, day_in, first_issue
+from indexledger.domain.values import definition_keys as read
+from indexledger.domain.values.arrays import Ints, Mask
+from indexledger.domain.values.definition_keys import Keys
+
+WEIGHTS = (0.9999, 0.0001)
+# The attribute, the value of it that removes a bond from an index, and why.
+REMOVALS = {"rating": ("d", "it is rated D"), "eligible": ("false", "it is marked not eligible")}
+_BY_AUCTION_TERM = "by-auction-term"
+_NEEDED = ("type", "currency", "coupon")
+_DECIDING = (*_NEEDED, "issue_date", "reopened", "maturity", "callable", "structured", *REMOVALS)
+
+
+def is_removal(attribute: str, text: str | None) -> bool:
+    return (text or "").lower() == REMOVALS[attribute][0]
+
+
+@frozen
+class OnTheRunRules:
+    filters: Filters
+    min_years: float
+    max_years: float
+    counts_reopenings: bool
+    total_return: bool
+
+    @classmethod
+    def read(cls, keys: Keys) -> Self:
+        years = read.number(least=0, most=1000)
+        shortest, longest = keys.need("min_years", years), keys.need("max_years", years)
+        if longest < shortest:
+            raise keys.refusal("max_years", f"{longest} is below min_years, {shortest}")
+        reopenings = keys.get("reopenings", read.choice(("ignore", _BY_AUCTION_TERM)), "ignore")
+        total_return = keys.get("total_return", read.flag, False)
+        return cls(
+            Filters.read(keys), float(shortest), float(longest), reopenings == _BY_AUCTION_TERM, total_return
+        )
+
+
+@frozen
+class Issue:
+    """A security in the maturity bucket, as its attributes stand on some day."""
+
+    bond: str
+    # Or reopened into the bucket.
+    issued: int
+    maturity: int
+    objection: str | None
+    # The objection is only that we can't tell.
+    is_in_doubt: bool
+
+    @property
+    def newest_first(self) -> tuple[int, int, str]:
+        return -self.issued, -self.maturity, self.bond
+
+    def objection_on(self, day: int) -> str | None:
+        if self.objection or self.issued <= day < self.maturity:
+            return self.objection
+        return f"it is not issued until {iso(self.issued)}" if day < self.issued else "it has matured"
+
+
+class Bucket:
+    """The securities whose original maturity is within the bounds."""
+
+    def __init__(self, rules: OnTheRunRules, instruments: Instruments) -> None:
+        self._rules, self._instruments = rules, instruments
+
+    def issue(self, bond: str, day: int) -> Issue | None:
+        stated = self._instruments.on(bond, "maturity", day)
+        if stated is None or (first := first_issue(self._instruments, bond, day)) is None:
+            return None
+        sales, maturity = [first], day_in(stated)
+        if self._rules.counts_reopenings:
+            reopenings = self._instruments.versions(bond, "reopened")
+            sales += sorted(day_in(each.text) for each, _ in reopenings if each.effective <= day)
+        for sold in sales:
+            if self._rules.min_years <= (maturity - sold) / DAYS_A_YEAR <= self._rules.max_years:
+                objection = self._objection(bond, day)
+                missing = [name for name in _NEEDED if self._instruments.on(bond, name, day) is None]
+                if objection or not missing:
+                    return Issue(bond, sold, maturity, objection, False)
+                return Issue(bond, sold, maturity, f"it has no {' or '.join(missing)}", True)
+        return None
+
+    def history(self, bond: str) -> list[tuple[int, Issue | None]]:
+        """How it stands from each day on which its attributes change. Empty if it is never in the bucket."""
+        if not self._instruments.versions(bond, "maturity"):
+            return []
+        days = sorted({effective for effective, _ in self.statements(bond)})
+        history = [(day, self.issue(bond, day)) for day in days]
+        return history if any(issue for _, issue in history) else []
+
+    def statements(self, bond: str) -> Iterator[tuple[int, int]]:
+        """When each attribute that matters takes effect, and when it became known."""
+        for name in (*_DECIDING, *self._rules.filters.attributes):
+            for attribute, _ in self._instruments.versions(bond, name):
+                yield attribute.effective, attribute.known_at
+
+    def removal(self, bond: str, day: int) -> str | None:
+        """Why a bond must leave the index, whether or not it is in the bucket."""
+        for name, (_, cause) in REMOVALS.items():
+            if is_removal(name, self._instruments.on(bond, name, day)):
+                return cause
+        return None
+
+    def _objection(self, bond: str, day: int) -> str | None:
+        def stated(name: str, otherwise: str = "") -> str:
+            return self._instruments.on(bond, name, day) or otherwise
+
+        if stated("type", "note").lower() not in ("note", "bond"):
+            return f"its type is {stated('type')}"
+        if stated("currency", "USD").upper() != "USD":
+            return f"its currency is {stated('currency')}"
+        for feature in ("callable", "structured"):
+            if stated(feature) == "true":
+                return f"it is {feature}"
+        if float(stated("coupon", "1")) <= 0:
+            return "it pays no coupon"
+        return self.removal(bond, day) or self._rules.filters.objection(self._instruments, bond, day)
+
+
+def holdings(newest_first: Sequence[str], held: Sequence[str]) -> tuple[str, ...]:
+    """The newest and the one that it displaces or, where it displaces none, the two newest."""
+    if held and held[0] in newest_first[1:]:
+        return newest_first[0], held[0]
+    return tuple(newest_first[:2])
+
+
+@frozen
+class Roll:
+    day: int
+    reason: str
+    members: tuple[str, ...]
+    removed: tuple[str, ...] = ()
+
+
+@frozen(eq=False)
+class TreasuryMarket:
+    """A bucket's securities over the days on which an index might be calculated. Masks are days x bonds."""
+
+    bucket: Bucket
+    bonds: Sequence[str]
+    days: Ints
+    is_business_day: Mask
+    is_eligible: Mask
+    is_priced: Mask
+    # For each bond, the first day whose price lets it in.
+    ready: Ints
+
+    def rolls(self, recorded: Mapping[int, Sequence[str]], *, has_new_rules: bool) -> Iterator[Roll]:
+        """Those called for and not recorded, from the first day on. A recorded rebalance stands.
+
+        Only what happens on a day calls for one. Where a correction disagrees with what is held, none is due.
+        A member that is rated D or not eligible leaves all the same, at the next close with no roll.
+        """
+        column, first = {bond: at for at, bond in enumerate(self.bonds)}, int(self.days[0])
+        available = self.is_eligible[0] & (self.ready <= first)
+        earlier = [day for day in recorded if day <= first]
+        held = tuple(recorded[max(earlier)]) if earlier else ()
+        if first not in recorded and (not held or not has_new_rules):
+            held = holdings(self._newest_first(available, first), ())
+            yield Roll(first, "base day", held)
+        elif first not in recorded and (new := holdings(self._newest_first(available, first), ())) != held:
+            held = new
+            yield Roll(first, "new rules", held)
+        for row, day in enumerate(self.days.tolist()[1:], 1):
+            is_open = self.is_business_day[row] or day in recorded
+            if not (is_open or any(self.is_priced[row, column[each]] for each in held if each in column)):
+                continue
+            before = available
+            available = self.is_eligible[row] & (before | (self.is_priced[row] & (self.ready <= day)))
+            if day in recorded:
+                held = tuple(recorded[day])
+            elif (barred := [each for each in held if self.bucket.removal(each, day)]) or (
+                available != before
+            ).any():
+                ranked, left = self._newest_first(available, day), before & ~available
+                removed = tuple(
+                    each for each in held if each in barred or (each in column and left[column[each]])
+                )
+                is_new = bool(ranked) and not before[column[ranked[0]]] and ranked[0] not in held[:1]
+                if removed or is_new:
+                    reasons = [f"{each} is removed: {self._why_removed(each, day)}" for each in removed]
+                    reasons += [f"{each} goes on the run" for each in ranked[:is_new]]
+                    held = holdings(ranked, held)
+                    yield Roll(day, "; ".join(reasons), held, removed)
+
+    def _newest_first(self, available: Mask, day: int) -> list[str]:
+        issues = [self.bucket.issue(self.bonds[at], day) for at in np.flatnonzero(available).tolist()]
+        return [each.bond for each in sorted(filter(None, issues), key=lambda each: each.newest_first)]
+
+    def _why_removed(self, bond: str, day: int) -> str | None:
+        issue = self.bucket.issue(bond, day)
+        cause = issue.objection_on(day) if issue else "its maturity is outside the bounds"
+        return self.bucket.removal(bond, day) or cause

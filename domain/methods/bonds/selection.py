@@ -1,0 +1,148 @@
+"""Which bonds a bond index holds for the coming month, and why each of the others is left out."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Self
+
+from attrs import frozen
+
+from indexledger.domain.errors import InvalidInputError, counted
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.instruments import Instruments
+from indexledger.domain.indices.rebalances import Composition, DueRebalance, Finding
+from indexledger.domain.methods.bonds.bond import BadBondError, Redemption, average_life
+from indexledger.domain.methods.bonds.filters import Filters
+from indexledger.domain.methods.bonds.prices import Quotes, check_prices
+from indexledger.domain.methods.bonds.terms import BondTerms, day_in, first_issue, stated_terms
+from indexledger.domain.values import definition_keys as read
+from indexledger.domain.values.definition_keys import Keys
+
+# Their payments are not known in advance, so the formula would misstate them.
+_NOT_FIXED = ("tips", "frn", "index-linked")
+# A bond is reported once as it leaves for good.
+_DAYS_REPORTED = 31
+_NAMED = 5
+
+
+@frozen
+class BondRules:
+    filters: Filters
+    min_life: float
+    max_life: float | None
+    min_amount: float
+
+    @classmethod
+    def read(cls, keys: Keys) -> Self:
+        years = read.number(least=0, most=1000)
+        shortest, longest = keys.get("min_life", years, Decimal(0)), keys.get("max_life", years, None)
+        if longest is not None and longest <= shortest:
+            raise keys.refusal("max_life", f"{longest} must be above min_life, {shortest}")
+        smallest = keys.get("min_amount", read.number(least=0), Decimal(0))
+        return cls(
+            Filters.read(keys), float(shortest), None if longest is None else float(longest), float(smallest)
+        )
+
+
+def candidates(instruments: Instruments, day: int) -> list[str]:
+    """The instruments that are bonds by that day, and have not long matured."""
+    gone = iso(day - _DAYS_REPORTED)
+    return [
+        each
+        for each in instruments.ids
+        if ((maturity := instruments.on(each, "maturity", day)) and maturity >= gone)
+        or (not maturity and instruments.on(each, "coupon", day))
+    ]
+
+
+def is_outstanding(instruments: Instruments, bond: str, redemptions: Sequence[Redemption], day: int) -> bool:
+    """Issued and not repaid, as far as its terms say."""
+    issued, maturity = first_issue(instruments, bond, day), instruments.on(bond, "maturity", day)
+    is_repaid = _is_redeemed(redemptions, day) or bool(maturity and day_in(maturity) <= day)
+    return not is_repaid and (issued is None or issued <= day)
+
+
+def select(
+    rules: BondRules,
+    due: DueRebalance,
+    instruments: Instruments,
+    prices: Mapping[str, Quotes],
+    redemptions: Mapping[str, Sequence[Redemption]],
+    notes: Sequence[str],
+) -> Composition:
+    """`prices` has each candidate's, in order of id. The findings are of those left out."""
+    findings: list[Finding] = []
+    members: dict[str, float] = {}
+    not_fixed, day = [], due.determined
+    for bond, quotes in prices.items():
+        repaid = redemptions.get(bond, ())
+        maturity, amount = instruments.on(bond, "maturity", day), instruments.on(bond, "amount", day)
+        life = average_life(repaid, day_in(maturity), due.effective) if maturity else None
+        notional = None if amount is None else float(amount)
+        issued = first_issue(instruments, bond, day)
+        objection = rules.filters.objection(instruments, bond, day)
+        if not objection and issued and issued > day:
+            objection = f"it is not issued until {iso(issued)}"
+        objection = objection or _objection(rules, due, life, notional, quotes, repaid)
+        if not objection and (kind := (instruments.on(bond, "type", day) or "").lower()) in _NOT_FIXED:
+            objection = f"type {kind} has no fixed payments"
+            not_fixed.append(bond)
+        if not objection:
+            members[bond] = _checked_notional(instruments, bond, day, notional)
+            check_prices(bond, quotes, day, day, instruments)
+        else:
+            findings.append((bond, objection, life and round(life, 6), notional))
+    notes = [*notes, *rules.filters.cautions(instruments)]
+    if not_fixed:
+        notes.append(f"left out, as the payments are not fixed: {named(not_fixed)}. Exclude them by type")
+    currencies = sorted({each.upper() for bond in members if (each := instruments.on(bond, "currency", day))})
+    if len(currencies) > 1:
+        notes.append(f"notionals in {named(currencies)} are added as if in one currency. Include only one")
+    if not members:
+        notes.append(
+            f"it is empty and keeps its level: none of {counted(len(findings), 'bond')} qualifies. "
+            "`constituents --candidates` says why"
+        )
+    columns = ("instrument", "result", "life", "amount")
+    return Composition(members, (), members.values(), columns, findings, notes)
+
+
+def named(ids: Sequence[str]) -> str:
+    return ", ".join(ids[:_NAMED]) + (f" and {len(ids) - _NAMED:,} more" if len(ids) > _NAMED else "")
+
+
+def _is_redeemed(redemptions: Sequence[Redemption], day: int) -> bool:
+    return any(each.share == 1 and each.day <= day for each in redemptions)
+
+
+def _objection(
+    rules: BondRules,
+    due: DueRebalance,
+    life: float | None,
+    notional: float | None,
+    quotes: Quotes,
+    redemptions: Sequence[Redemption],
+) -> str | None:
+    if life is not None and life <= 0:
+        return "it has matured"
+    if _is_redeemed(redemptions, due.effective):
+        return "it is repaid in full"
+    if not quotes.latest(due.determined)[1]:
+        return "it has no clean price"
+    if life is not None and life < rules.min_life:
+        return f"its life is under {rules.min_life:g}"
+    if life is not None and rules.max_life is not None and life >= rules.max_life:
+        return f"its life is not under {rules.max_life:g}"
+    if notional is not None and notional < rules.min_amount:
+        return f"its amount is under {rules.min_amount:,.0f}"
+    return "its amount is not above zero" if notional is not None and notional <= 0 else None
+
+
+def _checked_notional(instruments: Instruments, bond: str, day: int, notional: float | None) -> float:
+    """A bond that might belong is never dropped for want of a term."""
+    try:
+        BondTerms.of(stated_terms(instruments, bond, day))
+        if notional is None:
+            raise InvalidInputError("it has no amount")
+    except InvalidInputError as cause:
+        raise BadBondError(bond, day, f"{cause}. Import its terms, or exclude it") from None
+    return notional

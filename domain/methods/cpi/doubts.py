@@ -1,0 +1,82 @@
+"""What `check` says of quotes and replacements."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from indexledger.domain.errors import quoted
+from indexledger.domain.methods.cpi.comparisons import Comparisons
+from indexledger.domain.methods.cpi.compiling import Compiled
+from indexledger.domain.methods.cpi.formulas import Matches
+from indexledger.domain.methods.cpi.outliers import outlying
+from indexledger.domain.methods.cpi.quote_ids import aggregate_start, ons_item
+from indexledger.domain.methods.cpi.rules import Compilation
+from indexledger.domain.methods.cpi.sample import Sample
+from indexledger.domain.methods.cpi.strata import OnsQuotes, is_valid
+from indexledger.domain.values.explanations import Doubt
+from indexledger.domain.values.periods import Period
+
+_OUTLIER = "outlying price change"
+
+
+def about_sample(sample: Sample, rules: Compilation, start: int) -> Iterator[Doubt]:
+    comparisons, items = Comparisons(sample, rules, start), sample.items
+    for each in comparisons:
+        ratio = each.price / each.previous
+        at = np.flatnonzero(~np.isnan(ratio * sample.prices[each.row]))
+        found, usual = outlying(Matches(comparisons.group[at], len(items.aggregates), ratio[at]))
+        period = str(Period(int(sample.periods[each.row])))
+        for item, median in zip(at[found].tolist(), usual.tolist(), strict=True):
+            yield Doubt(
+                items.ids[item], period, _OUTLIER, _moved(each.previous[item], each.price[item], median)
+            )
+    yield from _about_swaps(sample)
+
+
+def _about_swaps(sample: Sample) -> Iterator[Doubt]:
+    """An item that leaves and comes back is quoted on both sides of a replacement, and rightly."""
+    returning = {swap.old for swap in sample.swaps} & {swap.new for swap in sample.swaps}
+    for swap in sample.swaps:
+        record, row = swap.record, int(np.searchsorted(sample.periods, swap.period))
+        for item, rows, side, detail in (
+            (swap.old, slice(row, None), "after", f"it doesn't count once {quoted(record.new)} replaces it"),
+            (
+                swap.new,
+                slice(max(row - 1, 0)),
+                "before",
+                f"it doesn't count until it replaces {quoted(record.old)}",
+            ),
+        ):
+            if item is not None and item not in returning and not np.isnan(sample.prices[rows, item]).all():
+                yield Doubt(sample.items.ids[item], record.period, f"quoted {side} replacement", detail)
+
+
+def about_ons_quotes(quotes: OnsQuotes) -> Iterator[Doubt]:
+    rows, size = np.flatnonzero(is_valid(quotes.fields)), len(quotes.aggregates)
+    price, base = quotes.fields["PRICE"], quotes.fields["BASE_PRICE"]
+    found, usual = outlying(Matches(quotes.cell[rows], len(quotes.periods) * size, price[rows] / base[rows]))
+    for row, median in zip(rows[found].tolist(), usual.tolist(), strict=True):
+        month, group = divmod(int(quotes.cell[row]), size)
+        series = aggregate_start("PRICE", quotes.aggregates[group]) + ons_item(int(quotes.place[row]))
+        detail = (
+            f"shop {quotes.fields['SHOP_CODE'][row]:.0f}, from base {_moved(base[row], price[row], median)}"
+        )
+        yield Doubt(series, str(Period(int(quotes.periods[month]))), _OUTLIER, detail)
+
+
+def about_fills(compiled: Compiled) -> Iterator[Doubt]:
+    compared, filled = compiled.tallies["compared"], compiled.tallies["carried"] + compiled.tallies["imputed"]
+    for row, group in np.argwhere(filled * 2 > compared).tolist():
+        detail = f"{filled[row, group]:,.0f} of {compared[row, group]:,.0f} prices are carried or imputed"
+        yield Doubt(
+            compiled.aggregates[group], str(Period(int(compiled.periods[row]))), "mostly imputed", detail
+        )
+
+
+def about_notes(index: str, notes: Sequence[str]) -> Iterator[Doubt]:
+    if notes:
+        yield Doubt(index, "", "note", "; ".join(notes))
+
+
+def _moved(before: float, after: float, median: float) -> str:
+    return f"{before:.6g} to {after:.6g} is {after / before - 1:+.1%}, against a usual {median - 1:+.1%}"

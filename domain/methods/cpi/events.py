@@ -1,0 +1,98 @@
+"""Replacements and basket weights. Quotes are ordinary values, under the ids of `quote_ids`."""
+
+from datetime import date
+from decimal import Decimal
+from typing import ClassVar
+
+from attrs import field, frozen
+
+from indexledger.domain.log.events import Event, RecordsStated
+from indexledger.domain.log.records import Record
+from indexledger.domain.values.periods import Frequency, Period
+
+QUALITY_METHODS = (
+    "direct",
+    "no-change",
+    "overlap",
+    "overlap-rescale",
+    "quantity",
+    "expert",
+    "hedonic",
+    "impute",
+)
+
+
+def _by_value(number: str) -> Decimal | None:
+    return Decimal(number) if number else None
+
+
+@frozen
+class Replacement(Record):
+    aggregate: str
+    # The first in which `new` counts, as written.
+    period: str
+    old: str
+    new: str
+    method: str
+    value: str = field(eq=_by_value)
+    is_withdrawn: bool = False
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.aggregate, self.period, self.old
+
+    @property
+    def own_day(self) -> date:
+        return Period.parse(self.period).last_day
+
+    @property
+    def statement(self) -> str:
+        return "withdrawn" if self.is_withdrawn else f"{self.new} by {self.method} {self.value}".rstrip()
+
+
+@frozen
+class BasketWeight(Record):
+    basket: str
+    link_period: str
+    node: str
+    # Empty for the root.
+    parent: str
+    weight: str = field(eq=_by_value)
+    is_withdrawn: bool = False
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.basket, self.link_period, self.node
+
+    @property
+    def own_day(self) -> date:
+        return Period.parse(self.link_period).last_day
+
+    @property
+    def statement(self) -> str:
+        place = f"in {self.parent}" if self.parent else "at the root"
+        return "withdrawn" if self.is_withdrawn else f"{self.weight} {place}".lstrip()
+
+
+@frozen(eq=False)
+class ItemsReplaced(RecordsStated[Replacement]):
+    topic: ClassVar[str] = "items-replaced.v1"
+    record_type: ClassVar[type[Record]] = Replacement
+
+
+@frozen(eq=False)
+class BasketWeighted(RecordsStated[BasketWeight]):
+    topic: ClassVar[str] = "basket-weighted.v1"
+    record_type: ClassVar[type[Record]] = BasketWeight
+
+
+def period_at(written: str, frequency: Frequency) -> int | None:
+    """A record's period at an index's frequency. None if it spans several of the index's."""
+    period = Period.parse(written)
+    # The first of a month is recorded as that month.
+    if period.frequency > max(frequency, Frequency.MONTHLY):
+        return None
+    return Period.holding(period.first_day, frequency).code
+
+
+EVENTS: tuple[type[Event], ...] = (ItemsReplaced, BasketWeighted)

@@ -1,0 +1,166 @@
+"""Price, total and net return. Each level is the one before times
+
+    price: sum(q P) / sum(q P~)
+    total: sum(q (P + d)) / sum(q P~)
+    net:   sum(q (P + d (1 - w) - s w)) / sum(q P~)
+
+for holdings q, closes P, adjusted previous closes P~, dividends d, special dividends s and withholding w.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from attrs import field, frozen
+
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.indices.actions import LEAVING
+from indexledger.domain.indices.calculation import Track
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.stops import Stop
+from indexledger.domain.methods.equity.holdings import HoldingPeriod, Holdings
+from indexledger.domain.methods.equity.market import EquityMarket
+from indexledger.domain.methods.equity.rules import VARIANTS, EquityRules
+from indexledger.domain.values.arrays import Floats, Mask
+
+
+@frozen(eq=False)
+class Target:
+    """The members from a close on. `obstacle` says why they can't be had."""
+
+    effective: int
+    determined: int
+    # The day whose names `instruments` are.
+    named_on: int
+    # Those of the version that was in force at `effective`.
+    rules: EquityRules
+    instruments: Sequence[str] = ()
+    weights: Floats = field(factory=lambda: np.zeros(0))
+    seq: int | None = None
+    obstacle: str = ""
+
+
+class Run:
+    """From the close of `start`, which is a row of the market, for as long as the inputs allow."""
+
+    def __init__(
+        self,
+        market: EquityMarket,
+        targets: Sequence[Target],
+        start: int,
+        withholding: Floats,
+        is_in_universe: Callable[[int, int], bool] | None,
+        through: int,
+    ) -> None:
+        """`withholding` is by payment. The first target is in force at `start`. `through` is the last day."""
+        self.through = through
+        self.market, self.start, self.withholding = market, start, withholding
+        self.spans: list[HoldingPeriod] = []
+        # The holdings that a close swaps in, by row.
+        self.swaps: dict[int, tuple[Target, Floats | None]] = {}
+        self.notes: list[str] = []
+        # Whether a bad or missing input ended it, and not the end of the market's days.
+        self.is_stopped = False
+        self._is_in_universe = is_in_universe
+        self.last = self._carry(targets)
+
+    def holdings_for(self, target: Target, row: int) -> Holdings:
+        """Set on the determination day, and carried to the close of `row`."""
+        if target.obstacle:
+            raise InvalidInputError(target.obstacle)
+        market, determined = self.market, self.market.row_of(target.determined)
+        quantities = np.zeros(len(market.ids))
+        holder, gone = market.securities.holder, _departed(market, determined)
+        columns = np.array([holder(name, target.named_on) for name in target.instruments], np.int64)
+        is_gone = np.isin(columns, list(gone))
+        for at in np.flatnonzero(is_gone).tolist():
+            cause = gone[columns[at]]
+            self.notes.append(f"{target.instruments[at]} is left out from {iso(target.effective)}: {cause}")
+        joining = np.flatnonzero(~is_gone & (target.weights > 0))
+        closes = market.close[determined, columns[joining]] * (1 if determined >= 0 else np.nan)
+        if not (closes > 0).all():
+            raise InvalidInputError(
+                f"{target.instruments[joining[np.argmin(closes > 0)]]} joins on {iso(target.effective)} "
+                f"(seq {target.seq}), and has no close above zero on or before {iso(target.determined)}"
+            )
+        np.add.at(quantities, columns[joining], target.weights[joining] / closes)
+        if market.is_price_weighted:
+            quantities = np.sign(quantities)
+        holdings = Holdings(market, quantities, determined, self._is_in_universe)
+        for _ in holdings.carry_to(row):
+            pass
+        if holdings.fault:
+            raise InvalidInputError(holdings.fault.cause)
+        return holdings
+
+    def tracks(self, first_levels: Mapping[str, float]) -> dict[str, Track]:
+        market, paid = self.market, self.market.payments
+        count = self.last - self.start + 1
+        ratios, is_carried = np.ones((len(VARIANTS), count)), np.zeros(count, np.bool_)
+        gross = np.where(paid.is_special, 0, paid.amount)
+        net = gross - paid.amount * self.withholding
+        for span in self.spans:
+            held, rows = (
+                np.flatnonzero(span.quantities),
+                slice(span.first - self.start, span.last - self.start + 1),
+            )
+            if not len(held):
+                continue
+            # Summed row by row, never by BLAS, so that a day's bits don't depend on the days around it.
+            values = (span.prices(market, held) * span.quantities[held]).sum(axis=1)
+            due = paid.between(span.first, span.last)
+            day, shares = paid.row[due] - span.first, span.quantities[paid.column[due]]
+            income = [np.bincount(day, shares * cash[due], len(values) - 1) for cash in (gross, net)]
+            for ratio, cash in zip(ratios, (0, *income), strict=True):
+                np.divide(values[1:] + cash, values[:-1], out=ratio[rows], where=values[:-1] > 0)
+            priced = held[~np.isin(held, list(span.closes_at))] if span.closes_at else held
+            is_carried[rows] = ~np.take(market.traded[span.first : span.last + 1], priced, axis=1).all(axis=1)
+        if count:
+            ratios[:, 0] = [first_levels[variant] for variant in VARIANTS.values()]
+        levels = np.multiply.accumulate(ratios, axis=1)
+        return {
+            variant: Track(levels[at], {"carried": is_carried})
+            for at, variant in enumerate(VARIANTS.values())
+        }
+
+    def is_priced(self) -> Mask:
+        """From `start`: whether a member has a close that day. An index with no members needs none."""
+        is_priced = np.ones(self.last - self.start + 1, np.bool_)
+        for span in self.spans:
+            if len(held := np.flatnonzero(span.quantities)) and not span.closes_at:
+                traded = np.take(self.market.traded[span.first : span.last + 1], held, axis=1)
+                is_priced[span.first - self.start : span.last - self.start + 1] = traded.any(axis=1)
+        return is_priced
+
+    def _carry(self, targets: Sequence[Target]) -> int:
+        market, last = self.market, len(self.market.days) - 1
+        rows = [max(market.row_of(target.effective), self.start) for target in targets]
+        for target, row, until in zip(targets, rows, [*rows[1:], last], strict=True):
+            try:
+                holdings = self.holdings_for(target, row)
+            except InvalidInputError as cause:
+                self.swaps[row] = target, None
+                return self._stop(row - (target is targets[0]), str(cause))
+            self.swaps[row] = target, holdings.quantities
+            self.spans += holdings.carry_to(until)
+            if holdings.fault:
+                return self._stop(holdings.row, holdings.fault.cause)
+        return last
+
+    def _stop(self, row: int, cause: str) -> int:
+        self.is_stopped = True
+        ends = (
+            f"levels end on {iso(int(self.market.days[row]))}" if row >= self.start else "there are no levels"
+        )
+        self.notes.append(Stop(f"{ends}: {cause}"))
+        return row
+
+
+def _departed(market: EquityMarket, determined: int) -> dict[int, str]:
+    """The columns that have left the market by a row, each with the cause."""
+    return {
+        step.column: f"it left the market by {step.action.action_id}"
+        for row in market.opening_rows
+        if row <= determined
+        for step in market.openings[row].steps
+        if step.action.action in LEAVING and not market.traded[row + 1 : determined + 1, step.column].any()
+    }

@@ -1,0 +1,241 @@
+"""Closes day by day, carried over gaps and through corporate actions, whoever holds the shares.
+
+A row is a calculation day, and a column a security, whatever its names.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import compress, groupby
+
+import numpy as np
+from attrs import define, evolve, field, frozen
+
+from indexledger.domain.indices.actions import LEAVING, SPLITS, TERMS, ActionPerShare, CorporateAction
+from indexledger.domain.indices.calendars import iso
+from indexledger.domain.methods.equity.securities import Securities
+from indexledger.domain.values.arrays import Floats, Ints, Mask, order_by
+
+_ORDER = {action: at for at, action in enumerate(TERMS)}
+
+
+@frozen
+class ActionEffect:
+    """An action's effect on holdings."""
+
+    action: CorporateAction
+    column: int
+    other: int | None
+    share_factor: float
+
+
+@define
+class Opening:
+    """A day with an action other than a plain dividend."""
+
+    steps: list[ActionEffect] = field(factory=list)
+    # The previous close, adjusted, of each instrument that has one of them.
+    prices: dict[int, float] = field(factory=dict)
+
+
+@frozen(eq=False)
+class Payments:
+    """Cash for each share held after the day's other actions, in order of row and column."""
+
+    row: Ints
+    column: Ints
+    amount: Floats
+    is_special: Mask
+
+    def between(self, first: int, last: int) -> slice:
+        return slice(*np.searchsorted(self.row, [first, last + 1]))
+
+
+@frozen(order=True)
+class BadInput:
+    """An input that no level can be calculated from, if the instrument is held that day."""
+
+    row: int
+    column: int
+    cause: str
+
+
+class EquityMarket:
+    def __init__(
+        self,
+        days: Ints,
+        securities: Securities,
+        stated: Floats,
+        actions: Sequence[CorporateAction],
+        *,
+        is_price_weighted: bool = False,
+    ) -> None:
+        """It takes over `stated`, which is days x names and NaN for no close.
+
+        An ex-date on a closed day moves to the next.
+        """
+        self.days, self.securities, self.is_price_weighted = days, securities, is_price_weighted
+        # Each column's first name. Two columns may have the same.
+        self.ids = securities.first_names
+        stated = securities.by_security(days, stated)
+        self.traded: Mask = ~np.isnan(stated)
+        self.openings: dict[int, Opening] = {}
+        self.faults = [
+            BadInput(
+                row,
+                column,
+                f"{self.name(column, row)} has a close of {stated[row, column]:g} on {iso(int(days[row]))}",
+            )
+            for row, column in (np.argwhere(stated <= 0).tolist() if (stated <= 0).any() else ())
+        ]
+        self.close = _carried(stated, self.traded)
+        self.payments = self._apply(_without_copies(securities, actions))
+        self.faults.sort()
+        self.opening_rows = sorted(self.openings)
+
+    def row_of(self, day: int) -> int:
+        """The last on or before it, or -1."""
+        return int(np.searchsorted(self.days, day, side="right")) - 1
+
+    def name(self, column: int, row: int) -> str:
+        """A security's name on that row's day."""
+        return self.securities.name_on(column, int(self.days[row]))
+
+    def opening_prices(self, row: int) -> Floats:
+        prices: Floats = self.close[row - 1].copy()
+        if opening := self.openings.get(row):
+            prices[list(opening.prices)] = list(opening.prices.values())
+        return prices
+
+    def _apply(self, actions: Sequence[CorporateAction]) -> Payments:
+        rows = np.searchsorted(self.days, np.array([action.ex_date for action in actions], np.int64))
+        columns = np.array([self.securities.subject_of(action) for action in actions], np.int64)
+        is_dividend = np.array([action.action == "dividend" for action in actions], np.bool_)
+        applies, cells = (rows > 0) & (rows < len(self.days)), rows * len(self.ids) + columns
+        # Most actions are a dividend alone on its day, and need no loop.
+        is_plain = applies & is_dividend & ~np.isin(cells, cells[~is_dividend])
+        plain = np.flatnonzero(is_plain)
+        amounts = np.array([float(action.amount) for action in compress(actions, is_plain.tolist())])
+        others = sorted(
+            (int(rows[at]), actions[at].ex_date, _ORDER[actions[at].action], actions[at].action_id, at)
+            for at in np.flatnonzero(applies & ~is_plain).tolist()
+        )
+        paid: list[tuple[int, int, float, bool]] = []
+        for row, group in groupby(others, key=lambda entry: entry[0]):
+            paid += self._open(row, [actions[entry[-1]] for entry in group])
+        previous = self.close[rows[plain] - 1, columns[plain]]
+        for at in np.flatnonzero(amounts >= previous).tolist():
+            self._too_large(int(rows[plain[at]]), actions[plain[at]], float(previous[at]))
+        row_, column_, amount_, special_ = zip(*paid, strict=True) if paid else ((), (), (), ())
+        all_rows = np.append(rows[plain], np.array(row_, np.int64))
+        all_columns, all_amounts = (
+            np.append(columns[plain], np.array(column_, np.int64)),
+            np.append(amounts, amount_),
+        )
+        is_special = np.append(np.zeros(len(plain), np.bool_), np.array(special_, np.bool_))
+        order = order_by(all_rows * len(self.ids) + all_columns, all_amounts.view(np.int64))
+        return Payments(all_rows[order], all_columns[order], all_amounts[order], is_special[order])
+
+    def _open(self, row: int, actions: Sequence[CorporateAction]) -> list[tuple[int, int, float, bool]]:
+        """Apply one day's actions in order, and give its payments."""
+        opening = self.openings[row] = Opening()
+        cash: list[tuple[int, float, bool]] = []
+        children: dict[int, float] = {}
+        for action in _per_new_share(self.securities, _targets_first(self.securities, actions)):
+            column, other = self.securities.subject_of(action), self.securities.other_of(action)
+            price, factor = opening.prices.get(column, float(self.close[row - 1, column])), 1.0
+            amount = float(action.amount or "nan")
+            match action.action:
+                case "split" | "stock-dividend":
+                    factor = action.share_factor
+                    price /= factor
+                case "rights" if amount < price:
+                    ratio = float(action.exact_ratio)
+                    after = (price + ratio * amount) / (1 + ratio)
+                    factor, price = price / after, after
+                case "spin-off" if self.is_price_weighted:
+                    if not action.amount:
+                        self._fault(row, action, "has no amount, which price weighting needs")
+                    elif (worth := float(action.exact_ratio) * amount) >= price:
+                        self._too_large(row, action, price)
+                    else:
+                        price -= worth
+                case "spin-off" if other is not None and not self.traded[row, other]:
+                    if action.amount:
+                        children[other] = amount
+                    elif np.isnan(self.close[row, other]):
+                        self._fault(row, action, f"has no amount, and {action.other} has no close that day")
+                case "special-dividend" | "dividend" if amount >= price:
+                    self._too_large(row, action, price)
+                case "special-dividend" | "dividend":
+                    cash.append((column, amount, action.action != "dividend"))
+                    price -= 0 if action.action == "dividend" else amount
+            # A payment that went ex on a closed day before this action is for the shares as they were then.
+            cash = [
+                (at, paid / factor if at == column else paid, is_special) for at, paid, is_special in cash
+            ]
+            opening.prices[column] = price
+            opening.steps.append(ActionEffect(action, column, other, factor))
+        for column, price in {**opening.prices, **children}.items():
+            if not self.traded[row, column]:
+                later = self.traded[row:, column]
+                self.close[row : row + (int(np.argmax(later)) or len(later)), column] = price
+        return [(row, *payment) for payment in cash]
+
+    def _too_large(self, row: int, action: CorporateAction, price: float) -> None:
+        self._fault(row, action, f"is worth the whole previous close of {price:g}, or more")
+
+    def _fault(self, row: int, action: CorporateAction, cause: str) -> None:
+        named = f"the action {action.action_id} ({action.statement}) {cause}"
+        self.faults.append(BadInput(row, self.securities.subject_of(action), named))
+
+
+def _without_copies(securities: Securities, actions: Sequence[CorporateAction]) -> list[CorporateAction]:
+    """Drop the renames, and each action that is stated again under another of its security's names."""
+    renamed = {name for a in actions if a.action == "rename" for name in (a.instrument, a.other)}
+    stated_under: dict[tuple[object, ...], str] = {}
+
+    def is_copy(action: CorporateAction) -> bool:
+        key = securities.subject_of(action), action.ex_date, action.action, action.terms
+        return stated_under.setdefault(key, action.instrument) != action.instrument
+
+    return [a for a in actions if a.instrument not in renamed or not (a.action == "rename" or is_copy(a))]
+
+
+def _targets_first(securities: Securities, actions: Sequence[CorporateAction]) -> list[CorporateAction]:
+    """Order one day's departures so that a buyer gains its target's shares before it leaves in turn."""
+    buyers = {securities.subject_of(a): securities.other_of(a) for a in actions if a.action in LEAVING}
+
+    def order(action: CorporateAction) -> tuple[int, int]:
+        chain: set[int] = set()
+        column = securities.subject_of(action) if action.action in LEAVING else None
+        while column is not None and column in buyers and column not in chain:
+            chain.add(column)
+            column = buyers[column]
+        return action.ex_date, -len(chain)
+
+    return sorted(actions, key=order)
+
+
+def _per_new_share(securities: Securities, actions: Sequence[CorporateAction]) -> list[CorporateAction]:
+    """Restate terms that are per old share, so that they apply after their day's splits."""
+    factors: dict[tuple[int, int], float] = defaultdict(lambda: 1.0)
+    restated = []
+    for action in actions:
+        key = securities.subject_of(action), action.ex_date
+        if action.action in SPLITS:
+            factors[key] *= action.share_factor
+        if not (isinstance(action, ActionPerShare) and action.per == "old" and key in factors):
+            restated.append(action)
+        elif action.action == "spin-off":
+            restated.append(evolve(action, ratio=str(action.exact_ratio / Fraction(factors[key])), per="new"))
+        else:
+            restated.append(evolve(action, amount=str(float(action.amount) / factors[key]), per="new"))
+    return restated
+
+
+def _carried(close: Floats, traded: Mask) -> Floats:
+    rows = np.arange(len(close))
+    for column in np.flatnonzero(~traded.all(axis=0)).tolist():
+        close[:, column] = close[np.maximum.accumulate(rows * traded[:, column]), column]
+    return close

@@ -1,0 +1,206 @@
+"""Which security a ticker stands for on each day, as tickers are changed, handed over and used again.
+
+A security is a number. The first holder of each name has that name's position, and later ones follow.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+from attrs import define
+
+from indexledger.domain.indices.actions import LEAVING, CorporateAction
+from indexledger.domain.indices.calendars import LAST_DAY
+from indexledger.domain.values.arrays import Floats, Ints
+
+# The actions that can free a name or take one.
+NAMING = (*LEAVING, "rename", "spin-off")
+# How far before a rename the closes under its two names are compared.
+_COMPARED_DAYS = 14
+
+
+@define
+class Tenure:
+    """A security's use of a name, from the day `first` to the day `last`."""
+
+    name: str
+    security: int
+    first: int = 0
+    last: int = LAST_DAY
+
+
+class Securities:
+    def __init__(
+        self, names: Sequence[str], actions: Sequence[CorporateAction], days: Ints, closes: Floats
+    ) -> None:
+        """`closes` is days x names. A close under a name that is free shows that a newcomer has taken it."""
+        self.names, self._days, self._closes = names, days, closes
+        self.position = {name: at for at, name in enumerate(names)}
+        self.first_names = list(names)
+        # Renames that took the name of a priced security which had neither left nor been renamed.
+        self.takeovers: list[CorporateAction] = []
+        # Only for the names and securities that an action touches, in order of time.
+        self._by_name: dict[str, list[Tenure]] = {}
+        self._by_security: dict[int, list[Tenure]] = {}
+        self._left_on: dict[int, int] = {}
+        self._leavers: dict[str, int] = {}
+        # First holders that exist only because their name is taken later.
+        self._placeholders: set[int] = set()
+        # The day on which a newcomer's first close takes each free name.
+        self._newcomers: dict[str, int] = {}
+        naming = sorted((a for a in actions if a.action in NAMING), key=lambda a: (a.ex_date, a.action_id))
+        for day, group in groupby(naming, key=lambda action: action.ex_date):
+            self._admit_newcomers(before=day)
+            self._apply(day, list(group))
+        self._admit_newcomers(before=LAST_DAY + 1)
+
+    def holder(self, name: str, day: int) -> int:
+        """The security that has the name on a day, or else had it last."""
+        return self._tenure(name, day).security if name in self._by_name else self.position[name]
+
+    def subject_of(self, action: CorporateAction) -> int:
+        """The security that an action happens to."""
+        if action.action_id in self._leavers:
+            return self._leavers[action.action_id]
+        return self.holder(action.instrument, action.ex_date - (action.action == "rename"))
+
+    def other_of(self, action: CorporateAction) -> int | None:
+        """The buyer or the spun-off child, if it is among these securities."""
+        other = self.holder(action.other, action.ex_date) if action.other in self.position else None
+        return None if other == self.subject_of(action) else other
+
+    def described_by(self, name: str, day: int) -> int:
+        """The security that reference data is about. Under a free name, that is the name's next holder."""
+        if name not in self._by_name:
+            return self.position[name]
+        tenure = self._tenure(name, day)
+        is_free = tenure.security in self._placeholders or day > min(
+            tenure.last, self._left_on.get(tenure.security, LAST_DAY)
+        )
+        later = [each for each in self._by_name[name] if each.first > day]
+        return (later[0] if is_free and later else tenure).security
+
+    def name_on(self, security: int, day: int) -> str:
+        if security not in self._by_security:
+            return self.first_names[security]
+        tenures = self._by_security[security]
+        return next((each for each in reversed(tenures) if each.first <= day), tenures[0]).name
+
+    def tenures(self, security: int) -> list[Tenure]:
+        """The names that a security has had, earliest first."""
+        return self._by_security.get(security) or [Tenure(self.first_names[security], security)]
+
+    def by_security(self, days: Ints, by_name: Floats) -> Floats:
+        """Turn days x names into days x securities. `by_name` may be overwritten."""
+        moved = [
+            (tenure.security, rows, by_name[rows, self.position[name]].copy())
+            for name, tenures in self._by_name.items()
+            for tenure in tenures
+            for rows in [slice(*np.searchsorted(days, [tenure.first, tenure.last + 1]))]
+        ]
+        values = by_name
+        if len(self.first_names) > len(self.names):
+            values = np.full((len(days), len(self.first_names)), np.nan, order="F")
+            values[:, : len(self.names)] = by_name
+        values[:, [self.position[name] for name in self._by_name]] = np.nan
+        for security, rows, stated in moved:
+            values[rows, security] = np.where(np.isnan(stated), values[rows, security], stated)
+        return values
+
+    def _apply(self, day: int, actions: Sequence[CorporateAction]) -> None:
+        renames = [action for action in actions if action.action == "rename"]
+        leavings = [action for action in actions if action.action in LEAVING]
+        # One day's renames happen together: every old name is given up before any new one is taken.
+        movers = {self._tenure(rename.instrument, day - 1).security: rename for rename in renames}
+        for action in leavings:
+            # A buyer may take its target's name on the day of the merger.
+            before = self._tenure(action.instrument, day - 1)
+            is_priced = (self._priced_days(action.instrument) != day).any()
+            if self._is_current(before) and before.security not in movers and is_priced:
+                self._leave(action, before.security)
+        for security in movers:
+            for tenure in self._by_security[security]:
+                if tenure.last == LAST_DAY:
+                    tenure.last = day - 1
+                    self._await_newcomer(tenure.name, day)
+        for security, rename in movers.items():
+            self._rename(security, rename)
+        for action in actions:
+            is_child = action.action == "spin-off" and action.other in self.position
+            if is_child and not self._is_current(self._tenure(action.other, day)):
+                self._take(action.other, day, None)
+        for action in leavings:
+            if action.action_id not in self._leavers:
+                self._leave(action, self._tenure(action.instrument, day).security)
+
+    def _rename(self, security: int, rename: CorporateAction) -> None:
+        day, previous = rename.ex_date, self._tenure(rename.other, rename.ex_date)
+        if self._is_current(previous):
+            if self._is_backfilled(rename) and len(self._by_security[previous.security]) == 1:
+                del self._by_security[previous.security]
+                previous.security = security
+                self._by_security[security].insert(0, previous)
+            elif (self._priced_days(rename.other) < day).any():
+                self.takeovers.append(rename)
+            else:
+                self._placeholders.add(previous.security)
+        self._take(rename.other, day, security)
+
+    def _is_backfilled(self, rename: CorporateAction) -> bool:
+        """Whether the closes under the new name, before the rename, are the renamed security's own."""
+        rows = slice(*np.searchsorted(self._days, [rename.ex_date - _COMPARED_DAYS, rename.ex_date]))
+        old, new = (self._closes[rows, self.position[name]] for name in (rename.instrument, rename.other))
+        both = ~np.isnan(old) & ~np.isnan(new)
+        if both.any():
+            return bool((old[both] == new[both]).all())
+        return not np.isnan(new).all() and not (self._priced_days(rename.instrument) < rename.ex_date).any()
+
+    def _leave(self, action: CorporateAction, security: int) -> None:
+        self._leavers[action.action_id] = security
+        self._left_on[security] = day = action.ex_date
+        tenure = self._by_security[security][-1]
+        priced = self._priced_days(tenure.name)
+        at = int(np.searchsorted(priced, day, side="right"))
+        # Closes that go on without a break are the leaver's own, as when it moves off the exchange.
+        goes_on = 0 < at < len(priced) and _weekdays_between(int(priced[at - 1]), int(priced[at])) == 0
+        if tenure.last == LAST_DAY and not goes_on:
+            self._await_newcomer(tenure.name, day + 1)
+
+    def _await_newcomer(self, name: str, since: int) -> None:
+        priced = self._priced_days(name)
+        if len(later := priced[priced >= since]):
+            self._newcomers[name] = int(later[0])
+
+    def _admit_newcomers(self, before: int) -> None:
+        for name, day in sorted(self._newcomers.items()):
+            if day < before:
+                self._take(name, day, None)
+
+    def _take(self, name: str, day: int, security: int | None) -> None:
+        """Give a name to a security, or with None to a new one."""
+        if security is None:
+            security = len(self.first_names)
+            self.first_names.append(name)
+        previous, tenure = self._tenure(name, day), Tenure(name, security, day)
+        previous.last = min(previous.last, day - 1)
+        self._by_name[name].append(tenure)
+        self._by_security.setdefault(security, []).append(tenure)
+        self._newcomers.pop(name, None)
+
+    def _tenure(self, name: str, day: int) -> Tenure:
+        if name not in self._by_name:
+            first = Tenure(name, self.position[name])
+            self._by_name[name], self._by_security[first.security] = [first], [first]
+        return next(each for each in reversed(self._by_name[name]) if each.first <= day)
+
+    def _is_current(self, tenure: Tenure) -> bool:
+        return tenure.last == LAST_DAY and tenure.security not in self._left_on
+
+    def _priced_days(self, name: str) -> Ints:
+        days: Ints = self._days[~np.isnan(self._closes[:, self.position[name]])]
+        return days
+
+
+def _weekdays_between(first: int, last: int) -> int:
+    """Count the weekdays strictly between two days, up to five."""
+    return sum((day - 1) % 7 < 5 for day in range(first + 1, min(last, first + 8)))

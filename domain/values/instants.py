@@ -1,0 +1,94 @@
+"""Instants: when something became known or was recorded, in microseconds since 1970 UTC."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta
+from typing import TypeAlias
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from indexledger.domain.errors import InvalidInputError, quoted, suggestion
+from indexledger.domain.values.periods import FIRST_YEAR, LAST_YEAR
+
+When: TypeAlias = str | date | datetime
+
+END_OF_TIME = 2**62
+# What a reader gives a fact whose file doesn't date it.
+UNDATED = END_OF_TIME - 1
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_WRITTEN = re.compile(r"\d{4}-\d\d-\d\d(?P<time>[T ]\d\d:\d\d.*)?", re.ASCII)
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        # "localtime" is a file on many machines, and would mean another zone on the next one.
+        if name != "localtime":
+            return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        pass
+    raise InvalidInputError(
+        f"{quoted(name)} is not a time zone such as Europe/London.{suggestion(name, available_timezones())}"
+    )
+
+
+def instant_of(moment: datetime) -> int:
+    return (moment - _EPOCH) // _MICROSECOND
+
+
+def moment_of(instant: int, zone: ZoneInfo) -> datetime:
+    return (_EPOCH + instant * _MICROSECOND).astimezone(zone)
+
+
+def day_of(instant: int, zone: ZoneInfo) -> date:
+    return moment_of(instant, zone).date()
+
+
+def end_of_day(day: date, zone: ZoneInfo) -> int:
+    # Through the next midnight, since 23:59 happens twice where clocks go back at that hour.
+    return instant_of(datetime.combine(day + timedelta(days=1), time.min, zone)) - 1
+
+
+def shown(instant: int, zone: ZoneInfo) -> str:
+    """The shortest text that reads back as this instant."""
+    day = day_of(instant, zone)
+    return day.isoformat() if instant == end_of_day(day, zone) else moment_of(instant, zone).isoformat()
+
+
+def read_instant(when: When, zone: ZoneInfo) -> int:
+    """A bare date is the end of that day, and a time with no offset is read in the zone."""
+    text = when.strip() if isinstance(when, str) else str(when)
+    try:
+        if not (match := _WRITTEN.fullmatch(text.upper())):
+            raise ValueError("write 2024-03-12, 2024-03-12T09:30 or 2024-03-12T09:30:00+01:00")
+        moment = datetime.fromisoformat(text.upper())
+        if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+            raise ValueError(f"year must be in {FIRST_YEAR}..{LAST_YEAR}")
+    except ValueError as cause:
+        raise InvalidInputError(f"{quoted(text)} is not a date or time: {cause}") from None
+    if not match["time"]:
+        return end_of_day(moment.date(), zone)
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=zone)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise InvalidInputError(
+                f"{quoted(text)} is skipped or repeated when the clocks change in {zone.key}. "
+                "Add its offset, such as +01:00"
+            )
+    return instant_of(moment)
+
+
+def read_known_at(when: When | None, zone: ZoneInfo, now: int, name: str = "known_at") -> int:
+    """As `read_instant`, for a moment that must have come: today's date, or none, means now."""
+    if when is None or when == "now":
+        return now
+    instant = read_instant(when, zone)
+    if instant == end_of_day(day_of(now, zone), zone):
+        return now
+    if instant > now:
+        raise InvalidInputError(in_the_future(name, instant, zone, now))
+    return instant
+
+
+def in_the_future(name: str, instant: int, zone: ZoneInfo, now: int) -> str:
+    clock = moment_of(now, zone).isoformat(timespec="seconds")
+    return f"{name} {shown(instant, zone)} is in the future: it is now {clock}"

@@ -1,0 +1,212 @@
+"""Who recorded what, when and why."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from attrs import frozen
+
+from indexledger._commands.declaration import Help, command
+from indexledger._commands.feed.selection import FeedFilter
+from indexledger._commands.indices.index_levels import variant_named
+from indexledger._commands.questions import as_of_moment
+from indexledger._commands.session import Progress
+from indexledger._commands.state import ViewState
+from indexledger._results import Table
+from indexledger.adapters.writers.cells import Cell
+from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, one_of, quoted, suggestion
+from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.events import FactsImported, ValuesStated
+from indexledger.domain.log.kept_sources import SourceKept
+from indexledger.domain.log.topics import EVENT_TYPES
+from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.ids import clean_id
+from indexledger.domain.values.instants import END_OF_TIME, When, day_of, end_of_day, moment_of, read_instant
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.series.catalogue import histories
+from indexledger.projections.series.history import COUNTED_CHANGES, ChangeKind
+from indexledger.projections.series.series import policy_of
+
+_COLUMNS = (
+    "seq", "recorded_at", "type", "actor", "known_on", "known_from", "known_to", "ids", "summary", "reason",
+    "source", "source_sha256", "commit", "login", "software", "hash", "back_dated", "back_dated_seconds",
+)  # fmt: skip
+_GLANCE = (
+    "seq",
+    "recorded_at",
+    "type",
+    "actor",
+    "known_on",
+    "back_dated",
+    "ids",
+    "summary",
+    "reason",
+    "source",
+)
+_IDS_NAMED = 3
+_UNITS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
+
+
+@frozen
+class Filter:
+    id: str | None
+    types: str | Sequence[str] | None
+    actors: str | Sequence[str] | None
+    since: When | None
+    until: When | None
+    back_dated: bool
+    last: int | None
+
+
+@command("log", "log PCEPILFE --back-dated --last 10", http=True)
+def log(
+    self: ViewState,
+    id: Annotated[str | None, Help("Only the events that touch this id.", "[ID]")] = None,
+    *,
+    type: Annotated[
+        str | Sequence[str] | None, Help("Only this type, such as prices-corrected. Repeatable.", "TYPE")
+    ] = None,
+    actor: Annotated[str | Sequence[str] | None, Help("Only this actor's. Repeatable.", "NAME")] = None,
+    since: Annotated[When | None, Help("Only those recorded then or later.", "WHEN")] = None,
+    until: Annotated[When | None, Help("Only those recorded then or earlier.", "WHEN")] = None,
+    back_dated: Annotated[bool, Help("Only those with a known_at before they were recorded.")] = False,
+    last: Annotated[int | None, Help("Only the last N events.", "N")] = None,
+) -> Table:
+    """Show who recorded what, and why. CSV and JSON add the hashes and source digests."""
+    wanted = Filter(id, type, actor, since, until, back_dated, last)
+    return event_log(self._knowledge, wanted, self._session.progress)
+
+
+def event_log(knowledge: Knowledge, wanted: Filter, progress: Progress) -> Table:
+    prefix, ids = knowledge.prefix, None if wanted.id is None else ids_under(knowledge.prefix, wanted.id)
+    since, until = _recorded_between(wanted, knowledge.zone)
+    topics = _topics_named(_several(wanted.types))
+    if wanted.last is not None and wanted.last < 1:
+        raise InvalidInputError("--last must be 1 or more")
+    entries = [
+        entry
+        for entry in _by_actors(prefix.entries, _several(wanted.actors))
+        if entry.header.known_from <= knowledge.as_of
+        and since <= entry.header.recorded_at <= until
+        and (not topics or entry.header.topic in topics)
+        and (not wanted.back_dated or _seconds_back(entry))
+        and (not ids or entry.touches(ids))
+    ][-(wanted.last or 0) :]
+    effects = _effects(knowledge, entries, ids)
+    rows: list[tuple[Cell, ...]] = []
+    for entry in entries:
+        progress("Reading", len(rows), len(entries))
+        rows.append(_row(knowledge, entry, effects[entry.seq]))
+    return Table(_COLUMNS, tuple(rows), seq=prefix.seq, as_of=as_of_moment(knowledge), _glance=_GLANCE)
+
+
+def ids_under(prefix: Prefix, given: str) -> set[str]:
+    """With what a ticker or alias stands for. As in the feed, ACME has ACME:close and ACME/total."""
+    name, lists = clean_id(given), {entry.header.ids_sha256: entry for entry in prefix.entries}
+    held = {each for entry in lists.values() for each in entry.ids()}
+    variant = variant_named(Knowledge(prefix), name)
+    names = [name, variant.id] if variant else [name, *policy_of(Knowledge(prefix), name).codes]
+    if not (found := set(FeedFilter.of((), names).among(sorted(held)))):
+        raise NotFoundError(f"no event touches {quoted(name)}.{suggestion(name, held)}")
+    return found
+
+
+def _several(given: str | Sequence[str] | None) -> Sequence[str]:
+    return [given] if isinstance(given, str) else given or ()
+
+
+def _recorded_between(wanted: Filter, zone: ZoneInfo) -> tuple[int, int]:
+    """A bare date counts whole at either end."""
+    since = -END_OF_TIME if wanted.since is None else read_instant(wanted.since, zone)
+    until = END_OF_TIME if wanted.until is None else read_instant(wanted.until, zone)
+    if wanted.since is not None and since == end_of_day(day := day_of(since, zone), zone):
+        since = end_of_day(day - timedelta(days=1), zone) + 1
+    if since > until:
+        raise InvalidInputError("--since is later than --until")
+    return since, until
+
+
+def _topics_named(types: Sequence[str]) -> set[str]:
+    """A type may be given with or without its version."""
+    topics: set[str] = set()
+    for given in types:
+        name = given.strip().lower()
+        if not (found := {topic for topic in EVENT_TYPES if name in (topic, topic.rpartition(".")[0])}):
+            one_of("--type", given, sorted({topic.rpartition(".")[0] for topic in EVENT_TYPES}))
+        topics |= found
+    return topics
+
+
+def _by_actors(entries: Sequence[Entry], actors: Sequence[str]) -> Sequence[Entry]:
+    """In any letter case. A name that never recorded anything is more likely a slip than an answer."""
+    if not actors:
+        return entries
+    names = [entry.provenance().actor for entry in entries]
+    known, wanted = {name.casefold() for name in names}, {actor.strip().casefold() for actor in actors}
+    if unknown := [actor for actor in actors if actor.strip().casefold() not in known]:
+        raise NotFoundError(f"{quoted(unknown[0])} has recorded nothing.{suggestion(unknown[0], set(names))}")
+    return [entry for entry, name in zip(entries, names, strict=True) if name.casefold() in wanted]
+
+
+def _seconds_back(entry: Entry) -> int:
+    """From when its earliest fact is said to have been known, to when its commit was recorded."""
+    header = entry.header
+    return max(header.recorded_at - (header.seq - header.commit_first) - header.known_from, 0) // 10**6
+
+
+def _in_words(seconds: int) -> str:
+    return next((counted(seconds // size, unit) for unit, size in _UNITS.items() if seconds >= size), "")
+
+
+def _effects(knowledge: Knowledge, entries: Sequence[Entry], wanted: set[str] | None) -> Ints:
+    """What each event's values are in the history as it now stands: first prints, revisions and so on."""
+    listed, size = {entry.seq for entry in entries}, knowledge.prefix.seq + 1
+    stating = {e.header.ids_sha256: e for e in knowledge.prefix.select(ValuesStated) if e.seq in listed}
+    counts = np.zeros((size, len(ChangeKind)), np.int64)
+    for history in histories(
+        knowledge, wanted or {name for entry in stating.values() for name in entry.ids()}
+    ):
+        counts += history.tally(history.seq, size)
+    return counts
+
+
+def _row(knowledge: Knowledge, entry: Entry, effect: Ints) -> tuple[Cell, ...]:
+    header, origin, event, ids, zone = (
+        entry.header,
+        entry.provenance(),
+        entry.event(),
+        entry.ids(),
+        knowledge.zone,
+    )
+    changes = [f"{effect[change]:,} {word}" for word, change in COUNTED_CHANGES.items() if effect[change]]
+    summary = [", ".join(changes) or event.summary]
+    if changes and not isinstance(event, ValuesStated):
+        summary.insert(0, event.summary)
+    if isinstance(event, FactsImported) and event.replaces:
+        summary.append("replaces earlier facts")
+    if entry.seq in knowledge.prefix.voided_by:
+        summary.append(f"voided by seq {knowledge.prefix.voided_by[entry.seq]}")
+    more = f" and {len(ids) - _IDS_NAMED:,} more" if len(ids) > _IDS_NAMED else ""
+    return (
+        entry.seq,
+        moment_of(header.recorded_at, zone),
+        header.topic,
+        origin.actor,
+        day_of(header.known_to, zone),
+        moment_of(header.known_from, zone),
+        moment_of(header.known_to, zone),
+        "" if isinstance(event, SourceKept) else ", ".join(ids[:_IDS_NAMED]) + more,
+        "; ".join(summary),
+        origin.reason,
+        ", ".join(source.name for source in origin.sources),
+        " ".join(source.sha256 for source in origin.sources),
+        header.commit_last,
+        origin.login,
+        origin.software,
+        entry.hash,
+        _in_words(_seconds_back(entry)),
+        _seconds_back(entry),
+    )

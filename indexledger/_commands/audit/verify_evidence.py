@@ -1,0 +1,199 @@
+"""Verifying an evidence pack, whichever release made it, and saying exactly what it proves."""
+
+from collections.abc import Sequence, Set
+from decimal import Decimal
+
+from attrs import evolve, frozen
+
+from indexledger._commands.audit.checkpoint import verify_proof
+from indexledger._commands.audit.claims import SOFTWARE, Claim, always_disclosed, calculation_versions_for
+from indexledger._commands.audit.evidence import figures_of, readable_files
+from indexledger._commands.audit.evidence_answers import ClaimedFigure, answer, watched
+from indexledger._commands.audit.verify import extended, origin_of, refuse_unless_extended
+from indexledger._commands.indices.index_levels import variant_named
+from indexledger._commands.questions import as_of_moment
+from indexledger._results import Summary
+from indexledger.adapters.evidence import files, packs
+from indexledger.adapters.evidence.checkpoints import Checkpoint, Proof, read_checkpoints
+from indexledger.adapters.evidence.keys import public_keys
+from indexledger.adapters.evidence.packed_events import PackedEntry, left_out
+from indexledger.adapters.paths import File, Files
+from indexledger.adapters.writers.cells import Cell, as_text
+from indexledger.domain.audit.errors import VerificationError
+from indexledger.domain.errors import InvalidInputError, LedgerError, NewerFormatError, quoted
+from indexledger.domain.log.events import FORMAT_VERSION
+from indexledger.domain.log.kept_sources import SourceKept
+from indexledger.domain.values.periods import Period
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.publication.publications import published_history
+
+
+@frozen
+class _Proved:
+    """The claimed figure, what the pack proves of it, and the notes that qualify that."""
+
+    found: ClaimedFigure
+    statement: str
+    notes: Sequence[str]
+
+
+def verify_evidence(file: File, public_key: Files, checkpoint: Files | None) -> Summary:
+    trusted = public_keys(public_key)
+    held = read_checkpoints(checkpoint, trusted)
+    name, data = files.read(file, "pack or proof", packs.LARGEST_PACK)
+    if not data.startswith(packs.ZIP_START):
+        if len(data) <= files.LARGEST_TEXT and Proof.starts(text := files.as_written(data)):
+            return verify_proof(text, name, trusted, held)
+        raise InvalidInputError(
+            f"{name} is not an evidence pack or a proof. Name a ledger with --ledger, and a checkpoint with "
+            "--checkpoint"
+        )
+    try:
+        pack = packs.open_pack(data, trusted)
+        refuse_unless_extended("its log", pack.checkpoint, held, pack.tree.root)
+        return _verify_claim(pack, Claim.read(pack), held)
+    except VerificationError as failure:
+        raise VerificationError(f"{name} does not hold: {failure}", failure.seq) from None
+
+
+def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) -> Summary:
+    knowledge, opened = watched(pack.entries, claim.seq, claim.known_by)
+    try:
+        if knowledge.prefix.creation.format_version > FORMAT_VERSION:
+            raise NewerFormatError("the pack's ledger is in a later format version. Upgrade indexledger")
+        if origin_of(pack.entries[0]) != pack.checkpoint.origin or knowledge.prefix.seq != claim.seq:
+            raise VerificationError("its checkpoint or its claim does not fit its events")
+        required = always_disclosed(knowledge, claim.id, Period.parse(claim.period))
+        if missing := _undisclosed(pack, {entry.seq for entry in required}):
+            raise left_out(missing[0])
+        if claim.software == SOFTWARE:
+            proved = _prove_in_full(pack, claim, knowledge, opened)
+        else:
+            proved = _prove_for_another_release(pack, claim, knowledge, opened)
+        row = figures_of(proved.found, knowledge, pack.entries)
+    except (VerificationError, NewerFormatError, MemoryError):
+        raise
+    except Exception as error:
+        # A signature shows who made these events, and not that they are well formed.
+        cause = str(error) if isinstance(error, LedgerError) else "an event or its claim is malformed"
+        raise VerificationError(f"its level can't be recalculated: {cause}") from None
+    notes = [*proved.found.notes, *proved.notes]
+    if claim.seq < len(pack.entries):
+        notes.append(f"this is the answer at seq {claim.seq}. The log went on to seq {len(pack.entries)}")
+    row = {"result": "verified"} | row | {"proved": proved.statement, "origin": pack.checkpoint.origin}
+    row |= (extended(held) if held else {}) | {"signed_by": ", ".join(pack.checkpoint.signers)}
+    return Summary(
+        tuple(row), (tuple(row.values()),), seq=claim.seq, as_of=as_of_moment(knowledge), notes=tuple(notes)
+    )
+
+
+_IN_FULL = "the level follows from the log, and no event that bears on it was left out"
+_AS_STATED = "the log states this as the official level, but it was not recalculated"
+
+
+def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: Set[int]) -> _Proved:
+    """A pack of this release must hold every event that the answer opens, and give the claimed figure."""
+    try:
+        found = answer(knowledge, claim.id, Period.parse(claim.period))
+    finally:
+        # A calculation may get round a missing event, for example by ending its levels early.
+        if missing := _undisclosed(pack, opened):
+            raise left_out(missing[0])
+    if (found.id, as_text(found.level), found.status) != (claim.id, claim.level, claim.status):
+        raise _contradicted(claim, as_text(found.level), found.status)
+    statement = _IN_FULL if found.is_recalculated else _AS_STATED
+    return _Proved(found, statement, _differing_files(pack, found, knowledge, opened))
+
+
+def _prove_for_another_release(
+    pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: Set[int]
+) -> _Proved:
+    """This release may read more events than that one did, or calculate otherwise. Neither fails the pack."""
+    period = Period.parse(claim.period)
+    disclosed = [entry for entry in pack.entries if entry.is_disclosed]
+    corrections = claim.corrected_since(calculation_versions_for(disclosed))
+    found, failure = _try_answer(knowledge, claim)
+    notes = [
+        f"the pack was made by {quoted(claim.software)}, so its {packs.SUMMARY} and {packs.VERIFIER} are "
+        "signed but were not checked. Rely on the result here"
+    ]
+    if missing := _undisclosed(pack, opened):
+        knowledge, _ = watched([_inert_unless_disclosed(e) for e in pack.entries], claim.seq, claim.known_by)
+        found, failure = _try_answer(knowledge, claim)
+        notes.append(
+            f"this release also reads seq {missing[0].seq} ({missing[0].header.topic}), which the pack does "
+            "not hold, so it is not proved that nothing was left out. A new pack from the ledger proves that"
+        )
+    stage = claim.status.partition(" ")[0]
+    # Later releases may add marks after the first word of a status.
+    if found and (found.id, as_text(found.level), found.status.split()[0]) == (claim.id, claim.level, stage):
+        statement = "the level follows from the events in the pack" if missing else _IN_FULL
+        if not found.is_recalculated:
+            statement = _AS_STATED
+        elif corrections:
+            notes.append(f"{' and '.join(corrections)}. Both give this level")
+        return _Proved(evolve(found, status=claim.status), statement, notes)
+    if not corrections:
+        if found:
+            raise _contradicted(claim, as_text(found.level), found.status)
+        raise VerificationError(f"its level can't be recalculated: {failure}")
+    figures: dict[str, Cell] = {"recalculated_level": found.level} if found else {}
+    outcome = f"gives {as_text(found.level)}" if found else f"does not confirm it: {failure}"
+    notes.insert(0, f"{' and '.join(corrections)}. From the same events, this release {outcome}")
+    statement = "the events are the log's and the signer claimed this level, but it was not recalculated"
+    if variant := variant_named(knowledge, claim.id):
+        history = published_history(knowledge, variant.index).of_series(claim.id)
+        official = history.within((period.code, period.code)).standing().facts
+        if len(official) or stage != "calculated":
+            stated = official.value_text(0) if len(official) else "no level"
+            if stated != claim.level:
+                raise _contradicted(claim, stated, "published")
+            statement = _AS_STATED
+    return _Proved(
+        ClaimedFigure(claim.id, period, Decimal(claim.level), claim.status, figures, knowledge),
+        statement,
+        notes,
+    )
+
+
+def _try_answer(knowledge: Knowledge, claim: Claim) -> tuple[ClaimedFigure | None, LedgerError | None]:
+    try:
+        return answer(knowledge, claim.id, Period.parse(claim.period)), None
+    except NewerFormatError:
+        raise
+    except LedgerError as failure:
+        return None, failure
+
+
+def _inert_unless_disclosed(entry: PackedEntry) -> PackedEntry:
+    """Give an undisclosed event a topic that no calculation selects, so that it keeps only its place."""
+    if entry.is_disclosed:
+        return entry
+    return evolve(entry, header=evolve(entry.header, topic=SourceKept.topic))
+
+
+def _undisclosed(pack: packs.Pack, seqs: Set[int]) -> list[PackedEntry]:
+    return [pack.entries[seq - 1] for seq in sorted(seqs) if not pack.entries[seq - 1].is_disclosed]
+
+
+def _contradicted(claim: Claim, level: str, status: str) -> VerificationError:
+    return VerificationError(
+        f"it claims {quoted(claim.level)}, {quoted(claim.status)}, and its events give {level}, {status}"
+    )
+
+
+def _differing_files(
+    pack: packs.Pack, found: ClaimedFigure, knowledge: Knowledge, opened: Set[int]
+) -> list[str]:
+    """The signer could have written anything in the files meant for people, so they are made again."""
+    try:
+        ours = readable_files(found, knowledge, pack.entries, opened, pack.checkpoint.note)
+    except Exception:
+        ours = dict.fromkeys((packs.SUMMARY, packs.DEFINITION), b"")
+    ours[packs.VERIFIER] = packs.verifier_script()
+    return [
+        f"{name} is signed, but is not what this release writes from the same events. Rely on the result "
+        "here, and not on that file"
+        for name, data in ours.items()
+        if not data or data != pack.files[name]
+    ]

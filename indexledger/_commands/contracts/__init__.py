@@ -1,0 +1,1 @@
+"""Commands about contracts and their indexation clauses."""

@@ -1,0 +1,91 @@
+"""What `define` checks of an index, and the calendar that it records with it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from indexledger._commands.indices.redone_rebalances import redo_command
+from indexledger.domain.errors import ConflictError, InvalidInputError, counted, quoted, suggestion
+from indexledger.domain.indices.calendars import WEEKDAYS, CalendarOverridden, CalendarRecorded, iso
+from indexledger.domain.indices.conventions import CALENDARS, holidays
+from indexledger.domain.indices.index import Index
+from indexledger.domain.log.definitions import Definition
+from indexledger.domain.log.events import ValuesStated
+from indexledger.projections.indices.definitions import definitions, index_versions, read_index, resolve_index
+from indexledger.projections.indices.inputs import DEEPEST_DEPENDENCY, Inputs
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.methods import method_named
+
+# What a rebalance may depend on. A new title or restatement policy changes none.
+_DECIDING_KEYS = ("method", "base_period", "calendar", "effective", "rules")
+
+
+def aliases(definition: Definition) -> Iterable[str]:
+    index = read_index(definition)
+    return method_named(index.method).tickers(index)
+
+
+def missing_calendars(new: Sequence[Definition], prefix: Prefix, known_at: int) -> list[CalendarRecorded]:
+    named = {read_index(definition).calendar for definition in new if definition.kind == "index"}
+    missing = [name for name in CALENDARS if name in named and not prefix.select(CalendarRecorded, {name})]
+    return [CalendarRecorded(known_at, name, *holidays(name)) for name in missing]
+
+
+def check_index(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
+    index, keys, prefix = read_index(definition), definition.keys(), knowledge.prefix
+    known = (WEEKDAYS, *CALENDARS)
+    if index.calendar not in known and not prefix.select(CalendarOverridden, {index.calendar}):
+        raise keys.refusal(
+            "calendar",
+            f"{quoted(index.calendar)} is not one of {', '.join(known)}.{suggestion(index.calendar, known)} "
+            "For a calendar of your own, first import its closed days in the calendar layout",
+        )
+    if index.effective and index.correction:
+        raise keys.refusal("correction", "a version either takes over at `effective` or corrects all history")
+    if index.effective and index.effective < index.base_period and index.version > 1:
+        raise keys.refusal("effective", f"{index.effective} is before the base period, {index.base_period}")
+    if index.version > 1:
+        earlier = read_index(definitions(knowledge, {index.id})[index.id][-2])
+        if index.effective and earlier.base_period.frequency is not index.base_period.frequency:
+            raise keys.refusal("base_period", f"the version before is {earlier.base_period.frequency}")
+        published = prefix.select(ValuesStated, {index.id})
+        if published and not (index.effective or index.correction):
+            raise ConflictError(
+                "it has published levels. Give `effective`, to chain from the level of that period, "
+                "or `correction = true`, to recalculate its history"
+            )
+    _refuse_cycle(knowledge, (index.id,), set())
+    method = method_named(index.method)
+    return [
+        *method.cautions(index),
+        *method.data_cautions(index, Inputs(knowledge)),
+        *_standing_rebalances(index, knowledge),
+    ]
+
+
+def _standing_rebalances(index: Index[Any], knowledge: Knowledge) -> Iterator[str]:
+    """A warning that the rebalances recorded under the earlier rules are not decided again by themselves."""
+    if index.version == 1:
+        return
+    earlier = read_index(definitions(knowledge, {index.id})[index.id][-2])
+    since = index.effective.code if index.effective else 0
+    days = [each.effective for each, _ in Inputs(knowledge).rebalances(index.id) if each.effective >= since]
+    if days and any(getattr(index, key) != getattr(earlier, key) for key in _DECIDING_KEYS):
+        yield (
+            f"its {counted(len(days), 'recorded rebalance')} from {iso(days[0])} on will stand, so a changed "
+            f"rule of selection moves no level until you run {redo_command(index.id, days)}"
+        )
+
+
+def _refuse_cycle(knowledge: Knowledge, path: tuple[str, ...], cleared: set[str]) -> None:
+    if len(path) > DEEPEST_DEPENDENCY:
+        raise InvalidInputError(f"it is built on indices more than {DEEPEST_DEPENDENCY} deep")
+    for index in index_versions(knowledge, path[-1]):
+        for name in method_named(index.method).built_on(index):
+            if (found := resolve_index(knowledge, name)) and found[0] not in cleared:
+                if found[0] in path:
+                    raise InvalidInputError(
+                        f"an index can't be built on itself: {' uses '.join((*path, name))}"
+                    )
+                _refuse_cycle(knowledge, (*path, found[0]), cleared)
+    cleared.add(path[-1])

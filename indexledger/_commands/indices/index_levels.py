@@ -1,0 +1,151 @@
+"""An index's levels as one history: published where there are any, and calculated elsewhere."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+from attrs import evolve, frozen
+
+from indexledger.domain.errors import NotFoundError, one_of, quoted, suggestion
+from indexledger.domain.indices.index import variant_id
+from indexledger.domain.log.definitions import ContractDefined, SeriesDefined
+from indexledger.domain.log.events import ValuesStated
+from indexledger.domain.publication.levels import LevelsRebased, LevelsRestated
+from indexledger.domain.publication.reviews import OPEN
+from indexledger.domain.values.ids import clean_id
+from indexledger.domain.values.instants import END_OF_TIME, shown
+from indexledger.domain.values.periods import Period
+from indexledger.projections.indices.definitions import definitions, index_ids, resolve_index
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.levels import calculated_levels
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.publication.publications import halt_of
+from indexledger.projections.publication.reviews import reviews
+from indexledger.projections.series.history import History
+from indexledger.projections.stopped_levels import notes_on_levels
+
+VIEWS = ("published", "calculated")
+# The seq of a level that no event states.
+CALCULATED = 0
+
+
+@frozen
+class Variant:
+    index: str
+    name: str
+
+    @property
+    def id(self) -> str:
+        return variant_id(self.index, self.name)
+
+
+def variant_named(knowledge: Knowledge, given: str) -> Variant | None:
+    """What an id or ticker stands for, if it is an index's, whenever that was defined."""
+    found = resolve_index(Knowledge(knowledge.prefix), clean_id(given))
+    return Variant(*found) if found else None
+
+
+def known_index(knowledge: Knowledge, given: str) -> Variant:
+    if not (variant := variant_named(knowledge, given)):
+        near = (
+            what_it_is(knowledge.prefix, given)
+            or suggestion(given, index_ids(Knowledge(knowledge.prefix)))
+            or " `define` records one."
+        )
+        raise NotFoundError(f"the ledger has no index {quoted(given)} at seq {knowledge.prefix.seq}.{near}")
+    if cause := _why_undefined(knowledge, variant.index):
+        raise NotFoundError(cause)
+    return variant
+
+
+def what_it_is(prefix: Prefix, given: str) -> str:
+    """A sentence for the refusal of an id that is of another kind than a command takes, or nothing."""
+    name = clean_id(given)
+    if variant_named(Knowledge(prefix), name):
+        return " It is an index: `levels` shows it."
+    if prefix.select(ContractDefined, {name}):
+        return " It is a contract: `escalate` gives its prices."
+    if prefix.select(ValuesStated, {name}) or prefix.select(SeriesDefined, {name}):
+        return " It is a series, whose values are imported and not calculated: `levels` shows them."
+    return ""
+
+
+def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> tuple[History, Sequence[str]]:
+    """With the notes on where it ends. A calculated level has the seq `CALCULATED`."""
+    published = History.of(knowledge, {variant.id})
+    if view is not None and one_of("--view", view, VIEWS) == "published":
+        return published, ()
+    if cause := _why_undefined(knowledge, variant.index):
+        return published[: len(published) * (view is None)], [cause]
+    inputs = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of))
+    calculation = inputs.calculation(variant.index)
+    if variant.name not in calculation.tracks:
+        if len(calculation.periods) and not knowledge.prefix.select(ValuesStated, {variant.id}):
+            ids = [variant_id(variant.index, name) for name in calculation.tracks]
+            near = suggestion(variant.id, ids) or f" It has {', '.join(ids[:10])}"
+            raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}.{near}")
+        return published[: len(published) * (view is None)], notes_on_levels(
+            inputs, variant.index, variant.name
+        )
+    rows = calculated_levels(inputs, variant.index, [variant.name])
+    rows = evolve(rows, known_at=np.full(len(rows), -END_OF_TIME + 1))
+    if view is not None:
+        return History.folded([(CALCULATED, rows)]), notes_on_levels(inputs, variant.index, variant.name)
+    halt = halt_of(knowledge, variant.index)
+    notes = notes_on_levels(inputs, variant.index, variant.name, halt.last_period if halt else 0)
+    if halt:
+        notes.append(f"{quoted(variant.index)} is {halt.summary}")
+        rows = rows[rows.period <= halt.last_period] if halt.last_period else rows
+    rows = rows[~np.isin(rows.period, published.facts.period)]
+    stated = [(entry.seq, facts) for entry, _, facts in knowledge.statements({variant.id})]
+    return History.folded([(CALCULATED, rows), *stated]), notes
+
+
+def under_review(knowledge: Knowledge, given: str) -> list[str]:
+    """Apart from the levels, so that an evidence pack need not disclose the reviews."""
+    if not (variant := variant_named(knowledge, given)):
+        return []
+    return [
+        f"review {each.id} is open, so published levels from {Period(min(each.opened.periods))} may be "
+        "restated"
+        for each in reviews(knowledge, {variant.index}).values()
+        if each.state == OPEN
+    ]
+
+
+def status_word(knowledge: Knowledge, seq: int) -> str:
+    """The first word of the status of a level that this event stated."""
+    if seq == CALCULATED:
+        return "calculated"
+    entry = knowledge.prefix.entry(seq)
+    if entry.header.topic == LevelsRebased.topic:
+        return cast(LevelsRebased, knowledge.prefix.event_of(entry)).status
+    return "restated" if entry.header.topic == LevelsRestated.topic else "published"
+
+
+def why_no_index_level(
+    name: str, period: Period, periods: Sequence[int], notes: Sequence[str]
+) -> NotFoundError:
+    causes = [*notes]
+    if len(periods):
+        first, last = Period(periods[0]), Period(periods[-1])
+        is_between = first.code < period.code < last.code
+        causes = ["it is not a calculation day, or has no inputs"] if is_between else causes
+        causes = [f"it is {first.frequency}"] if period.frequency is not first.frequency else causes
+        causes.insert(0, f"its levels run from {first} to {last}")
+    return NotFoundError(
+        f"{quoted(name)} has no level for {period}: {'; '.join(causes) or 'it has none yet'}"
+    )
+
+
+def _why_undefined(knowledge: Knowledge, index: str) -> str | None:
+    if not (versions := definitions(Knowledge(knowledge.prefix), {index}).get(index)):
+        return f"{quoted(index)} is not defined at seq {knowledge.prefix.seq}"
+    first = versions[0].known_at
+    if first <= knowledge.as_of:
+        return None
+    return (
+        f"{quoted(index)} was not defined as of {shown(knowledge.as_of, knowledge.zone)}: its definition "
+        f"is known from {shown(first, knowledge.zone)}"
+    )

@@ -1,0 +1,1 @@
+"""Commands that record what a person decides where the rules don't."""

@@ -1,0 +1,68 @@
+"""Closing the books, and taking back a mistaken import before they are closed."""
+
+from typing import Annotated
+
+from indexledger._commands.declaration import PUBLISHERS, Help, command
+from indexledger._commands.parameters import Actor, DryRun, KnownAt, RequiredReason
+from indexledger._commands.session import Decision, Session, Write
+from indexledger._commands.state import LedgerState
+from indexledger._results import Receipt
+from indexledger.domain.errors import ConflictError
+from indexledger.domain.log.events import ImportVoided, LedgerSealed
+from indexledger.domain.log.topics import EVENT_TYPES
+from indexledger.domain.values.instants import When, read_known_at, shown
+from indexledger.projections.log.prefix import Prefix
+
+
+@command("void", "void 7 --reason 'wrong file'", roles=PUBLISHERS)
+def void(
+    self: LedgerState,
+    seq: Annotated[int, Help("Any seq of the import.", "SEQ")],
+    *,
+    reason: RequiredReason,
+    known_at: KnownAt = None,
+    actor: Actor = None,
+    dry_run: DryRun = False,
+) -> Receipt:
+    """Take back a mistaken, unsealed import. Reads pinned before the void still see it."""
+    return _record_void(self._session, seq, known_at, Write(actor, reason, dry_run))
+
+
+def record_seal(session: Session, through: When, known_at: When | None, write: Write) -> Receipt:
+    def decide(prefix: Prefix, now: int) -> Decision:
+        instant = read_known_at(through, prefix.zone, now, "the seal")
+        event = LedgerSealed(read_known_at(known_at, prefix.zone, now), instant, shown(instant, prefix.zone))
+        if prefix.sealed_through is not None and instant <= prefix.sealed_through:
+            already = shown(prefix.sealed_through, prefix.zone)
+            return Decision([], ("sealed_through",), [(already,)], [f"already sealed through {already}"])
+        return Decision([event], ("sealed_through",), [(event.through_as_written,)])
+
+    return session.commit(decide, write)
+
+
+def _record_void(session: Session, seq: int, known_at: When | None, write: Write) -> Receipt:
+    write.require_reason("voiding an import")
+
+    def decide(prefix: Prefix, now: int) -> Decision:
+        commit = prefix.commit_of(seq)
+        first, last = commit[0].seq, commit[-1].seq
+        columns = ("first_voided", "last_voided", "sources")
+        rows = [(first, last, ", ".join(source.name for source in commit[0].provenance().sources))]
+        if seq in prefix.voided_by:
+            return Decision([], columns, rows, [f"already voided at seq {prefix.voided_by[seq]}"])
+        if other := next(
+            (e for e in commit if not getattr(EVENT_TYPES[e.header.topic], "is_import", False)), None
+        ):
+            raise ConflictError(f"seq {other.seq} is {other.header.topic}, and only an import can be voided")
+        earliest = min(entry.header.known_from for entry in commit)
+        if prefix.sealed_through is not None and earliest <= prefix.sealed_through:
+            raise ConflictError(
+                f"seq {seq} holds facts known at {shown(earliest, prefix.zone)}, and the ledger is sealed "
+                f"through {shown(prefix.sealed_through, prefix.zone)}. Import a correction instead"
+            )
+        ids = tuple(sorted({name for entry in commit for name in entry.ids()}))
+        return Decision(
+            [ImportVoided(read_known_at(known_at, prefix.zone, now), first, last, ids)], columns, rows
+        )
+
+    return session.commit(decide, write)

@@ -1,0 +1,35 @@
+"""Levels as events."""
+
+from collections.abc import Iterator
+from typing import TypeVar
+
+from indexledger._commands.imports.value_admission import in_events
+from indexledger.domain.publication.levels import LevelsCalculated
+from indexledger.domain.values.observations import Observations
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.publication.publications import calculation_versions
+
+CalculatedT = TypeVar("CalculatedT", bound=LevelsCalculated)
+
+
+def pieces_of(rows: Observations, index: str) -> Iterator[Observations]:
+    """Bounded, and each naming the index, by which its events are found."""
+    for piece in in_events(rows):
+        yield piece.relabelled(tuple(sorted({index, *piece.ids})), piece.flags)
+
+
+def calculated_events(
+    kind: type[CalculatedT], rows: Observations, inputs: Inputs, index: str, **more: str
+) -> list[CalculatedT]:
+    """`rows` are in order of key, and `inputs` has calculated them."""
+    return [
+        kind(
+            piece,
+            index,
+            read_seq=inputs.knowledge.prefix.seq,
+            definition_version=inputs.versions(index)[-1].version,
+            calculation_versions=calculation_versions(inputs, index),
+            **more,  # type: ignore[arg-type]
+        )
+        for piece in pieces_of(rows, index)
+    ]

@@ -1,0 +1,62 @@
+"""Restating a review's levels, and those of the reviews that follow a primary index."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from attrs import evolve
+
+from indexledger._commands.publication.level_events import calculated_events
+from indexledger.domain.indices.index import RestatementPolicy
+from indexledger.domain.publication.levels import LevelsRestated
+from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, Difference
+from indexledger.projections.indices.definitions import index_versions
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.judged_knowledge import OverlaidValue, as_observations
+from indexledger.projections.indices.levels import calculated_levels, in_order, rows_in
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.publication.comparison import compare
+from indexledger.projections.publication.reviews import Review, sharing_a_cause
+
+
+def followers(knowledge: Knowledge, restated: Sequence[Review], others: Iterable[Review]) -> dict[str, str]:
+    """Each review that is restated along with these, and the primary index's review that it follows."""
+    leaders, names = list(restated), {review.id for review in restated}
+    unrestated = [
+        each for each in others if each.state in (OPEN, IMMATERIAL, DECLINED) and each.id not in names
+    ]
+    following: dict[str, str] = {}
+    for leader in leaders:
+        if _policy(knowledge, leader).primary:
+            for review in sharing_a_cause(leader.opened, unrestated):
+                is_never = _policy(knowledge, review).policy == "never"
+                if review.id not in following and not is_never and _may_follow(knowledge, review):
+                    following[review.id] = leader.id
+                    leaders.append(review)
+    return following
+
+
+def restatement(inputs: Inputs, review: Review) -> list[LevelsRestated]:
+    """Only a level whose value changes. One that the inputs no longer give is withdrawn."""
+    now, calculated = inputs.knowledge.as_of, calculated_levels(inputs, review.index)
+    differences = _standing(inputs, review) if len(review.closings) > 1 else review.opened.differences()
+    wanted = as_observations([OverlaidValue(each.id, each.period, None) for each in differences], now)
+    at = rows_in(calculated, wanted)
+    rows = in_order(calculated[at[at >= 0]], wanted[at < 0])
+    rows = evolve(rows, known_at=np.full(len(rows), now))
+    return calculated_events(LevelsRestated, rows, inputs, review.index, review=review.id)
+
+
+def _policy(knowledge: Knowledge, review: Review) -> RestatementPolicy:
+    return index_versions(Knowledge(knowledge.prefix), review.index)[-1].restatement
+
+
+def _may_follow(knowledge: Knowledge, review: Review) -> bool:
+    """Only a person withdraws a level, and a closed review may since have been overtaken."""
+    if not all(review.opened.calculated):
+        return False
+    return review.state == OPEN or bool(_standing(Inputs(knowledge), review))
+
+
+def _standing(inputs: Inputs, review: Review) -> list[Difference]:
+    present = {each[:4] for each in compare(inputs, review.index).differences}
+    return [each for each in review.opened.differences() if each[:4] in present]

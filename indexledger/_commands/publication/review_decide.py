@@ -1,0 +1,115 @@
+"""A second person's decision on an open review."""
+
+from typing import Annotated, Literal
+
+from attrs import evolve
+
+from indexledger._commands.declaration import REVIEWERS, Help, command
+from indexledger._commands.indices.order_of_acts import refuse_if_out_of_order
+from indexledger._commands.parameters import Actor, DryRun, KnownAt, RequiredReason, ReviewName
+from indexledger._commands.publication.restatement import followers, restatement
+from indexledger._commands.publication.review_rows import COLUMNS, GLANCE, review_row
+from indexledger._commands.session import Decision, Session, Write, refuse_if_sealed
+from indexledger._commands.state import LedgerState
+from indexledger._results import Receipt
+from indexledger.domain.errors import ConflictError, one_of, quoted
+from indexledger.domain.log.entries import Provenance
+from indexledger.domain.log.events import Event
+from indexledger.domain.publication.reviews import DECLINED, OPEN, RESTATED, ReviewClosed
+from indexledger.domain.values.instants import When, read_known_at, shown
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.publication.comparison import compare
+from indexledger.projections.publication.reviews import Review, review_named, reviews
+
+_STATES = {"restate": RESTATED, "decline": DECLINED}
+
+
+@command("review decide", "review decide R1 restate --reason 'a fund tracks it'", roles=REVIEWERS, http=True)
+def decide(
+    self: LedgerState,
+    review: ReviewName,
+    decision: Annotated[
+        Literal["restate", "decline"], Help("Whether to replace the published levels.", "restate|decline")
+    ],
+    *,
+    reason: RequiredReason,
+    known_at: KnownAt = None,
+    actor: Actor = None,
+    dry_run: DryRun = False,
+) -> Receipt:
+    """Decide an open review. Whoever recorded one of its causes is refused."""
+    return decide_review(self._session, review, decision, known_at, Write(actor, reason, dry_run))
+
+
+def decide_review(
+    session: Session, given: str, decision: str, known_at: When | None, write: Write
+) -> Receipt:
+    state = _STATES[one_of("the decision", decision, _STATES)]
+    write.require_reason("a decision")
+    decider = write.provenance()
+
+    def decide(prefix: Prefix, now: int) -> Decision:
+        knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
+        held = reviews(Knowledge(prefix))
+        review = review_named(held, given)
+        if review.state != OPEN:
+            _refuse_unless_repeated(prefix, review, state, decider)
+            return Decision(
+                [], COLUMNS, [review_row(review, prefix.zone)], [f"{review.id} is already {state}"]
+            )
+        refuse_if_sealed(prefix, knowledge.as_of, "the decision")
+        _refuse_own_cause(prefix, review, decider.actor)
+        following = followers(knowledge, [review], held.values()) if state == RESTATED else {}
+        events: list[Event] = []
+        rows = []
+        for each in (review, *map(held.__getitem__, following)):
+            refuse_if_out_of_order(prefix, each.index, knowledge.as_of, "the decision")
+            inputs = Inputs(knowledge)
+            if each.state == OPEN:
+                _refuse_if_overtaken(inputs, each)
+            by, others = ("decision", ()) if each is review else ("primary", (following[each.id],))
+            closing = ReviewClosed(knowledge.as_of, each.id, each.index, state=state, by=by, others=others)
+            closed = evolve(each, closings=[*each.closings, (0, closing)])
+            events += [closing, *(restatement(inputs, closed) if state == RESTATED else ())]
+            rows.append(review_row(closed, prefix.zone))
+        notes = [
+            f"{name} shares a cause with {primary}, and is restated with it"
+            for name, primary in following.items()
+        ]
+        return Decision(events, COLUMNS, rows, notes)
+
+    return evolve(session.commit(decide, write), _glance=GLANCE)
+
+
+def _refuse_unless_repeated(prefix: Prefix, review: Review, state: str, decider: Provenance) -> None:
+    seq, closing = review.closings[-1]
+    origin = prefix.entry(seq).provenance()
+    if (closing.by, closing.state, origin.actor, origin.reason) != (
+        "decision",
+        state,
+        decider.actor,
+        decider.reason,
+    ):
+        raise ConflictError(
+            f"{review.id} is not open: it was {closing.outcome} on {shown(closing.known_at, prefix.zone)}, "
+            f"at seq {seq}, by {quoted(origin.actor)}"
+        )
+
+
+def _refuse_own_cause(prefix: Prefix, review: Review, actor: str) -> None:
+    for seq, cause in {cause.seq: cause for cause in review.opened.causes if cause.seq}.items():
+        if prefix.entry(seq).provenance().actor.casefold() == actor.casefold():
+            raise ConflictError(
+                f"{quoted(actor)} recorded a cause of {review.id}: {cause.name}, at seq {seq}. "
+                "A second person must decide it"
+            )
+
+
+def _refuse_if_overtaken(inputs: Inputs, review: Review) -> None:
+    if not compare(inputs, review.index).still_holds(review):
+        raise ConflictError(
+            f"the figures of {review.id} are stale: the inputs of {quoted(review.index)} have changed again. "
+            "Run `review scan`, which supersedes it"
+        )

@@ -1,0 +1,163 @@
+"""The scan: a review for each index in error, and what its policy then demands."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from attrs import evolve, frozen
+
+from indexledger._commands.declaration import WRITERS, command
+from indexledger._commands.indices.order_of_acts import refuse_if_out_of_order
+from indexledger._commands.parameters import Actor, Cluster, DryRun, Jobs, KnownAt, Reason
+from indexledger._commands.publication.parallelism import Parallelism, Workers
+from indexledger._commands.publication.restatement import followers, restatement
+from indexledger._commands.publication.review_rows import COLUMNS, GLANCE, review_row
+from indexledger._commands.session import Decision, Session, Write, refuse_if_sealed
+from indexledger._commands.state import LedgerState
+from indexledger._results import Receipt
+from indexledger.domain.errors import counted
+from indexledger.domain.log.events import Event
+from indexledger.domain.publication.levels import LevelsStated
+from indexledger.domain.publication.policies import Verdict
+from indexledger.domain.publication.reviews import (
+    OPEN,
+    RESTATED,
+    SUPERSEDED,
+    Cause,
+    ReviewClosed,
+    ReviewOpened,
+)
+from indexledger.domain.values.decimals import plain
+from indexledger.domain.values.instants import When, read_known_at
+from indexledger.domain.values.periods import Period
+from indexledger.projections.indices.definitions import index_ids, index_versions
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.publication.findings import Findings, findings
+from indexledger.projections.publication.reviews import Review, reviews
+
+
+@frozen
+class Scan:
+    events: Sequence[Event]
+    # Those that it opens, as they stand after it.
+    reviews: Sequence[Review]
+    notes: Sequence[str]
+    findings: Sequence[Findings]
+
+
+# A reviewer needs it too, when a review's figures have gone stale.
+@command("review scan", "review scan", roles=WRITERS, http=True)
+def scan(
+    self: LedgerState,
+    *,
+    jobs: Jobs = 1,
+    cluster: Cluster = None,
+    known_at: KnownAt = None,
+    actor: Actor = None,
+    reason: Reason = None,
+    dry_run: DryRun = False,
+) -> Receipt:
+    """Recalculate the published levels, open a review for each index in error, and apply its policy."""
+    return _record_scan(self._session, known_at, Write(actor, reason, dry_run), Parallelism(jobs, cluster))
+
+
+def _record_scan(session: Session, known_at: When | None, write: Write, spread: Parallelism) -> Receipt:
+    def decide(prefix: Prefix, now: int) -> Decision:
+        knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
+        found = scanned(knowledge, workers)
+        rows = [review_row(each, prefix.zone) for each in found.reviews]
+        published = counted(len(_published(prefix)), "published index", "published indices")
+        work = f"recalculated {sum(each.was_recalculated for each in found.findings):,} of {published}"
+        is_clear = not rows and not any(each.has_failed for each in found.findings)
+        return Decision(found.events, COLUMNS, rows, [*found.notes, work + ": no new error" * is_clear])
+
+    with spread.workers(session) as workers:
+        return evolve(session.commit(decide, write), _glance=GLANCE)
+
+
+def scanned(knowledge: Knowledge, workers: Workers) -> Scan:
+    for index in _published(knowledge.prefix):
+        refuse_if_out_of_order(knowledge.prefix, index, knowledge.as_of, "the scan")
+    scan = concluded(knowledge, workers.each("Scanning", findings, knowledge, index_ids(knowledge)))
+    if scan.events:
+        refuse_if_sealed(knowledge.prefix, knowledge.as_of, "the scan")
+    return scan
+
+
+def concluded(knowledge: Knowledge, found: Sequence[Findings]) -> Scan:
+    """Number the reviews, apply each policy, and let the others follow a restated primary index."""
+    held, now = reviews(Knowledge(knowledge.prefix)), knowledge.as_of
+    events: list[Event] = []
+    notes = [note for each in found for note in each.notes]
+    states: dict[str, str] = {}
+
+    def close(review: Review, state: str, by: str, others: Iterable[str] = ()) -> None:
+        closing = ReviewClosed(now, review.id, review.index, state=state, by=by, others=tuple(others))
+        held[review.id] = review = evolve(review, closings=[*review.closings, (0, closing)])
+        events.append(closing)
+        if state == RESTATED:
+            events.extend(restatement(Inputs(knowledge), review))
+        if review.id not in states:
+            notes.append(f"{review.index}: {closing.summary}")
+
+    for each in found:
+        opened = []
+        for verdict, causes in each.errors:
+            opening = _opening(knowledge, f"R{len(held) + 1}", each.index, verdict, causes)
+            held[opening.review], states[opening.review] = Review(opening, 0, []), verdict.state
+            opened.append(opening)
+        events += opened
+        for old in map(held.__getitem__, each.overtaken):
+            close(
+                old,
+                SUPERSEDED,
+                "scan",
+                (new.review for new in opened if set(new.periods) & set(old.opened.periods)),
+            )
+    automatic = [held[name] for name, state in states.items() if state == RESTATED]
+    following = followers(knowledge, automatic, held.values())
+    for name, state in states.items():
+        if state != OPEN and name not in following:
+            close(held[name], state, "policy")
+    for name, primary in following.items():
+        close(held[name], RESTATED, "primary", [primary])
+    return Scan(events, [held[name] for name in states], notes, found)
+
+
+def told(review: Review) -> str:
+    opened = review.opened
+    first, last = Period(min(opened.periods)), Period(max(opened.periods))
+    span = f"{first}" if first == last else f"{first} to {last}"
+    size = "" if opened.error_bp is None else f", {opened.error_bp} bp"
+    return f"{review.index}: review {review.id} ({span}{size}) is {review.state}"
+
+
+def _published(prefix: Prefix) -> list[str]:
+    named = {name for entry in prefix.select(LevelsStated) for name in entry.ids()}
+    return [index for index in index_ids(Knowledge(prefix)) if index in named]
+
+
+def _opening(
+    knowledge: Knowledge, name: str, index: str, verdict: Verdict, causes: Sequence[Cause]
+) -> ReviewOpened:
+    variants, periods, published, calculated, errors = zip(*verdict.differences, strict=True)
+    return ReviewOpened(
+        knowledge.as_of,
+        name,
+        index,
+        read_seq=knowledge.prefix.seq,
+        policy=index_versions(knowledge, index)[-1].restatement.policy,
+        age_days=verdict.age_days,
+        grounds=verdict.grounds,
+        variants=variants,
+        periods=periods,
+        published=_texts(published),
+        calculated=_texts(calculated),
+        errors_bp=_texts(errors),
+        causes=tuple(causes),
+    )
+
+
+def _texts(figures: Iterable[Decimal | None]) -> tuple[str, ...]:
+    return tuple("" if figure is None else plain(figure) for figure in figures)

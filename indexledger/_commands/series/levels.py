@@ -1,0 +1,203 @@
+"""A series' levels as they were known, with their changes on the period or the year."""
+
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Annotated, Literal
+
+import numpy as np
+from attrs import evolve
+
+from indexledger._commands.declaration import Help, command
+from indexledger._commands.indices.index_levels import (
+    CALCULATED,
+    status_word,
+    under_review,
+    why_no_index_level,
+)
+from indexledger._commands.parameters import End, FrequencyName, Id, OnePeriod, Start, WhichLevels
+from indexledger._commands.questions import (
+    PeriodLike,
+    PeriodRange,
+    as_known,
+    as_of_moment,
+    no_window,
+    not_yet_known,
+    read_period,
+    why_no_level,
+)
+from indexledger._commands.series.level_choice import ChosenLevels, LevelChoice, chosen_levels
+from indexledger._commands.state import ViewState
+from indexledger._results import Levels
+from indexledger.adapters.writers.cells import Cell
+from indexledger.domain.errors import NotFoundError, one_of, quoted
+from indexledger.domain.indices.stops import Stop
+from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.decimals import percent_change
+from indexledger.domain.values.instants import END_OF_TIME, day_of
+from indexledger.domain.values.periods import Frequency, Period, written
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.series.history import History
+
+CHANGES = ("period", "year")
+# A year before a trading day may be a weekend or a holiday.
+_LOOK_BACK_DAYS = 7
+
+
+@command("levels", "levels PCEPILFE --period 2008-09 --as-of 2009-08-03", http=True)
+def levels(
+    self: ViewState,
+    id: Id,
+    *,
+    period: OnePeriod = None,
+    start: Start = None,
+    end: End = None,
+    frequency: FrequencyName = None,
+    version: Annotated[
+        Literal["latest", "first", "final"],
+        Help("`first` gives first prints, and `final` the levels whose revision window has closed."),
+    ] = "latest",
+    view: WhichLevels = None,
+    change: Annotated[
+        Literal["period", "year"] | None, Help("Add the percentage change on the period or the year.")
+    ] = None,
+    base: Annotated[str | None, Help("One of its bases, such as 2010=100.", "NAME")] = None,
+    link_period: Annotated[
+        PeriodLike | None, Help("Extend it from another base or series, joined at this period.", "PERIOD")
+    ] = None,
+    link_series: Annotated[
+        str | None, Help("Extend it from this series, by default at the last period both have.", "ID")
+    ] = None,
+) -> Levels:
+    """Show the levels of a series or an index as they were known on any date.
+
+    Asking for one period that has no level is refused, with the reason.
+    """
+    link = None if link_period is None else read_period(link_period)
+    choice = LevelChoice(version, view, base, link, link_series)
+    found = level_table(self._knowledge, id, PeriodRange.of(period, start, end, frequency), choice, change)
+    if view == "calculated":
+        return found
+    return evolve(found, notes=(*found.notes, *under_review(self._knowledge, id)))
+
+
+def level_table(
+    knowledge: Knowledge, given: str, span: PeriodRange, choice: LevelChoice, change: str | None
+) -> Levels:
+    chosen = chosen_levels(knowledge, given, choice)
+    name, history, notes = chosen.id, chosen.history, [*chosen.notes]
+    shown = chosen.levels.within(span.codes(name, history.frequencies()))
+    if span.period and not len(shown):
+        raise _why_none(knowledge, chosen, choice, span.period)
+    facts = shown.facts
+    values = facts.decimals()
+    origin = chosen.origins(shown)
+    seqs = origin.seq.tolist()
+    words = {seq: status_word(knowledge, seq) for seq in set(seqs)}
+    columns: dict[str, list[Cell]] = {
+        "period": [*written(facts.period)],
+        "level": [*values],
+        "status": [
+            f"{words[seq]} {facts.flags[flag]}".rstrip()
+            for seq, flag in zip(seqs, facts.flag.tolist(), strict=True)
+        ],
+        "known_on": [
+            None if seq == CALCULATED else day_of(instant, knowledge.zone)
+            for seq, instant in zip(seqs, origin.facts.known_at.tolist(), strict=True)
+        ],
+    }
+    if chosen.bases.rebasings:
+        columns["base"] = [chosen.base_of(instant).name for instant in facts.known_at.tolist()]
+    if change is not None:
+        columns["change_percent"] = [*_changes(chosen, choice, shown, one_of("--change", change, CHANGES))]
+        if choice.version == "first" and choice.is_plain:
+            notes.append("each change is from the earlier level as it stood at that first print")
+    if not len(shown):
+        final = "final " * (choice.version == "final")
+        cause = f": {no_window(knowledge, name)}" if final and not chosen.has_window else ""
+        where = " in that range" if len(chosen.levels) else ""
+        notes.append(f"{quoted(name)} has no {final}levels{where}{as_known(knowledge)}{cause}")
+        notes += not_yet_known(knowledge, chosen.series) if chosen.series else ()
+    rows = tuple(zip(*columns.values(), strict=True))
+    return Levels(
+        tuple(columns),
+        rows,
+        seq=knowledge.prefix.seq,
+        as_of=as_of_moment(knowledge),
+        notes=tuple(map(str, notes)),
+        id=name,
+        stopped=_stopped(chosen, shown, span),
+    )
+
+
+def _stopped(chosen: ChosenLevels, shown: History, span: PeriodRange) -> dict[str, str | None] | None:
+    """None also where the levels reach the end of what was asked for."""
+    if not (stop := next((note for note in chosen.notes if isinstance(note, Stop)), None)):
+        return None
+    reached = [*map(Period, shown.facts.period[-1:].tolist()), stop.after]
+    if span.end and any(period and period.last_day >= span.end.last_day for period in reached):
+        return None
+    return {"index": stop.origin, "after": str(stop.after) if stop.after else None, "cause": str(stop)}
+
+
+def _why_none(
+    knowledge: Knowledge, chosen: ChosenLevels, choice: LevelChoice, period: Period
+) -> NotFoundError:
+    if chosen.series is None:
+        return why_no_index_level(
+            chosen.id, period, chosen.history.standing().facts.period.tolist(), chosen.notes
+        )
+    periods = chosen.levels.within(period.frequency.codes).facts.period
+    if choice.is_plain or not len(periods):
+        return why_no_level(knowledge, chosen.id, period, choice.version)
+    link = "" if choice.is_linked else ". --link-period extends them"
+    return NotFoundError(
+        f"{quoted(chosen.id)} has no level for {period} on "
+        f"{chosen.base_of(END_OF_TIME).label}{as_known(knowledge)}: "
+        f"those run from {Period(int(periods[0]))} to {Period(int(periods[-1]))}{link}"
+    )
+
+
+def _changes(chosen: ChosenLevels, choice: LevelChoice, shown: History, change: str) -> list[Decimal | None]:
+    """Both levels of a change are on one base."""
+    facts, when = shown.facts, np.full(len(shown), END_OF_TIME)
+    history = chosen.history if choice.is_plain and choice.version != "final" else chosen.levels
+    if choice.is_plain and choice.version == "first":
+        when = facts.known_at
+        facts = history.facts[history.rows_at(facts.keys(), when)]
+    return [*map(percent_change, _earlier_values(history, facts.period, when, change), facts.decimals())]
+
+
+def _earlier_values(history: History, periods: Ints, when: Ints, change: str) -> list[Decimal | None]:
+    """The level to compare each period with, from the vintage at `when`."""
+    if not len(periods):
+        return []
+    frequency = Period(int(periods[0])).frequency
+    history = history.within(frequency.codes)
+    series_key = history.facts.keys()[0] - history.facts.period[0]
+    if frequency is not Frequency.DAILY:
+        wanted = periods - (1 if change == "period" else 12 // frequency.months)
+        rows = history.rows_at(series_key + wanted, when)
+    elif change == "period":
+        rows = _last_day_by(history, series_key, periods - 1, when, np.zeros_like(periods))
+    else:
+        wanted = np.array([_a_year_before(date.fromordinal(day)).toordinal() for day in periods.tolist()])
+        rows = _last_day_by(history, series_key, wanted, when, wanted - _LOOK_BACK_DAYS)
+    return [
+        value if row >= 0 else None for value, row in zip(history.facts[rows].decimals(), rows, strict=True)
+    ]
+
+
+def _last_day_by(history: History, series_key: int, days: Ints, when: Ints, earliest: Ints) -> Ints:
+    """The row of the last day, from `earliest` to each of `days`, that had been stated by `when`."""
+    stated = np.unique(history.facts.period)
+    at = np.searchsorted(stated, days, side="right") - 1
+    rows = np.full(len(days), -1)
+    while (open_ := np.flatnonzero((rows < 0) & (at >= 0) & (stated[at] >= earliest))).size:
+        rows[open_] = history.rows_at(series_key + stated[at[open_]], when[open_])
+        at[open_] -= 1
+    return rows
+
+
+def _a_year_before(day: date) -> date:
+    leap_day = timedelta(days=(day.month, day.day) == (2, 29))
+    return (day - leap_day).replace(year=day.year - 1)

@@ -1,0 +1,162 @@
+"""The one way to write: decide against the head, append, and decide again if another writer got in first."""
+
+import getpass
+import os
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, TypeAlias
+
+from attrs import frozen
+
+from indexledger._commands.structured_log import log_event
+from indexledger._results import Receipt
+from indexledger._version import VERSION
+from indexledger.adapters.storage.codec import envelope
+from indexledger.adapters.storage.log import Log
+from indexledger.adapters.storage.store import LostRaceError
+from indexledger.adapters.writers.cells import Cell
+from indexledger.domain.errors import ConflictError, InvalidInputError, StorageError
+from indexledger.domain.log.entries import Provenance, Source, storable
+from indexledger.domain.log.events import Event
+from indexledger.domain.values.instants import shown
+from indexledger.projections.log.cache import Memo
+from indexledger.projections.log.prefix import Prefix
+
+if TYPE_CHECKING:
+    from indexledger.adapters.storage.finder import Finder
+    from indexledger.adapters.storage.read_models.files import ReadModels
+
+# Called with a stage's name, the work done and the work in all.
+Progress: TypeAlias = Callable[[str, int, int], None]
+
+# The last stage of a write. Once it has begun, the write may be recorded whatever happens to the process.
+COMMITTING = "Committing"
+# Follows it if another writer got in first, and nothing was recorded.
+RETRYING = "Waiting for other writers"
+_LONGEST = {"actor": 200, "reason": 10_000}
+_MOST_ATTEMPTS = 200
+# A ledger that is asked more often than this is a server's or a notebook's, and keeps a memo.
+_LOOKS_OF_A_COMMAND = 20
+
+
+def clock() -> int:
+    return time.time_ns() // 1000
+
+
+@frozen
+class Write:
+    """Who writes and why."""
+
+    actor: str | None = None
+    reason: str | None = None
+    dry_run: bool = False
+
+    def require_reason(self, what: str) -> None:
+        if not (self.reason or "").strip():
+            raise InvalidInputError(f"{what} needs a reason. Give it with --reason")
+
+    def provenance(self, sources: Sequence[Source] = ()) -> Provenance:
+        login = _login()
+        stated = {
+            "actor": login if self.actor is None else self.actor.strip(),
+            "reason": (self.reason or "").strip(),
+        }
+        if not stated["actor"]:
+            raise InvalidInputError("the actor's name is empty")
+        for name, text in stated.items():
+            if len(text) > _LONGEST[name]:
+                raise InvalidInputError(f"the {name} is past the limit of {_LONGEST[name]:,} characters")
+        actor, reason = (storable(text) for text in stated.values())
+        return Provenance(actor, login, reason, tuple(sources), f"indexledger {VERSION}")
+
+
+@frozen
+class Decision:
+    """The events to record, if any, and what to tell the user."""
+
+    events: Sequence[Event]
+    columns: tuple[str, ...]
+    rows: Sequence[tuple[Cell, ...]]
+    notes: Sequence[str] = ()
+    sources: Sequence[Source] = ()
+
+    def receipt(self, seq: int, *, recorded: bool) -> Receipt:
+        rows = tuple((*row, seq) for row in self.rows)
+        return Receipt((*self.columns, "seq"), rows, seq=seq, notes=tuple(self.notes), recorded=recorded)
+
+
+class Session:
+    """An open log, with its latest prefix."""
+
+    def __init__(self, log: Log, progress: Progress | None) -> None:
+        self.log = log
+        self.progress: Progress = progress or (lambda stage, done, total: None)
+        self._prefix, self._looks = Prefix(()), 0
+        # Made by the first feed of changes, and shared by the later ones.
+        self.finder: Finder | None = None
+        self.read_models: ReadModels | None = None
+
+    def prefix(self) -> Prefix:
+        entries, prefix = self.log.entries(), self._prefix
+        if entries is not prefix.entries:
+            self._prefix = prefix = prefix.with_entries(entries)
+        self._looks += 1
+        if prefix.memo is None and self._looks > _LOOKS_OF_A_COMMAND:
+            prefix.memo = Memo()
+        return prefix
+
+    def commit(self, decide: Callable[[Prefix, int], Decision], write: Write) -> Receipt:
+        """`decide` is given the log and the present instant, and may be called more than once."""
+        write.provenance()
+        with ExitStack() as turn:
+            for attempt in range(_MOST_ATTEMPTS):
+                # A slow writer would lose to quick ones for ever, so after one loss they wait for it.
+                if attempt == 1:
+                    turn.enter_context(self.log.store.turn())
+                prefix = self.prefix()
+                now = now_after(prefix)
+                decision = decide(prefix, now)
+                if write.dry_run or not decision.events:
+                    return decision.receipt(prefix.seq, recorded=False)
+                try:
+                    seq = self._append(decision, write, prefix, now, has_turn=attempt > 0)
+                    return decision.receipt(seq, recorded=True)
+                except LostRaceError:
+                    log_event("lost_race", seq=prefix.seq + 1, attempt=attempt)
+                    self.progress(RETRYING, 0, 1)
+        raise StorageError(f"other writers got in first {_MOST_ATTEMPTS} times in a row. Try again")
+
+    def _append(self, decision: Decision, write: Write, prefix: Prefix, now: int, *, has_turn: bool) -> int:
+        events = decision.events
+        provenance = write.provenance(decision.sources)
+        rows = envelope.wrap(
+            events, provenance, prefix.head, now, lambda done: self.progress("Hashing", done, len(events))
+        )
+        if not has_turn:
+            with self.log.store.turn():
+                pass
+        self.progress(COMMITTING, 0, 1)
+        self.log.store.append(rows)
+        log_event("committed", first_seq=rows[0].seq, seq=rows[-1].seq, actor=provenance.actor)
+        return rows[-1].seq
+
+
+def now_after(prefix: Prefix) -> int:
+    """`recorded_at` rises strictly, even where this machine's clock is behind another writer's."""
+    return max(clock(), prefix.head.header.recorded_at + 1)
+
+
+def refuse_if_sealed(prefix: Prefix, known_at: int, what: str) -> None:
+    if prefix.sealed_through is not None and known_at <= prefix.sealed_through:
+        raise ConflictError(
+            f"{what} is known at {shown(known_at, prefix.zone)}, and the ledger is sealed through "
+            f"{shown(prefix.sealed_through, prefix.zone)}. Record it with a later known_at"
+        )
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return f"uid {os.getuid()}"

@@ -1,0 +1,1 @@
+"""What every calculated index shares: its definitions, its inputs and its levels."""

@@ -1,0 +1,139 @@
+"""An index through the versions of its definition: each takes over from the level at its `effective`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import evolve
+
+from indexledger.domain.errors import NotFoundError
+from indexledger.domain.indices.calculation import Calculation, Track
+from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.stops import Stop
+from indexledger.domain.values.arrays import Mask
+from indexledger.domain.values.explanations import Section
+from indexledger.domain.values.periods import Period
+from indexledger.projections.methods import method_named
+
+if TYPE_CHECKING:
+    from indexledger.projections.indices.inputs import Inputs
+
+
+def calculate(versions: Sequence[Index[Any]], inputs: "Inputs") -> Calculation:
+    if not versions:
+        raise NotFoundError("the index is not defined yet")
+    calculation = method_named(versions[0].method).calculate(versions[0], inputs)
+    for index in versions[1:]:
+        calculation = _continued(calculation, index, inputs)
+    return calculation
+
+
+def ruling(versions: Sequence[Index[Any]], period: int) -> Index[Any]:
+    """The version that gives a period its level. What is held after a day's close is the next day's."""
+    return [versions[0], *(new for new in versions[1:] if new.effective and new.effective.code < period)][-1]
+
+
+def _continued(old: Calculation, index: Index[Any], inputs: "Inputs") -> Calculation:
+    assert index.effective is not None
+    method, effective = method_named(index.method), index.effective.code
+    count = int(np.searchsorted(old.periods, effective, side="right"))
+    if not count:
+        return method.calculate(index, inputs) if effective < index.base_period.code else old
+    link = int(old.periods[count - 1])
+    is_cut_short = count == len(old.periods) and link < effective
+    if is_cut_short and (
+        not method.is_daily or len(inputs.calendar(index.calendar).between(link + 1, effective))
+    ):
+        return old
+    new = method.calculate(index, inputs)
+    if link not in new.periods:
+        # The new rules may have no history, as with a new basket.
+        new = method.calculate(evolve(index, base_period=Period(link)), inputs)
+    return _Chained(old, count, new, index)
+
+
+def _fed(old: Calculation, count: int, new: Calculation, taken: Mask) -> Mask | None:
+    return (
+        None if old.is_fed is None or new.is_fed is None else np.append(old.is_fed[:count], new.is_fed[taken])
+    )
+
+
+class _Chained(Calculation):
+    def __init__(self, old: Calculation, count: int, new: Calculation, index: Index[Any]) -> None:
+        self._old, self._new, self._index = old, new, index
+        self._link = int(old.periods[count - 1])
+        at = np.flatnonzero(new.periods == self._link)
+        later = (new.periods > self._link) & bool(len(at))
+        self.periods = np.append(old.periods[:count], new.periods[later])
+        self.is_fed = _fed(old, count, new, later)
+        self.notes = [*new.notes]
+        if not len(at):
+            self.notes.append(
+                Stop(f"levels end: version {index.version} has none for {Period(self._link)} to chain from")
+            )
+        self._factors: dict[str, float] = {}
+        tracks = {}
+        _, in_old, in_new = np.intersect1d(old.periods[:count], new.periods, return_indices=True)
+        for variant in {**old.tracks, **new.tracks}:
+            before = old.tracks.get(variant, Track(np.full(len(old.periods), np.nan)))
+            after = new.tracks.get(variant, Track(np.full(len(new.periods), np.nan)))
+            # A variant with no level at the link is joined at its last, and a new one keeps its own scale.
+            ours, theirs = before.levels[in_old], after.levels[in_new]
+            shared = np.flatnonzero((ours >= 0) & (theirs > 0))
+            factor = float(ours[shared[-1]] / theirs[shared[-1]]) if len(shared) else 1.0
+            self._factors[variant] = factor
+            marks = {
+                mark: np.append(
+                    before.marks.get(mark, np.zeros(len(old.periods), np.bool_))[:count],
+                    after.marks.get(mark, np.zeros(len(new.periods), np.bool_))[later],
+                )
+                for mark in {**before.marks, **after.marks}
+            }
+            tracks[variant] = Track(np.append(before.levels[:count], after.levels[later] * factor), marks)
+        self.tracks = tracks
+
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        if period <= self._link:
+            return self._old.explain(variant, period, instrument)
+        chain = Section.of_figures(
+            "Chaining: the level is the one below times this factor",
+            {
+                "version": self._index.version,
+                "from": str(Period(self._link)),
+                "factor": self._factors[variant],
+            },
+        )
+        return [chain, *self._new.explain(variant, period, instrument)]
+
+    def constituents(self, day: int) -> Section:
+        is_new = Period(day).last_day >= Period(self._link).last_day
+        return (self._new if is_new else self._old).constituents(day)
+
+
+class Resumed(Calculation):
+    """The first `count` levels of `earlier`, then a calculation that starts from the last of them."""
+
+    def __init__(self, earlier: Calculation, count: int, later: Calculation) -> None:
+        self._link, self._later = int(later.periods[0]), later
+        # Without the parts that `later` replaces, which would pile up over a long replay.
+        while isinstance(earlier, Resumed) and earlier._link >= self._link:
+            earlier = earlier._earlier
+        self._earlier: Calculation = earlier
+        self.is_fed = _fed(earlier, count, later, later.periods > self._link)
+        self.periods, self.notes = np.append(earlier.periods[:count], later.periods[1:]), later.notes
+        self.tracks = {
+            variant: Track(
+                np.append(earlier.tracks[variant].levels[:count], track.levels[1:]),
+                {
+                    m: np.append(earlier.tracks[variant].marks[m][:count], on[1:])
+                    for m, on in track.marks.items()
+                },
+            )
+            for variant, track in later.tracks.items()
+        }
+
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        return (self._later if period > self._link else self._earlier).explain(variant, period, instrument)
+
+    def constituents(self, day: int) -> Section:
+        return (self._later if day >= self._link else self._earlier).constituents(day)

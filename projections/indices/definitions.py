@@ -1,0 +1,101 @@
+"""What each id is defined as, and which versions of an index rule which periods."""
+
+from collections.abc import Iterable, Set
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, WEEKDAYS
+from indexledger.domain.indices.index import Index, RestatementPolicy
+from indexledger.domain.log.definitions import Defined, Definition, IndexDefined, IndexDefinition
+from indexledger.domain.values import definition_keys as read
+from indexledger.domain.values.periods import Frequency
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.methods import METHODS, method_named
+
+
+def definitions(knowledge: Knowledge, names: Set[str] | None = None) -> dict[str, list[Definition]]:
+    """Each id's versions, the latest last: of all ids, or of those with one of these names or aliases."""
+    if names is not None:
+        if not knowledge.prefix.select(Defined, names):
+            return {}
+        names = {definition.id for definition, _ in knowledge.records(Defined, names).values()}
+    found: dict[str, list[Definition]] = {}
+    for definition, _ in sorted(knowledge.records(Defined, names).values(), key=lambda pair: pair[0].version):
+        found.setdefault(definition.id, []).append(definition)
+    return found
+
+
+def index_ids(knowledge: Knowledge) -> list[str]:
+    return sorted(name for name, found in definitions(knowledge).items() if found[-1].kind == "index")
+
+
+def index_versions(knowledge: Knowledge, name: str) -> list[Index[Any]]:
+    """The versions that rule: the first from its base period, and each later one after its `effective`."""
+    ruling: list[Index[Any]] = []
+    for definition in definitions(knowledge, {name}).get(name, []):
+        if isinstance(definition, IndexDefinition):
+            index = read_index(definition)
+            since = index.effective
+            ruling = [old for old in ruling if since and (old.effective is None or old.effective < since)]
+            ruling.append(index)
+    return ruling
+
+
+def index_like(prefix: Prefix, names: Iterable[str]) -> list[str]:
+    """Those that are an index's id or ticker, or under one. It opens no event, so it suits thousands."""
+    defined = {name for entry in prefix.select(IndexDefined) for name in entry.ids()}
+    starts = tuple(f"{name}/" for name in defined)
+    return (
+        [name for name in names if name in defined or ("/" in name and name.startswith(starts))]
+        if defined
+        else []
+    )
+
+
+def resolve_index(knowledge: Knowledge, name: str) -> tuple[str, str] | None:
+    """The index and the variant that `ID`, `ID/variant` or a ticker stands for."""
+    owners = [name, *(name[:at] for at in range(len(name) - 1, 0, -1) if name[at] == "/")]
+    defined = definitions(knowledge, set(owners))
+    indices = {id: versions for id, versions in defined.items() if versions[-1].kind == "index"}
+    for owner in owners:
+        if owner in indices:
+            return owner, name[len(owner) + 1 :]
+    for id, versions in indices.items():
+        for index in map(read_index, reversed(versions)):
+            if (variant := method_named(index.method).tickers(index).get(name)) is not None:
+                return id, variant
+    return None
+
+
+@lru_cache(maxsize=1024)
+def read_index(definition: Definition) -> Index[Any]:
+    keys = definition.keys()
+    name = keys.need("method", read.choice(METHODS))
+    method, base_period = method_named(name), keys.need("base_period", read.period)
+    if method.is_daily and not FIRST_DAY <= base_period.code <= LAST_DAY:
+        raise keys.refusal("base_period", f"{base_period} is not a day from 1950 to 2100, such as 2024-01-02")
+    effective, correction = keys.get("effective", read.period, None), keys.get("correction", read.flag, False)
+    if effective and effective.frequency is Frequency.DAILY:
+        effective = effective.holding(effective.first_day, base_period.frequency)
+    if effective and effective.frequency is not base_period.frequency:
+        raise keys.refusal("effective", f"{effective} is not {base_period.frequency}, as base_period is")
+    index = Index(
+        id=keys.need("id", read.an_id),
+        version=definition.version,
+        method=name,
+        title=keys.get("title", read.text, ""),
+        base_period=base_period,
+        base_level=float(keys.get("base_level", read.number(above=0, most=1e12), Decimal(100))),
+        decimals=keys.get("decimals", read.whole(0, 12), 4),
+        calendar=keys.need("calendar", read.an_id)
+        if method.is_daily
+        else keys.get("calendar", read.an_id, WEEKDAYS),
+        restatement=RestatementPolicy.read(keys.table("restatement")),
+        effective=effective,
+        correction=correction,
+        rules=method.read(keys, base_period),
+    )
+    keys.refuse_others()
+    return index

@@ -1,0 +1,249 @@
+"""All that a calculator can see: the facts known at one moment, and other indices' calculated levels."""
+
+from collections.abc import Mapping, Sequence, Set
+from datetime import date
+from itertools import filterfalse
+from typing import Any, NamedTuple
+
+import numpy as np
+from attrs import define, evolve, field
+
+from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.indices.actions import CANCEL, CorporateAction, CorporateActionsAnnounced
+from indexledger.domain.indices.calculation import Calculation
+from indexledger.domain.indices.calendars import Calendar, CalendarOverridden, CalendarRecorded
+from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.instruments import Instruments, InstrumentsDescribed
+from indexledger.domain.indices.rebalances import (
+    IndexRebalanced,
+    Membership,
+    MembershipWithdrawn,
+    MembersListed,
+    Rebalance,
+)
+from indexledger.domain.log.definitions import IndexDefined, SeriesDefined
+from indexledger.domain.log.events import RecordsStated, RecordT, SeriesDescribed, ValuesStated
+from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
+from indexledger.domain.series.bases import is_market_data
+from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.instants import END_OF_TIME, day_of
+from indexledger.domain.values.periods import Period
+from indexledger.projections.indices import chaining
+from indexledger.projections.indices.definitions import index_like, index_versions, resolve_index
+from indexledger.projections.indices.judged_knowledge import Overlaid, as_judged
+from indexledger.projections.log.garbage_collection import collector_paused
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.methods import method_named
+from indexledger.projections.series.catalogue import ids_starting
+from indexledger.projections.series.history import History
+from indexledger.projections.series.panel import Matrix, matrix_of
+from indexledger.projections.series.series import Series
+from indexledger.projections.series.series_columns import as_levels_show
+
+DEEPEST_DEPENDENCY = 50
+_DECIDED: tuple[type[RecordsStated[Any]], ...] = (IndexRebalanced, RebalancesWithdrawn)
+
+
+@define
+class Reads:
+    """What a calculation asked for, whether or not it was there. Nothing else can change its levels."""
+
+    # Series, and the first and last period.
+    values: list[tuple[Sequence[str], tuple[int, int]]] = field(factory=list)
+    # Any series whose id starts so.
+    id_starts: set[str] = field(factory=set)
+    # Records that touch these ids, or with None all of the type.
+    records: list[tuple[type[RecordsStated[Any]], Set[str] | None]] = field(factory=list)
+    # Whose own reads count too.
+    indices: set[str] = field(factory=set)
+
+
+class EarlierCalculations(NamedTuple):
+    """Calculations to resume: none of their inputs about a day before `since` differs."""
+
+    calculations: Mapping[str, Calculation]
+    since: int
+
+
+class Inputs:
+    def __init__(
+        self, knowledge: Knowledge, rules: Knowledge | None = None, earlier: EarlierCalculations | None = None
+    ) -> None:
+        """`rules` gives the definitions and rebalances, where a rebalance reads an earlier day's data."""
+        self.knowledge, self.unjudged = as_judged(knowledge), knowledge
+        self._rules, self._earlier = rules or knowledge, earlier
+        self.reads = Reads()
+        # By index, for each one calculated so far.
+        self.reads_of: dict[str, Reads] = {}
+        self.calculations: dict[str, Calculation] = {}
+        self._calculating: tuple[str, ...] = ()
+        # At most one, in a list so that the copies made for each index share it.
+        self._all_instruments: list[Instruments] = []
+
+    @property
+    def last_known_day(self) -> int | None:
+        as_of = self.knowledge.as_of
+        return None if as_of == END_OF_TIME else day_of(as_of, self.knowledge.zone).toordinal()
+
+    def matrix(self, ids: Sequence[str], periods: tuple[int, int]) -> Matrix:
+        """For distinct ids, and a range of periods of one frequency. An index gives its unrounded levels."""
+        calculated, has_bases = self._indices_among(ids), self._note(ids, periods)
+        stated = matrix_of(
+            self.knowledge, [n for n in ids if n not in calculated] if calculated else ids, periods
+        )
+        if has_bases:
+            stated = as_levels_show(self.knowledge, stated, periods)
+        if not calculated:
+            return stated
+        columns = {name: (stated.periods, stated.values[:, at]) for at, name in enumerate(stated.ids)}
+        for name, (index, variant) in calculated.items():
+            calculation = self.calculation(index)
+            if track := calculation.tracks.get(variant):
+                wanted = (calculation.periods >= periods[0]) & (calculation.periods <= periods[1])
+                wanted &= ~np.isnan(track.levels)
+                columns[name] = calculation.periods[wanted], track.levels[wanted]
+        return Matrix.of_columns(ids, columns)
+
+    def standing(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
+        """The same values in long form, exact, each with the seq of its event. For series only."""
+        defined = self.records(SeriesDefined, set(ids)) if self._note(ids, periods) else []
+        aliased = {name for each, _ in defined if each.aliases for name in each.ids}.intersection(ids)
+        parts = [History.of(self.knowledge, set(ids) - aliased, periods)]
+        for name in aliased:
+            shown = Series.of(self.knowledge, name).shown.within(periods)
+            parts.append(evolve(shown, facts=evolve(shown.facts, ids=(name,))))
+        return History.joined(parts).standing()
+
+    def first_prints(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
+        """Each value as it was first known, and when. For series only."""
+        self._note(ids, periods)
+        prints = History.of(self.knowledge, set(ids), periods).first_prints()
+        if not isinstance(self.knowledge, Overlaid):
+            return prints
+        # An override is dated last to outrank the rest, but was known when it was made.
+        seqs, at = np.unique(prints.seq, return_inverse=True)
+        made = np.array([self.knowledge.prefix.entry(seq).header.known_to for seq in seqs.tolist()], np.int64)
+        return evolve(
+            prints, facts=evolve(prints.facts, known_at=np.minimum(prints.facts.known_at, made[at]))
+        )
+
+    def origins(self, ids: Sequence[str], period: int) -> dict[str, int]:
+        """The seq of the event that gave each series its value for a period."""
+        history = History.of(self.knowledge, set(ids), (period, period)).changes().standing()
+        series: Ints = history.facts.series
+        return {
+            history.facts.ids[at]: seq for at, seq in zip(series.tolist(), history.seq.tolist(), strict=True)
+        }
+
+    def series_starting(self, start: str) -> list[str]:
+        """Sorted. Some may have no value yet."""
+        self.reads.id_starts.add(start)
+        return ids_starting(self.knowledge.prefix.select(ValuesStated, None, self.knowledge.as_of), start)
+
+    def records(
+        self, event_type: type[RecordsStated[RecordT]], ids: Set[str] | None = None
+    ) -> list[tuple[RecordT, int]]:
+        """The standing records that touch these ids, each with its seq."""
+        self.reads.records.append((event_type, ids))
+        found = (self._rules if event_type in _DECIDED else self.knowledge).records(event_type, ids).values()
+        return [pair for pair in found if ids is None or not ids.isdisjoint(pair[0].ids)]
+
+    def instruments(self, ids: Set[str] | None = None) -> Instruments:
+        if ids is not None:
+            return Instruments(self.records(InstrumentsDescribed, ids))
+        # A scan tries every rebalance against the same thousands of bonds.
+        if not self._all_instruments:
+            self._all_instruments.append(Instruments(self.records(InstrumentsDescribed)))
+        self.reads.records.append((InstrumentsDescribed, None))
+        return self._all_instruments[0]
+
+    def actions(
+        self, instruments: Set[str] | None, *, as_other: bool = False
+    ) -> list[tuple[CorporateAction, int]]:
+        """Those of these instruments, or `as_other` naming them, with their seqs. None is cancelled."""
+
+        def standing(ids: Set[str] | None) -> list[tuple[CorporateAction, int]]:
+            return [
+                pair
+                for pair in self.knowledge.records(CorporateActionsAnnounced, ids).values()
+                if instruments is None
+                or pair[0].instrument in instruments
+                or (as_other and pair[0].other in instruments)
+            ]
+
+        found, names, select = standing(instruments), instruments, self.knowledge.prefix.select
+        if instruments is not None:
+            # An amendment may name another instrument, and a cancellation none.
+            names = {*instruments, *[action.action_id for action, _ in found]}
+            if len(select(CorporateActionsAnnounced, names)) > len(
+                select(CorporateActionsAnnounced, instruments)
+            ):
+                found = standing(names)
+        self.reads.records.append((CorporateActionsAnnounced, names))
+        return [pair for pair in found if pair[0].action != CANCEL]
+
+    def memberships(self, index: str) -> list[tuple[Membership, int]]:
+        """An index's lists in order, without those that are called off."""
+        listed = self.records(MembersListed, {index})
+        standing = [pair for pair in listed if not isinstance(pair[0], MembershipWithdrawn)]
+        return sorted(standing, key=lambda pair: pair[0].effective)
+
+    def rebalances(self, index: str) -> list[tuple[Rebalance, int]]:
+        withdrawn = {each.effective: each.seq for each, _ in self.records(RebalancesWithdrawn, {index})}
+        recorded = self.records(IndexRebalanced, {index})
+        standing = [(each, seq) for each, seq in recorded if seq > withdrawn.get(each.effective, 0)]
+        return sorted(standing, key=lambda pair: pair[0].effective)
+
+    def calendar(self, name: str) -> Calendar:
+        recorded = [event.holidays for _, event in self.knowledge.prefix.events(CalendarRecorded, {name})]
+        overrides = {day.day: day.is_open for day, _ in self.records(CalendarOverridden, {name})}
+        return Calendar.of(name, recorded[0] if recorded else (), overrides)
+
+    def versions(self, index: str) -> list[Index[Any]]:
+        """Empty if no such index is defined."""
+        self.reads.records.append((IndexDefined, {index}))
+        return index_versions(self._rules, index)
+
+    def calculation(self, index: str) -> Calculation:
+        """Of a defined index, through all its versions."""
+        self.reads.indices.add(index)
+        if index not in self.calculations:
+            path = (*self._calculating, index)
+            if index in self._calculating:
+                raise InvalidInputError(f"an index can't be built on itself: {' uses '.join(path)}")
+            if len(path) > DEEPEST_DEPENDENCY:
+                raise InvalidInputError(f"{path[0]} is built on indices more than {DEEPEST_DEPENDENCY} deep")
+            own = self._for(path)
+            with collector_paused():
+                self.calculations[index] = own._calculate(index)
+            self.reads_of[index] = own.reads
+        return self.calculations[index]
+
+    def _calculate(self, name: str) -> Calculation:
+        versions, earlier = self.versions(name), self._earlier
+        if len(versions) == 1 and earlier and name in earlier.calculations:
+            index = versions[0]
+            if earlier.since > index.base_period.last_day.toordinal():
+                since = Period.holding(date.fromordinal(earlier.since), index.base_period.frequency).code
+                return method_named(index.method).resume(index, self, earlier.calculations[name], since)
+        return chaining.calculate(versions, self)
+
+    def _note(self, ids: Sequence[str], periods: tuple[int, int]) -> bool:
+        """True if any may have been rebased or have other codes, which are then read too."""
+        self.reads.values.append((ids, periods))
+        if not (based := set(filterfalse(is_market_data, ids))):
+            return False
+        codes = based.union(*(each.ids for each, _ in self.records(SeriesDefined, based)))
+        self.reads.values.append((sorted(codes - based), periods))
+        self.reads.records += [(SeriesDefined, codes), (SeriesDescribed, codes)]
+        return True
+
+    def _for(self, path: tuple[str, ...]) -> "Inputs":
+        """The same inputs, noting their reads apart."""
+        own = object.__new__(type(self))
+        vars(own).update(vars(self), reads=Reads(), _calculating=path)
+        return own
+
+    def _indices_among(self, ids: Sequence[str]) -> dict[str, tuple[str, str]]:
+        likely = index_like(self.knowledge.prefix, ids)
+        return {name: found for name in likely if (found := resolve_index(self._rules, name))}

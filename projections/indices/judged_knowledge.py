@@ -1,0 +1,104 @@
+"""Knowledge with some facts laid over it: a person's judgement, or a fact as it used to be."""
+
+from collections.abc import Iterator, Mapping, Sequence, Set
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+from attrs import field, frozen
+
+from indexledger.domain.indices.actions import CorporateActionsAnnounced
+from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.events import PricesCorrected, RecordsStated, RecordT, ValuesStated
+from indexledger.domain.log.topics import EVENT_TYPES
+from indexledger.domain.publication.judgements import LIFT, InputJudged, Judgement
+from indexledger.domain.values.instants import UNDATED
+from indexledger.domain.values.observations import Kind, Observations
+from indexledger.projections.log.knowledge import Knowledge
+
+
+class OverlaidValue(NamedTuple):
+    series: str
+    period: int
+    value: Decimal | None
+
+
+@frozen(eq=False)
+class Overlaid(Knowledge):
+    beneath: Knowledge = field(kw_only=True)
+    # Each with the entry that stands as its origin.
+    values: Sequence[tuple[Entry, Observations]] = ()
+    # By topic and key. None takes a record away.
+    pinned: Mapping[str, Mapping[tuple[str, ...], tuple[Any, int] | None]] = field(factory=dict)
+
+    @classmethod
+    def over(
+        cls,
+        beneath: Knowledge,
+        values: Sequence[tuple[Entry, Sequence[OverlaidValue]]],
+        pinned: Mapping[str, Mapping[tuple[str, ...], tuple[Any, int] | None]],
+    ) -> "Overlaid":
+        # Known at the last possible moment, and stated last, so that each outranks all beneath it.
+        latest = min(beneath.as_of, UNDATED - 1)
+        rows = [(entry, as_observations(stated, latest)) for entry, stated in values if stated]
+        return cls(beneath.prefix, beneath.as_of, rows, pinned, beneath=beneath)
+
+    def statements(
+        self, ids: Set[str], periods: tuple[int, int] | None = None
+    ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
+        yield from self.beneath.statements(ids, periods)
+        for entry, rows in self.values:
+            keep = np.array([name in ids for name in rows.ids])[rows.series]
+            if periods:
+                keep &= (rows.period >= periods[0]) & (rows.period <= periods[1])
+            if keep.any():
+                yield entry, PricesCorrected(rows), rows[keep]
+
+    def records(
+        self, event_type: type[RecordsStated[RecordT]], ids: Set[str] | None = None
+    ) -> dict[tuple[str, ...], tuple[RecordT, int]]:
+        standing = self.beneath.records(event_type, ids)
+        for topic, pins in self.pinned.items():
+            if issubclass(EVENT_TYPES[topic], event_type):
+                for key, pin in pins.items():
+                    standing.pop(key, None)
+                    if pin and (ids is None or not ids.isdisjoint(pin[0].ids)):
+                        standing[key] = pin
+        return standing
+
+
+def as_observations(values: Sequence[OverlaidValue], known_at: int) -> Observations:
+    """In order of key. None is a withdrawal."""
+    ordered = sorted(values, key=lambda each: each[:2])
+    ids = {name: at for at, name in enumerate(dict.fromkeys(each.series for each in ordered))}
+    parts = [(each.value or Decimal(0)).as_tuple() for each in ordered]
+    return Observations.of(
+        list(ids),
+        series=np.array([ids[each.series] for each in ordered]),
+        period=np.array([each.period for each in ordered]),
+        known_at=known_at,
+        kind=np.array([Kind.WITHDRAWN if each.value is None else Kind.VALUE for each in ordered]),
+        coefficient=np.array([int(Decimal((sign, digits, 0))) for sign, digits, _ in parts]),
+        exponent=np.array([exponent for *_, exponent in parts]),
+    )
+
+
+def judgements_in_force(knowledge: Knowledge) -> list[tuple[Judgement, int]]:
+    return [pair for pair in knowledge.records(InputJudged).values() if pair[0].verdict != LIFT]
+
+
+def as_judged(knowledge: Knowledge) -> Knowledge:
+    """With each override in place of the imported value, and without what is disregarded."""
+    if not (judgements := judgements_in_force(knowledge)):
+        return knowledge
+    entries = {entry.seq: entry for entry in knowledge.prefix.select(InputJudged)}
+    values = [
+        (
+            entries.get(seq, knowledge.prefix.head),
+            [OverlaidValue(each.input, each.period, Decimal(each.value) if each.value else None)],
+        )
+        for each, seq in judgements
+        if each.period
+    ]
+    actions: dict[tuple[str, ...], None] = {(each.input,): None for each, _ in judgements if not each.period}
+    return Overlaid.over(knowledge, values, {CorporateActionsAnnounced.topic: actions})

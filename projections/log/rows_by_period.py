@@ -1,0 +1,48 @@
+"""A few periods of a large event, without a pass over all its rows.
+
+A replay asks the same events for a few days at a time, thousands of times. Sorting pays after a few asks.
+"""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from indexledger.domain.log.events import ValuesStated
+from indexledger.domain.values.observations import Observations
+
+_FEWEST_ROWS, _ASKS_BEFORE_SORTING = 20_000, 8
+# Past this share of the rows, one pass is quicker.
+_LARGEST_SHARE = 0.2
+
+
+class _ByPeriod:
+    def __init__(self, rows: Observations) -> None:
+        self._order = np.argsort(rows.period, kind="stable").astype(np.int32)
+        self._periods, self._starts = np.unique(rows.period[self._order], return_index=True)
+        first_known = np.minimum.reduceat(rows.known_at[self._order], self._starts)
+        # For each period, when anything about it or a later one was first known.
+        self._known_from = np.minimum.accumulate(first_known[::-1])[::-1]
+        self._starts = np.append(self._starts, len(rows))
+
+    def near(self, rows: Observations, periods: tuple[int, int], as_of: int) -> Observations:
+        first, end = np.searchsorted(self._periods, [periods[0], periods[1] + 1])
+        end = min(end, np.searchsorted(self._known_from, as_of, side="right"))
+        found = self._order[self._starts[first] : self._starts[end]]
+        return rows if len(found) > len(rows) * _LARGEST_SHARE else rows[np.sort(found)]
+
+
+# For as long as an event is kept: its order, or how often it has been asked.
+_held: WeakKeyDictionary[ValuesStated, _ByPeriod | int] = WeakKeyDictionary()
+
+
+def rows_near(event: ValuesStated, periods: tuple[int, int], as_of: int) -> Observations:
+    """At least its whole vintages and its rows for these periods that are known, in their own order."""
+    rows = event.observations
+    if len(rows) < _FEWEST_ROWS:
+        return rows
+    if isinstance(held := _held.get(event, 0), int):
+        if held != _ASKS_BEFORE_SORTING or rows.is_whole_vintage().any():
+            _held[event] = held + 1
+            return rows
+        held = _held[event] = _ByPeriod(rows)
+    return held.near(rows, periods, as_of)

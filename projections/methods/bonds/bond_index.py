@@ -1,0 +1,167 @@
+"""A bond index's levels, and their working."""
+
+from datetime import date
+
+import numpy as np
+
+from indexledger.domain.errors import NotFoundError, quoted
+from indexledger.domain.indices.calculation import Calculation, Track
+from indexledger.domain.indices.calendars import LAST_DAY, iso
+from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.stops import Stop, introduced
+from indexledger.domain.methods.bonds.prices import CLEAN
+from indexledger.domain.methods.bonds.selection import BondRules, named
+from indexledger.domain.values.arrays import Mask
+from indexledger.domain.values.explanations import Figure, Section
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.methods.bonds import market
+from indexledger.projections.methods.bonds.holdings import (
+    ANALYTICS,
+    Holding,
+    analytics_cells,
+    holdings,
+    working,
+)
+from indexledger.projections.methods.bonds.months import Months
+from indexledger.projections.methods.bonds.valuation import Valuation
+
+_PRICE_PARTS = ("clean", "accrued", "coming_coupon")
+
+
+class BondCalculation(Calculation):
+    def __init__(
+        self, index: Index[BondRules], inputs: Inputs, earlier: "tuple[BondCalculation, int] | None" = None
+    ) -> None:
+        """`earlier` is a calculation whose inputs before some day are these."""
+        self._index, self._inputs = index, inputs
+        self._calendar, self.months = inputs.calendar(index.calendar), Months(index, inputs)
+        self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
+        if not self.months.has_begun:
+            self.notes = [self.months.why_not_begun]
+            return
+        kept = earlier and earlier[0]._unchanged(earlier[1], self.months)
+        self.valuation = valuation = Valuation(self.months, self._calendar, inputs, kept)
+        is_priced = self._priced()
+        is_fed = market.is_fed(valuation.days, is_priced, self._calendar)
+        last, cause = self._end(is_priced, is_fed)
+        count = int(np.searchsorted(valuation.days, last, side="right"))
+        self.periods, self.is_fed = valuation.days[:count], is_fed[:count]
+        levels = valuation.levels(index.base_level)[:count]
+        self.tracks = {"": Track(levels, {"carried": valuation.is_carried[:count]})}
+        self.notes = [introduced(f"levels end on {iso(int(self.periods[-1]))}", cause)] if cause else []
+        if empty := [iso(each.effective) for each in self.months.rebalances if not each.instruments]:
+            self.notes.append(f"it is empty, and keeps its level, for the month after {named(empty)}")
+
+    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+        month = int(self.months.ruling(np.array([period]))[0])
+        rebalances, levels = self.months.rebalances[: month + 1], self.tracks[""].levels
+        start, row = rebalances[-1].effective, int(np.searchsorted(self.periods, period))
+        held = holdings(rebalances, period, self._calendar, self._inputs)
+        opening = self.valuation.opening_value[month]
+        formula = Section.of_figures(
+            "Formula: level = start_level x value / start_value"
+            if opening
+            else "An empty index keeps its level",
+            {
+                "start": date.fromordinal(start),
+                "start_level": levels[np.searchsorted(self.periods, start)],
+                "start_value": opening,
+                "bonds": sum(each.market_value for each in held),
+                "cash": sum(each.value - each.market_value for each in held),
+                "value": self.valuation.value[row] if row else opening,
+                "level": levels[row],
+                "members": len(held),
+                "rebalance_seq": self.months.seqs[month],
+            },
+        )
+        if instrument is None:
+            return [formula, *self._members(held, start, period)]
+        if not (chosen := [each for each in held if each.bond.id == instrument]):
+            raise NotFoundError(f"{quoted(instrument)} is not a member of {self._index.id} on {iso(period)}")
+        details = working(
+            chosen[0].bond, chosen[0].joined, start, period, self._inputs.instruments({instrument})
+        )
+        return [formula, *self._members(chosen, start, period), *details]
+
+    def constituents(self, day: int) -> Section:
+        rebalances = self.months.rebalances[: self.months.after_close(day) + 1]
+        known_on = LAST_DAY if rebalances[-1].is_backtest else day
+        held = holdings(rebalances, day, self._calendar, self._inputs, known_on=known_on)
+        opening, value = sum(each.opening_value for each in held), sum(each.value for each in held)
+        notes = [f"weights and quantities are those of {iso(rebalances[-1].effective)}"]
+        rows: list[tuple[Figure, ...]] = []
+        for each in held:
+            if not each.outstanding:
+                notes.append(f"{each.bond.id} has since been repaid, and is held as cash")
+                continue
+            weights = each.opening_value / opening, each.quantity
+            figures = analytics_cells(each.bond, day, each.clean[1], each.dated[1], notes)
+            rows.append(
+                (
+                    each.bond.id,
+                    *weights,
+                    *figures,
+                    each.bond.life(day),
+                    each.outstanding,
+                    each.market_value / value,
+                )
+            )
+        columns = ("instrument", "weight", "quantity", *ANALYTICS, "life", "outstanding", "current_weight")
+        return Section("Constituents", columns, rows, notes)
+
+    def _members(self, held: list[Holding], start: int, day: int) -> list[Section]:
+        dated = [(each.bond.id, on) for each in held for on in each.dated]
+        seqs = market.price_seqs(self._inputs, CLEAN, dated)
+
+        def price(each: Holding, at: int) -> tuple[Figure, ...]:
+            if not each.position.outstanding[at]:
+                return (None,) * (len(_PRICE_PARTS) + 2)
+            origin = market.day_or_none(each.dated[at]), seqs.get((each.bond.id, each.dated[at]))
+            return *origin, each.clean[at], each.position.accrued[at], each.position.coming_coupon[at]
+
+        columns = ("instrument", "notional", "price_date", "price_seq", *_PRICE_PARTS)
+        opening = Section(
+            f"On {iso(start)}: start_value = notional x (clean + accrued + coming_coupon) / 100",
+            (*columns, "start_value"),
+            [(each.bond.id, each.quantity, *price(each, 0), each.opening_value) for each in held],
+        )
+        carried = [each.bond.id for each in held if each.outstanding and each.dated[1] < day]
+        closing = Section(
+            f"On {iso(day)}: value = notional x (outstanding x (clean + accrued + coming_coupon) + coupons + "
+            "redemptions) / 100",
+            (*columns, "outstanding", "coupons", "redemptions", "value"),
+            [
+                (h.bond.id, h.quantity, *price(h, 1), h.outstanding, h.coupons, h.redemptions, h.value)
+                for h in held
+            ],
+            [f"the price is carried for {named(carried)}"] * bool(carried),
+        )
+        return [opening, closing] if held else []
+
+    def _priced(self) -> Mask:
+        days, is_priced = self.valuation.days, self.valuation.is_priced.copy()
+        is_priced[0] = True
+        if len(in_cash := days[1:][~self.valuation.has_members[1:]]):
+            # With no member to price, the other bonds show how far the prices reach.
+            others = market.priced_days(self._inputs, int(in_cash[0]), int(in_cash[-1]))
+            is_priced |= np.isin(days, np.intersect1d(in_cash, others))
+        return is_priced
+
+    def _end(self, is_priced: Mask, is_fed: Mask) -> tuple[int, str | None]:
+        valuation, days = self.valuation, self.valuation.days
+        last = int(days[is_fed][-1])
+        if valuation.bad_input:
+            return min(last, valuation.last_good_day), Stop(valuation.bad_input)
+        if last < days[-1]:
+            return last, f"no member has a price after {iso(int(days[is_priced][-1]))}"
+        return last, self.months.not_recorded if last == self.months.next_due else None
+
+    def _unchanged(self, since: int, months: Months) -> tuple[Valuation, int] | None:
+        """The months that had ended, in good order, before that day."""
+        if not len(self.periods) or self.valuation.bad_input:
+            return None
+        last = min(since - 1, int(self.periods[-1]), months.last_day)
+        pairs = zip(self.months.rebalances, months.rebalances, strict=False)
+        same = [old.holds_the_same_as(new) and new.effective <= last for old, new in pairs]
+        count = [*same, False].index(False) - 1
+        return (self.valuation, count) if count > 0 else None

@@ -1,0 +1,132 @@
+"""The rolls that an on-the-run index's inputs call for, and when each could be known."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from indexledger.domain.indices.calendars import LAST_DAY, iso
+from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.rebalances import DueRebalance
+from indexledger.domain.methods.bonds.on_the_run import Bucket, Issue, OnTheRunRules, Roll, TreasuryMarket
+from indexledger.domain.methods.bonds.prices import CLEAN
+from indexledger.domain.methods.bonds.selection import named
+from indexledger.domain.values.ids import field_id
+from indexledger.domain.values.instants import day_of
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.methods.bonds import market
+from indexledger.projections.methods.bonds.removals import as_acted_on, delayed_removals
+
+# A price that is filled in for one of a bond's first days does not bring its roll forward.
+_DAYS_TO_SETTLE = 7
+
+
+class Rolls:
+    def __init__(self, index: Index[OnTheRunRules], inputs: Inputs) -> None:
+        self._inputs, self._base = inputs, index.base_period.code
+        self.instruments = inputs.instruments()
+        self._bucket = bucket = Bucket(index.rules, self.instruments)
+        # A later version answers only for the days from which it rules.
+        self._first = max(self._base, index.effective.code if index.effective and index.version > 1 else 0)
+        self.recorded = [pair for pair in inputs.rebalances(index.id) if pair[0].effective >= self._base]
+        self._histories = {
+            bond: history
+            for bond, history in zip(
+                self.instruments.ids, map(bucket.history, self.instruments.ids), strict=True
+            )
+            if any(issue and issue.maturity > self._base for _, issue in history)
+        }
+        self._issued = {
+            bond: min(issue.issued for _, issue in history if issue)
+            for bond, history in self._histories.items()
+        }
+        bonds = sorted({*self._histories, *(name for each, _ in self.recorded for name in each.instruments)})
+        self._since = min([self._base, *self._issued.values()])
+        self.quotes = market.quotes(inputs, bonds, CLEAN, self._since, LAST_DAY)
+        self.calendar = inputs.calendar(index.calendar)
+        self._entries = dict(self._first_prices())
+        first_priced = {bond: self._entries.get(bond, (0, 0))[1] for bond in bonds}
+        self._delayed = delayed = delayed_removals(self.instruments, first_priced, inputs.knowledge)
+        if delayed:
+            self._bucket = Bucket(index.rules, as_acted_on(self.instruments, delayed))
+            self._histories = {bond: self._bucket.history(bond) for bond in self._histories}
+        held = {each.effective: each.instruments for each, _ in self.recorded}
+        self.unrecorded = list(self._market().rolls(held, has_new_rules=self._first > self._base))
+
+    def due(self, roll: Roll) -> DueRebalance:
+        """It is known on its own day, or once the facts behind it are."""
+        known = [self._entries[bond][1] for bond in roll.members]
+        for bond in (*roll.members, *roll.removed):
+            known += [at for effective, at in self._bucket.statements(bond) if effective <= roll.day]
+        known_on = day_of(max(known), self._inputs.knowledge.zone).toordinal() if known else roll.day
+        return DueRebalance(roll.day, roll.day, max(roll.day, known_on), roll.reason)
+
+    def announced(self, day: int) -> Issue | None:
+        """The next eligible issue after a day."""
+        issues = [issue for bond in self._histories if (issue := self._bucket.issue(bond, day))]
+        coming = [issue for issue in issues if issue.issued > day and not issue.objection]
+        return min(coming, key=lambda issue: (issue.issued, issue.newest_first), default=None)
+
+    def passed_over(self, last: int) -> Iterator[tuple[Issue, str]]:
+        """Issues up to a day that would be newer than what was held, were their inputs complete."""
+        for bond in self._histories:
+            issue = self._bucket.issue(bond, last)
+            if issue is None or issue.issued > last or (issue.objection and not issue.is_in_doubt):
+                continue
+            day = max(issue.issued, self._base)
+            held = [each.instruments for each, _ in self.recorded if each.effective <= day]
+            if held and held[-1] and self._issued.get(held[-1][0], 0) >= issue.issued:
+                continue
+            if issue.is_in_doubt and bond in self._entries:
+                yield issue, f"{issue.objection}, so it could be a TIPS, a floater or a reopening"
+            elif not issue.is_in_doubt and bond not in self._entries:
+                yield issue, "it has no clean price since its issue"
+
+    def notes(self, last: int) -> list[str]:
+        by_cause: dict[str, list[str]] = {}
+        for issue, cause in sorted(self.passed_over(last), key=lambda pair: pair[0].issued):
+            by_cause.setdefault(cause, []).append(f"{issue.bond} of {iso(issue.issued)}")
+        notes = [f"no roll into {named(bonds)}: {cause}" for cause, bonds in by_cause.items()]
+        held = self.recorded[-1][0].instruments if self.recorded else ()
+        return notes + [
+            f"the removal of {bond} from {effective} was learned on {iso(day)}, so it is due at the first "
+            "close from that day"
+            for (bond, _, effective), day in self._delayed.items()
+            if bond in held and day and day > last
+        ]
+
+    def _first_prices(self) -> Iterator[tuple[str, tuple[int, int]]]:
+        """For each bond, the day of the price that lets it in, and when that became known."""
+        ids = {field_id(bond, CLEAN): bond for bond in self._histories}
+        prints = self._inputs.first_prints(list(ids), (self._since, LAST_DAY)).facts
+        for at, name in enumerate(prints.ids):
+            if (bond := ids.get(name)) is None:
+                continue
+            days = self.quotes[bond].days[self.quotes[bond].days >= self._issued[bond]]
+            if len(days):
+                own = prints[slice(*np.searchsorted(prints.series, [at, at + 1]))]
+                own = own[np.isin(own.period, days[days <= days[0] + _DAYS_TO_SETTLE])]
+                first = int(np.argmin(own.known_at))
+                yield bond, (int(own.period[first]), int(own.known_at[first]))
+
+    def _market(self) -> TreasuryMarket:
+        bonds = list(self._histories)
+        priced = [self.quotes[bond].days for bond in bonds]
+        last = max([self._first, *(int(days[-1]) for days in priced if len(days))])
+        known = [self._first, *(each.effective for each, _ in self.recorded)]
+        days = np.unique(np.concatenate([known, self.calendar.between(self._first, last), *priced]))
+        days = days[days >= self._first]
+        is_eligible, is_priced = np.zeros((2, len(days), len(bonds)), np.bool_)
+        for at, bond in enumerate(bonds):
+            is_priced[:, at] = np.isin(days, priced[at])
+            for effective, issue in self._histories[bond]:
+                later = days >= effective
+                is_live = (
+                    (days >= issue.issued) & (days < issue.maturity)
+                    if issue and not issue.objection
+                    else False
+                )
+                is_eligible[:, at] = np.where(later, is_live, is_eligible[:, at])
+        ready = np.array([self._entries.get(bond, (LAST_DAY + 1,))[0] for bond in bonds], np.int64)
+        return TreasuryMarket(
+            self._bucket, bonds, days, self.calendar.is_open(days), is_eligible, is_priced, ready
+        )

@@ -1,0 +1,128 @@
+"""A bond index's members, valued on every day. Each bond takes all its days in one step."""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+import numpy as np
+
+from indexledger.domain.indices.calendars import Calendar
+from indexledger.domain.methods.bonds.bond import PAR, BadBondError, Bond
+from indexledger.domain.methods.bonds.month_ends import calculation_days
+from indexledger.domain.methods.bonds.prices import CLEAN, check_prices
+from indexledger.domain.values.arrays import Floats, Ints
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.methods.bonds import market
+from indexledger.projections.methods.bonds.months import Months
+
+
+class Valuation:
+    """Sums over the members, in currency, by day and by month."""
+
+    def __init__(
+        self,
+        months: Months,
+        calendar: Calendar,
+        inputs: Inputs,
+        earlier: "tuple[Valuation, int] | None" = None,
+    ) -> None:
+        """`earlier` is a valuation whose first so many months still hold."""
+        self.days = calculation_days(months.starts, months.last_day)
+        self._months, self._calendar = months, calendar
+        self._month_of = months.ruling(self.days)
+        # A month may be fixed before it starts.
+        self._rows = np.searchsorted(self.days, months.starts[months.starts <= months.last_day])
+        # Above and below the line of the index formula.
+        self.value, self.opening_value = np.zeros(len(self.days)), np.zeros(len(self._rows))
+        # At dirty prices alone, which is what a hedge is weighed against.
+        self._dirty, self._opening_dirty = np.zeros(len(self.days)), np.zeros(len(self._rows))
+        self.has_members, self.is_priced, self.is_carried = np.zeros((3, len(self.days)), np.bool_)
+        self.last_good_day = int(self.days[-1])
+        self.bad_input: BadBondError | None = None
+
+        first = self._copy(*earlier) if earlier else 0
+        held = months.rebalances[: len(self._rows)]
+        self.members = sorted({name for each in held[first:] for name in each.instruments})
+        self.instruments = inputs.instruments(set(self.members))
+        self._redemptions = market.redemptions(inputs, set(self.members))
+        self._quotes = market.quotes(inputs, self.members, CLEAN, int(months.starts[first]), months.last_day)
+        column = {name: at for at, name in enumerate(self.members)}
+        notionals = np.zeros((len(self.members) + 1, len(held)))
+        for month, each in enumerate(held):
+            # The last row takes those that left before the months to be valued.
+            notionals[list(map(column.get, each.instruments, repeat(-1))), month] = each.quantities
+        for name, notional in zip(self.members, notionals, strict=False):
+            bond = Bond(name, self.instruments, self._redemptions.get(name, ()), calendar)
+            for joins, leaves in _spells(notional):
+                if leaves > first:
+                    self._add_while_good(bond, notional, joins, max(joins, first), leaves)
+
+    def market_value(self, day: int) -> float:
+        """Of what is held after the close of a calculation day."""
+        month = np.flatnonzero(self.days[self._rows] == day)
+        return float(self._opening_dirty[month[0]] if len(month) else self._dirty[self.days == day][0])
+
+    def levels(self, base_level: float) -> Floats:
+        opening = self.opening_value[self._month_of]
+        growth = np.divide(self.value, opening, out=np.ones(len(self.days)), where=opening > 0)
+        growth[0] = 1.0
+        at_start = np.cumprod([base_level, *growth[self._rows[1:]]])
+        return np.asarray(at_start[self._month_of] * growth)
+
+    def _copy(self, earlier: "Valuation", months: int) -> int:
+        days = self._rows[months] + 1
+        for name in ("value", "_dirty", "has_members", "is_priced", "is_carried"):
+            getattr(self, name)[:days] = getattr(earlier, name)[:days]
+        self.opening_value[:months] = earlier.opening_value[:months]
+        self._opening_dirty[:months] = earlier._opening_dirty[:months]
+        return months
+
+    def _add_while_good(self, bond: Bond, notional: Floats, joins: int, first: int, until: int) -> None:
+        start = int(self._months.starts[first])
+        while start <= self.last_good_day:
+            try:
+                return self._add(bond, notional, int(self._months.starts[joins]), first, until)
+            except BadBondError as bad:
+                # The day on which a bond joins takes its level from the month before.
+                self.last_good_day, self.bad_input = max(bad.day - 1, start), bad
+                if bad.day <= start:
+                    break
+        return None
+
+    def _add(self, bond: Bond, notional: Floats, joined: int, first: int, until: int) -> None:
+        """For the months `first` to before `until`."""
+        top, end = int(self._rows[first]), int(self.days.searchsorted(self.last_good_day, side="right"))
+        if until < len(self._rows):
+            end = min(end, int(self._rows[until]) + 1)
+        days, quotes = self.days[top:end], self._quotes[bond.id]
+        position = bond.position(joined, days)
+        if not (live := np.count_nonzero(position.outstanding)):
+            return
+        check_prices(bond.id, quotes, int(days[0]), int(days[live - 1]), self.instruments)
+        clean, dated = quotes.on(days)
+        dirty = position.outstanding * (clean + position.accrued)
+        held = dirty + position.outstanding * position.coming_coupon
+        cash = position.coupons + position.redemptions
+
+        rows = self._rows[first:until] - top
+        rows = rows[rows < len(days)]
+        months = slice(first, first + len(rows))
+        left = position.outstanding[rows]
+        size = np.divide(notional[months] / PAR, left, out=np.zeros(len(rows)), where=left > 0)
+        self.opening_value[months] += size * held[rows]
+        self._opening_dirty[months] += size * dirty[rows]
+        later = slice(top + 1, end)
+        month = self._month_of[later] - first
+        size = size[month]
+        self.value[later] += size * (held[1:] + (cash[1:] - cash[rows][month]))
+        self._dirty[later] += size * dirty[1:]
+        is_priced, counted = dated[:live] == days[:live], int(top > 0)
+        self.has_members[top + 1 : top + live] = True
+        self.is_priced[top : top + live] |= is_priced
+        self.is_carried[top + counted : top + live] |= ~is_priced[counted:]
+
+
+def _spells(notional: Floats) -> Iterator[tuple[int, int]]:
+    """Each unbroken run of months as a member: its first, and the first after it."""
+    is_held = np.concatenate(((False,), notional > 0, (False,)))
+    edges: Ints = (is_held[1:] != is_held[:-1]).nonzero()[0]
+    return zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True)

@@ -1,0 +1,53 @@
+"""Which series a ledger holds."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Set
+
+from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.events import SeriesDescribed, ValuesStated
+from indexledger.domain.values.arrays import run_starts
+from indexledger.domain.values.periods import Frequency, frequencies_of
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.series.history import History
+
+_BYTES_A_BATCH = 8 * 2**20
+
+
+def series_ids(prefix: Prefix) -> set[str]:
+    """Whenever they became known."""
+    lists = {entry.header.ids_sha256: entry for entry in prefix.select(ValuesStated)}
+    return {name for entry in lists.values() for name in entry.ids()}
+
+
+def ids_starting(entries: Iterable[Entry], start: str) -> list[str]:
+    # In the order found, since sorted runs sort quickly.
+    found: dict[str, None] = {}
+    for entry in {entry.header.ids_sha256: entry for entry in entries}.values():
+        ids = entry.ids()
+        found |= dict.fromkeys(ids[bisect_left(ids, start) : bisect_left(ids, start + chr(0x10FFFF))])
+    return sorted(found)
+
+
+def frequencies_held(knowledge: Knowledge, ids: Set[str]) -> dict[str, set[Frequency]]:
+    held: dict[str, set[Frequency]] = {}
+    for _, _, rows in knowledge.statements(ids):
+        frequencies = frequencies_of(rows.period)
+        starts = run_starts(rows.series, frequencies)
+        for series, frequency in zip(rows.series[starts].tolist(), frequencies[starts].tolist(), strict=True):
+            held.setdefault(rows.ids[series], set()).add(Frequency(frequency))
+    return held
+
+
+def descriptions(knowledge: Knowledge, ids: Set[str] | None = None) -> dict[tuple[str, ...], str]:
+    """By series and attribute."""
+    return {key: record.text for key, (record, _) in knowledge.records(SeriesDescribed, ids).items()}
+
+
+def histories(knowledge: Knowledge, ids: Set[str]) -> Iterator[History]:
+    """The histories of many series, in order of id, a bounded batch at a time."""
+    stored = sum(entry.size for entry in knowledge.prefix.select(ValuesStated, ids, knowledge.as_of))
+    ordered = sorted(ids)
+    batch = max(1, len(ordered) // (1 + stored // _BYTES_A_BATCH))
+    for start in range(0, len(ordered), batch):
+        yield History.of(knowledge, set(ordered[start : start + batch]))
