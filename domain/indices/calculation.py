@@ -1,4 +1,4 @@
-"""What a method gives back: unrounded levels, and the means to explain them."""
+"""The result of calculating an index: its unrounded levels, and the means to explain them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,7 @@ from attrs import field, frozen
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.explanations import Section
+from indexledger.domain.values.time_types import Day, PeriodCode
 
 # The largest relative error of one operation on floats.
 _FLOAT_ERROR = 2.0**-53
@@ -27,7 +28,7 @@ class Track:
 
 
 class Calculation(ABC):
-    """A level depends on no value dated after its period."""
+    """An index's levels as one method calculated them. No level depends on a value dated after its period."""
 
     # Period codes, rising.
     periods: Ints
@@ -39,20 +40,35 @@ class Calculation(ABC):
     notes: Sequence[str] = ()
 
     @abstractmethod
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
-        """For a period that has a level. `instrument` narrows it to one member, item or bond."""
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
+        """Explain the level of a period that has one. `instrument` narrows it to one member, item or bond."""
 
     def links_before(self, periods: Ints) -> Ints:
-        """How long the chain behind each period's level is, which `rounded` needs to know."""
+        """Count the chain links behind each period's level, from which `rounded` bounds the float error."""
         return np.searchsorted(self.periods, periods)
 
-    def constituents(self, day: int) -> Section:
-        """The holdings after that day's close. The columns start `instrument, weight, quantity`."""
+    def constituents(self, day: Day) -> Section:
+        """Return the holdings after that day's close. The columns start `instrument, weight, quantity`."""
         raise NotFoundError("this method holds no instruments. `explain` shows what a level is made of")
 
 
+class NoLevels(Calculation):
+    """The calculation of an index that has no levels. `cause` says why, and may be a `Stop`."""
+
+    def __init__(self, variants: Sequence[str], cause: str) -> None:
+        self.periods = np.zeros(0, np.int64)
+        self.tracks = {variant: Track(np.zeros(0)) for variant in variants}
+        self.notes = [cause]
+
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
+        raise NotFoundError(self.notes[0])
+
+    def constituents(self, day: Day) -> Section:
+        raise NotFoundError(self.notes[0])
+
+
 def rounded(levels: Floats, decimals: int, links: Ints | int = 0) -> Ints:
-    """Half up, as coefficients of 10**-decimals. `links` comes from `Calculation.links_before`."""
+    """Round levels half up, to coefficients of 10**-decimals. `links` is from `Calculation.links_before`."""
     scaled = np.abs(levels) * 10.0**decimals
     if not (scaled < 1e18).all():
         raise InvalidInputError(f"a level of {np.abs(levels).max():g} is past the limit of 18 digits")

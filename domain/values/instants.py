@@ -7,12 +7,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from indexledger.domain.errors import InvalidInputError, quoted, suggestion
 from indexledger.domain.values.periods import FIRST_YEAR, LAST_YEAR
+from indexledger.domain.values.time_types import Instant
 
 When: TypeAlias = str | date | datetime
 
-END_OF_TIME = 2**62
-# What a reader gives a fact whose file doesn't date it.
-UNDATED = END_OF_TIME - 1
+END_OF_TIME = Instant(2**62)
+# The `known_at` that a reader gives a fact when its file states none.
+UNDATED = Instant(END_OF_TIME - 1)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -20,6 +21,7 @@ _WRITTEN = re.compile(r"\d{4}-\d\d-\d\d(?P<time>[T ]\d\d:\d\d.*)?", re.ASCII)
 
 
 def zone_named(name: str) -> ZoneInfo:
+    """Return the IANA time zone of this name, or refuse the name."""
     try:
         # "localtime" is a file on many machines, and would mean another zone on the next one.
         if name != "localtime":
@@ -31,31 +33,35 @@ def zone_named(name: str) -> ZoneInfo:
     )
 
 
-def instant_of(moment: datetime) -> int:
-    return (moment - _EPOCH) // _MICROSECOND
+def instant_of(moment: datetime) -> Instant:
+    """Convert a datetime that has a time zone to an instant."""
+    return Instant((moment - _EPOCH) // _MICROSECOND)
 
 
-def moment_of(instant: int, zone: ZoneInfo) -> datetime:
+def moment_of(instant: Instant, zone: ZoneInfo) -> datetime:
+    """Convert an instant to a datetime in the zone."""
     return (_EPOCH + instant * _MICROSECOND).astimezone(zone)
 
 
-def day_of(instant: int, zone: ZoneInfo) -> date:
+def day_of(instant: Instant, zone: ZoneInfo) -> date:
+    """Return the date on which an instant falls in the zone."""
     return moment_of(instant, zone).date()
 
 
-def end_of_day(day: date, zone: ZoneInfo) -> int:
+def end_of_day(day: date, zone: ZoneInfo) -> Instant:
+    """Return the last microsecond of a day in the zone."""
     # Through the next midnight, since 23:59 happens twice where clocks go back at that hour.
-    return instant_of(datetime.combine(day + timedelta(days=1), time.min, zone)) - 1
+    return Instant(instant_of(datetime.combine(day + timedelta(days=1), time.min, zone)) - 1)
 
 
-def shown(instant: int, zone: ZoneInfo) -> str:
-    """The shortest text that reads back as this instant."""
+def shown(instant: Instant, zone: ZoneInfo) -> str:
+    """Format an instant as the shortest text that `read_instant` reads back as it."""
     day = day_of(instant, zone)
     return day.isoformat() if instant == end_of_day(day, zone) else moment_of(instant, zone).isoformat()
 
 
-def read_instant(when: When, zone: ZoneInfo) -> int:
-    """A bare date is the end of that day, and a time with no offset is read in the zone."""
+def read_instant(when: When, zone: ZoneInfo) -> Instant:
+    """Parse an instant. A date alone means the end of that day, and a time with no offset is in the zone."""
     text = when.strip() if isinstance(when, str) else str(when)
     try:
         if not (match := _WRITTEN.fullmatch(text.upper())):
@@ -77,8 +83,8 @@ def read_instant(when: When, zone: ZoneInfo) -> int:
     return instant_of(moment)
 
 
-def read_known_at(when: When | None, zone: ZoneInfo, now: int, name: str = "known_at") -> int:
-    """As `read_instant`, for a moment that must have come: today's date, or none, means now."""
+def read_known_at(when: When | None, zone: ZoneInfo, now: Instant, name: str = "known_at") -> Instant:
+    """Parse an instant as `read_instant` does, but refuse the future. Today's date, or None, means now."""
     if when is None or when == "now":
         return now
     instant = read_instant(when, zone)
@@ -89,6 +95,7 @@ def read_known_at(when: When | None, zone: ZoneInfo, now: int, name: str = "know
     return instant
 
 
-def in_the_future(name: str, instant: int, zone: ZoneInfo, now: int) -> str:
+def in_the_future(name: str, instant: Instant, zone: ZoneInfo, now: Instant) -> str:
+    """Return the message that refuses the argument `name` for being later than now."""
     clock = moment_of(now, zone).isoformat(timespec="seconds")
     return f"{name} {shown(instant, zone)} is in the future: it is now {clock}"

@@ -1,4 +1,4 @@
-"""Periods: what a value is about.
+"""Periods: the day, month, quarter, half-year or year that a value measures.
 
 In columns a period is one integer, its code: frequency x 2**22 + ordinal. Codes of one frequency are
 consecutive, so the period before is the code before.
@@ -15,6 +15,7 @@ from attrs import frozen
 
 from indexledger.domain.errors import InvalidInputError, one_of, quoted
 from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.time_types import PeriodCode
 
 ORDINAL_BITS = 22
 CODE_BITS = ORDINAL_BITS + 3
@@ -24,7 +25,7 @@ _WRITTEN = re.compile(r"(\d{4})(?:-(?:([HQ])(\d)|(\d\d)(?:-(\d\d))?))?", re.ASCI
 
 
 class Frequency(IntEnum):
-    """From the finest to the coarsest."""
+    """The length of a period. Members are ordered from the finest to the coarsest."""
 
     DAILY = 0
     MONTHLY = 1
@@ -34,6 +35,7 @@ class Frequency(IntEnum):
 
     @classmethod
     def named(cls, name: str) -> "Frequency":
+        """Parse a frequency's name or abbreviation, such as `monthly` or `m`."""
         spelled = name.strip().lower()
         for frequency, others in _OTHER_NAMES.items():
             if spelled in others:
@@ -45,12 +47,13 @@ class Frequency(IntEnum):
 
     @property
     def months(self) -> int:
+        """The number of months in one period, or 0 for a day."""
         return (0, 1, 3, 6, 12)[self]
 
     @property
-    def codes(self) -> tuple[int, int]:
+    def codes(self) -> tuple[PeriodCode, PeriodCode]:
         """The lowest and highest code of this frequency. No real period has the lowest."""
-        return self << ORDINAL_BITS, ((self + 1) << ORDINAL_BITS) - 1
+        return PeriodCode(self << ORDINAL_BITS), PeriodCode(((self + 1) << ORDINAL_BITS) - 1)
 
 
 _OTHER_NAMES = {
@@ -62,12 +65,18 @@ _OTHER_NAMES = {
 }
 
 
-@frozen(order=True)
+@frozen(order=True, init=False)
 class Period:
-    code: int
+    """One day, month, quarter, half-year or year."""
+
+    code: PeriodCode
+
+    def __init__(self, code: int) -> None:
+        object.__setattr__(self, "code", code)
 
     @classmethod
     def holding(cls, day: date, frequency: Frequency = Frequency.DAILY) -> Self:
+        """Return the period of this frequency that contains the day."""
         if not FIRST_YEAR <= day.year <= LAST_YEAR:
             raise ValueError(f"year must be in {FIRST_YEAR}..{LAST_YEAR}")
         if frequency is Frequency.DAILY:
@@ -76,7 +85,7 @@ class Period:
 
     @classmethod
     def numbered(cls, year: int, frequency: Frequency, number: int = 1) -> Self:
-        """A month, quarter or half of a year, counted from 1."""
+        """Return a month, quarter or half of a year by its number, counted from 1."""
         count = 12 // frequency.months
         if not 1 <= number <= count:
             raise ValueError(f"{_OTHER_NAMES[frequency][1]} must be in 1..{count}")
@@ -84,6 +93,7 @@ class Period:
 
     @classmethod
     def parse(cls, text: str) -> Self:
+        """Parse 2024, 2024-H1, 2024-Q1, 2024-03 or 2024-03-12."""
         try:
             if not (match := _WRITTEN.fullmatch(text.strip())):
                 raise ValueError("write 2024, 2024-H1, 2024-Q1, 2024-03 or 2024-03-12")
@@ -129,10 +139,12 @@ class Period:
 
 
 def frequencies_of(codes: Ints) -> Ints:
+    """Return the `Frequency` value of each period code."""
     return codes >> ORDINAL_BITS
 
 
 def written(codes: Ints) -> list[str]:
+    """Format each period code as text."""
     if len(codes) and codes.max() <= Frequency.DAILY.codes[1]:
         days: list[str] = (codes - _EPOCH_ORDINAL).astype("datetime64[D]").astype(np.str_).tolist()
         return days
@@ -140,8 +152,10 @@ def written(codes: Ints) -> list[str]:
 
 
 @lru_cache(maxsize=4_096)
-def overlapping(frequency: Frequency, start: Period | None, end: Period | None) -> tuple[int, int]:
-    """The first and last code of the periods of a frequency that overlap start ... end."""
+def overlapping(
+    frequency: Frequency, start: Period | None, end: Period | None
+) -> tuple[PeriodCode, PeriodCode]:
+    """Return the first and last code of the periods of a frequency that overlap `start` to `end`."""
     if start and end and start.first_day > end.last_day:
         raise InvalidInputError(f"the range starts at {start}, after its end at {end}")
     low, high = frequency.codes
