@@ -7,7 +7,7 @@ from indexledger._results import Summary
 
 @frozen(slots=False, repr=False)
 class Document(Summary):
-    """`data` is the file's bytes, and the row says what it holds."""
+    """A file's bytes, in `data`, with one row that says what the file holds."""
 
     data: bytes = field(kw_only=True)
     # A name to offer it under. It has no folder, and only letters, digits and `._-`.

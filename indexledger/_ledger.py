@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 
 class Ledger(LedgerState):
-    """Use `Ledger.open` or `Ledger.create`, as a context manager. Threads may share one.
+    """An open ledger. Get one from `Ledger.open` or `Ledger.create`, in a `with`. Threads may share it.
 
     Every write is one commit, whole or not at all, and takes `known_at` (default: now), `actor`
     (default: the login name), `reason` and `dry_run`. A refusal raises a `LedgerError`.
@@ -77,7 +77,10 @@ class Ledger(LedgerState):
 
     @classmethod
     def open(cls, location: Location, *, progress: Progress | None = None) -> Self:
-        """`progress` is called during long work with a stage's name, the work done and the work in all."""
+        """Open an existing ledger, at a SQLite path or a postgresql:// URL.
+
+        `progress` is called during long work with a stage's name, the work done and the work in all.
+        """
         return cls(Session(creation.open_log(location), progress))
 
     @classmethod
@@ -97,10 +100,11 @@ class Ledger(LedgerState):
 
     @staticmethod
     def check_create(location: Location, *, timezone: str = "UTC", known_at: When | None = None) -> None:
-        """The dry run of `create`: it raises what that would, and makes nothing."""
+        """Raise what `create` would raise, and make nothing. This is its dry run."""
         creation.create(location, timezone, known_at, Write(dry_run=True))
 
     def close(self) -> None:
+        """Close the ledger's connections. Its views can't be used afterwards."""
         self._session.log.store.close()
 
     def __enter__(self) -> Self:
@@ -112,15 +116,14 @@ class Ledger(LedgerState):
     def as_of(
         self, when: When | None = None, *, at_seq: int | None = None, recorded_by: When | None = None
     ) -> View:
-        """What was known at `when` (default: everything), by the commits at `at_seq` or `recorded_by`."""
+        """Return a fixed view of what was known at `when`, which by default is everything.
+
+        `at_seq` or `recorded_by` limits it to the commits complete at that seq, or recorded by that time.
+        """
         prefix = self._session.prefix()
-        as_of = (
-            END_OF_TIME
-            if when is None
-            else now_after(prefix)
-            if when == "now"
-            else read_instant(when, prefix.zone)
-        )
+        as_of = END_OF_TIME
+        if when is not None:
+            as_of = now_after(prefix) if when == "now" else read_instant(when, prefix.zone)
         if at_seq is not None and recorded_by is not None:
             raise InvalidInputError("give either --at-seq or --recorded-by")
         if at_seq is not None:

@@ -46,20 +46,22 @@ class Table:
         return (dict(zip(self.columns, row, strict=True)) for row in self.rows)
 
     def column(self, name: str) -> list[Any]:
+        """Return one column's cells, in order of row."""
         if name not in self.columns:
             raise NotFoundError(f"there is no column {quoted(name)}.{suggestion(name, self.columns)}")
         at = self.columns.index(name)
         return [row[at] for row in self.rows]
 
     def to_pandas(self, *, exact: bool = False) -> "pd.DataFrame":
-        """Figures become floats, unless `exact`."""
+        """Return a pandas frame. Figures become floats, unless `exact` is true."""
         return frames.to_pandas(self.columns, self.rows, exact=exact)
 
     def to_polars(self, *, exact: bool = False) -> "pl.DataFrame":
-        """Figures become floats, unless `exact`."""
+        """Return a Polars frame. Figures become floats, unless `exact` is true."""
         return frames.to_polars(self.columns, self.rows, exact=exact)
 
     def to_text(self, format: Literal["table", "csv", "json"] = "table") -> str:
+        """Return the rows as an aligned table, as CSV or as JSON."""
         if one_of("format", format, ("table", "csv", "json")) == "table":
             return self._for_reading()
         if format == "csv":
@@ -67,7 +69,7 @@ class Table:
         return text.as_json(self.columns, self.rows, self._about())
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """As .csv, .json, .xlsx or .parquet."""
+        """Write the rows to a .csv, .json, .xlsx or .parquet file."""
         files.write_result(Path(path), self.columns, self.rows, self._about())
 
     def __repr__(self) -> str:
@@ -90,7 +92,7 @@ class Table:
 
 @frozen(slots=False, repr=False)
 class Summary(Table):
-    """One row, whose cells can be had by name: `ledger.head()["hash"]`."""
+    """A result of one row, whose cells can be had by name: `ledger.as_of().head()["hash"]`."""
 
     def __getitem__(self, name: str) -> Any:
         return self.column(name)[0]
@@ -101,7 +103,7 @@ class Summary(Table):
 
 @frozen(slots=False, repr=False)
 class Levels(Table):
-    """One series, a row for each period."""
+    """The levels of one series or index, with a row for each period."""
 
     id: str = field(kw_only=True)
     # Where a bad input or a due rebalance ends an index's levels early: the `index` at fault, the period that
@@ -110,14 +112,16 @@ class Levels(Table):
 
     @property
     def periods(self) -> list[str]:
+        """The periods, written as in `2024-03`."""
         return self.column("period")
 
     @cached_property
     def values(self) -> NDArray[np.float64]:
+        """The levels as floats."""
         return np.array(self.column("level"), np.float64)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """As any table, or as a chart in .svg: of the changes where it has them, else of the levels."""
+        """Write a table, or a chart for .svg. The chart shows any changes in place of the levels."""
         if Path(path).suffix.lower() != ".svg":
             return super().write(path)
         from indexledger.adapters.writers.charts import Line, line_chart
@@ -134,7 +138,7 @@ class Levels(Table):
         return str(period) in self.periods
 
     def __getitem__(self, period: str | int | date) -> Decimal:
-        """The exact level of one period."""
+        """Return the exact level of one period."""
         levels: dict[str, Decimal] = dict(zip(self.periods, self.column("level"), strict=True))
         if (period := str(period)) not in levels:
             raise NotFoundError(f"these levels of {quoted(self.id)} have no period {quoted(period)}")
@@ -179,7 +183,7 @@ class Receipt(Table):
 
 @frozen(eq=False, repr=False, slots=False)
 class Panel:
-    """`values` is periods x ids, with NaN where there is no value."""
+    """Many series side by side. `values` is periods x ids, with NaN where there is no value."""
 
     _codes: Ints
     ids: list[str]
@@ -194,9 +198,11 @@ class Panel:
 
     @cached_property
     def periods(self) -> list[str]:
+        """The period of each row of `values`."""
         return written(self._codes)
 
     def to_pandas(self) -> "pd.DataFrame":
+        """Return a pandas frame, indexed by period, with a column for each id."""
         pandas = frames.import_pandas()
         frame: pd.DataFrame = pandas.DataFrame(
             self.values, pandas.Index(self.periods, name="period"), self.ids
@@ -204,6 +210,7 @@ class Panel:
         return frame
 
     def to_polars(self) -> "pl.DataFrame":
+        """Return a Polars frame with a `period` column, and a column for each id."""
         import polars as pl
 
         columns = [pl.Series(name, self.values[:, at], nan_to_null=True) for at, name in enumerate(self.ids)]

@@ -12,6 +12,7 @@ from indexledger.adapters.cli.plain_values import spare_plain_values
 
 
 def main() -> None:
+    """Run the command that the process was started with."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

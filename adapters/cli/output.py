@@ -10,7 +10,7 @@ from indexledger.adapters.passwords import without_passwords
 
 
 def say(message: str) -> None:
-    """Control characters in users' text are spelled out, so that they can't drive the terminal."""
+    """Print a message on standard error, with control characters spelled out to protect the terminal."""
     message = without_passwords(message)
     safe = "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in message)
     with contextlib.suppress(OSError):
@@ -33,6 +33,7 @@ def emit(text: str) -> None:
 def show(
     result: Table, format: Literal["table", "csv", "json"], output: str | None, *, dry_run: bool
 ) -> None:
+    """Print a result or write it to a file, and then give its notes and its seq."""
     try:
         if output is None:
             emit(result.to_text(format))

@@ -7,7 +7,7 @@ from indexledger.adapters.cli.app import CONTEXT_SETTINGS
 
 
 def spare_plain_values(command: Any) -> None:
-    """Of a command and those beneath it. Any other value is still Typer's to check and convert."""
+    """Skip pydantic for the plain values of a command and those beneath it. Typer checks the rest."""
     annotations = getattr(command.callback, "__annotations__", {})
     # With --help, which is made on demand.
     for parameter in command.get_params(command.context_class(command, **CONTEXT_SETTINGS)):

@@ -21,7 +21,7 @@ _ALONE = "--plot draws in the terminal. Leave out --format and --output, or use 
 
 @frozen(slots=False, repr=False)
 class Plot(Levels):
-    """Shown like any result, with its notes and position."""
+    """Levels that print as a chart, with the notes and position of any other result."""
 
     @classmethod
     def of(cls, levels: Levels) -> Self:
@@ -46,7 +46,7 @@ class Plot(Levels):
 
 
 def drawn(levels: Levels, columns: int, *, braille: bool) -> str:
-    """The changes are drawn in place of the levels, where they were asked for."""
+    """Return the chart as text. It shows the changes in place of the levels, where they were asked for."""
     name = "change_percent" if "change_percent" in levels.columns else "level"
     rows = [(row["period"], row[name]) for row in levels if row[name] is not None]
     if not rows:

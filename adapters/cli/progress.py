@@ -12,6 +12,8 @@ _DELAY_SECONDS = 0.7
 
 
 class ProgressBar:
+    """Shows the stage of long work on a terminal, after a short delay."""
+
     def __init__(self) -> None:
         self._state = ("Working", 0, 1)
         self._display: Progress | None = None
@@ -20,6 +22,7 @@ class ProgressBar:
         self._on_interrupt = signal.getsignal(signal.SIGINT)
 
     def update(self, stage: str, done: int, total: int) -> None:
+        """Note how far a stage has come. Ctrl-C is ignored once a commit has begun."""
         if threading.current_thread() is threading.main_thread():
             if stage == "Committing":
                 # Past this point Ctrl-C could not promise that nothing was recorded, so the write finishes.

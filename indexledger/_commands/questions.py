@@ -12,6 +12,7 @@ from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.instants import END_OF_TIME, moment_of, shown
 from indexledger.domain.values.periods import Frequency, Period, overlapping
+from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.catalogue import series_ids
 from indexledger.projections.series.series import Series, policy_of
@@ -36,6 +37,7 @@ class PeriodRange:
         end: PeriodLike | None,
         frequency: str | None,
     ) -> "PeriodRange":
+        """Read --period, --from, --to and --frequency, refusing those that contradict each other."""
         one, first, last = (None if given is None else read_period(given) for given in (period, start, end))
         named = None if frequency is None else Frequency.named(frequency)
         if one is None:
@@ -48,8 +50,8 @@ class PeriodRange:
             )
         return cls(one, one, one, one.frequency)
 
-    def codes(self, name: str, held: list[Frequency]) -> tuple[int, int]:
-        """At the frequency asked for, or else the finest held."""
+    def codes(self, name: str, held: list[Frequency]) -> tuple[PeriodCode, PeriodCode]:
+        """Return the first and last period's code, at the frequency asked for or else the finest held."""
         if self.frequency is None:
             return overlapping(held[0] if held else Frequency.DAILY, self.start, self.end)
         if held and self.frequency not in held:
@@ -59,16 +61,17 @@ class PeriodRange:
 
 
 def read_period(given: PeriodLike) -> Period:
+    """Read a period from text, a year or a date."""
     return Period.parse(str(given.date() if isinstance(given, datetime) else given))
 
 
-def read_day(given: PeriodLike | None) -> int | None:
-    """A longer period stands for its last day."""
-    return None if given is None else read_period(given).last_day.toordinal()
+def read_day(given: PeriodLike | None) -> Day | None:
+    """Read a day. A longer period stands for its last day."""
+    return None if given is None else Day(read_period(given).last_day.toordinal())
 
 
 def known_series(knowledge: Knowledge, given: str) -> str:
-    """The id that a code stands for."""
+    """Return the id of the series that a code stands for, or refuse with the nearest id."""
     name, prefix = clean_id(given), knowledge.prefix
     # A code with no values of its own is understood whenever it was defined.
     for policy in (policy_of(known, name) for known in (knowledge, Knowledge(prefix))):
@@ -83,26 +86,30 @@ def known_series(knowledge: Knowledge, given: str) -> str:
 
 
 def series_named(knowledge: Knowledge, given: str) -> Series:
-    """A publisher's series, or an index's published levels."""
+    """Return a publisher's series, or an index's published levels, by any of its names."""
     variant = variant_named(knowledge, given)
     return Series.of(knowledge, variant.id if variant else known_series(knowledge, given))
 
 
 def as_of_moment(knowledge: Knowledge) -> datetime | None:
+    """Return the moment of knowledge in the ledger's time zone, or None for everything known."""
     return None if knowledge.as_of == END_OF_TIME else moment_of(knowledge.as_of, knowledge.zone)
 
 
 def as_known(knowledge: Knowledge) -> str:
+    """Return " as of DATE" for a message, or nothing for a view of everything known."""
     return "" if knowledge.as_of == END_OF_TIME else f" as of {shown(knowledge.as_of, knowledge.zone)}"
 
 
 def why_no_level(knowledge: Knowledge, name: str, period: Period, version: str = "latest") -> NotFoundError:
+    """Return the refusal for a period that has no level, with the cause."""
     wanted = "final level" if version == "final" else "level"
     cause = cause_of_no_level(knowledge, Series.of(knowledge, name), period, knowledge.as_of, version)
     return NotFoundError(f"{quoted(name)} has no {wanted} for {period}{as_known(knowledge)}: {cause}")
 
 
-def cause_of_no_level(knowledge: Knowledge, series: Series, period: Period, by: int, version: str) -> str:
+def cause_of_no_level(knowledge: Knowledge, series: Series, period: Period, by: Instant, version: str) -> str:
+    """Say why a series had no level for a period at the instant `by`."""
     zone, codes = knowledge.zone, (period.code, period.code)
     ever = Series.of(Knowledge(knowledge.prefix), series.id)
     changes = ever.stated.within(codes).changes()
@@ -129,25 +136,26 @@ def cause_of_no_level(knowledge: Knowledge, series: Series, period: Period, by: 
             f"none was published. Its levels run from {Period(int(periods[0]))} to {Period(int(periods[-1]))}"
         )
     held = " and ".join(map(str, series.stated.frequencies()))
-    return "none was published" + f". It is {held}" * (
-        period.frequency not in ever.stated.frequencies() and bool(held)
-    )
+    is_other_frequency = held and period.frequency not in ever.stated.frequencies()
+    return f"none was published. It is {held}" if is_other_frequency else "none was published"
 
 
 def no_window(knowledge: Knowledge, name: str) -> str:
+    """Say why no level of a series is final, when it had no revision window."""
     if policy_of(Knowledge(knowledge.prefix), name).revision_window is not None:
         return "its revision_window was defined only later, so nothing was final"
     return f"it has no revision_window, so nothing is final. {how_to_get_a_window(knowledge, name)}"
 
 
 def how_to_get_a_window(knowledge: Knowledge, name: str) -> str:
+    """Say how this series or index can be given a revision window."""
     if variant_named(knowledge, name):
         return "An index has one under the restatement policies `window` and `never`"
     return "`define` records one"
 
 
 def not_yet_known(knowledge: Knowledge, series: Series) -> tuple[str, ...]:
-    """A note for a question asked as of a time before any of a series' values."""
+    """Return a note if the question is asked as of a time before any of the series' values."""
     if len(series.stated) or variant_named(knowledge, series.id):
         return ()
     ever = Series.of(Knowledge(knowledge.prefix), series.id).stated

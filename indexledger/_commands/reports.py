@@ -12,6 +12,7 @@ from indexledger.projections.log.knowledge import Knowledge
 
 
 def table_of(section: Section, knowledge: Knowledge) -> Table:
+    """Return one section of an explanation as a `Table`."""
     rows = tuple(tuple(map(_cell, row)) for row in section.rows)
     return Table(
         section.columns,
@@ -23,6 +24,7 @@ def table_of(section: Section, knowledge: Knowledge) -> Table:
 
 
 def report_of(sections: Sequence[Section], knowledge: Knowledge, notes: Sequence[str] = ()) -> Report:
+    """Return several sections as one `Report`."""
     tables: dict[str, Table] = {}
     for section in sections:
         title = section.title if section.title not in tables else f"{section.title} ({len(tables) + 1})"
@@ -41,13 +43,13 @@ def report_of(sections: Sequence[Section], knowledge: Knowledge, notes: Sequence
 
 
 def _cell(figure: Figure) -> Cell:
-    """Calculators hand over numpy's own numbers, and NaN for none."""
+    """Return a figure as a plain Python value. Calculators give numpy's numbers, and NaN for none."""
     figure = figure.item() if figure is not None and hasattr(figure, "item") else figure
     return None if isinstance(figure, float) and math.isnan(figure) else figure
 
 
 def _of_one_type(cells: list[Cell]) -> list[Cell]:
-    """A data frame's column can't mix numbers, dates and text."""
+    """Convert a column's cells to one type, since a data frame can't mix numbers, dates and text."""
     types = {type(cell) for cell in cells if cell is not None}
     if len(types) < 2:
         return cells

@@ -20,6 +20,7 @@ from indexledger.domain.errors import ConflictError, InvalidInputError, StorageE
 from indexledger.domain.log.entries import Provenance, Source, storable
 from indexledger.domain.log.events import Event
 from indexledger.domain.values.instants import shown
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.cache import Memo
 from indexledger.projections.log.prefix import Prefix
 
@@ -40,23 +41,26 @@ _MOST_ATTEMPTS = 200
 _LOOKS_OF_A_COMMAND = 20
 
 
-def clock() -> int:
-    return time.time_ns() // 1000
+def clock() -> Instant:
+    """Return the present instant, by this machine's clock."""
+    return Instant(time.time_ns() // 1000)
 
 
 @frozen
 class Write:
-    """Who writes and why."""
+    """Who makes a write and why, and whether it is only a dry run."""
 
     actor: str | None = None
     reason: str | None = None
     dry_run: bool = False
 
     def require_reason(self, what: str) -> None:
+        """Refuse a write that has no reason. `what` names it in the message."""
         if not (self.reason or "").strip():
             raise InvalidInputError(f"{what} needs a reason. Give it with --reason")
 
     def provenance(self, sources: Sequence[Source] = ()) -> Provenance:
+        """Return what is stored with each event about who recorded it, or refuse a bad actor or reason."""
         login = _login()
         stated = {
             "actor": login if self.actor is None else self.actor.strip(),
@@ -82,6 +86,7 @@ class Decision:
     sources: Sequence[Source] = ()
 
     def receipt(self, seq: int, *, recorded: bool) -> Receipt:
+        """Return what the write reports, with `seq` as the head after it."""
         rows = tuple((*row, seq) for row in self.rows)
         return Receipt((*self.columns, "seq"), rows, seq=seq, notes=tuple(self.notes), recorded=recorded)
 
@@ -98,6 +103,7 @@ class Session:
         self.read_models: ReadModels | None = None
 
     def prefix(self) -> Prefix:
+        """Return the log up to its latest commit."""
         entries, prefix = self.log.entries(), self._prefix
         if entries is not prefix.entries:
             self._prefix = prefix = prefix.with_entries(entries)
@@ -106,8 +112,11 @@ class Session:
             prefix.memo = Memo()
         return prefix
 
-    def commit(self, decide: Callable[[Prefix, int], Decision], write: Write) -> Receipt:
-        """`decide` is given the log and the present instant, and may be called more than once."""
+    def commit(self, decide: Callable[[Prefix, Instant], Decision], write: Write) -> Receipt:
+        """Record the events that `decide` chooses, as one commit.
+
+        `decide` is given the log and the present instant. It is called again if another writer gets in first.
+        """
         write.provenance()
         with ExitStack() as turn:
             for attempt in range(_MOST_ATTEMPTS):
@@ -127,7 +136,9 @@ class Session:
                     self.progress(RETRYING, 0, 1)
         raise StorageError(f"other writers got in first {_MOST_ATTEMPTS} times in a row. Try again")
 
-    def _append(self, decision: Decision, write: Write, prefix: Prefix, now: int, *, has_turn: bool) -> int:
+    def _append(
+        self, decision: Decision, write: Write, prefix: Prefix, now: Instant, *, has_turn: bool
+    ) -> int:
         events = decision.events
         provenance = write.provenance(decision.sources)
         rows = envelope.wrap(
@@ -142,12 +153,13 @@ class Session:
         return rows[-1].seq
 
 
-def now_after(prefix: Prefix) -> int:
-    """`recorded_at` rises strictly, even where this machine's clock is behind another writer's."""
-    return max(clock(), prefix.head.header.recorded_at + 1)
+def now_after(prefix: Prefix) -> Instant:
+    """Return the present instant. It is later than the head's, even if this machine's clock is behind."""
+    return max(clock(), Instant(prefix.head.header.recorded_at + 1))
 
 
-def refuse_if_sealed(prefix: Prefix, known_at: int, what: str) -> None:
+def refuse_if_sealed(prefix: Prefix, known_at: Instant, what: str) -> None:
+    """Refuse a fact that is known within the sealed time. `what` names it in the message."""
     if prefix.sealed_through is not None and known_at <= prefix.sealed_through:
         raise ConflictError(
             f"{what} is known at {shown(known_at, prefix.zone)}, and the ledger is sealed through "

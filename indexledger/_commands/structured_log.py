@@ -6,6 +6,7 @@ _LOGGER = logging.getLogger("indexledger")
 
 
 def log_event(event: str, **values: object) -> None:
+    """Log one line of JSON, if the `indexledger` logger is on."""
     if _LOGGER.isEnabledFor(logging.INFO):
         # It takes longer to import than most commands take to run.
         import structlog

@@ -53,6 +53,7 @@ swaps = {{ {", ".join(f'{term} = "DEMO-RPI{term}Y"' for term in _SWAP_TERMS)} }}
 
 
 def fill(ledger: Ledger, folder: Path) -> None:
+    """Record the made-up bonds and swaps, and their indices."""
     files = {"bonds.csv": _BONDS, "bond-prices.csv": _prices(), "swap-prices.csv": _swaps()}
     paths = [folder / f"made-up-{name}" for name in files]
     for path, text in zip(paths, files.values(), strict=True):
@@ -71,7 +72,7 @@ def _weekdays() -> list[date]:
 
 
 def _prices() -> str:
-    """Each follows one wandering yield, by roughly its duration."""
+    """Return the bonds' prices as CSV. Each moves with one random yield, scaled by its rough duration."""
     header, *rows = (line.split(",") for line in _BONDS.splitlines())
     lines = ["instrument,date,clean"]
     for bond in (dict(zip(header, row, strict=True)) for row in rows):

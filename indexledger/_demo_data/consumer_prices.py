@@ -37,6 +37,8 @@ elementary = { formula = "jevons", linking = "chained", missing = "impute", max_
 
 
 def fill(ledger: Ledger, folder: Path) -> None:
+    """Record the made-up quotes and their indices."""
+
     def saved(name: str, text: str) -> Path:
         (folder / f"made-up-{name}").write_text(text)
         return folder / f"made-up-{name}"

@@ -42,6 +42,7 @@ if_missing = "latest"
 
 
 def fill(ledger: Ledger, folder: Path) -> None:
+    """Record the made-up contract and the series that it follows."""
     for day, base, levels in _STEEL:
         release = folder / f"made-up-steel-{day}.csv"
         about = f"Title,Made-up steel prices {base}\nCDID,DEMO-STEEL\nRelease date,{day}\n"

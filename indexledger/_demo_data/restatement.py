@@ -37,6 +37,8 @@ restatement = {{ policy = "threshold", primary = true, products = ["a made-up tr
 
 
 def fill(ledger: Ledger, folder: Path) -> None:
+    """Record an index with a wrong close, its correction and its restatement."""
+
     def written(name: str, text: str) -> Path:
         (path := folder / f"made-up-{name}").write_text(text)
         return path
@@ -64,6 +66,7 @@ def fill(ledger: Ledger, folder: Path) -> None:
 
 
 def tour(ledger: Ledger) -> list[str]:
+    """Return the paragraphs of the tour that show the restatement."""
     now = ledger.as_of()
     review = next(iter(now.reviews(_INDEX)))
     name, cause = review["review"], next(iter(now.review(review["review"]).sections["Causes"]))
