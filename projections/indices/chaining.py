@@ -1,71 +1,74 @@
-"""An index through the versions of its definition: each takes over from the level at its `effective`."""
+"""Joins calculations end to end: the versions of a definition, or a calculation and its resumption."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from attrs import evolve
 
-from indexledger.domain.errors import NotFoundError
 from indexledger.domain.indices.calculation import Calculation, Track
+from indexledger.domain.indices.calendars import Calendar
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.values.arrays import Mask
 from indexledger.domain.values.explanations import Section
 from indexledger.domain.values.periods import Period
-from indexledger.projections.methods import method_named
-
-if TYPE_CHECKING:
-    from indexledger.projections.indices.inputs import Inputs
+from indexledger.domain.values.time_types import Day, PeriodCode
 
 
-def calculate(versions: Sequence[Index[Any]], inputs: "Inputs") -> Calculation:
-    if not versions:
-        raise NotFoundError("the index is not defined yet")
-    calculation = method_named(versions[0].method).calculate(versions[0], inputs)
-    for index in versions[1:]:
-        calculation = _continued(calculation, index, inputs)
-    return calculation
+def ruling(versions: Sequence[Index[Any]], period: PeriodCode) -> Index[Any]:
+    """Return the version that gives a period its level.
 
-
-def ruling(versions: Sequence[Index[Any]], period: int) -> Index[Any]:
-    """The version that gives a period its level. What is held after a day's close is the next day's."""
+    The holdings after a day's close belong to the next day's version.
+    """
     return [versions[0], *(new for new in versions[1:] if new.effective and new.effective.code < period)][-1]
 
 
-def _continued(old: Calculation, index: Index[Any], inputs: "Inputs") -> Calculation:
+def chain_version(
+    old: Calculation,
+    index: Index[Any],
+    calculate: Callable[[Index[Any]], Calculation],
+    calendar: Callable[[str], Calendar] | None,
+) -> Calculation:
+    """Continue a calculation under a later version, from the level at its `effective` period.
+
+    If the old levels end before that period, they are returned unchanged. `calendar` looks one up by name,
+    and is None for a method that is not daily.
+    """
     assert index.effective is not None
-    method, effective = method_named(index.method), index.effective.code
+    effective = index.effective.code
     count = int(np.searchsorted(old.periods, effective, side="right"))
     if not count:
-        return method.calculate(index, inputs) if effective < index.base_period.code else old
+        return calculate(index) if effective < index.base_period.code else old
     link = int(old.periods[count - 1])
     is_cut_short = count == len(old.periods) and link < effective
     if is_cut_short and (
-        not method.is_daily or len(inputs.calendar(index.calendar).between(link + 1, effective))
+        calendar is None or len(calendar(index.calendar).between(Day(link + 1), Day(effective)))
     ):
         return old
-    new = method.calculate(index, inputs)
+    new = calculate(index)
     if link not in new.periods:
         # The new rules may have no history, as with a new basket.
-        new = method.calculate(evolve(index, base_period=Period(link)), inputs)
+        new = calculate(evolve(index, base_period=Period(link)))
     return _Chained(old, count, new, index)
 
 
-def _fed(old: Calculation, count: int, new: Calculation, taken: Mask) -> Mask | None:
+def _joined_is_fed(old: Calculation, count: int, new: Calculation, taken: Mask) -> Mask | None:
     return (
         None if old.is_fed is None or new.is_fed is None else np.append(old.is_fed[:count], new.is_fed[taken])
     )
 
 
 class _Chained(Calculation):
+    """The first `count` levels of `old`, followed by those of `new`, scaled to meet them."""
+
     def __init__(self, old: Calculation, count: int, new: Calculation, index: Index[Any]) -> None:
         self._old, self._new, self._index = old, new, index
         self._link = int(old.periods[count - 1])
         at = np.flatnonzero(new.periods == self._link)
         later = (new.periods > self._link) & bool(len(at))
         self.periods = np.append(old.periods[:count], new.periods[later])
-        self.is_fed = _fed(old, count, new, later)
+        self.is_fed = _joined_is_fed(old, count, new, later)
         self.notes = [*new.notes]
         if not len(at):
             self.notes.append(
@@ -92,7 +95,7 @@ class _Chained(Calculation):
             tracks[variant] = Track(np.append(before.levels[:count], after.levels[later] * factor), marks)
         self.tracks = tracks
 
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         if period <= self._link:
             return self._old.explain(variant, period, instrument)
         chain = Section.of_figures(
@@ -105,21 +108,21 @@ class _Chained(Calculation):
         )
         return [chain, *self._new.explain(variant, period, instrument)]
 
-    def constituents(self, day: int) -> Section:
+    def constituents(self, day: Day) -> Section:
         is_new = Period(day).last_day >= Period(self._link).last_day
         return (self._new if is_new else self._old).constituents(day)
 
 
 class Resumed(Calculation):
-    """The first `count` levels of `earlier`, then a calculation that starts from the last of them."""
+    """The first `count` levels of `earlier`, followed by a calculation that starts from the last of them."""
 
     def __init__(self, earlier: Calculation, count: int, later: Calculation) -> None:
         self._link, self._later = int(later.periods[0]), later
-        # Without the parts that `later` replaces, which would pile up over a long replay.
+        # Drop the parts that `later` replaces, which would pile up over a long replay.
         while isinstance(earlier, Resumed) and earlier._link >= self._link:
             earlier = earlier._earlier
         self._earlier: Calculation = earlier
-        self.is_fed = _fed(earlier, count, later, later.periods > self._link)
+        self.is_fed = _joined_is_fed(earlier, count, later, later.periods > self._link)
         self.periods, self.notes = np.append(earlier.periods[:count], later.periods[1:]), later.notes
         self.tracks = {
             variant: Track(
@@ -132,8 +135,8 @@ class Resumed(Calculation):
             for variant, track in later.tracks.items()
         }
 
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         return (self._later if period > self._link else self._earlier).explain(variant, period, instrument)
 
-    def constituents(self, day: int) -> Section:
+    def constituents(self, day: Day) -> Section:
         return (self._later if day >= self._link else self._earlier).constituents(day)

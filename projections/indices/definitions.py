@@ -1,22 +1,31 @@
-"""What each id is defined as, and which versions of an index rule which periods."""
+"""What each id is defined as, and which version of an index applies to which periods."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, WEEKDAYS
 from indexledger.domain.indices.index import Index, RestatementPolicy
 from indexledger.domain.log.definitions import Defined, Definition, IndexDefined, IndexDefinition
 from indexledger.domain.values import definition_keys as read
-from indexledger.domain.values.periods import Frequency
+from indexledger.domain.values.periods import Frequency, Period
+from indexledger.projections.indices.method_registry import METHODS, load_method
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
-from indexledger.projections.methods import METHODS, method_named
+
+
+class RulesReader(Protocol):
+    """The part of an index method that reading a definition needs. `Method` documents each member."""
+
+    is_daily: ClassVar[bool]
+
+    def read(self, keys: read.Keys, base_period: Period) -> Any: ...
+    def tickers(self, index: Index[Any]) -> Mapping[str, str]: ...
 
 
 def definitions(knowledge: Knowledge, names: Set[str] | None = None) -> dict[str, list[Definition]]:
-    """Each id's versions, the latest last: of all ids, or of those with one of these names or aliases."""
+    """Return each id's definitions, oldest first. `names` limits them to these ids and aliases."""
     if names is not None:
         if not knowledge.prefix.select(Defined, names):
             return {}
@@ -28,34 +37,39 @@ def definitions(knowledge: Knowledge, names: Set[str] | None = None) -> dict[str
 
 
 def index_ids(knowledge: Knowledge) -> list[str]:
+    """Return the id of every defined index, sorted."""
     return sorted(name for name, found in definitions(knowledge).items() if found[-1].kind == "index")
 
 
 def index_versions(knowledge: Knowledge, name: str) -> list[Index[Any]]:
-    """The versions that rule: the first from its base period, and each later one after its `effective`."""
-    ruling: list[Index[Any]] = []
+    """Return the versions of an index that apply to some period, oldest first.
+
+    The first applies from its base period, and each later one after its `effective` period.
+    """
+    in_force: list[Index[Any]] = []
     for definition in definitions(knowledge, {name}).get(name, []):
         if isinstance(definition, IndexDefinition):
             index = read_index(definition)
             since = index.effective
-            ruling = [old for old in ruling if since and (old.effective is None or old.effective < since)]
-            ruling.append(index)
-    return ruling
+            in_force = [old for old in in_force if since and (old.effective is None or old.effective < since)]
+            in_force.append(index)
+    return in_force
 
 
 def index_like(prefix: Prefix, names: Iterable[str]) -> list[str]:
-    """Those that are an index's id or ticker, or under one. It opens no event, so it suits thousands."""
+    """Return the names that are an index's id or ticker, or start with one and a slash.
+
+    No event is decoded, so this is quick for thousands of names.
+    """
     defined = {name for entry in prefix.select(IndexDefined) for name in entry.ids()}
     starts = tuple(f"{name}/" for name in defined)
-    return (
-        [name for name in names if name in defined or ("/" in name and name.startswith(starts))]
-        if defined
-        else []
-    )
+    if not defined:
+        return []
+    return [name for name in names if name in defined or ("/" in name and name.startswith(starts))]
 
 
 def resolve_index(knowledge: Knowledge, name: str) -> tuple[str, str] | None:
-    """The index and the variant that `ID`, `ID/variant` or a ticker stands for."""
+    """Return the index and the variant that `ID`, `ID/variant` or a ticker stands for, or None."""
     owners = [name, *(name[:at] for at in range(len(name) - 1, 0, -1) if name[at] == "/")]
     defined = definitions(knowledge, set(owners))
     indices = {id: versions for id, versions in defined.items() if versions[-1].kind == "index"}
@@ -64,16 +78,19 @@ def resolve_index(knowledge: Knowledge, name: str) -> tuple[str, str] | None:
             return owner, name[len(owner) + 1 :]
     for id, versions in indices.items():
         for index in map(read_index, reversed(versions)):
-            if (variant := method_named(index.method).tickers(index).get(name)) is not None:
+            method: RulesReader = load_method(index.method)
+            if (variant := method.tickers(index).get(name)) is not None:
                 return id, variant
     return None
 
 
 @lru_cache(maxsize=1024)
 def read_index(definition: Definition) -> Index[Any]:
+    """Parse an index definition, and refuse any key that is invalid or unknown."""
     keys = definition.keys()
     name = keys.need("method", read.choice(METHODS))
-    method, base_period = method_named(name), keys.need("base_period", read.period)
+    method: RulesReader = load_method(name)
+    base_period = keys.need("base_period", read.period)
     if method.is_daily and not FIRST_DAY <= base_period.code <= LAST_DAY:
         raise keys.refusal("base_period", f"{base_period} is not a day from 1950 to 2100, such as 2024-01-02")
     effective, correction = keys.get("effective", read.period, None), keys.get("correction", read.flag, False)

@@ -1,14 +1,15 @@
-"""All that a calculator can see: the facts known at one moment, and other indices' calculated levels."""
+"""Everything that an index method can read: the facts known at one moment, and other indices' levels."""
 
 from collections.abc import Mapping, Sequence, Set
 from datetime import date
+from functools import partial
 from itertools import filterfalse
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from attrs import define, evolve, field
 
-from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.actions import CANCEL, CorporateAction, CorporateActionsAnnounced
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.calendars import Calendar, CalendarOverridden, CalendarRecorded
@@ -28,12 +29,13 @@ from indexledger.domain.series.bases import is_market_data
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Period
-from indexledger.projections.indices import chaining
+from indexledger.domain.values.time_types import Day, PeriodCode
+from indexledger.projections.indices.chaining import chain_version
 from indexledger.projections.indices.definitions import index_like, index_versions, resolve_index
 from indexledger.projections.indices.judged_knowledge import Overlaid, as_judged
+from indexledger.projections.indices.method_registry import load_method
 from indexledger.projections.log.garbage_collection import collector_paused
 from indexledger.projections.log.knowledge import Knowledge
-from indexledger.projections.methods import method_named
 from indexledger.projections.series.catalogue import ids_starting
 from indexledger.projections.series.history import History
 from indexledger.projections.series.panel import Matrix, matrix_of
@@ -41,39 +43,55 @@ from indexledger.projections.series.series import Series
 from indexledger.projections.series.series_columns import as_levels_show
 
 DEEPEST_DEPENDENCY = 50
-_DECIDED: tuple[type[RecordsStated[Any]], ...] = (IndexRebalanced, RebalancesWithdrawn)
+_REBALANCE_EVENTS: tuple[type[RecordsStated[Any]], ...] = (IndexRebalanced, RebalancesWithdrawn)
 
 
 @define
 class Reads:
     """What a calculation asked for, whether or not it was there. Nothing else can change its levels."""
 
-    # Series, and the first and last period.
-    values: list[tuple[Sequence[str], tuple[int, int]]] = field(factory=list)
-    # Any series whose id starts so.
+    # Series ids, with the first and last period that were read.
+    values: list[tuple[Sequence[str], tuple[PeriodCode, PeriodCode]]] = field(factory=list)
+    # Every series whose id starts with one of these counts as read.
     id_starts: set[str] = field(factory=set)
     # Records that touch these ids, or with None all of the type.
     records: list[tuple[type[RecordsStated[Any]], Set[str] | None]] = field(factory=list)
-    # Whose own reads count too.
+    # The indices that were read. Their own reads count too.
     indices: set[str] = field(factory=set)
 
 
 class EarlierCalculations(NamedTuple):
-    """Calculations to resume: none of their inputs about a day before `since` differs."""
+    """Calculations that can be resumed, because no input about a day before `since` has changed."""
 
     calculations: Mapping[str, Calculation]
-    since: int
+    since: Day
+
+
+class Calculator(Protocol):
+    """The part of an index method that `Inputs` calls. `Method` documents each member."""
+
+    is_daily: ClassVar[bool]
+
+    def calculate(self, index: Index[Any], inputs: "Inputs") -> Calculation: ...
+    def resume(
+        self, index: Index[Any], inputs: "Inputs", earlier: Calculation, since: PeriodCode
+    ) -> Calculation: ...
 
 
 class Inputs:
+    """The facts known at one moment, with judgements applied. Every read is noted in `reads`."""
+
     def __init__(
         self, knowledge: Knowledge, rules: Knowledge | None = None, earlier: EarlierCalculations | None = None
     ) -> None:
-        """`rules` gives the definitions and rebalances, where a rebalance reads an earlier day's data."""
+        """Read data from `knowledge`, and definitions and rebalances from `rules` if it is given.
+
+        The two differ where a rebalance reads an earlier day's data.
+        """
         self.knowledge, self.unjudged = as_judged(knowledge), knowledge
         self._rules, self._earlier = rules or knowledge, earlier
         self.reads = Reads()
-        # By index, for each one calculated so far.
+        # What each index that has been calculated so far read.
         self.reads_of: dict[str, Reads] = {}
         self.calculations: dict[str, Calculation] = {}
         self._calculating: tuple[str, ...] = ()
@@ -81,13 +99,17 @@ class Inputs:
         self._all_instruments: list[Instruments] = []
 
     @property
-    def last_known_day(self) -> int | None:
+    def last_known_day(self) -> Day | None:
+        """The day of the as-of moment, or None if there is no as-of moment."""
         as_of = self.knowledge.as_of
-        return None if as_of == END_OF_TIME else day_of(as_of, self.knowledge.zone).toordinal()
+        return None if as_of == END_OF_TIME else Day(day_of(as_of, self.knowledge.zone).toordinal())
 
-    def matrix(self, ids: Sequence[str], periods: tuple[int, int]) -> Matrix:
-        """For distinct ids, and a range of periods of one frequency. An index gives its unrounded levels."""
-        calculated, has_bases = self._indices_among(ids), self._note(ids, periods)
+    def matrix(self, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode]) -> Matrix:
+        """Return the values of distinct ids over a range of periods of one frequency.
+
+        An index gives its unrounded levels.
+        """
+        calculated, has_bases = self._indices_among(ids), self._note_read(ids, periods)
         stated = matrix_of(
             self.knowledge, [n for n in ids if n not in calculated] if calculated else ids, periods
         )
@@ -104,9 +126,9 @@ class Inputs:
                 columns[name] = calculation.periods[wanted], track.levels[wanted]
         return Matrix.of_columns(ids, columns)
 
-    def standing(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
-        """The same values in long form, exact, each with the seq of its event. For series only."""
-        defined = self.records(SeriesDefined, set(ids)) if self._note(ids, periods) else []
+    def standing(self, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode]) -> History:
+        """Return the current values of some series as exact rows, each with the seq of its event."""
+        defined = self.records(SeriesDefined, set(ids)) if self._note_read(ids, periods) else []
         aliased = {name for each, _ in defined if each.aliases for name in each.ids}.intersection(ids)
         parts = [History.of(self.knowledge, set(ids) - aliased, periods)]
         for name in aliased:
@@ -114,9 +136,9 @@ class Inputs:
             parts.append(evolve(shown, facts=evolve(shown.facts, ids=(name,))))
         return History.joined(parts).standing()
 
-    def first_prints(self, ids: Sequence[str], periods: tuple[int, int]) -> History:
-        """Each value as it was first known, and when. For series only."""
-        self._note(ids, periods)
+    def first_prints(self, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode]) -> History:
+        """Return each value of some series as it was first known, and when that was."""
+        self._note_read(ids, periods)
         prints = History.of(self.knowledge, set(ids), periods).first_prints()
         if not isinstance(self.knowledge, Overlaid):
             return prints
@@ -127,8 +149,8 @@ class Inputs:
             prints, facts=evolve(prints.facts, known_at=np.minimum(prints.facts.known_at, made[at]))
         )
 
-    def origins(self, ids: Sequence[str], period: int) -> dict[str, int]:
-        """The seq of the event that gave each series its value for a period."""
+    def origins(self, ids: Sequence[str], period: PeriodCode) -> dict[str, int]:
+        """Return the seq of the event that gave each series its value for a period."""
         history = History.of(self.knowledge, set(ids), (period, period)).changes().standing()
         series: Ints = history.facts.series
         return {
@@ -136,19 +158,24 @@ class Inputs:
         }
 
     def series_starting(self, start: str) -> list[str]:
-        """Sorted. Some may have no value yet."""
+        """Return the sorted ids of the series that start with `start`. Some may have no value yet."""
         self.reads.id_starts.add(start)
         return ids_starting(self.knowledge.prefix.select(ValuesStated, None, self.knowledge.as_of), start)
 
     def records(
         self, event_type: type[RecordsStated[RecordT]], ids: Set[str] | None = None
     ) -> list[tuple[RecordT, int]]:
-        """The standing records that touch these ids, each with its seq."""
+        """Return the current records that touch these ids, or all of the type, each with its seq."""
         self.reads.records.append((event_type, ids))
-        found = (self._rules if event_type in _DECIDED else self.knowledge).records(event_type, ids).values()
+        found = (
+            (self._rules if event_type in _REBALANCE_EVENTS else self.knowledge)
+            .records(event_type, ids)
+            .values()
+        )
         return [pair for pair in found if ids is None or not ids.isdisjoint(pair[0].ids)]
 
     def instruments(self, ids: Set[str] | None = None) -> Instruments:
+        """Return the attributes of these instruments, or of all instruments."""
         if ids is not None:
             return Instruments(self.records(InstrumentsDescribed, ids))
         # A scan tries every rebalance against the same thousands of bonds.
@@ -160,7 +187,10 @@ class Inputs:
     def actions(
         self, instruments: Set[str] | None, *, as_other: bool = False
     ) -> list[tuple[CorporateAction, int]]:
-        """Those of these instruments, or `as_other` naming them, with their seqs. None is cancelled."""
+        """Return these instruments' corporate actions that are not cancelled, each with its seq.
+
+        With `as_other`, an action also counts if it names one of them as its other instrument.
+        """
 
         def standing(ids: Set[str] | None) -> list[tuple[CorporateAction, int]]:
             return [
@@ -183,29 +213,31 @@ class Inputs:
         return [pair for pair in found if pair[0].action != CANCEL]
 
     def memberships(self, index: str) -> list[tuple[Membership, int]]:
-        """An index's lists in order, without those that are called off."""
+        """Return an index's membership lists in order, with their seqs, leaving out withdrawn ones."""
         listed = self.records(MembersListed, {index})
         standing = [pair for pair in listed if not isinstance(pair[0], MembershipWithdrawn)]
         return sorted(standing, key=lambda pair: pair[0].effective)
 
     def rebalances(self, index: str) -> list[tuple[Rebalance, int]]:
+        """Return an index's recorded rebalances in order, with their seqs, leaving out withdrawn ones."""
         withdrawn = {each.effective: each.seq for each, _ in self.records(RebalancesWithdrawn, {index})}
         recorded = self.records(IndexRebalanced, {index})
         standing = [(each, seq) for each, seq in recorded if seq > withdrawn.get(each.effective, 0)]
         return sorted(standing, key=lambda pair: pair[0].effective)
 
     def calendar(self, name: str) -> Calendar:
+        """Return a calendar with its recorded holidays and overrides."""
         recorded = [event.holidays for _, event in self.knowledge.prefix.events(CalendarRecorded, {name})]
         overrides = {day.day: day.is_open for day, _ in self.records(CalendarOverridden, {name})}
         return Calendar.of(name, recorded[0] if recorded else (), overrides)
 
     def versions(self, index: str) -> list[Index[Any]]:
-        """Empty if no such index is defined."""
+        """Return the versions of an index that apply, or an empty list if it is not defined."""
         self.reads.records.append((IndexDefined, {index}))
         return index_versions(self._rules, index)
 
     def calculation(self, index: str) -> Calculation:
-        """Of a defined index, through all its versions."""
+        """Return a defined index's calculation through all its versions. It is calculated only once."""
         self.reads.indices.add(index)
         if index not in self.calculations:
             path = (*self._calculating, index)
@@ -213,7 +245,7 @@ class Inputs:
                 raise InvalidInputError(f"an index can't be built on itself: {' uses '.join(path)}")
             if len(path) > DEEPEST_DEPENDENCY:
                 raise InvalidInputError(f"{path[0]} is built on indices more than {DEEPEST_DEPENDENCY} deep")
-            own = self._for(path)
+            own = self._copy_for(path)
             with collector_paused():
                 self.calculations[index] = own._calculate(index)
             self.reads_of[index] = own.reads
@@ -221,15 +253,31 @@ class Inputs:
 
     def _calculate(self, name: str) -> Calculation:
         versions, earlier = self.versions(name), self._earlier
-        if len(versions) == 1 and earlier and name in earlier.calculations:
-            index = versions[0]
-            if earlier.since > index.base_period.last_day.toordinal():
-                since = Period.holding(date.fromordinal(earlier.since), index.base_period.frequency).code
-                return method_named(index.method).resume(index, self, earlier.calculations[name], since)
-        return chaining.calculate(versions, self)
+        if not versions:
+            raise NotFoundError("the index is not defined yet")
+        first, *later = versions
+        method: Calculator = load_method(first.method)
+        base = first.base_period
+        if (
+            not later
+            and earlier
+            and name in earlier.calculations
+            and earlier.since > base.last_day.toordinal()
+        ):
+            since = Period.holding(date.fromordinal(earlier.since), base.frequency).code
+            return method.resume(first, self, earlier.calculations[name], since)
+        calculation = method.calculate(first, self)
+        for index in later:
+            method = load_method(index.method)
+            calendar = self.calendar if method.is_daily else None
+            calculation = chain_version(calculation, index, partial(method.calculate, inputs=self), calendar)
+        return calculation
 
-    def _note(self, ids: Sequence[str], periods: tuple[int, int]) -> bool:
-        """True if any may have been rebased or have other codes, which are then read too."""
+    def _note_read(self, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode]) -> bool:
+        """Note that these values are read, and return whether any may be rebased or have other codes.
+
+        If so, their definitions and their other codes are noted too.
+        """
         self.reads.values.append((ids, periods))
         if not (based := set(filterfalse(is_market_data, ids))):
             return False
@@ -238,8 +286,8 @@ class Inputs:
         self.reads.records += [(SeriesDefined, codes), (SeriesDescribed, codes)]
         return True
 
-    def _for(self, path: tuple[str, ...]) -> "Inputs":
-        """The same inputs, noting their reads apart."""
+    def _copy_for(self, path: tuple[str, ...]) -> "Inputs":
+        """Return a copy with its own `reads`, for calculating the last index of `path`."""
         own = object.__new__(type(self))
         vars(own).update(vars(self), reads=Reads(), _calculating=path)
         return own

@@ -1,4 +1,4 @@
-"""Knowledge with some facts laid over it: a person's judgement, or a fact as it used to be."""
+"""Knowledge with some facts replaced, either by a person's judgement or by their earlier values."""
 
 from collections.abc import Iterator, Mapping, Sequence, Set
 from decimal import Decimal
@@ -14,21 +14,26 @@ from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.publication.judgements import LIFT, InputJudged, Judgement
 from indexledger.domain.values.instants import UNDATED
 from indexledger.domain.values.observations import Kind, Observations
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 
 
 class OverlaidValue(NamedTuple):
+    """A value that replaces a series' own for one period. None withdraws it."""
+
     series: str
-    period: int
+    period: PeriodCode
     value: Decimal | None
 
 
 @frozen(eq=False)
 class Overlaid(Knowledge):
+    """Knowledge in which `values` and `pinned` take precedence over the facts in `beneath`."""
+
     beneath: Knowledge = field(kw_only=True)
-    # Each with the entry that stands as its origin.
+    # Each set of rows comes with the entry that counts as its origin.
     values: Sequence[tuple[Entry, Observations]] = ()
-    # By topic and key. None takes a record away.
+    # Replacement records and their seqs, by topic and key. None removes a record.
     pinned: Mapping[str, Mapping[tuple[str, ...], tuple[Any, int] | None]] = field(factory=dict)
 
     @classmethod
@@ -38,13 +43,14 @@ class Overlaid(Knowledge):
         values: Sequence[tuple[Entry, Sequence[OverlaidValue]]],
         pinned: Mapping[str, Mapping[tuple[str, ...], tuple[Any, int] | None]],
     ) -> "Overlaid":
+        """Return `beneath` with these values and records laid over it."""
         # Known at the last possible moment, and stated last, so that each outranks all beneath it.
-        latest = min(beneath.as_of, UNDATED - 1)
+        latest = min(beneath.as_of, Instant(UNDATED - 1))
         rows = [(entry, as_observations(stated, latest)) for entry, stated in values if stated]
         return cls(beneath.prefix, beneath.as_of, rows, pinned, beneath=beneath)
 
     def statements(
-        self, ids: Set[str], periods: tuple[int, int] | None = None
+        self, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
     ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
         yield from self.beneath.statements(ids, periods)
         for entry, rows in self.values:
@@ -67,8 +73,8 @@ class Overlaid(Knowledge):
         return standing
 
 
-def as_observations(values: Sequence[OverlaidValue], known_at: int) -> Observations:
-    """In order of key. None is a withdrawal."""
+def as_observations(values: Sequence[OverlaidValue], known_at: Instant) -> Observations:
+    """Return the values as rows, in order of id and period. None becomes a withdrawal."""
     ordered = sorted(values, key=lambda each: each[:2])
     ids = {name: at for at, name in enumerate(dict.fromkeys(each.series for each in ordered))}
     parts = [(each.value or Decimal(0)).as_tuple() for each in ordered]
@@ -84,11 +90,12 @@ def as_observations(values: Sequence[OverlaidValue], known_at: int) -> Observati
 
 
 def judgements_in_force(knowledge: Knowledge) -> list[tuple[Judgement, int]]:
+    """Return the judgements that have not been lifted, each with its seq."""
     return [pair for pair in knowledge.records(InputJudged).values() if pair[0].verdict != LIFT]
 
 
 def as_judged(knowledge: Knowledge) -> Knowledge:
-    """With each override in place of the imported value, and without what is disregarded."""
+    """Return the knowledge with overrides in place of imported values, and disregarded inputs removed."""
     if not (judgements := judgements_in_force(knowledge)):
         return knowledge
     entries = {entry.seq: entry for entry in knowledge.prefix.select(InputJudged)}

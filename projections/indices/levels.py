@@ -1,4 +1,4 @@
-"""A calculation as levels are shown and published: rounded, with their marks."""
+"""Turns a calculation into levels as they are shown and published: rounded, and with their marks."""
 
 from collections.abc import Sequence
 
@@ -9,15 +9,21 @@ from indexledger.domain.indices.index import variant_id
 from indexledger.domain.values.arrays import Ints, Mask, distinct, position_in
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.overridden_levels import overridden
 from indexledger.projections.publication.rebasings import scale_of
 
 
 def calculated_levels(
-    inputs: Inputs, index: str, variants: Sequence[str] | None = None, periods: tuple[int, int] | None = None
+    inputs: Inputs,
+    index: str,
+    variants: Sequence[str] | None = None,
+    periods: tuple[PeriodCode, PeriodCode] | None = None,
 ) -> Observations:
-    """Of these variants or all, in order of id and period. A row's flag is its marks; known_at is 0.
+    """Return an index's rounded levels, for these variants or all, in order of id and period.
+
+    A row's flag lists its marks, and its known_at is 0.
 
     Rebasings apply here and not in the calculation, so they can't move an index that is built on this one.
     """
@@ -65,22 +71,24 @@ def calculated_levels(
 
 
 def _mark_order(mark: str) -> tuple[bool, str]:
-    """The same whichever variants are asked for."""
+    """Return a sort key that orders marks the same way whichever variants are asked for."""
     return mark == "backtest", mark
 
 
 def in_order(*parts: Observations) -> Observations:
+    """Join sets of rows, and sort them by id and period."""
     rows = Observations.joined(parts)
     return rows[np.argsort(rows.keys(), kind="stable")]
 
 
 def rows_in(ordered: Observations, wanted: Observations) -> Ints:
-    """Where each wanted row's id and period stand among rows in order of key, or -1."""
+    """Return the position in `ordered` of the row with each wanted row's id and period, or -1."""
     ids = tuple(sorted({*ordered.ids, *wanted.ids}))
     return position_in(*(rows.relabelled(ids, rows.flags).keys() for rows in (ordered, wanted)))
 
 
 def last_days(periods: Ints) -> Ints:
+    """Return the last day of each period."""
     if periods.max(initial=0) <= Frequency.DAILY.codes[1]:
         return periods.astype(np.int64)
     codes = distinct(periods)
@@ -89,7 +97,7 @@ def last_days(periods: Ints) -> Ints:
 
 
 def _backtested(inputs: Inputs, index: str, periods: Ints) -> Mask:
-    """Where the holdings were chosen with hindsight."""
+    """Mark the periods whose holdings were chosen with hindsight."""
     rebalances = [rebalance for rebalance, _ in inputs.rebalances(index)]
     if not any(rebalance.is_backtest for rebalance in rebalances):
         return np.zeros(len(periods), np.bool_)

@@ -1,22 +1,12 @@
-"""The index methods. Each module here reads one method's inputs and hands them to its arithmetic."""
+"""The index methods. Each one reads its inputs here and hands them to its arithmetic in the domain."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from indexledger.projections.methods.method import Method
-
-# Each module has a `METHOD`, and is imported when an index first needs it.
-METHODS = {
-    "equity": "equity.method",
-    "elementary": "cpi.elementary_method",
-    "weighted": "cpi.weighted_method",
-    "on-the-run": "bonds.on_the_run_method",
-    "bond": "bonds.bond_method",
-    "inflation-hedged": "bonds.inflation_hedged_method",
-}
+from indexledger.projections.indices.method_registry import load_method
+from indexledger.projections.methods.method import Method
 
 
-def method_named(name: str) -> "Method[Any]":
-    method: Method[Any] = import_module(f"{__name__}.{METHODS[name]}").METHOD
+def method_named(name: str) -> Method[Any]:
+    """Return the method that a definition's `method` key names."""
+    method: Method[Any] = load_method(name)
     return method

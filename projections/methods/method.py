@@ -1,8 +1,8 @@
-"""What an index method must do, and what it may. It is handed `Inputs`, and sees nothing else."""
+"""The interface that every index method implements."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.index import Index
@@ -10,70 +10,81 @@ from indexledger.domain.indices.rebalances import Composition, DueRebalance
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Section
 from indexledger.domain.values.periods import Period
-
-if TYPE_CHECKING:
-    from indexledger.projections.indices.inputs import Inputs
+from indexledger.domain.values.time_types import Day, PeriodCode
+from indexledger.projections.indices.definitions import RulesReader
+from indexledger.projections.indices.inputs import Calculator, Inputs
 
 RulesT = TypeVar("RulesT")
 
 
-class Method(ABC, Generic[RulesT]):
-    # Raised whenever a release changes any level that the method gives.
+class Method(RulesReader, Calculator, Generic[RulesT]):
+    """A way of calculating an index, which sees the ledger only through `Inputs`."""
+
+    # Raise this whenever a release changes any level that the method gives.
     calculation_version: ClassVar[int] = 1
     # A daily method needs a calendar, and a base period that is a day.
     is_daily: ClassVar[bool] = True
 
     @abstractmethod
     def read(self, keys: Keys, base_period: Period) -> RulesT:
-        """Take the method's own keys."""
+        """Read the method's own keys from a definition, and return its rules."""
 
     @abstractmethod
-    def calculate(self, index: Index[RulesT], inputs: "Inputs") -> Calculation:
-        """Where inputs end, or a due rebalance is not recorded, the levels end with a note.
+    def calculate(self, index: Index[RulesT], inputs: Inputs) -> Calculation:
+        """Calculate the levels of one version of an index.
 
-        So do they at a bad input, which the note names: the levels before it are still right.
+        The levels end with a note where the inputs end, or where a due rebalance is not recorded. They also
+        end at a bad input, which the note names. The levels before it are still right.
         """
 
-    def resume(self, index: Index[RulesT], inputs: "Inputs", earlier: Calculation, since: int) -> Calculation:
-        """As `calculate`, bit for bit, given that no input about a period before `since` differs."""
+    def resume(
+        self, index: Index[RulesT], inputs: Inputs, earlier: Calculation, since: PeriodCode
+    ) -> Calculation:
+        """Return exactly what `calculate` would, reusing an earlier calculation where possible.
+
+        The caller guarantees that no input about a period before `since` has changed.
+        """
         return self.calculate(index, inputs)
 
     def cautions(self, index: Index[RulesT]) -> Iterable[str]:
-        """What `define` warns of."""
+        """Return the warnings that `define` gives about the definition itself."""
         return ()
 
-    def data_cautions(self, index: Index[RulesT], inputs: "Inputs") -> Iterable[str]:
-        """What `define` warns of, given the data that the ledger has."""
+    def data_cautions(self, index: Index[RulesT], inputs: Inputs) -> Iterable[str]:
+        """Return the warnings that `define` gives about the data that the index would read."""
         return ()
 
     def tickers(self, index: Index[RulesT]) -> Mapping[str, str]:
-        """Other names, and the variant that each stands for."""
+        """Return the index's other names, each with the variant that it stands for."""
         return {}
 
     def built_on(self, index: Index[RulesT]) -> Iterable[str]:
-        """The series and indices that the definition names, so that `define` can refuse a cycle."""
+        """Return the series and indices that the definition names, so that `define` can refuse a cycle."""
         return ()
 
-    def schedule(self, index: Index[RulesT], inputs: "Inputs", through: int) -> Iterable[DueRebalance]:
-        """Every rebalance whose `known_on` is not after `through`, recorded or not, in order."""
+    def schedule(self, index: Index[RulesT], inputs: Inputs, through: Day) -> Iterable[DueRebalance]:
+        """Return in order every rebalance, recorded or not, whose `known_on` is not after `through`."""
         return ()
 
-    def awaited(self, index: Index[RulesT], inputs: "Inputs", due: DueRebalance) -> str | None:
-        """The inputs that have yet to reach this rebalance's day. It waits for them, as do later ones."""
+    def awaited(self, index: Index[RulesT], inputs: Inputs, due: DueRebalance) -> str | None:
+        """Describe the inputs that have yet to reach a rebalance's day, or return None if all have.
+
+        The rebalance waits for them, and so do all later ones.
+        """
         return None
 
-    def compose(self, index: Index[RulesT], inputs: "Inputs", due: DueRebalance) -> Composition:
-        """Run the rules for one rebalance of `schedule`. The earlier ones are in `inputs`."""
+    def compose(self, index: Index[RulesT], inputs: Inputs, due: DueRebalance) -> Composition:
+        """Choose the holdings for one rebalance of `schedule`. The earlier rebalances are in `inputs`."""
         raise NotImplementedError
 
-    def preview(self, index: Index[RulesT], inputs: "Inputs", day: int) -> Section | None:
-        """The method's own preliminary list on a day. With None, the next rebalance is composed early."""
+    def preview(self, index: Index[RulesT], inputs: Inputs, day: Day) -> Section | None:
+        """Return the method's preliminary list on a day, or None to compose the next rebalance early."""
         return None
 
-    def pro_forma(self, index: Index[RulesT], inputs: "Inputs", day: int) -> Section | None:
-        """The next holdings at that day's prices. With None, they are listed as they were decided."""
+    def pro_forma(self, index: Index[RulesT], inputs: Inputs, day: Day) -> Section | None:
+        """Return the next holdings at a day's prices, or None to list them as they were decided."""
         return None
 
-    def doubts(self, index: Index[RulesT], inputs: "Inputs") -> Iterable[Doubt]:
-        """What `check` reports."""
+    def doubts(self, index: Index[RulesT], inputs: Inputs) -> Iterable[Doubt]:
+        """Return the suspicious inputs that `check` reports."""
         return ()
