@@ -4,11 +4,10 @@ Almost any table could pass for one, so these come last, and only where no headi
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 
 import numpy as np
 
-from indexledger.adapters.readers import index_inputs
 from indexledger.adapters.readers.layouts.descriptions import described
 from indexledger.adapters.readers.layouts.long_form import reading_of
 from indexledger.adapters.readers.layouts.wide import headings_as_column, read_across, read_wide
@@ -34,7 +33,7 @@ _FIELDS = (
 _NO_FLAG = r"\b\B(.)"
 
 
-def read_by_column(grid: Grid, options: Options) -> Reading | None:
+def read_by_column(grid: Grid, options: Options, reserved: Set[str]) -> Reading | None:
     header = _header(grid, _PERIODS)
     if header is None or options.instrument:
         return None
@@ -47,7 +46,9 @@ def read_by_column(grid: Grid, options: Options) -> Reading | None:
     if not positions or any(_is_text(grid, header, at) for at in positions):
         return None
     has_freds_heading = is_fred or grid.top[header][dates] == "DATE"
-    if not is_renamed and _hint_at_another_layout((names[at] for at in positions), has_freds_heading):
+    if not is_renamed and _hint_at_another_layout(
+        (names[at] for at in positions), reserved, has_freds_heading
+    ):
         return None
     table = HeadedTable(grid, header)
     table.others(["known_at"])
@@ -121,9 +122,9 @@ def _is_text(grid: Grid, header: int, position: int) -> bool:
     return 2 * len(words) > len(cells)
 
 
-def _hint_at_another_layout(names: Iterable[str], is_exact: bool) -> bool:
+def _hint_at_another_layout(names: Iterable[str], reserved: Set[str], is_exact: bool) -> bool:
     """`is_exact` where a program wrote the headings, so that FRED's PRIME is no misspelt price."""
-    words = {*_PERIODS, *_FIELDS.split(), *(name for each in index_inputs.LAYOUTS.values() for name in each)}
+    words = {*_PERIODS, *_FIELDS.split(), *reserved}
     near = {slip for word in words if len(word) > 4 and not is_exact for slip in _slips(word)}
     return any(
         name in words

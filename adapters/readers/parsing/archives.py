@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from indexledger.adapters.readers import limits
+from indexledger.adapters.readers.parsing import limits
 from indexledger.domain.errors import InvalidInputError, counted, quoted
 
 _GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")

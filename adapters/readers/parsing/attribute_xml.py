@@ -3,7 +3,7 @@
 import re
 from xml.parsers import expat
 
-from indexledger.adapters.readers import limits
+from indexledger.adapters.readers.parsing import limits
 from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, text_frame
 from indexledger.domain.errors import InvalidInputError
 

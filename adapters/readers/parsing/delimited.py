@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from indexledger.adapters.readers import limits
+from indexledger.adapters.readers.parsing import limits
 from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, own_categories, text_frame
 from indexledger.domain.errors import InvalidInputError, quoted
 

@@ -4,8 +4,14 @@ import re
 from pathlib import Path
 
 from indexledger.adapters.database_files import refuse_as_input
-from indexledger.adapters.readers import limits
-from indexledger.adapters.readers.parsing import attribute_xml, delimited, replies, typed_tables, workbooks
+from indexledger.adapters.readers.parsing import (
+    attribute_xml,
+    delimited,
+    limits,
+    replies,
+    typed_tables,
+    workbooks,
+)
 from indexledger.adapters.readers.parsing.archives import ZIP, bounded
 from indexledger.adapters.readers.parsing.grid import Grid
 from indexledger.domain.errors import InvalidInputError, NotFoundError

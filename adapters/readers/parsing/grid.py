@@ -8,7 +8,7 @@ from itertools import zip_longest
 import numpy as np
 import polars as pl
 
-from indexledger.adapters.readers import limits
+from indexledger.adapters.readers.parsing import limits
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.values.arrays import Ints
 

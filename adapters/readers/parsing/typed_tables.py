@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from indexledger.adapters.readers import limits
+from indexledger.adapters.readers.parsing import limits
 from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, text_frame
 from indexledger.adapters.workers.processes import Processes, WorkerDiedError
 from indexledger.domain.errors import InvalidInputError, quoted

@@ -11,10 +11,10 @@ from itertools import chain, count
 import numpy as np
 import polars as pl
 
-from indexledger.adapters.readers import limits
-from indexledger.adapters.readers.panics import is_panic, unprinted_panics
+from indexledger.adapters.readers.parsing import limits
 from indexledger.adapters.readers.parsing.archives import ZIP, opened_zip, read_member
 from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, has_padding, unstacked
+from indexledger.adapters.readers.parsing.panics import is_panic, unprinted_panics
 from indexledger.domain.errors import InvalidInputError, quoted
 
 _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)

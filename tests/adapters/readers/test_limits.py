@@ -5,9 +5,8 @@ import zipfile
 import pytest
 
 from indexledger import InvalidInputError
-from indexledger.adapters.readers import limits
 from indexledger.adapters.readers.definition_files import read_definitions
-from indexledger.adapters.readers.parsing import archives
+from indexledger.adapters.readers.parsing import archives, limits
 from tests.adapters.readers import samples
 from tests.adapters.readers.reading import PARSERS, facts_in, use_parser
 from tests.adapters.readers.samples import members_of, workbook, zipped
