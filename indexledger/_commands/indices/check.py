@@ -52,7 +52,7 @@ def check(
 
 def _doubt_table(knowledge: Knowledge, given: str | None, span: PeriodRange) -> Table:
     knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
-    from indexledger._commands.judgement.recording import judgement_doubts
+    from indexledger._commands.judgement.input_judgements import judgement_doubts
     from indexledger.projections.methods.bonds.misreadings import misread_terms
 
     inputs = Inputs(knowledge)

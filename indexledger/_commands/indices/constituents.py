@@ -8,7 +8,7 @@ from attrs import evolve
 
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.indices.index_levels import known_index
-from indexledger._commands.indices.rebalance import DecidedRebalance, Rebalancer, notes_of, unrecorded
+from indexledger._commands.indices.rebalancer import DecidedRebalance, Rebalancer, rebalance_notes, unrecorded
 from indexledger._commands.parameters import Id
 from indexledger._commands.questions import PeriodLike, read_day
 from indexledger._commands.reports import table_of
@@ -100,7 +100,8 @@ def preview(knowledge: Knowledge, given: str, through: int | None, *, backtest: 
     decided = [each for each in rebalancer.decided if each.rebalance.index == name]
     rows = [row for each in decided for row in _changes(each)]
     return table_of(
-        Section("Preview", (*_HOLDINGS, "change", "effective"), rows, notes + notes_of(decided)), knowledge
+        Section("Preview", (*_HOLDINGS, "change", "effective"), rows, notes + rebalance_notes(decided)),
+        knowledge,
     )
 
 

@@ -1,37 +1,35 @@
-"""Deciding a run of recorded rebalances again, from today's rules and inputs."""
+"""Decides a range of recorded rebalances again, from today's rules and inputs."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from attrs import evolve
 
+from indexledger._commands.indices.rebalancer import Rebalancer, unrecorded
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, quoted
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.rebalances import Rebalance
 from indexledger.domain.values.instants import day_of
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.definitions import index_ids, resolve_index
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.methods import method_named
 
-if TYPE_CHECKING:
-    from indexledger._commands.indices.rebalance import Rebalancer
 
-
-def redo_command(name: str, days: Sequence[int]) -> str:
-    """The command that redoes the rebalances effective on these days."""
+def redo_command(name: str, days: Sequence[Day]) -> str:
+    """Return the command that redoes the rebalances effective on these days."""
     return f"`rebalance {name} --redo {iso(min(days))} --through {iso(max(days))} --reason ...`"
 
 
 def redo_range(
-    rebalancer: "Rebalancer",
+    rebalancer: Rebalancer,
     name: str,
-    days: tuple[int, int],
+    days: tuple[Day, Day],
     progress: Callable[[str, int, int], None] | None,
     *,
     backtest: bool,
 ) -> list[str]:
-    """Supersede the rebalances of these days that come out otherwise, and return notes on what was done.
+    """Supersede the rebalances of these days that now differ, and return notes on what was done.
 
     A correction may move the days themselves. So the rules are run as if none of these had been recorded,
     and a recorded day that they do not call for is withdrawn.
@@ -39,9 +37,11 @@ def redo_range(
     old = _recorded(rebalancer.knowledge, name, days)
     trial = rebalancer.fork()
     trial.withdraw(list(old.values()))
-    today = day_of(trial.knowledge.as_of, trial.knowledge.zone).toordinal()
+    today = Day(day_of(trial.knowledge.as_of, trial.knowledge.zone).toordinal())
     for version in Inputs(trial.knowledge).versions(name):
-        dues = [pair for pair in trial.unrecorded(name, today) if pair[1].effective <= days[1]]
+        dues = [
+            pair for pair in unrecorded(Inputs(trial.knowledge), name, today) if pair[1].effective <= days[1]
+        ]
         dues = [pair for pair in dues if pair[1].effective <= max(old)] + trial.ready(
             [pair for pair in dues if pair[1].effective > max(old)]
         )
@@ -65,7 +65,7 @@ def redo_range(
     return [*notes, *trial.waiting]
 
 
-def _recorded(knowledge: Knowledge, name: str, days: tuple[int, int]) -> dict[int, tuple[Rebalance, int]]:
+def _recorded(knowledge: Knowledge, name: str, days: tuple[Day, Day]) -> dict[Day, tuple[Rebalance, int]]:
     first, last = days
     if last < first:
         raise InvalidInputError(f"--through {iso(last)} is before --redo {iso(first)}")
@@ -86,8 +86,8 @@ def _is_same(old: Rebalance, new: Rebalance) -> bool:
     return old.holds_the_same_as(new) and old.determined == new.determined
 
 
-def _built_on_it(knowledge: Knowledge, name: str, since: int) -> Iterator[str]:
-    """A note for each index whose own rebalances may have read the ones that were redone."""
+def _built_on_it(knowledge: Knowledge, name: str, since: Day) -> Iterator[str]:
+    """Yield a note for each index whose own rebalances may have read the ones that were redone."""
     inputs = Inputs(knowledge)
     for other in index_ids(knowledge):
         used = (n for each in inputs.versions(other) for n in method_named(each.method).built_on(each))

@@ -1,9 +1,9 @@
-"""The `discontinue` command."""
+"""The `discontinue` command, which ends an index for good."""
 
 from typing import Annotated
 
 from indexledger._commands.declaration import PUBLISHERS, Help, command
-from indexledger._commands.judgement.recording import judge_index
+from indexledger._commands.judgement.index_judgements import judge_index
 from indexledger._commands.parameters import Actor, DryRun, Id, KnownAt, RequiredReason
 from indexledger._commands.questions import PeriodLike, read_period
 from indexledger._commands.session import Write

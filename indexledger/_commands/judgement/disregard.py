@@ -1,9 +1,9 @@
-"""The `disregard` command."""
+"""The `disregard` command, which makes indices treat an input as missing."""
 
 from typing import Annotated
 
 from indexledger._commands.declaration import PUBLISHERS, Help, command
-from indexledger._commands.judgement.recording import judge_input
+from indexledger._commands.judgement.input_judgements import judge_input
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, OnePeriod, RequiredReason
 from indexledger._commands.questions import read_period
 from indexledger._commands.session import Write

@@ -1,10 +1,10 @@
-"""The `override` command."""
+"""The `override` command, which replaces an imported value."""
 
 from decimal import Decimal
 from typing import Annotated
 
 from indexledger._commands.declaration import PUBLISHERS, Help, command
-from indexledger._commands.judgement.recording import judge_input
+from indexledger._commands.judgement.input_judgements import judge_input
 from indexledger._commands.parameters import Actor, DryRun, Id, KnownAt, RequiredReason
 from indexledger._commands.questions import PeriodLike, read_period
 from indexledger._commands.session import Write

@@ -1,7 +1,7 @@
-"""The `suspend` command."""
+"""The `suspend` command, which stops the publication of an index."""
 
 from indexledger._commands.declaration import PUBLISHERS, command
-from indexledger._commands.judgement.recording import judge_index
+from indexledger._commands.judgement.index_judgements import judge_index
 from indexledger._commands.parameters import Actor, DryRun, Id, KnownAt, RequiredReason
 from indexledger._commands.session import Write
 from indexledger._commands.state import LedgerState

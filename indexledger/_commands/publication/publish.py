@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 from indexledger._commands.declaration import PUBLISHERS, command
 from indexledger._commands.indices.index_levels import known_index
 from indexledger._commands.indices.order_of_acts import latest_act, refuse_if_out_of_order
-from indexledger._commands.indices.rebalance import DecidedRebalance, Rebalancer, notes_of
+from indexledger._commands.indices.rebalancer import DecidedRebalance, Rebalancer, rebalance_notes
 from indexledger._commands.parameters import Actor, DryRun, Id, KnownAt, Reason, Through
 from indexledger._commands.publication import review_scan
 from indexledger._commands.publication.level_events import calculated_events, pieces_of
@@ -108,7 +108,7 @@ def record_publication(
         scan = review_scan.scanned(Knowledge(after, instant), workers)
         notes = [
             *_rebalanced(rebalancer.decided),
-            *notes_of(rebalancer.decided),
+            *rebalance_notes(rebalancer.decided),
             *rebalancer.waiting,
             *(note for each in published for note in each.notes),
             *map(review_scan.told, scan.reviews),

@@ -6,7 +6,7 @@ from datetime import date
 from typing import cast
 
 from indexledger._commands.declaration import command
-from indexledger._commands.judgement.recording import LISTED, judgement_rows
+from indexledger._commands.judgement.judgements import JUDGEMENT_COLUMNS, judgement_rows
 from indexledger._commands.parameters import End, Start
 from indexledger._commands.publication.review_rows import GLANCE, review_row
 from indexledger._commands.questions import PeriodRange
@@ -65,7 +65,7 @@ def oversight_report(knowledge: Knowledge, start: Period | None, end: Period | N
         ),
         Section(
             "Judgements",
-            (*LISTED[:-3], *LISTED[-2:]),
+            (*JUDGEMENT_COLUMNS[:-3], *JUDGEMENT_COLUMNS[-2:]),
             [(*row[:-3], *row[-2:]) for row in judged if row[-1] not in notes],
         ),
         Section(
