@@ -1,4 +1,4 @@
-"""Why levels differ: the facts that changed since they were published, each tested by putting it back."""
+"""Finds why published levels differ from their recalculation, by reverting each changed fact in turn."""
 
 from bisect import bisect_left
 from collections import deque
@@ -14,6 +14,7 @@ from indexledger.domain.indices.index import variant_id
 from indexledger.domain.publication.levels import LevelsCalculated
 from indexledger.domain.publication.reviews import SOFTWARE, Cause, Difference
 from indexledger.domain.values.arrays import Floats, Ints, position_in, run_starts
+from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.indices.inputs import EarlierCalculations, Inputs
 from indexledger.projections.indices.judged_knowledge import OverlaidValue, as_observations
 from indexledger.projections.indices.levels import last_days, rows_in
@@ -25,7 +26,7 @@ from indexledger.projections.publication.sources import Sources, last_day_read
 from indexledger.projections.publication.timeline import Timeline
 from indexledger.projections.series.history import History
 
-# Recalculations for one review. Facts that are left untold apart all count as causes.
+# The most recalculations for one review. Facts that could not be tested alone all count as causes.
 MOST_TRIALS = 100
 # A price that cancels out of a chain still moves the last few bits.
 _NOISE = 1e-12
@@ -39,37 +40,47 @@ class _Suspect:
 
 
 def causes_of(inputs: Inputs, index: str, affected: Sequence[Difference]) -> list[Cause]:
-    """`affected` is in order of id and period, and `inputs` has calculated the index."""
+    """Return the changed facts and software versions that explain the affected levels.
+
+    `affected` must be in order of id and period, and `inputs` must have calculated the index.
+    """
     knowledge = inputs.unjudged
-    wanted = as_observations([OverlaidValue(each.id, each.period, None) for each in affected], 0)
+    wanted = as_observations([OverlaidValue(each.id, each.period, None) for each in affected], Instant(0))
     standing = worked_history(knowledge, set(wanted.ids), wanted.period_range()).standing()
     published = standing[rows_in(standing.facts, wanted)]
     stating = set(published.seq.tolist())
-    ours = {
+    calculated = {
         entry.seq: event
         for entry, event in knowledge.prefix.events(LevelsCalculated, {index}, periods=wanted.period_range())
         if entry.seq in stating
     }
-    read_seqs = np.array([ours[seq].read_seq if seq in ours else 0 for seq in published.seq.tolist()])
+    read_seqs = np.array(
+        [calculated[seq].read_seq if seq in calculated else 0 for seq in published.seq.tolist()]
+    )
     suspects = _suspects(
         inputs, index, np.flatnonzero(read_seqs), read_seqs, published.facts.known_at, wanted.period
     )
     if len(imported := np.flatnonzero(read_seqs == 0)):
-        # It was calculated elsewhere. What the ledger knows of that day, or else first knew, stands in.
+        # An imported level has no recorded inputs, so use what the ledger knew that day, or first knew.
         first = imported[np.argmin(wanted.period[imported])]
         since = _first_calculable(
-            knowledge, index, int(wanted.period[first]), int(published.facts.known_at[first])
+            knowledge,
+            index,
+            PeriodCode(int(wanted.period[first])),
+            Instant(int(published.facts.known_at[first])),
         )
         moments = np.full(len(affected), knowledge.prefix.seq), np.maximum(published.facts.known_at, since)
         suspects = _suspects(inputs, index, imported, *moments, wanted.period) | suspects
     ordered = sorted(suspects.values(), key=lambda each: each.change.order)
-    causes = _proved(inputs, index, affected, ordered) + _software(knowledge, index, published, ours)
-    # Some facts, such as a base's name, can't be put back. A level of ours never moves for no cause.
-    return causes or [evolve(each.change.cause, is_proved=False) for each in ordered if ours]
+    causes = _test_suspects(inputs, index, affected, ordered) + _software_causes(
+        knowledge, index, published, calculated
+    )
+    # Some facts, such as a base's name, can't be put back. A calculated level always has a cause.
+    return causes or [evolve(each.change.cause, is_proved=False) for each in ordered if calculated]
 
 
 def trial(inputs: Inputs, index: str, changes: Sequence[Changed]) -> Calculation | None:
-    """The index with these facts as they were, or None if it then can't be calculated."""
+    """Calculate the index with these changes reverted, or return None if that is impossible."""
     earlier = EarlierCalculations(inputs.calculations, min(each.first_day for each in changes))
     try:
         return Inputs(reverted(inputs.unjudged, changes), earlier=earlier).calculation(index)
@@ -78,13 +89,14 @@ def trial(inputs: Inputs, index: str, changes: Sequence[Changed]) -> Calculation
 
 
 def are_apart(one: Floats, other: Floats) -> bool:
+    """Return whether two arrays of levels differ by more than floating-point noise."""
     return not np.allclose(one, other, rtol=_NOISE, atol=0, equal_nan=True)
 
 
-def _first_calculable(knowledge: Knowledge, index: str, period: int, since: int) -> int:
-    """The first moment, from `since` on, that gives the period a level."""
+def _first_calculable(knowledge: Knowledge, index: str, period: PeriodCode, since: Instant) -> Instant:
+    """Return the first instant, from `since` on, at which the period has a level."""
 
-    def has_level(instant: int) -> bool:
+    def has_level(instant: Instant) -> bool:
         inputs = Inputs(Knowledge(knowledge.prefix, instant))
         return bool(inputs.versions(index)) and period in inputs.calculation(index).periods
 
@@ -98,7 +110,10 @@ def _first_calculable(knowledge: Knowledge, index: str, period: int, since: int)
 def _suspects(
     inputs: Inputs, index: str, levels: Ints, seqs: Ints, instants: Ints, periods: Ints
 ) -> dict[tuple[str, ...], _Suspect]:
-    """Each fact is compared with how the last of these levels to go out before it saw it."""
+    """Return the facts that changed after any of these levels was published.
+
+    Each fact is compared with what it was for the last level published before the change.
+    """
     if not len(levels):
         return {}
     now = inputs.unjudged
@@ -106,7 +121,7 @@ def _suspects(
     starts = np.flatnonzero(run_starts(seqs[levels], instants[levels]))
     ends = np.append(starts[1:], len(levels))
     reach = np.maximum.accumulate(last_days(periods[levels]))[ends - 1]
-    reach = np.maximum(reach, last_day_read(inputs, index, 0))
+    reach = np.maximum(reach, last_day_read(inputs, index, Day(0)))
     timeline = Timeline(
         now.prefix,
         np.append(seqs[levels][starts], now.prefix.seq),
@@ -119,18 +134,18 @@ def _suspects(
     timeline.watch(Sources.of(inputs, index) | Sources.of(then, index))
     found: dict[tuple[str, ...], _Suspect] = {}
     for at in timeline.late_moments():
-        days = int(timeline.reach[at - 1]), int(timeline.earliest[at])
+        days = timeline.late_days(at)
         for change in changes_between(timeline.knowledge(at - 1), now, timeline.sources, *days):
-            # A fact that changed twice is told from its first value.
+            # A fact that changed twice is reported from its first value.
             first = found[change.cause.fact].change if change.cause.fact in found else change
             found[change.cause.fact] = _Suspect(first, levels[: ends[at - 1]])
     return found
 
 
-def _proved(
+def _test_suspects(
     inputs: Inputs, index: str, affected: Sequence[Difference], suspects: list[_Suspect]
 ) -> list[Cause]:
-    """Halve each group that moves a level, until single facts are left."""
+    """Return the suspects that move a level, halving each group that does until single facts are left."""
     periods = np.array([each.period for each in affected])
     starts = [at for at, each in enumerate(affected) if not at or each.id != affected[at - 1].id]
     names = {affected[start].id: slice(start, end) for start, end in pairwise([*starts, len(affected)])}
@@ -158,7 +173,10 @@ def _proved(
 
 
 def halfway(changes: Sequence[Changed]) -> int:
-    """Between two events if there are several, since who recorded a cause matters most."""
+    """Return where to split the changes in two, between events if there are several.
+
+    Events are kept whole because who recorded a cause matters most.
+    """
     middle = len(changes) // 2
     bounds = [at for at in range(1, len(changes)) if changes[at].cause.seq != changes[at - 1].cause.seq]
     return min(bounds, key=lambda at: abs(at - middle), default=middle)
@@ -176,10 +194,10 @@ def _unrounded(
     return levels
 
 
-def _software(
+def _software_causes(
     knowledge: Knowledge, index: str, published: History, events: Mapping[int, LevelsCalculated]
 ) -> list[Cause]:
-    """A new calculation version is a cause only if it gives another level from the very same inputs."""
+    """Return a cause for each new calculation version that gives another level from the same inputs."""
     older = [seq for seq, event in events.items() if not are_current(event.calculation_versions)]
     published = published[np.isin(published.seq, older)]
     seqs = published.seq.tolist()
@@ -187,6 +205,6 @@ def _software(
     rows = unreproduced(knowledge, index, published.facts, read_seqs)
     recorded = {version for row, _ in rows for version in events[seqs[row]].calculation_versions}
     return [
-        Cause(SOFTWARE, method, "", f"calculation version {old}", f"calculation version {new}", 0, 0)
+        Cause(SOFTWARE, method, "", f"calculation version {old}", f"calculation version {new}", 0, Instant(0))
         for method, old, new in version_changes(recorded)
     ]

@@ -1,4 +1,4 @@
-"""The facts that differ between two states of knowledge, and a state with some of them put back."""
+"""Finds the facts that differ between two states of knowledge, and reverts chosen ones."""
 
 import json
 import re
@@ -26,6 +26,7 @@ from indexledger.domain.values.decimals import plain
 from indexledger.domain.values.ids import field_id
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import FIRST_YEAR, LAST_YEAR, Frequency, Period, overlapping
+from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.indices.judged_knowledge import Overlaid, OverlaidValue
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.pending_events import with_pending
@@ -33,28 +34,38 @@ from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.sources import Sources, value_entries
 from indexledger.projections.series.history import History
 
-EARLIEST_DAY, LATEST_DAY = date(FIRST_YEAR, 1, 1).toordinal(), date(LAST_YEAR, 12, 31).toordinal()
-_NAMED = 8
+EARLIEST_DAY = Day(date(FIRST_YEAR, 1, 1).toordinal())
+LATEST_DAY = Day(date(LAST_YEAR, 12, 31).toordinal())
+_MOST_NAMED = 8
+# The seq and the known_at of the event that changed a fact.
+_Origin = tuple[int, Instant]
+_NO_ORIGIN: _Origin = (0, Instant(0))
 
 
 @frozen(eq=False)
 class Changed:
+    """One fact that changed, with what is needed to revert it."""
+
     cause: Cause
     # No level before this day can depend on it.
-    first_day: int
+    first_day: Day
     # The fact as it was: a value, or a record's topic, key, and the record with its seq if there was one.
     # For a `rebase`, it is the seq to take back.
     was: OverlaidValue | int | tuple[str, tuple[str, ...], tuple[Record, int] | None]
 
     @property
-    def order(self) -> tuple[int, int, tuple[str, ...]]:
+    def order(self) -> tuple[Instant, int, tuple[str, ...]]:
+        """The key that sorts changes in the order in which they became known."""
         return self.cause.known_at, self.cause.seq, self.cause.fact
 
 
 def changes_between(
-    old: Knowledge, new: Knowledge, sources: Sources, last_day: int, first_day: int = EARLIEST_DAY
+    old: Knowledge, new: Knowledge, sources: Sources, last_day: Day, first_day: Day = EARLIEST_DAY
 ) -> Iterator[Changed]:
-    """Those that can bear on a level up to `last_day`. Values before `first_day` are not looked at."""
+    """Yield the changes to the sources that can bear on a level up to `last_day`.
+
+    Values for periods that end before `first_day` are not examined.
+    """
     if last_day >= (first_day := max(first_day, EARLIEST_DAY)):
         yield from _changed_values(old, new, sources, (Period(first_day), Period(min(last_day, LATEST_DAY))))
     yield from _changed_references(old, new, sources)
@@ -63,30 +74,37 @@ def changes_between(
 
 
 def reverted(knowledge: Knowledge, changes: Iterable[Changed]) -> Knowledge:
+    """Return the knowledge with each of these facts as it was before its change."""
     values, pinned = [], dict[str, dict[tuple[str, ...], tuple[Any, int] | None]]()
     for was in (each.was for each in changes):
         if isinstance(was, OverlaidValue):
             values.append(was)
         elif isinstance(was, int):
-            prefix, void = knowledge.prefix, ImportVoided(0, was, was, ())
-            knowledge = Knowledge(with_pending(prefix, [void], prefix.head.provenance(), 0), knowledge.as_of)
+            prefix, void = knowledge.prefix, ImportVoided(Instant(0), was, was, ())
+            knowledge = Knowledge(
+                with_pending(prefix, [void], prefix.head.provenance(), Instant(0)), knowledge.as_of
+            )
         else:
             pinned.setdefault(was[0], {})[was[1]] = was[2]
     return Overlaid.over(knowledge, [(knowledge.prefix.head, values)], pinned)
 
 
-def first_day_of(versions: Sequence[Record], prefix: Prefix) -> int:
-    """From all versions of one record, since an amendment may move it. A holiday moves days before it."""
+def first_day_of(versions: Sequence[Record], prefix: Prefix) -> Day:
+    """Return the first day whose level can depend on a record.
+
+    It takes all versions of the record, since an amendment may move its day. A holiday can move the days
+    before it, so it has no first day.
+    """
     splits = [each for each in versions if isinstance(each, CorporateAction) and each.share_factor != 1]
-    # So does a split, where earlier closes are adjusted for it. Such closes are described as adjusted.
+    # A split moves earlier levels too, where closes are described as adjusted for it.
     if splits and prefix.select(SeriesDescribed, {field_id(each.instrument, "close") for each in splits}):
         return EARLIEST_DAY
     days = [each.own_day for each in versions if not isinstance(each, CalendarDay)]
-    return min((day.toordinal() for day in days if day), default=EARLIEST_DAY)
+    return min((Day(day.toordinal()) for day in days if day), default=EARLIEST_DAY)
 
 
 def _differing(old: Knowledge, new: Knowledge, seen: tuple[Sequence[Entry], Sequence[Entry]]) -> list[Entry]:
-    """The entries of which one sees more than the other."""
+    """Return the entries of which one state of knowledge sees more than the other."""
     early, late = sorted((old.as_of, new.as_of))
     shared = {entry.seq for entry in seen[0]} & {entry.seq for entry in seen[1]}
     return [
@@ -144,7 +162,9 @@ def _compared(before: History, after: History, new: Knowledge) -> Iterator[Chang
         _values(old_rows[gone]), old_rows.keys()[gone], lasts.tolist(), was.seq[gone].tolist(), strict=True
     ):
         is_withdrawn = last >= 0 and keys[last] == key
-        origin = (int(after.seq[last]), int(after.facts.known_at[last])) if is_withdrawn else (0, 0)
+        origin = (
+            (int(after.seq[last]), Instant(int(after.facts.known_at[last]))) if is_withdrawn else _NO_ORIGIN
+        )
         yield _changed_value(value, None, _void_of(seq, new) or origin)
 
 
@@ -154,28 +174,28 @@ def _values(rows: Observations) -> Iterator[OverlaidValue]:
     )
 
 
-def _changed_value(was: OverlaidValue, now: Decimal | None, origin: tuple[int, int]) -> Changed:
+def _changed_value(was: OverlaidValue, now: Decimal | None, origin: _Origin) -> Changed:
     period, (old, new) = Period(was.period), ("" if v is None else plain(v) for v in (was.value, now))
     return Changed(
-        Cause("value", was.series, str(period), old, new, *origin), period.first_day.toordinal(), was
+        Cause("value", was.series, str(period), old, new, *origin), Day(period.first_day.toordinal()), was
     )
 
 
-def _void_of(seq: int, new: Knowledge) -> tuple[int, int] | None:
+def _void_of(seq: int, new: Knowledge) -> _Origin | None:
     void = new.prefix.voided_by.get(seq)
     return None if void is None else (void, new.prefix.entry(void).header.known_to)
 
 
 def _changed_references(old: Knowledge, new: Knowledge, sources: Sources) -> Iterator[Changed]:
-    """A `rebase` converts a series' whole history, and its rounding can move a level."""
+    """Yield the rebasings of series, each of which converts a whole history and can move a level."""
     before, after = (
         {entry.seq: event for entry, event in each.prefix.events(SeriesRebased, sources.series, each.as_of)}
         for each in (old, new)
     )
     for seq in sorted(before.keys() ^ after.keys()):
         event = before.get(seq) or after[seq]
-        origin = (seq, event.known_at) if seq in after else _void_of(seq, new) or (0, 0)
-        was, now = (event.summary * (seq in each) for each in (before, after))
+        origin = (seq, event.known_at) if seq in after else _void_of(seq, new) or _NO_ORIGIN
+        was, now = (event.summary if seq in each else "" for each in (before, after))
         yield Changed(Cause("rebasing", event.codes[0], event.period, was, now, *origin), EARLIEST_DAY, seq)
 
 
@@ -187,7 +207,7 @@ def _changed_records(
     if not any(ids is None or entry.touches(ids) for entry in entries):
         return
     before, after = old.records(kind, ids), new.records(kind, ids)
-    origins: dict[tuple[str, ...], tuple[int, int]] = {}
+    origins: dict[tuple[str, ...], _Origin] = {}
     for key in {**before, **after}:
         was, now = before.get(key), after.get(key)
         if was and now and was[0] == now[0]:
@@ -195,18 +215,18 @@ def _changed_records(
         versions = [pair[0] for pair in (was, now) if pair]
         if any(sources.has(kind.topic, each) for each in versions):
             origins = origins or _origins(new, kind, ids)
-            origin = (was and _void_of(was[1], new)) or origins.get(key, (0, 0))
-            # A definition's versions have keys of their own, and each is told against the one before.
-            told = was or (_version_before(now[0], after) if now else None)
-            statements = statements_of(told[0] if told else None, now[0] if now else None)
+            origin = (was and _void_of(was[1], new)) or origins.get(key, _NO_ORIGIN)
+            # A definition's versions have keys of their own, and each is compared with the one before.
+            previous = was or (_version_before(now[0], after) if now else None)
+            statements = statements_of(previous[0] if previous else None, now[0] if now else None)
             cause = Cause(_kind_of(versions[0]), key[0], " ".join(key[1:]), *statements, *origin)
             yield Changed(cause, first_day_of(versions, new.prefix), (kind.topic, key, was))
 
 
 def _origins(
     knowledge: Knowledge, kind: type[RecordsStated[Any]], ids: Set[str] | None
-) -> dict[tuple[str, ...], tuple[int, int]]:
-    """The seq and known_at of each record's last change. A feed that repeats it later is not its author."""
+) -> dict[tuple[str, ...], _Origin]:
+    """Return the origin of each record's last change, ignoring feeds that repeat it later."""
     stated = {
         (record.known_at, record.key): (record, entry.seq)
         for entry, event in knowledge.prefix.events(kind, ids, knowledge.as_of)
@@ -230,7 +250,7 @@ def _version_before(
 
 
 def statements_of(old: Record | None, new: Record | None) -> tuple[str, str]:
-    """Of a definition or a list of members, only what differs."""
+    """Describe the old and the new record. Of definitions and member lists, give only what differs."""
     was, now = _parts_of(old), _parts_of(new)
     if was and now and was != now:
         return _only(was, now), _only(now, was)
@@ -255,9 +275,15 @@ def _parts_of(record: Record | None) -> list[str]:
 
 def _only(parts: Sequence[str], others: Sequence[str]) -> str:
     own = sorted(set(parts).difference(others))
-    return ", ".join(own[:_NAMED]) + f" and {len(own) - _NAMED:,} more" * (len(own) > _NAMED)
+    return first_few(own, _MOST_NAMED)
 
 
 def _kind_of(record: Record) -> str:
     name = Definition.__name__ if isinstance(record, Definition) else RECORD_KINDS[type(record)].__name__
     return re.sub(r"(?<=.)([A-Z])", r" \1", name).lower()
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """Join the first `most` names with commas, and count the rest."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed

@@ -1,4 +1,4 @@
-"""Published levels against their recalculation, both rounded."""
+"""Compares published levels with their recalculation, both rounded."""
 
 from collections.abc import Iterable
 from decimal import Decimal, localcontext
@@ -10,6 +10,7 @@ from indexledger.domain.publication.levels import LevelsImported
 from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, Difference, error_bp
 from indexledger.domain.values.decimals import ARITHMETIC
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels, rows_in
 from indexledger.projections.publication.publications import published_history
@@ -17,25 +18,32 @@ from indexledger.projections.publication.rebasings import scale_of
 from indexledger.projections.publication.reviews import Review, reviews
 from indexledger.projections.series.history import History
 
+# The id, period, published level and calculated level of a difference.
+_Figures = tuple[str, PeriodCode, Decimal, Decimal | None]
+
 
 @frozen(eq=False)
 class LevelComparison:
+    """An index's published history, its recalculated levels, and how they differ."""
+
     history: History
     calculated: Observations
     # In order of id and period.
     differences: list[Difference]
-    # Those not yet reviewed at that calculated level, or only by an overtaken review.
+    # The differences that no review covers at these figures. An overtaken review covers none.
     affected: list[Difference]
     # The open reviews whose figures no longer hold.
     overtaken: list[Review]
-    # Imported levels for which the ledger has no inputs.
+    # The number of imported levels for which the ledger has no inputs.
     unchecked: int
 
     def still_holds(self, review: Review) -> bool:
+        """Return whether every difference in the review still exists with the same figures."""
         return _figures(review.opened.differences()) <= _figures(self.differences)
 
 
 def compare(inputs: Inputs, index: str, history: History | None = None) -> LevelComparison:
+    """Compare the index's published levels, or the given history, with what the inputs give."""
     knowledge = inputs.knowledge
     history = published_history(knowledge, index) if history is None else history
     published, calculated = history.standing(), calculated_levels(inputs, index)
@@ -56,14 +64,14 @@ def compare(inputs: Inputs, index: str, history: History | None = None) -> Level
     return LevelComparison(history, calculated, differences, affected, overtaken, int((~is_checked).sum()))
 
 
-def _figures(differences: Iterable[Difference]) -> set[tuple[str, int, Decimal, Decimal | None]]:
+def _figures(differences: Iterable[Difference]) -> set[_Figures]:
     return {each[:4] for each in differences}
 
 
 def _same_after_rebasing(
     reviewed: Iterable[Difference], present: Iterable[Difference], factor: float
-) -> set[tuple[str, int, Decimal, Decimal | None]]:
-    """The figures of the present differences that are reviewed ones on a new base."""
+) -> set[_Figures]:
+    """Return the figures of the present differences that were reviewed on an earlier base."""
     before, scale = {each[:2]: each for each in reviewed}, Decimal(factor)
 
     def is_rescaled(old: Decimal | None, new: Decimal | None) -> bool:
@@ -99,7 +107,9 @@ def _differences(published: Observations, calculated: Observations) -> list[Diff
         if level != recalculated:
             size = error_bp(level, recalculated, before if is_later else None)
             found.append(
-                Difference(old.ids[old.series[row]], int(old.period[row]), level, recalculated, size)
+                Difference(
+                    old.ids[old.series[row]], PeriodCode(int(old.period[row])), level, recalculated, size
+                )
             )
     lost = published[at < 0]
     for series, period, level in zip(lost.series.tolist(), lost.period.tolist(), _levels(lost), strict=True):
@@ -108,7 +118,7 @@ def _differences(published: Observations, calculated: Observations) -> list[Diff
 
 
 def _rounded_alike(published: Observations, calculated: Observations) -> list[tuple[Decimal, Decimal]]:
-    """An imported level may have more decimals than the definition gives."""
+    """Pair the levels at the calculated one's decimals, since an imported level may have more."""
     pairs = zip(_levels(published), _levels(calculated), strict=True)
     return [(ARITHMETIC.quantize(old, new), new) for old, new in pairs]
 

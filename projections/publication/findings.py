@@ -1,4 +1,4 @@
-"""What a scan finds in one index. It depends on the knowledge alone, so indices can be scanned apart."""
+"""Scans one index for errors. This depends only on the knowledge, so indices can be scanned in parallel."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from indexledger.domain.publication.policies import Verdict, verdicts
 from indexledger.domain.publication.reviews import SOFTWARE, Cause, ReviewAct
 from indexledger.domain.values.instants import day_of, end_of_day
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.causes import causes_of
@@ -28,6 +29,8 @@ from indexledger.projections.series.history import History
 
 @frozen
 class Findings:
+    """What a scan found in one index."""
+
     index: str
     # The reviews to open.
     errors: Sequence[tuple[Verdict, Sequence[Cause]]] = ()
@@ -39,16 +42,18 @@ class Findings:
 
 
 class LastPublication(NamedTuple):
+    """An index's latest publication, with what it recorded to spare the next scan some work."""
+
     seq: int
     event: LevelsPublished
     checked: RebalanceCheck
-    # The JSON, and the seq of the event that holds it.
+    # Its `Sources` as JSON, and the seq of the event that holds it.
     sources: str
     sources_seq: int
 
 
 def findings(knowledge: Knowledge, index: str, *, with_causes: bool = True) -> Findings:
-    """An index that can't be calculated is noted, and keeps no other from its review."""
+    """Scan one index. If it can't be calculated, note that, so that the others are still reviewed."""
     try:
         return _findings(knowledge, index, with_causes)
     except (InvalidInputError, NotFoundError) as cause:
@@ -70,16 +75,19 @@ def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
         notes.append(f"{index}: `rebalance {index} {days} --reason ...` redoes them all")
     if not knowledge.prefix.select(LevelsStated, {index}, knowledge.as_of) or _is_untouched(knowledge, last):
         return Findings(index, notes=notes)
-    comparison, policy = compare(inputs, index), inputs.versions(index)[-1]
-    calendar, today = inputs.calendar(policy.calendar), day_of(knowledge.as_of, knowledge.zone).toordinal()
+    comparison, definition = compare(inputs, index), inputs.versions(index)[-1]
+    calendar, today = (
+        inputs.calendar(definition.calendar),
+        Day(day_of(knowledge.as_of, knowledge.zone).toordinal()),
+    )
 
-    def age_of(period: int) -> int:
-        return len(calendar.between(Period(period).last_day.toordinal() + 1, today))
+    def age_of(period: PeriodCode) -> int:
+        return len(calendar.between(Day(Period(period).last_day.toordinal() + 1), today))
 
-    last_final = _last_final(comparison.history, policy.restatement.revision_window, knowledge)
+    last_final = _last_final(comparison.history, definition.restatement.revision_window, knowledge)
     errors = [
         (each, causes_of(inputs, index, each.differences) if with_causes else [])
-        for each in verdicts(policy.restatement, comparison.affected, age_of, last_final)
+        for each in verdicts(definition.restatement, comparison.affected, age_of, last_final)
     ]
     if any(cause.kind == SOFTWARE for _, causes in errors for cause in causes):
         notes.append(
@@ -91,8 +99,9 @@ def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
 
 
 def last_publication(knowledge: Knowledge, index: str) -> LastPublication | None:
+    """Return the index's latest publication, or None if it has none or that is not known yet."""
     entries = knowledge.prefix.select(LevelsPublished, {index})
-    known_at = max((entry.header.known_to for entry in entries), default=0)
+    known_at = max((entry.header.known_to for entry in entries), default=Instant(0))
     if not entries or known_at > knowledge.as_of:
         return None
     event = entries[-1].event()
@@ -106,7 +115,7 @@ def last_publication(knowledge: Knowledge, index: str) -> LastPublication | None
 
 
 def _is_untouched(knowledge: Knowledge, last: LastPublication | None) -> bool:
-    """All was in order at its last publication, and nothing that it read has changed since."""
+    """Return whether all levels agreed at the last publication, and no input has changed since."""
     if not (last and last.event.agreed_through and are_current(last.event.calculation_versions)):
         return False
     prefix, index = knowledge.prefix, {last.event.index}
@@ -122,14 +131,17 @@ def _is_untouched(knowledge: Knowledge, last: LastPublication | None) -> bool:
     )
 
 
-def _last_final(history: History, window: int, knowledge: Knowledge) -> int:
-    """A period may be revised up to the day of the release that first reaches it plus the window."""
+def _last_final(history: History, window: int, knowledge: Knowledge) -> PeriodCode:
+    """Return the last period that is past its revision window.
+
+    A period may be revised through the day of the first release that is `window` periods later.
+    """
     facts = history.first_prints().facts
     yesterday = Period(day_of(knowledge.as_of, knowledge.zone).toordinal() - 1).last_day
     released = np.unique(facts.period[facts.known_at <= end_of_day(yesterday, knowledge.zone)])
     if len(released) and Period(int(released[-1])).frequency is not Frequency.DAILY:
-        return int(released[-1]) - window
-    return int(released[-1 - window]) if len(released) > window else 0
+        return PeriodCode(int(released[-1]) - window)
+    return PeriodCode(int(released[-1 - window]) if len(released) > window else 0)
 
 
 def _notes(inputs: Inputs, index: str, comparison: LevelComparison) -> list[str]:

@@ -1,4 +1,4 @@
-"""Each level as it could first have gone out: on its own last day, or the first later day that has one."""
+"""Calculates each level as it could first have been published: on its last day, or the first day after."""
 
 import heapq
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.instants import day_of, end_of_day
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels, in_order, last_days, rows_in
@@ -20,23 +21,29 @@ from indexledger.projections.publication.timeline import Replay, Timeline
 
 
 def first_levels(
-    present: Inputs, index: str, published: Observations, through: int
+    present: Inputs, index: str, published: Observations, through: Day
 ) -> Iterator[tuple[Observations, Inputs]]:
-    """Those not yet published that end by the day `through`, with inputs of the same definition."""
+    """Yield batches of the unpublished levels that end by `through`, each with its inputs.
+
+    A level's `known_at` is the end of the first day that gives it. The inputs have the same definition as the
+    batch.
+    """
     knowledge, base = present.unjudged, present.versions(index)[0].base_period
-    today = day_of(knowledge.as_of, knowledge.zone).toordinal()
+    today = Day(day_of(knowledge.as_of, knowledge.zone).toordinal())
     last_period = _last_complete(min(through, today), base.frequency).code
     wanted = calculated_levels(present, index)
     wanted = wanted[(wanted.period <= last_period) & (rows_in(published, wanted) < 0)]
-    # A level that today's inputs no longer give may still have had its day.
+    # A level that today's inputs no longer give may still have existed on its own day.
     following = int(published.period.max(initial=base.code - 1)) + 1
     if (since := int(wanted.period.min(initial=following))) > last_period:
         return
     defined = day_of(definitions(knowledge, {index})[index][0].known_at, knowledge.zone)
-    days = _Days(present, index, np.arange(max(Period(since).last_day, defined).toordinal(), today + 1))
+    days = _DailyMoments(
+        present, index, np.arange(max(Period(since).last_day, defined).toordinal(), today + 1)
+    )
     for first, last, inputs in days.replay.runs():
         reached = min(days.last_periods[last], last_period)
-        rows = calculated_levels(inputs, index, periods=(since, reached))
+        rows = calculated_levels(inputs, index, periods=(PeriodCode(since), reached))
         if len(rows := rows[rows_in(published, rows) < 0]):
             rows = days.dated(rows, inputs, first, last)
             yield rows, inputs
@@ -47,8 +54,8 @@ def first_levels(
             return
 
 
-class _Days:
-    """The end of each day, as moments of a timeline."""
+class _DailyMoments:
+    """A timeline with a moment at the end of each day. Its methods take days by position."""
 
     def __init__(self, present: Inputs, index: str, days: Ints) -> None:
         knowledge, self._index, self._first_day = present.unjudged, index, int(days[0])
@@ -62,7 +69,7 @@ class _Days:
         self.replay = Replay(index, self._timeline)
 
     def dated(self, rows: Observations, inputs: Inputs, first: int, last: int) -> Observations:
-        """The rows are from a run's last day. Each that may have had to wait is looked for, day by day."""
+        """Date the rows of a run's last day, searching day by day for any that may have had to wait."""
         own = last_days(rows.period) - self._first_day
         is_sure = (own >= first) & self._is_fed(inputs, rows.period, np.maximum(own, first))
         own = np.maximum(own, first)
@@ -81,15 +88,15 @@ class _Days:
         return in_order(dated[~is_done], *parts)
 
     def _after(self, day: int, own: Ints) -> int:
-        """The next day that could bring a level."""
+        """Return the position of the next day that could bring a level."""
         if self._frequency is Frequency.DAILY:
             return day + 1
         eventful = np.append(own, np.flatnonzero(self._timeline.earliest < LATEST_DAY))
         return int(eventful[eventful > day].min(initial=len(self._timeline)))
 
     def _is_fed(self, inputs: Inputs, periods: Ints, moments: Ints) -> Mask:
-        """Whether a period's own inputs give it a level. A carried one may have had to wait for the next."""
-        is_fed: Mask = last_days(periods) >= last_day_read(inputs, self._index, 0)
+        """Mark the periods whose own inputs give a level. A carried level may have had to wait."""
+        is_fed: Mask = last_days(periods) >= last_day_read(inputs, self._index, Day(0))
         for calculation in map(inputs.calculation, indices_behind(inputs, self._index)):
             if (own := calculation.is_fed) is None:
                 marks = [mask for track in calculation.tracks.values() for mask in track.marks.values()]
@@ -99,5 +106,5 @@ class _Days:
         return is_fed
 
 
-def _last_complete(day: int, frequency: Frequency) -> Period:
+def _last_complete(day: Day, frequency: Frequency) -> Period:
     return Period(Period.holding(date.fromordinal(day + 1), frequency).code - 1)

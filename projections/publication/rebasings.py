@@ -9,19 +9,19 @@ from indexledger.projections.log.knowledge import Knowledge
 
 
 def rebasings_of_index(knowledge: Knowledge, index: str) -> list[tuple[int, IndexRebased]]:
-    """Each rebasing of the index with its seq, oldest first."""
+    """Return each rebasing of the index with its seq, oldest first."""
     found = knowledge.prefix.events(IndexRebased, {index}, knowledge.as_of)
     return [(entry.seq, event) for entry, event in found]
 
 
 def scale_of(knowledge: Knowledge, index: str, after_seq: int = 0) -> float:
-    """The product of the factors of the index's rebasings, or of those recorded after `after_seq`."""
+    """Return the product of the factors of the index's rebasings, or of those recorded after `after_seq`."""
     factors = (float(each.factor) for seq, each in rebasings_of_index(knowledge, index) if seq > after_seq)
     return prod(factors, start=1.0)
 
 
 def bases_of_index(knowledge: Knowledge, index: str) -> Bases:
-    """The index's bases, in the form that a publisher's announced bases have."""
+    """Return the index's bases, in the form that a publisher's announced bases have."""
     later = (
         Base(
             each.base,

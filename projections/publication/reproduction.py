@@ -10,6 +10,7 @@ from indexledger.domain.publication.levels import LevelsCalculated, LevelsStated
 from indexledger.domain.publication.reviews import OPEN
 from indexledger.domain.values.arrays import Ints, run_starts
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels, last_days, rows_in
 from indexledger.projections.log.knowledge import Knowledge
@@ -21,14 +22,16 @@ from indexledger.projections.publication.timeline import Replay, Timeline
 
 
 class Mismatch(NamedTuple):
+    """A published level that its own inputs do not reproduce."""
+
     seq: int
-    period: int
+    period: PeriodCode
     id: str
     published: str
     recalculated: str
     read_seq: int
-    known_at: int
-    # Those recorded, if this release's are others.
+    known_at: Instant
+    # The recorded versions if they are not this release's, and otherwise empty.
     calculation_versions: tuple[str, ...]
 
 
@@ -37,18 +40,20 @@ class OlderLevels(NamedTuple):
 
     calculation_versions: tuple[str, ...]
     levels: int
-    first_period: int
-    last_period: int
+    first_period: PeriodCode
+    last_period: PeriodCode
     # How many of them this release does not reproduce.
     differing: int
 
 
 @frozen
 class Reproduction:
+    """The outcome of reproducing one index, in counts of levels."""
+
     index: str
     reproduced: int
     imported: int
-    # They differ across calculation versions, and have been reviewed.
+    # The number of levels that differ between calculation versions and have been reviewed.
     corrected: int
     # In order of seq and period.
     mismatches: list[Mismatch]
@@ -56,24 +61,26 @@ class Reproduction:
 
 
 def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
+    """Recalculate each published level of an index from the log as it stood, and compare them."""
     stated = list(knowledge.prefix.events(LevelsStated, {index}, knowledge.as_of))
     known = {e.seq: each.observations[each.observations.known_at <= knowledge.as_of] for e, each in stated}
-    ours = {entry.seq: event for entry, event in stated if isinstance(event, LevelsCalculated)}
-    imported = sum(len(rows) for seq, rows in known.items() if seq not in ours)
+    calculations = {entry.seq: event for entry, event in stated if isinstance(event, LevelsCalculated)}
+    imported = sum(len(rows) for seq, rows in known.items() if seq not in calculations)
     # What a rebasing scaled from a published figure has no calculation, but that figure has.
-    ours = {seq: event for seq, event in ours.items() if event.read_seq}
-    rows, sizes = Observations.joined([known[seq] for seq in ours]), [len(known[seq]) for seq in ours]
-    seqs, read_seqs = (
-        np.repeat(list(ours), sizes),
-        np.repeat([each.read_seq for each in ours.values()], sizes),
+    calculations = {seq: event for seq, event in calculations.items() if event.read_seq}
+    rows, sizes = (
+        Observations.joined([known[seq] for seq in calculations]),
+        [len(known[seq]) for seq in calculations],
     )
+    seqs = np.repeat(list(calculations), sizes)
+    read_seqs = np.repeat([each.read_seq for each in calculations.values()], sizes)
     found = []
     for row, recalculated in unreproduced(knowledge, index, rows, read_seqs):
-        event = ours[int(seqs[row])]
+        event = calculations[int(seqs[row])]
         found.append(
             Mismatch(
-                int(seqs[row]), int(rows.period[row]), rows.ids[rows.series[row]], rows.value_text(row),
-                recalculated, event.read_seq, int(rows.known_at[row]),
+                int(seqs[row]), PeriodCode(int(rows.period[row])), rows.ids[rows.series[row]],
+                rows.value_text(row), recalculated, event.read_seq, Instant(int(rows.known_at[row])),
                 () if are_current(event.calculation_versions) else event.calculation_versions,
             )
         )  # fmt: skip
@@ -82,9 +89,11 @@ def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
     )
     failing = [each for each in found if not each.calculation_versions or (each.id, each.period) in waiting]
     older = []
-    for versions in sorted({event.calculation_versions for event in ours.values()}):
+    for versions in sorted({event.calculation_versions for event in calculations.values()}):
         own = rows[
-            np.isin(seqs, [seq for seq, each in ours.items() if each.calculation_versions == versions])
+            np.isin(
+                seqs, [seq for seq, each in calculations.items() if each.calculation_versions == versions]
+            )
         ]
         if len(own) and not are_current(versions):
             differing = sum(each.calculation_versions == versions for each in found)
@@ -96,7 +105,7 @@ def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
 def unreproduced(
     knowledge: Knowledge, index: str, rows: Observations, read_seqs: Ints
 ) -> Iterator[tuple[int, str]]:
-    """Each row that its own inputs do not give, by position, and what they give instead."""
+    """Yield the position of each row that its own inputs do not give, and what they give instead."""
     # One calculation serves many moments, so those on different bases are replayed apart.
     bases = np.searchsorted([seq for seq, _ in rebasings_of_index(knowledge, index)], read_seqs, side="right")
     for base in np.unique(bases).tolist():
@@ -126,7 +135,7 @@ def _differing(
         suspect = list(unequal(inputs, order[bounds[first] : bounds[last + 1]]))
         if not suspect:
             continue
-        # The first is tried with no shortcut. If it holds after all, so may the others.
+        # Recalculate each suspect moment from scratch, until one of them really differs.
         position = {row: at for at, row in enumerate(order.tolist())}
         moments = np.searchsorted(bounds, [position[row] for row, _ in suspect], side="right") - 1
         for moment in np.unique(moments).tolist():
@@ -139,7 +148,7 @@ def _differing(
                 break
 
 
-def _awaiting_review(knowledge: Knowledge, index: str) -> set[tuple[str, int]]:
+def _awaiting_review(knowledge: Knowledge, index: str) -> set[tuple[str, PeriodCode]]:
     undecided = [each for each in reviews(knowledge, {index}).values() if each.state == OPEN]
     differences = [each for review in undecided for each in review.opened.differences()]
     return {each[:2] for each in (*compare(Inputs(knowledge), index).affected, *differences)}

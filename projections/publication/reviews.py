@@ -1,4 +1,4 @@
-"""Each review as it stands."""
+"""The state of each review, folded from the events that open and close it."""
 
 from collections.abc import Iterable, Mapping, Set
 
@@ -11,6 +11,8 @@ from indexledger.projections.log.knowledge import Knowledge
 
 @frozen(eq=False)
 class Review:
+    """A review of published levels: its opening event, and each closing with its seq."""
+
     opened: ReviewOpened
     # The seqs are 0 until the events are committed.
     seq: int
@@ -31,7 +33,7 @@ class Review:
 
 
 def reviews(knowledge: Knowledge, indices: Set[str] | None = None) -> dict[str, Review]:
-    """In the order they were opened."""
+    """Return the reviews of these indices, or of all, by id and in the order they were opened."""
     found: dict[str, Review] = {}
     for entry, event in knowledge.prefix.events(ReviewAct, indices, knowledge.as_of):
         if isinstance(event, ReviewOpened):
@@ -42,6 +44,7 @@ def reviews(knowledge: Knowledge, indices: Set[str] | None = None) -> dict[str, 
 
 
 def review_named(found: Mapping[str, Review], given: str, when: str = "") -> Review:
+    """Return the review with this id, or raise `NotFoundError` with `when` in the message."""
     if review := found.get(given.strip().upper()):
         return review
     held = f"The latest is {next(reversed(list(found)))}" if found else "`review scan` opens them"
@@ -49,7 +52,7 @@ def review_named(found: Mapping[str, Review], given: str, when: str = "") -> Rev
 
 
 def sharing_a_cause(review: ReviewOpened, others: Iterable[Review]) -> list[Review]:
-    """Those of other indices."""
+    """Return the reviews of other indices that have a cause in common with this one."""
     facts = {cause.fact for cause in review.causes}
     return [
         other

@@ -8,22 +8,25 @@ from attrs import field, frozen
 
 from indexledger.domain.indices.actions import CorporateActionsAnnounced
 from indexledger.domain.log.entries import Entry
-from indexledger.domain.log.events import RecordsStated, ValuesStated
+from indexledger.domain.log.events import Event, RecordsStated, ValuesStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.publication.judgements import InputJudged
 from indexledger.domain.publication.levels import LevelsStated
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.catalogue import ids_starting
 
-# Every id starts so.
+# The prefix that every id starts with.
 ANY_SERIES = ""
 
 
 @frozen
 class Sources:
+    """The series and records that a calculation read."""
+
     series: frozenset[str] = frozenset()
     id_starts: frozenset[str] = frozenset()
     # By topic: the ids, or None for all of that kind.
@@ -31,7 +34,7 @@ class Sources:
 
     @classmethod
     def of(cls, inputs: Inputs, index: str) -> Self:
-        """For an index that `inputs` has calculated."""
+        """Return the sources of an index that `inputs` has calculated."""
         series: set[str] = set()
         starts: set[str] = set()
         records: dict[str, frozenset[str] | None] = {}
@@ -60,16 +63,19 @@ class Sources:
         return Sources(self.series | other.series, self.id_starts | other.id_starts, records)
 
     def series_in(self, entry: Entry) -> Set[str]:
+        """Return the ids in the entry that are among these sources."""
         ids = entry.ids()
         return self.series.intersection(ids).union(
             *(ids_starting([entry], start) for start in self.id_starts)
         )
 
     def record_types(self) -> list[type[RecordsStated[Any]]]:
+        """Return the types of event that state these records, or judgements on inputs."""
         kinds = [EVENT_TYPES[topic] for topic in sorted({*self.records, InputJudged.topic})]
         return [kind for kind in kinds if issubclass(kind, RecordsStated)]
 
     def has(self, topic: str, record: Record) -> bool:
+        """Return whether the record is one of these sources, or a judgement that may bear on one."""
         if topic != InputJudged.topic:
             return (ids := self.records[topic]) is None or not ids.isdisjoint(record.ids)
         name, period = record.key
@@ -79,25 +85,31 @@ class Sources:
 
 
 def indices_behind(inputs: Inputs, index: str) -> list[str]:
-    """The index itself first."""
+    """Return the index, followed by every index that it read, directly or not."""
     found = [index]
     for name in found:
         found += sorted(inputs.reads_of[name].indices.intersection(inputs.reads_of).difference(found))
     return found
 
 
-def last_day_read(inputs: Inputs, index: str, day: int) -> int:
-    """By the level of `day`. Only one that is scaled to a later reference period looks ahead."""
+def last_day_read(inputs: Inputs, index: str, day: Day) -> Day:
+    """Return the last day that the level of `day` reads, which is later only for a later reference period."""
     rules = [each.rules for name in indices_behind(inputs, index) for each in inputs.versions(name)]
     references: list[Period | None] = [getattr(each, "reference", None) for each in rules]
-    return max([day, *(each.last_day.toordinal() for each in references if each)])
+    return max([day, *(Day(each.last_day.toordinal()) for each in references if each)])
+
+
+def states_inputs(kind: type[Event]) -> bool:
+    """Return whether events of this type state input values.
+
+    Published levels are no input, since an index that is built on another reads its calculated levels.
+    """
+    return issubclass(kind, ValuesStated) and not issubclass(kind, LevelsStated)
 
 
 def value_entries(prefix: Prefix) -> list[Entry]:
-    """An index that is built on another reads its calculated levels, so published ones are no input."""
-    kinds = [
-        k for k in EVENT_TYPES.values() if issubclass(k, ValuesStated) and not issubclass(k, LevelsStated)
-    ]
+    """Return the entries that state input values."""
+    kinds = filter(states_inputs, EVENT_TYPES.values())
     return [entry for kind in kinds for entry in prefix.select(kind)]
 
 

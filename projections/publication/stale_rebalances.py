@@ -11,28 +11,30 @@ from indexledger.domain.log.definitions import IndexDefined
 from indexledger.domain.log.topics import RECORD_EVENTS
 from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
 from indexledger.domain.values.instants import day_of
+from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods import method_named
+from indexledger.projections.publication.changes import first_few
 from indexledger.projections.publication.sources import ANY_SERIES, Sources
 from indexledger.projections.publication.timeline import Timeline
 
-_NAMED = 5
+_MOST_NAMED = 5
 
 
 class RebalanceCheck(NamedTuple):
-    """The moment at which the rebalances then recorded were last tried, and those found stale."""
+    """When an index's rebalances were last checked, and the effective days of the stale ones."""
 
     seq: int
-    known_at: int
-    stale: tuple[int, ...]
+    known_at: Instant
+    stale: tuple[Day, ...]
 
 
-def stale_rebalances(inputs: Inputs, index: str, checked: RebalanceCheck | None) -> Iterator[tuple[int, str]]:
-    """Each one's effective day, and how it would differ."""
+def stale_rebalances(inputs: Inputs, index: str, checked: RebalanceCheck | None) -> Iterator[tuple[Day, str]]:
+    """Yield the effective day of each rebalance that the inputs would change, and how it would differ."""
     for old in _doubtful(inputs, index, checked):
-        rules = ruling(inputs.versions(index), old.effective + 1)
-        read_on = day_of(old.read_known_at, inputs.knowledge.zone).toordinal()
+        rules = ruling(inputs.versions(index), Day(old.effective + 1))
+        read_on = Day(day_of(old.read_known_at, inputs.knowledge.zone).toordinal())
         due = DueRebalance(
             old.effective, old.determined, read_on if old.is_backtest else old.determined, old.reason
         )
@@ -46,7 +48,7 @@ def stale_rebalances(inputs: Inputs, index: str, checked: RebalanceCheck | None)
 
 
 def _doubtful(inputs: Inputs, index: str, checked: RebalanceCheck | None) -> list[Rebalance]:
-    """Those about whose days anything at all has been learned since."""
+    """Return the rebalances about whose days anything has been learned since they were last checked."""
     recorded, now = inputs.rebalances(index), inputs.unjudged
     if not recorded:
         return []
@@ -88,11 +90,7 @@ def _difference(old: Rebalance, new: Composition) -> str:
         "join": set(new.instruments) - set(old.instruments),
         "be out": set(old.instruments) - set(new.instruments),
     }
-    told = [
-        ", ".join(sorted(names)[:_NAMED])
-        + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
-        + f" would {move}"
-        for move, names in moves.items()
-        if names
+    parts = [
+        f"{first_few(sorted(names), _MOST_NAMED)} would {move}" for move, names in moves.items() if names
     ]
-    return "; ".join(told) or "its weights or quantities would differ"
+    return "; ".join(parts) or "its weights or quantities would differ"

@@ -1,4 +1,4 @@
-"""Doubts about the data: things a person should look at, though none of them changes a level."""
+"""The `check` command, which lists data that a person should look at. No doubt changes a level."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,6 +20,7 @@ from indexledger.domain.methods.equity.doubts import REPEAT_DAYS, doubts_about_s
 from indexledger.domain.values.explanations import Doubt
 from indexledger.domain.values.ids import clean_id, field_id
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.definitions import index_ids
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
@@ -32,7 +33,7 @@ from indexledger.projections.series.catalogue import series_ids
 
 _CLOSE = field_id("", "close")
 _SHARES_A_BATCH, _CLOSES_A_BATCH = 1_000, 5_000_000
-# Past these an import is not held up, and `check` does the work when asked.
+# Past these sizes an import skips the search for doubts, and leaves it to `check`.
 _MOST_VALUES_AFTER_IMPORT = 1_000_000
 _MOST_BYTES_AFTER_IMPORT = 2 * 2**20
 _DOUBTS_NAMED = 3
@@ -47,23 +48,21 @@ def check(
     end: End = None,
 ) -> Table:
     """List doubts about the data, such as a jump with no corporate action. None of them changes a level."""
-    return _doubt_table(self._knowledge, id, PeriodRange.of(None, start, end, None))
-
-
-def _doubt_table(knowledge: Knowledge, given: str | None, span: PeriodRange) -> Table:
-    knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
+    span = PeriodRange.of(None, start, end, None)
+    knowledge = Knowledge(self._knowledge.prefix.keeping(), self._knowledge.as_of)
+    # Every import loads this module, and only `check` needs these.
     from indexledger._commands.judgement.input_judgements import judgement_doubts
     from indexledger.projections.methods.bonds.misreadings import misread_terms
 
     inputs = Inputs(knowledge)
     priced = _with_closes(series_ids(knowledge.prefix))
-    if given is None:
+    if id is None:
         doubts = [doubt for index in index_ids(knowledge) for doubt in _about_index(inputs, index)]
         doubts += [*_about_shares(inputs, priced, Frequency.DAILY.codes), *judgement_doubts(knowledge)]
         doubts += misread_terms(inputs)
         doubts += UnmatchedNames(inputs).everywhere()
-    elif variant_named(knowledge, given):
-        doubts = list(_about_index(inputs, known_index(knowledge, given).index))
+    elif variant_named(knowledge, id):
+        doubts = list(_about_index(inputs, known_index(knowledge, id).index))
         used = {
             name
             for reads in (inputs.reads, *inputs.reads_of.values())
@@ -72,9 +71,9 @@ def _doubt_table(knowledge: Knowledge, given: str | None, span: PeriodRange) -> 
         }
         doubts += _about_shares(inputs, _with_closes(used), Frequency.DAILY.codes)
         doubts += [doubt for doubt in judgement_doubts(knowledge) if doubt.id in used]
-        listed = inputs.records(MembersListed, {known_index(knowledge, given).index})
+        listed = inputs.records(MembersListed, {known_index(knowledge, id).index})
         doubts += UnmatchedNames(inputs).among([each for each, _ in listed])
-    elif (name := clean_id(given).removesuffix(_CLOSE)) in priced:
+    elif (name := clean_id(id).removesuffix(_CLOSE)) in priced:
         doubts = [doubt for doubt in _about_shares(inputs, priced, Frequency.DAILY.codes) if doubt.id == name]
         doubts += [doubt for doubt in judgement_doubts(knowledge) if doubt.id.startswith(field_id(name, ""))]
     else:
@@ -83,17 +82,12 @@ def _doubt_table(knowledge: Knowledge, given: str | None, span: PeriodRange) -> 
     distinct = {(d.id, d.period, d.kind): d for d in reversed(doubts) if _is_within(d, span)}
     rows = tuple((d.id, d.period, d.kind, d.detail) for _, d in sorted(distinct.items()))
     notes = (_tally(list(distinct.values())) if rows else "no doubts",)
-    return Table(
-        ("id", "period", "kind", "detail"),
-        rows,
-        seq=knowledge.prefix.seq,
-        as_of=as_of_moment(knowledge),
-        notes=notes,
-    )
+    columns = ("id", "period", "kind", "detail")
+    return Table(columns, rows, seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge), notes=notes)
 
 
 def doubts_summed_up(after: Prefix, events: Sequence[Event]) -> list[str]:
-    """About the prices and actions that an import brings."""
+    """Return a few notes on the doubts about the prices, actions and members that an import brings."""
     stating = [event for event in events if isinstance(event, ValuesStated)]
     return [
         *_about_new_names(after, events),
@@ -107,10 +101,10 @@ def _about_new_names(after: Prefix, events: Sequence[Event]) -> list[str]:
     if not naming:
         return []
     records = [record for event in naming for record in event.records]
-    return _summed_up(list(UnmatchedNames(Inputs(Knowledge(after))).among(records)))
+    return _doubt_notes(list(UnmatchedNames(Inputs(Knowledge(after))).among(records)))
 
 
-def _summed_up(doubts: Sequence[Doubt]) -> list[str]:
+def _doubt_notes(doubts: Sequence[Doubt]) -> list[str]:
     named = [f"doubt: {d.id} {d.period}: {d.kind}: {d.detail}" for d in doubts[:_DOUBTS_NAMED]]
     return [*named, f"{_tally(doubts)}. `check` lists them"] if len(doubts) > _DOUBTS_NAMED else named
 
@@ -135,7 +129,7 @@ def _about_new_closes(after: Prefix, events: Sequence[Event], stating: Sequence[
     ]
     if not names or not days or min(days) > Frequency.DAILY.codes[1]:
         return []
-    periods = min(days) - REPEAT_DAYS, min(max(days) + REPEAT_DAYS, date.max.toordinal())
+    periods = Day(min(days) - REPEAT_DAYS), Day(min(max(days) + REPEAT_DAYS, date.max.toordinal()))
     held = after.select(ValuesStated, {name + _CLOSE for name in names}, periods=periods)
     if (
         sum(len(event.observations) for event in stating) > _MOST_VALUES_AFTER_IMPORT
@@ -143,7 +137,7 @@ def _about_new_closes(after: Prefix, events: Sequence[Event], stating: Sequence[
     ):
         return ["there is too much to look over for doubts now. Run `check`"]
     found = _about_shares(Inputs(Knowledge(after)), sorted(names), periods)
-    return _summed_up([doubt for doubt in found if iso(min(days)) <= doubt.period <= iso(periods[1])])
+    return _doubt_notes([doubt for doubt in found if iso(Day(min(days))) <= doubt.period <= iso(periods[1])])
 
 
 def _with_closes(series: Iterable[str]) -> list[str]:
@@ -158,7 +152,9 @@ def _about_index(inputs: Inputs, name: str) -> Iterator[Doubt]:
         yield Doubt(name, "", "no levels", str(cause))
 
 
-def _about_shares(inputs: Inputs, instruments: Sequence[str], periods: tuple[int, int]) -> Iterator[Doubt]:
+def _about_shares(
+    inputs: Inputs, instruments: Sequence[str], periods: tuple[PeriodCode, PeriodCode]
+) -> Iterator[Doubt]:
     size = max(_SHARES_A_BATCH, _CLOSES_A_BATCH // (periods[1] - periods[0] + 1))
     for start in range(0, len(instruments), size):
         batch = set(instruments[start : start + size])

@@ -1,6 +1,5 @@
-"""Recording definitions. Each is checked against the ledger as it will be with the whole file in it."""
+"""The `define` command. Each definition is checked against the ledger with all the files already in it."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -16,7 +15,7 @@ from indexledger._commands.indices import definition_checks
 from indexledger._commands.indices.order_of_acts import refuse_if_out_of_order
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, Reason
 from indexledger._commands.series import policy_checks
-from indexledger._commands.session import Decision, Session, Write, refuse_if_sealed
+from indexledger._commands.session import Decision, Write, refuse_if_sealed
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.adapters.paths import FilePath
@@ -34,13 +33,14 @@ from indexledger.domain.log.events import Event, PricesCorrected, PricesPublishe
 from indexledger.domain.log.topics import RECORD_EVENTS
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.instants import When, day_of, read_instant, read_known_at, shown
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import definitions, resolve_index
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.pending_events import with_pending
 from indexledger.projections.log.prefix import Prefix
 
 _TYPES = {kind.kind: kind for kind in (SeriesDefinition, IndexDefinition, ContractDefinition)}
-# Each refuses what is wrong, and gives the cautions.
+# Each check raises an error for a wrong definition, and returns warnings for a doubtful one.
 _CHECKS = {
     "series": policy_checks.check_series,
     "index": definition_checks.check_index,
@@ -59,20 +59,7 @@ def define(
     dry_run: DryRun = False,
 ) -> Receipt:
     """Record series policies, indices and contracts. Defining one again, changed, makes a new version."""
-    return _record_definitions(self._session, paths, known_at, Write(actor, reason, dry_run))
-
-
-def example(name: str) -> str:
-    files = {
-        file.name.removesuffix(".toml"): file
-        for file in (resources.files("indexledger") / "examples").iterdir()
-    }
-    return files[one_of("the example", name, sorted(files))].read_text("utf-8")
-
-
-def _record_definitions(
-    session: Session, paths: Sequence[str | os.PathLike[str]], known_at: When | None, write: Write
-) -> Receipt:
+    write = Write(actor, reason, dry_run)
     if not paths:
         raise InvalidInputError("name at least one file of definitions")
     tables, sources = [], []
@@ -83,10 +70,9 @@ def _record_definitions(
             )
         data = read_bytes(path)
         tables += read_definitions(data, str(path))
-        name = storable(path.name)
-        sources.append(Source(name, sha256(data).hexdigest(), "definitions"))
+        sources.append(Source(storable(path.name), sha256(data).hexdigest(), "definitions"))
 
-    def decide(prefix: Prefix, now: int) -> Decision:
+    def decide(prefix: Prefix, now: Instant) -> Decision:
         prefix = prefix.keeping()
         instant = read_known_at(known_at, prefix.zone, now, "--known-at")
         held = definitions(Knowledge(prefix))
@@ -94,7 +80,7 @@ def _record_definitions(
         new = []
         for table in tables:
             definition = _read(table, instant)
-            with _at(table, definition.id):
+            with _locating_errors(table, definition.id):
                 if definition.id in stated:
                     raise InvalidInputError(f"it is already defined at {stated[definition.id][1].place()}")
                 versions = held.get(definition.id, [])
@@ -108,12 +94,12 @@ def _record_definitions(
         after = Knowledge(with_pending(prefix, events, write.provenance(), now))
         notes = []
         for definition in new:
-            with _at(stated[definition.id][1], definition.id):
+            with _locating_errors(stated[definition.id][1], definition.id):
                 _check_aliases(definition, after)
                 notes += [f"{definition.id}: {note}" for note in _CHECKS[definition.kind](definition, after)]
-        notes += _what_follows(new, prefix, after.prefix, events, now, write) if new else []
+        notes += _notes_on_published_levels(new, prefix, after.prefix, events, now, write) if new else []
         if known_at is None:
-            notes += _without_a_past(new, day_of(now, prefix.zone))
+            notes += _notes_on_missing_history(new, day_of(now, prefix.zone))
         recorded = {definition.id for definition in new}
         rows = [
             (each.id, each.kind, each.version, "defined" if each.id in recorded else "already recorded")
@@ -121,13 +107,27 @@ def _record_definitions(
         ]
         return Decision(events, ("id", "kind", "version", "result"), rows, notes, sources)
 
-    return session.commit(decide, write)
+    return self._session.commit(decide, write)
 
 
-def _what_follows(
-    new: Sequence[Definition], before: Prefix, after: Prefix, events: Sequence[Event], now: int, write: Write
+def example(name: str) -> str:
+    """Return the text of a bundled example of definitions."""
+    files = {
+        file.name.removesuffix(".toml"): file
+        for file in (resources.files("indexledger") / "examples").iterdir()
+    }
+    return files[one_of("the example", name, sorted(files))].read_text("utf-8")
+
+
+def _notes_on_published_levels(
+    new: Sequence[Definition],
+    before: Prefix,
+    after: Prefix,
+    events: Sequence[Event],
+    now: Instant,
+    write: Write,
 ) -> list[str]:
-    """What a new version does to levels that are already published."""
+    """Return notes on what the new versions do to levels that are already published."""
     changed = [each.id for each in new if each.kind == "index" and before.select(ValuesStated, {each.id})]
     if changed and write.dry_run:
         from indexledger._commands.imports.impact import impact_notes
@@ -138,8 +138,8 @@ def _what_follows(
     ]
 
 
-def _without_a_past(new: Sequence[Definition], today: date) -> list[str]:
-    """A definition's date can't be moved back, so the sooner this is known the less is lost."""
+def _notes_on_missing_history(new: Sequence[Definition], today: date) -> list[str]:
+    """Warn of first definitions with a past base period, since their date can't be moved back later."""
     begun = [
         each.id
         for each in new
@@ -149,7 +149,7 @@ def _without_a_past(new: Sequence[Definition], today: date) -> list[str]:
     ]
     if not begun:
         return []
-    others = f" and {len(begun) - 1:,} more" * (len(begun) > 1)
+    others = f" and {len(begun) - 1:,} more" if len(begun) > 1 else ""
     return [
         f"{begun[0]}{others}: known only from now, so no earlier --as-of sees it and no level can be "
         "published as of its own day. For a history, a first definition needs an earlier --known-at"
@@ -157,7 +157,8 @@ def _without_a_past(new: Sequence[Definition], today: date) -> list[str]:
 
 
 @contextmanager
-def _at(table: Stated, name: str = "") -> Iterator[None]:
+def _locating_errors(table: Stated, name: str = "") -> Iterator[None]:
+    """Prefix any error with the definition's place in its file."""
     try:
         yield
     except (InvalidInputError, ConflictError) as cause:
@@ -166,11 +167,11 @@ def _at(table: Stated, name: str = "") -> Iterator[None]:
         raise kind(f"{table.place(getattr(cause, 'key', ''))}, {subject}: {cause}") from None
 
 
-def _read(table: Stated, known_at: int) -> Definition:
+def _read(table: Stated, known_at: Instant) -> Definition:
     definition = _TYPES[table.kind](known_at, "", 0, table.text, ())
-    with _at(table):
+    with _locating_errors(table):
         definition = evolve(definition, id=definition.keys().need("id", read.an_id))
-    with _at(table, definition.id):
+    with _locating_errors(table, definition.id):
         aliases = _ALIASES[table.kind](definition) if table.kind in _ALIASES else ()
     return evolve(definition, aliases=tuple(sorted(set(aliases) - {definition.id})))
 
@@ -178,6 +179,7 @@ def _read(table: Stated, known_at: int) -> Definition:
 def _repeated(
     definition: Definition, versions: Sequence[Definition], known_at: When | None, prefix: Prefix
 ) -> Definition | None:
+    """Return the recorded version that this definition only repeats, if there is one."""
     same = [old for old in versions if (old.kind, old.text) == (definition.kind, definition.text)]
     if not same:
         return None

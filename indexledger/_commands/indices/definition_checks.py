@@ -10,6 +10,7 @@ from indexledger.domain.indices.conventions import CALENDARS, holidays
 from indexledger.domain.indices.index import Index
 from indexledger.domain.log.definitions import Definition
 from indexledger.domain.log.events import ValuesStated
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import definitions, index_versions, read_index, resolve_index
 from indexledger.projections.indices.inputs import DEEPEST_DEPENDENCY, Inputs
 from indexledger.projections.log.knowledge import Knowledge
@@ -21,17 +22,20 @@ _DECIDING_KEYS = ("method", "base_period", "calendar", "effective", "rules")
 
 
 def aliases(definition: Definition) -> Iterable[str]:
+    """Return the tickers that an index's definition gives it."""
     index = read_index(definition)
     return method_named(index.method).tickers(index)
 
 
-def missing_calendars(new: Sequence[Definition], prefix: Prefix, known_at: int) -> list[CalendarRecorded]:
+def missing_calendars(new: Sequence[Definition], prefix: Prefix, known_at: Instant) -> list[CalendarRecorded]:
+    """Return an event for each built-in calendar that the definitions use and the ledger lacks."""
     named = {read_index(definition).calendar for definition in new if definition.kind == "index"}
     missing = [name for name in CALENDARS if name in named and not prefix.select(CalendarRecorded, {name})]
     return [CalendarRecorded(known_at, name, *holidays(name)) for name in missing]
 
 
 def check_index(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
+    """Raise an error if an index's definition can't be recorded, and otherwise return warnings."""
     index, keys, prefix = read_index(definition), definition.keys(), knowledge.prefix
     known = (WEEKDAYS, *CALENDARS)
     if index.calendar not in known and not prefix.select(CalendarOverridden, {index.calendar}):
@@ -64,7 +68,7 @@ def check_index(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
 
 
 def _standing_rebalances(index: Index[Any], knowledge: Knowledge) -> Iterator[str]:
-    """A warning that the rebalances recorded under the earlier rules are not decided again by themselves."""
+    """Yield a warning that rebalances recorded under the earlier rules stand until they are redone."""
     if index.version == 1:
         return
     earlier = read_index(definitions(knowledge, {index.id})[index.id][-2])

@@ -1,11 +1,11 @@
-"""How a figure came about: an index's level, a series' value or a contract's adjustment."""
+"""The `explain` command, which shows how a level, a series' value or a contract's adjustment came about."""
 
 from collections.abc import Iterator
 from typing import Annotated
 
 from indexledger._commands.declaration import Help, command
-from indexledger._commands.indices.explaining_levels import explain_level
 from indexledger._commands.indices.index_levels import VIEWS, known_index, variant_named
+from indexledger._commands.indices.level_explanation import explain_level
 from indexledger._commands.parameters import Id, WhichLevels
 from indexledger._commands.questions import PeriodLike, read_period
 from indexledger._commands.reports import report_of
@@ -52,7 +52,7 @@ def explanation_of(
     against: Knowledge | None,
     view: str | None = "calculated",
 ) -> Report:
-    """With a `view` of None, an index's published level is explained if it has one."""
+    """Explain a figure. With a `view` of None, an index's published level is explained if it has one."""
     knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
     name, instrument = clean_id(given), None if instrument is None else clean_id(instrument)
     is_index = variant_named(knowledge, name) is not None
@@ -80,7 +80,9 @@ def explanation_of(
         sections = (explain_contract if is_contract else explain_series)(knowledge, name, period, against)
     is_backwards = against is not None and against.as_of > knowledge.as_of
     notes = ["--against is later than --as-of, so this reads backwards: the old side is the later one"]
-    return report_of([*sections, *_events_behind(sections, knowledge)], knowledge, notes * is_backwards)
+    return report_of(
+        [*sections, *_events_behind(sections, knowledge)], knowledge, notes if is_backwards else []
+    )
 
 
 def _events_behind(sections: list[Section], knowledge: Knowledge) -> Iterator[Section]:
@@ -95,7 +97,6 @@ def _events_behind(sections: list[Section], knowledge: Knowledge) -> Iterator[Se
         source = ", ".join(source.name for source in origin.sources)
         rows.append((entry.seq, entry.header.topic, recorded, origin.actor, origin.reason, source))
     if rows:
-        notes = [f"the last {_MOST_EVENTS} of {len(cited):,}. `log` has them all"] * (
-            len(cited) > _MOST_EVENTS
-        )
+        note = f"the last {_MOST_EVENTS} of {len(cited):,}. `log` has them all"
+        notes = [note] if len(cited) > _MOST_EVENTS else []
         yield Section("Events", ("seq", "type", "recorded_at", "actor", "reason", "source"), rows, notes)

@@ -15,6 +15,7 @@ from indexledger.domain.publication.reviews import OPEN
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.instants import END_OF_TIME, shown
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.definitions import definitions, index_ids, resolve_index
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels
@@ -32,6 +33,8 @@ CALCULATED = 0
 
 @frozen
 class Variant:
+    """One series of an index's levels, such as its total return."""
+
     index: str
     name: str
 
@@ -41,12 +44,13 @@ class Variant:
 
 
 def variant_named(knowledge: Knowledge, given: str) -> Variant | None:
-    """What an id or ticker stands for, if it is an index's, whenever that was defined."""
+    """Return the variant that an id or ticker names, whatever the as-of date, or None."""
     found = resolve_index(Knowledge(knowledge.prefix), clean_id(given))
     return Variant(*found) if found else None
 
 
 def known_index(knowledge: Knowledge, given: str) -> Variant:
+    """Return the variant that an id or ticker names, or raise `NotFoundError` if it is not yet defined."""
     if not (variant := variant_named(knowledge, given)):
         near = (
             what_it_is(knowledge.prefix, given)
@@ -60,7 +64,7 @@ def known_index(knowledge: Knowledge, given: str) -> Variant:
 
 
 def what_it_is(prefix: Prefix, given: str) -> str:
-    """A sentence for the refusal of an id that is of another kind than a command takes, or nothing."""
+    """Return a sentence that says what kind of thing an id names, for an error message, or ""."""
     name = clean_id(given)
     if variant_named(Knowledge(prefix), name):
         return " It is an index: `levels` shows it."
@@ -72,12 +76,14 @@ def what_it_is(prefix: Prefix, given: str) -> str:
 
 
 def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> tuple[History, Sequence[str]]:
-    """With the notes on where it ends. A calculated level has the seq `CALCULATED`."""
+    """Return a variant's levels, and notes on where they end. A calculated one has the seq `CALCULATED`."""
     published = History.of(knowledge, {variant.id})
     if view is not None and one_of("--view", view, VIEWS) == "published":
         return published, ()
+    # What to show where nothing can be calculated.
+    fallback = published if view is None else published[:0]
     if cause := _why_undefined(knowledge, variant.index):
-        return published[: len(published) * (view is None)], [cause]
+        return fallback, [cause]
     inputs = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of))
     calculation = inputs.calculation(variant.index)
     if variant.name not in calculation.tracks:
@@ -85,15 +91,13 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
             ids = [variant_id(variant.index, name) for name in calculation.tracks]
             near = suggestion(variant.id, ids) or f" It has {', '.join(ids[:10])}"
             raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}.{near}")
-        return published[: len(published) * (view is None)], notes_on_levels(
-            inputs, variant.index, variant.name
-        )
+        return fallback, notes_on_levels(inputs, variant.index, variant.name)
     rows = calculated_levels(inputs, variant.index, [variant.name])
     rows = evolve(rows, known_at=np.full(len(rows), -END_OF_TIME + 1))
     if view is not None:
         return History.folded([(CALCULATED, rows)]), notes_on_levels(inputs, variant.index, variant.name)
     halt = halt_of(knowledge, variant.index)
-    notes = notes_on_levels(inputs, variant.index, variant.name, halt.last_period if halt else 0)
+    notes = notes_on_levels(inputs, variant.index, variant.name, halt.last_period if halt else PeriodCode(0))
     if halt:
         notes.append(f"{quoted(variant.index)} is {halt.summary}")
         rows = rows[rows.period <= halt.last_period] if halt.last_period else rows
@@ -103,7 +107,10 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
 
 
 def under_review(knowledge: Knowledge, given: str) -> list[str]:
-    """Apart from the levels, so that an evidence pack need not disclose the reviews."""
+    """Return a note for each open review of an index.
+
+    These are kept apart from the levels, so that an evidence pack need not disclose the reviews.
+    """
     if not (variant := variant_named(knowledge, given)):
         return []
     return [
@@ -115,7 +122,7 @@ def under_review(knowledge: Knowledge, given: str) -> list[str]:
 
 
 def status_word(knowledge: Knowledge, seq: int) -> str:
-    """The first word of the status of a level that this event stated."""
+    """Return the first word of the status of a level that the event at `seq` stated."""
     if seq == CALCULATED:
         return "calculated"
     entry = knowledge.prefix.entry(seq)
@@ -125,8 +132,9 @@ def status_word(knowledge: Knowledge, seq: int) -> str:
 
 
 def why_no_index_level(
-    name: str, period: Period, periods: Sequence[int], notes: Sequence[str]
+    name: str, period: Period, periods: Sequence[PeriodCode], notes: Sequence[str]
 ) -> NotFoundError:
+    """Return the error that says why an index with levels for `periods` has none for `period`."""
     causes = [*notes]
     if len(periods):
         first, last = Period(periods[0]), Period(periods[-1])

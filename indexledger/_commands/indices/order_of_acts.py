@@ -4,16 +4,18 @@ from indexledger.domain.errors import ConflictError, quoted
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.instants import shown
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.prefix import Prefix
 
 
 def latest_act(prefix: Prefix, name: str) -> Entry | None:
-    """A definition, publication, scan, decision or judgement."""
+    """Return the latest definition, publication, scan, decision or judgement that names this id."""
     acts = [entry for kind in EVENT_TYPES.values() if kind.governs for entry in prefix.select(kind, {name})]
     return max(acts, key=lambda entry: (entry.header.known_to, entry.seq), default=None)
 
 
-def refuse_if_out_of_order(prefix: Prefix, name: str, known_at: int, what: str) -> None:
+def refuse_if_out_of_order(prefix: Prefix, name: str, known_at: Instant, what: str) -> None:
+    """Raise `ConflictError` if `known_at` is before the latest act on this id. `what` names the new act."""
     if (latest := latest_act(prefix, name)) and latest.header.known_to > known_at:
         raise ConflictError(
             f"{what} can't be dated {shown(known_at, prefix.zone)}, before the latest act on {quoted(name)}: "

@@ -1,4 +1,4 @@
-"""When an index's members were set, and why."""
+"""The `rebalances` command, which lists when an index's members were set, and why."""
 
 from datetime import date
 
@@ -10,26 +10,24 @@ from indexledger._commands.state import ViewState
 from indexledger._results import Table
 from indexledger.domain.indices.rebalances import Membership, Rebalance
 from indexledger.domain.values.explanations import Figure, Section
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
-from indexledger.projections.log.knowledge import Knowledge
 
 
 @command("rebalances", "rebalances INFL", http=True)
 def rebalances(self: ViewState, id: Id) -> Table:
     """List an index's recorded rebalances, with how many members joined and left."""
-    return _rebalance_table(self._knowledge, id)
-
-
-def _rebalance_table(knowledge: Knowledge, given: str) -> Table:
+    knowledge = self._knowledge
     rows: list[tuple[Figure, ...]] = []
     before: set[str] = set()
-    index, inputs = known_index(knowledge, given).index, Inputs(knowledge)
+    index, inputs = known_index(knowledge, id).index, Inputs(knowledge)
     # An index whose members are supplied has lists of them, where others have rebalances by rule.
-    changes: dict[int, tuple[Membership | Rebalance, str, int]] = {
+    changes: dict[Day, tuple[Membership | Rebalance, str, int]] = {
         listed.effective: (listed, "members supplied", seq) for listed, seq in inputs.memberships(index)
     }
     for ruled, seq in inputs.rebalances(index):
-        changes[ruled.effective] = ruled, ruled.reason + " (backtest)" * ruled.is_backtest, seq
+        reason = f"{ruled.reason} (backtest)" if ruled.is_backtest else ruled.reason
+        changes[ruled.effective] = ruled, reason, seq
     for _, (rebalance, reason, seq) in sorted(changes.items()):
         members = set(rebalance.instruments)
         days = map(date.fromordinal, (rebalance.effective, rebalance.determined))

@@ -9,6 +9,7 @@ CAUSE_COLUMNS = ("kind", "input", "period", "old", "new", "known_on", "seq", "ac
 
 
 def cause_row(cause: Cause, knowledge: Knowledge) -> tuple[Figure, ...]:
+    """Return a cause as a row of `CAUSE_COLUMNS`."""
     fact = (*cause.fact, cause.old, cause.new)
     if not cause.seq:
         return (*fact, None, None, None, None)

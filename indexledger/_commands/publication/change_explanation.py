@@ -1,12 +1,13 @@
 """Why a level has changed since an earlier moment, split among the events that changed it."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import reduce
 from itertools import groupby, pairwise
 
 import numpy as np
+from attrs import evolve
 
 from indexledger._commands.indices.index_levels import Variant, index_history, status_word, why_no_index_level
 from indexledger._commands.publication.cause_rows import CAUSE_COLUMNS, cause_row
@@ -17,6 +18,7 @@ from indexledger.domain.values.decimals import ARITHMETIC, decimal_of
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import END_OF_TIME, moment_of
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
@@ -26,11 +28,12 @@ from indexledger.projections.publication.rebasings import scale_of
 from indexledger.projections.publication.sources import Sources, last_day_read
 from indexledger.projections.series.history import History
 
-# So few are each tried alone, so that two which cancel out both show.
-_ALL_TRIED = 12
+# Up to this many changes are each tried alone, so that two which cancel out both show.
+_MOST_TRIED_ALONE = 12
 
 
 def explain_change(new: Knowledge, old: Knowledge, variant: Variant, period: Period) -> list[Section]:
+    """Return the change in a calculated level from `old` to `new`, split by event and by input."""
     now, then = Inputs(new), Inputs(Knowledge(old.prefix.keeping(), old.as_of))
     scale = scale_of(new, variant.index)
 
@@ -48,19 +51,17 @@ def explain_change(new: Knowledge, old: Knowledge, variant: Variant, period: Per
     links = now.calculation(variant.index).links_before(np.array([period.code]))
 
     def shown(level: float) -> Decimal | None:
-        return (
-            None
-            if np.isnan(level)
-            else decimal_of(int(rounded(np.array([level]), decimals, links)[0]), -decimals)
-        )
+        if np.isnan(level):
+            return None
+        return decimal_of(int(rounded(np.array([level]), decimals, links)[0]), -decimals)
 
-    whole = _whole(new, old, variant, period, shown(first), shown(last))
+    whole = _summary(new, old, variant, period, shown(first), shown(last))
     if np.isnan(first):
         return [whole]
     sources = Sources.of(now, variant.index) | Sources.of(then, variant.index)
-    last_day = last_day_read(now, variant.index, period.last_day.toordinal())
+    last_day = last_day_read(now, variant.index, Day(period.last_day.toordinal()))
     changes = sorted(changes_between(old, new, sources, last_day), key=lambda each: each.order)
-    levels = _path(
+    levels = _intermediate_levels(
         changes, first, last, lambda applied: level_in(trial(now, variant.index, changes[applied:]))
     )
     parts, before = [], shown(first)
@@ -73,22 +74,22 @@ def explain_change(new: Knowledge, old: Knowledge, variant: Variant, period: Per
     return [whole, _by_event(parts, new), _by_input(parts, new)]
 
 
-def _path(
+def _intermediate_levels(
     changes: Sequence[Changed], first: float, last: float, level_after: Callable[[int], float]
 ) -> dict[int, float]:
-    """The level once so many of the changes are applied, wherever that tells which of them moved it."""
+    """Map numbers of changes applied to the level, at enough points to tell which changes moved it."""
     levels, spans = {0: first, len(changes): last}, deque([(0, len(changes))])
     while spans and len(levels) < MOST_TRIALS:
         start, end = spans.popleft()
         has_moved = are_apart(np.array(levels[start]), np.array(levels[end]))
-        if end - start > 1 and (has_moved or len(changes) <= _ALL_TRIED):
+        if end - start > 1 and (has_moved or len(changes) <= _MOST_TRIED_ALONE):
             middle = start + halfway(changes[start:end])
             levels[middle] = level_after(middle)
             spans += [(start, middle), (middle, end)]
     return levels
 
 
-def _whole(
+def _summary(
     new: Knowledge,
     old: Knowledge,
     variant: Variant,
@@ -111,14 +112,14 @@ def _whole(
             figures[f"published_{when}"] = found.facts.decimals()[0]
             if when == "now":
                 figures |= {"status": status_word(new, int(found.seq[0])), "published_seq": int(found.seq[0])}
-    notes = ["there was no level then, so there is no change to split"] * (first is None)
-    notes += ["the inputs now give no level"] * (last is None)
+    notes = ["there was no level then, so there is no change to split"] if first is None else []
+    if last is None:
+        notes.append("the inputs now give no level")
     if scale_of(new, variant.index) != scale_of(old, variant.index):
         notes.append(
             "the index was rebased in between. Both calculated levels are on the base of the new side"
         )
-    whole = Section.of_figures("Change", figures)
-    return Section(whole.title, whole.columns, whole.rows, notes)
+    return evolve(Section.of_figures("Change", figures), notes=notes)
 
 
 _Parts = Sequence[tuple[Sequence[Changed], Decimal | None]]
@@ -138,17 +139,18 @@ def _by_event(parts: _Parts, new: Knowledge) -> Section:
         else:
             what = "not known yet" if seqs == [0] else f"{counted(len(seqs), 'event')} together"
             rows.append((None, None, None, what, count, total))
-    notes = ["applied in the order they became known, so the parts sum to the change"] * (len(rows) > 1)
+    notes = (
+        ["applied in the order they became known, so the parts sum to the change"] if len(rows) > 1 else []
+    )
     return Section("Parts", ("seq", "known_on", "actor", "reason", "inputs", "part"), rows, notes)
 
 
 def _by_input(parts: _Parts, new: Knowledge) -> Section:
-    def rows() -> Iterator[tuple[Figure, ...]]:
-        for changes, size in parts:
-            for each in changes:
-                yield (*cause_row(each.cause, new), size if len(changes) == 1 else None)
-
-    notes = ["an input with no part was only tried together with its neighbours"] * any(
-        len(c) > 1 for c, _ in parts
-    )
-    return Section("Changed inputs", (*CAUSE_COLUMNS, "part"), list(rows()), notes)
+    rows = [
+        (*cause_row(each.cause, new), size if len(changes) == 1 else None)
+        for changes, size in parts
+        for each in changes
+    ]
+    has_groups = any(len(changes) > 1 for changes, _ in parts)
+    notes = ["an input with no part was only tried together with its neighbours"] if has_groups else []
+    return Section("Changed inputs", (*CAUSE_COLUMNS, "part"), rows, notes)

@@ -1,4 +1,4 @@
-"""Levels as events."""
+"""Packs an index's levels into events."""
 
 from collections.abc import Iterator
 from typing import TypeVar
@@ -13,7 +13,7 @@ CalculatedT = TypeVar("CalculatedT", bound=LevelsCalculated)
 
 
 def pieces_of(rows: Observations, index: str) -> Iterator[Observations]:
-    """Bounded, and each naming the index, by which its events are found."""
+    """Split levels into pieces that each fit an event. Each names the index, by which events are found."""
     for piece in in_events(rows):
         yield piece.relabelled(tuple(sorted({index, *piece.ids})), piece.flags)
 
@@ -21,7 +21,7 @@ def pieces_of(rows: Observations, index: str) -> Iterator[Observations]:
 def calculated_events(
     kind: type[CalculatedT], rows: Observations, inputs: Inputs, index: str, **more: str
 ) -> list[CalculatedT]:
-    """`rows` are in order of key, and `inputs` has calculated them."""
+    """Return events that state the rows, which `inputs` has calculated and which are in order of key."""
     return [
         kind(
             piece,

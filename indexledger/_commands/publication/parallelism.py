@@ -1,4 +1,4 @@
-"""The same work on many indices: here, in other processes, or on a cluster.
+"""Does the same work on many indices: in this process, in other processes, or on a cluster.
 
 Workers read the ledger for themselves, up to the caller's seq, and never write to it.
 """
@@ -30,7 +30,7 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 
 T = TypeVar("T")
-# Of one index. It must depend on its arguments alone, and be picklable.
+# The work on one index. It must depend on its arguments alone, and be picklable.
 Work: TypeAlias = Callable[[Knowledge, str], T]
 
 MOST_JOBS = 256
@@ -38,18 +38,20 @@ MOST_JOBS = 256
 
 class _Pool(Protocol):
     def map(self, work: Callable[[str], T], names: Sequence[str]) -> Iterator[T]:
-        """In order."""
+        """Yield the result for each name, in order."""
 
     def close(self) -> None: ...
 
 
 @frozen
 class Workers:
+    """Runs work on indices in a pool, or in this process if there is none, and reports progress."""
+
     _session: Session
     _pool: _Pool | None = None
 
     def each(self, stage: str, work: Work[T], knowledge: Knowledge, indices: Sequence[str]) -> list[T]:
-        """The results in order, or the first refusal in order, wherever the work is done."""
+        """Return the result for each index in order, or raise the first error in that order."""
         outcomes: Iterator[T | LedgerError]
         if self._pool is None or not indices:
             outcomes = (work(knowledge, index) for index in indices)
@@ -73,6 +75,7 @@ class Parallelism:
 
     @contextmanager
     def workers(self, session: Session) -> Iterator[Workers]:
+        """Check the options, start the workers, and stop them afterwards."""
         if not isinstance(self.jobs, int) or not 1 <= self.jobs <= MOST_JOBS:
             raise InvalidInputError(f"--jobs is a whole number from 1 to {MOST_JOBS}")
         if self.jobs > 1 and self.cluster is not None:
@@ -89,7 +92,7 @@ class Parallelism:
 
 
 class _Assignment(Generic[T]):
-    """A worker opens the ledger at its first index, and closes it when it lets go of this.
+    """The work as it is sent to a worker, which keeps the ledger open for as long as it holds this.
 
     The location may hold a password, so it has no `repr` of its contents, and returns its failures:
     Dask logs the arguments and the traceback of a task that raises.
@@ -103,7 +106,7 @@ class _Assignment(Generic[T]):
     @classmethod
     def of(cls, session: Session, work: Work[T], knowledge: Knowledge) -> "_Assignment[T]":
         entries = knowledge.prefix.entries
-        # Those with no hash are decided and not yet committed, so they travel with the work.
+        # Entries with no hash are not yet committed, so they travel with the work.
         head = next(entry for entry in reversed(entries) if entry.hash)
         parts = work, session.log.store.location, head.seq, head.hash, entries[head.seq :], knowledge.as_of
         return cls(_software(), zstandard.compress(pickle.dumps(parts)))

@@ -1,4 +1,4 @@
-"""Rebasing a calculated index: one factor for every variant, and its published history stated again."""
+"""Rebases a calculated index, by one factor for every variant, and rescales its published history."""
 
 from datetime import date
 from decimal import Decimal
@@ -74,7 +74,7 @@ def _row(rebasing: IndexRebased, knowledge: Knowledge, result: str) -> tuple[str
 
 
 def _reference(inputs: Inputs, variant: Variant, period: Period) -> float:
-    """The level that `levels` shows for the period, or the average of its parts, before rounding."""
+    """Return the level that `levels` shows for the period, or the average of its parts, before rounding."""
     facts = index_history(inputs.unjudged, variant, None)[0].standing().facts
     if reference_level(facts, period) is None:
         raise NotFoundError(
@@ -87,7 +87,7 @@ def _reference(inputs: Inputs, variant: Variant, period: Period) -> float:
 
 
 def _unrounded(inputs: Inputs, index: str, rows: Observations) -> tuple[Floats, Mask]:
-    """Each row's level, unrounded where the inputs still give it, and a mask of those rows.
+    """Return each row's level, unrounded where the inputs still give it, and a mask of those rows.
 
     Scaling a rounded level would also scale its rounding, which the next scan would report as an error.
     """
@@ -115,7 +115,7 @@ def _refuse_if_too_small(inputs: Inputs, index: str, factor: float) -> None:
 
 
 def _rounded(inputs: Inputs, index: str, rows: Observations, levels: Floats) -> Observations:
-    """The rows with these levels, each to the decimals of the definition that rules its period."""
+    """Return the rows with these levels, each to the decimals of the definition that governs its period."""
     versions, (periods, at) = inputs.versions(index), np.unique(rows.period, return_inverse=True)
     decimals = np.array([ruling(versions, code).decimals for code in periods.tolist()], np.int8)[at]
     coefficient, links = np.zeros(len(rows), np.int64), inputs.calculation(index).links_before(rows.period)

@@ -1,4 +1,4 @@
-"""The oversight report: errors, restatements, judgement, and changes to methodology and to the record."""
+"""The `report` command, which lists errors, restatements, judgements and changes for oversight."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -26,7 +26,6 @@ from indexledger.domain.publication.reviews import OPEN, RESTATED, STATES
 from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import day_of, moment_of
-from indexledger.domain.values.periods import Period
 from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.changes import statements_of
@@ -39,22 +38,19 @@ _Rows = Iterator[tuple[Figure, ...]]
 @command("report", "report --from 2024-Q1 --to 2024-Q1", http=True)
 def report(self: ViewState, *, start: Start = None, end: End = None) -> Report:
     """Report errors, restatements, judgements and methodology changes, for oversight."""
-    span = PeriodRange.of(None, start, end, None)
-    return oversight_report(self._knowledge, span.start, span.end)
-
-
-def oversight_report(knowledge: Knowledge, start: Period | None, end: Period | None) -> Report:
-    first, last = start.first_day if start else date.min, end.last_day if end else date.max
+    knowledge, periods = self._knowledge, PeriodRange.of(None, start, end, None)
+    first = periods.start.first_day if periods.start else date.min
+    last = periods.end.last_day if periods.end else date.max
     if first > last:
-        raise InvalidInputError(f"the range starts at {start}, after its end at {end}")
-    span = _Span(knowledge, first, last)
+        raise InvalidInputError(f"the range starts at {periods.start}, after its end at {periods.end}")
+    span = _ReportedDays(knowledge, first, last)
     judged = [row for row in judgement_rows(knowledge, None) if span.holds(int(str(row[-1])))]
     notes = {e.seq: note for e, note in knowledge.prefix.events(NoteAttached) if span.holds(e.seq)}
     errors = Section(
         "Errors",
         (*GLANCE, "outcome"),
         list(span.errors()),
-        ["this includes any review that was opened earlier and is still open"] * bool(start),
+        ["this includes any review that was opened earlier and is still open"] if periods.start else [],
     )
     sections = [
         errors,
@@ -88,14 +84,20 @@ def oversight_report(knowledge: Knowledge, start: Period | None, end: Period | N
         ),
     ]
     states = Counter(row[GLANCE.index("state")] for row in errors.rows)
-    summary: dict[str, Figure] = {"from": first if start else None, "to": last if end else None}
+    summary: dict[str, Figure] = {
+        "from": first if periods.start else None,
+        "to": last if periods.end else None,
+    }
     summary |= {each.title.lower(): len(each.rows) for each in sections}
     summary |= {f"reviews {state}": states[state] for state in STATES if states[state]}
     return report_of([Section.of_figures("Summary", summary), *sections], knowledge)
 
 
-class _Span:
-    """An act belongs if it was known or recorded in these days, so that back-dating hides nothing."""
+class _ReportedDays:
+    """The days that a report covers, and the rows of its sections.
+
+    An act belongs if it was either known or recorded in these days, so that back-dating hides nothing.
+    """
 
     def __init__(self, knowledge: Knowledge, first: date, last: date) -> None:
         self._knowledge, self._prefix, self._first, self._last = knowledge, knowledge.prefix, first, last
@@ -111,13 +113,8 @@ class _Span:
     def origin(self, seq: int) -> tuple[Figure, ...]:
         entry, zone = self._prefix.entry(seq), self._prefix.zone
         by = entry.provenance()
-        return (
-            day_of(entry.header.known_to, zone),
-            by.actor,
-            by.reason,
-            moment_of(entry.header.recorded_at, zone),
-            seq,
-        )
+        recorded_at = moment_of(entry.header.recorded_at, zone)
+        return day_of(entry.header.known_to, zone), by.actor, by.reason, recorded_at, seq
 
     def errors(self) -> _Rows:
         for review in self._reviews:
@@ -132,15 +129,8 @@ class _Span:
         for review in self._reviews:
             for seq, closing in review.closings:
                 if closing.state == RESTATED and self.holds(seq):
-                    opened = review.opened
-                    yield (
-                        review.id,
-                        review.index,
-                        len(opened.periods),
-                        opened.error_bp,
-                        closing.by,
-                        *self.origin(seq),
-                    )
+                    levels, error_bp = len(review.opened.periods), review.opened.error_bp
+                    yield (review.id, review.index, levels, error_bp, closing.by, *self.origin(seq))
 
     def redefinitions(self) -> _Rows:
         held = definitions(self._knowledge)
@@ -158,36 +148,27 @@ class _Span:
         for entry, event in self._prefix.events(IndexRebalanced, None, self._knowledge.as_of):
             for new in event.records:
                 if new.key in standing and self.holds(entry.seq):
-                    yield (
-                        new.index,
-                        iso(new.effective),
-                        *statements_of(standing[new.key], new),
-                        *self.origin(entry.seq),
-                    )
+                    change = statements_of(standing[new.key], new)
+                    yield (new.index, iso(new.effective), *change, *self.origin(entry.seq))
                 standing[new.key] = new
         for entry, withdrawals in self._prefix.events(RebalancesWithdrawn, None, self._knowledge.as_of):
             for each in withdrawals.records if self.holds(entry.seq) else ():
                 (old,) = cast(IndexRebalanced, self._prefix.entry(each.seq).event()).records
-                yield (
-                    each.index,
-                    iso(each.effective),
-                    old.statement,
-                    each.statement,
-                    *self.origin(entry.seq),
-                )
+                change = old.statement, each.statement
+                yield (each.index, iso(each.effective), *change, *self.origin(entry.seq))
 
     def amendments(self) -> _Rows:
         for entry in self._prefix.entries:
             if (
                 entry.header.known_from <= self._knowledge.as_of
                 and self.holds(entry.seq)
-                and (kind := _amending(entry))
+                and (kind := _amendment_kind(entry))
             ):
                 sources = ", ".join(source.name for source in entry.provenance().sources)
                 yield (kind, entry.event().summary, sources, *self.origin(entry.seq))
 
 
-def _amending(entry: Entry) -> str:
+def _amendment_kind(entry: Entry) -> str:
     kind = EVENT_TYPES[entry.header.topic]
     if kind is ImportVoided:
         return "void"

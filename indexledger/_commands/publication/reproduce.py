@@ -1,11 +1,10 @@
-"""Proving that every published level follows from the log as it stood."""
+"""The `reproduce` command, which proves that every published level follows from the log as it stood."""
 
 from indexledger._commands.declaration import command
 from indexledger._commands.indices.index_levels import known_index
 from indexledger._commands.parameters import Cluster, Jobs, OptionalIndex
 from indexledger._commands.publication.parallelism import Parallelism
 from indexledger._commands.questions import as_of_moment
-from indexledger._commands.session import Session
 from indexledger._commands.state import ViewState
 from indexledger._results import Table
 from indexledger.domain.errors import ConflictError, counted, quoted
@@ -21,20 +20,18 @@ from indexledger.projections.publication.reproduction import Mismatch, OlderLeve
 @command("reproduce", "reproduce", http=True, cacheable=False)
 def reproduce(self: ViewState, id: OptionalIndex = None, *, jobs: Jobs = 1, cluster: Cluster = None) -> Table:
     """Recalculate every published level from the log as it stood, and fail with a conflict if one differs."""
-    return _reproduction_table(self._session, self._knowledge, id, Parallelism(jobs, cluster))
-
-
-def _reproduction_table(
-    session: Session, knowledge: Knowledge, given: str | None, spread: Parallelism
-) -> Table:
-    knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
+    knowledge = Knowledge(self._knowledge.prefix.keeping(), self._knowledge.as_of)
     everything = Knowledge(knowledge.prefix)
-    names = index_ids(everything) if given is None else [known_index(everything, given).index]
-    with spread.workers(session) as workers:
+    names = index_ids(everything) if id is None else [known_index(everything, id).index]
+    with Parallelism(jobs, cluster).workers(self._session) as workers:
         found = workers.each("Reproducing", reproduction.reproduce, knowledge, names)
     if mismatches := sorted(mismatch for each in found for mismatch in each.mismatches):
-        differing = [_older(each.index, old) for each in found for old in each.older if old.differing]
-        raise ConflictError(". ".join([_told(mismatches[0], len(mismatches), knowledge), *differing]))
+        differing = [
+            _older_version_note(each.index, old) for each in found for old in each.older if old.differing
+        ]
+        raise ConflictError(
+            ". ".join([_mismatch_message(mismatches[0], len(mismatches), knowledge), *differing])
+        )
     rows = tuple((each.index, each.reproduced, each.imported, each.corrected) for each in found)
     reproduced, imported, corrected = (sum(int(row[at]) for row in rows) for at in (1, 2, 3))
     notes = [
@@ -46,7 +43,7 @@ def _reproduction_table(
         notes.append(f"{counted(imported, 'imported level')} left out. `review scan` checks those")
     if corrected:
         notes.append(f"left out, as reviewed software corrections: {counted(corrected, 'level')}")
-    notes += [_older(each.index, old) for each in found for old in each.older]
+    notes += [_older_version_note(each.index, old) for each in found for old in each.older]
     return Table(
         ("index", "reproduced", "imported", "software_corrections"),
         rows,
@@ -56,7 +53,7 @@ def _reproduction_table(
     )
 
 
-def _older(index: str, old: OlderLevels) -> str:
+def _older_version_note(index: str, old: OlderLevels) -> str:
     first, last = Period(old.first_period), Period(old.last_period)
     outcome = f"another figure for {old.differing:,} of them" if old.differing else "the same figures"
     return (
@@ -66,7 +63,7 @@ def _older(index: str, old: OlderLevels) -> str:
     )
 
 
-def _told(first: Mismatch, count: int, knowledge: Knowledge) -> str:
+def _mismatch_message(first: Mismatch, count: int, knowledge: Knowledge) -> str:
     advice = "The calculation version is the same, so this should never happen: run `verify`, and report it"
     if first.calculation_versions:
         advice = (

@@ -19,7 +19,7 @@ from indexledger.projections.publication.reviews import Review, sharing_a_cause
 
 
 def followers(knowledge: Knowledge, restated: Sequence[Review], others: Iterable[Review]) -> dict[str, str]:
-    """Each review that is restated along with these, and the primary index's review that it follows."""
+    """Map each review that is restated along with these to the primary index's review that it follows."""
     leaders, names = list(restated), {review.id for review in restated}
     unrestated = [
         each for each in others if each.state in (OPEN, IMMATERIAL, DECLINED) and each.id not in names
@@ -36,9 +36,11 @@ def followers(knowledge: Knowledge, restated: Sequence[Review], others: Iterable
 
 
 def restatement(inputs: Inputs, review: Review) -> list[LevelsRestated]:
-    """Only a level whose value changes. One that the inputs no longer give is withdrawn."""
+    """Return the events that restate a review's changed levels, and withdraw any that has no inputs."""
     now, calculated = inputs.knowledge.as_of, calculated_levels(inputs, review.index)
-    differences = _standing(inputs, review) if len(review.closings) > 1 else review.opened.differences()
+    differences = (
+        _remaining_differences(inputs, review) if len(review.closings) > 1 else review.opened.differences()
+    )
     wanted = as_observations([OverlaidValue(each.id, each.period, None) for each in differences], now)
     at = rows_in(calculated, wanted)
     rows = in_order(calculated[at[at >= 0]], wanted[at < 0])
@@ -51,12 +53,15 @@ def _policy(knowledge: Knowledge, review: Review) -> RestatementPolicy:
 
 
 def _may_follow(knowledge: Knowledge, review: Review) -> bool:
-    """Only a person withdraws a level, and a closed review may since have been overtaken."""
+    """Return whether a review may be restated automatically, along with a primary index.
+
+    Only a person may withdraw a level, and a closed review may since have been overtaken.
+    """
     if not all(review.opened.calculated):
         return False
-    return review.state == OPEN or bool(_standing(Inputs(knowledge), review))
+    return review.state == OPEN or bool(_remaining_differences(Inputs(knowledge), review))
 
 
-def _standing(inputs: Inputs, review: Review) -> list[Difference]:
+def _remaining_differences(inputs: Inputs, review: Review) -> list[Difference]:
     present = {each[:4] for each in compare(inputs, review.index).differences}
     return [each for each in review.opened.differences() if each[:4] in present]

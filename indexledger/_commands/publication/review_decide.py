@@ -1,4 +1,4 @@
-"""A second person's decision on an open review."""
+"""The `review decide` command, which records a second person's decision on an open review."""
 
 from typing import Annotated, Literal
 
@@ -9,14 +9,15 @@ from indexledger._commands.indices.order_of_acts import refuse_if_out_of_order
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, RequiredReason, ReviewName
 from indexledger._commands.publication.restatement import followers, restatement
 from indexledger._commands.publication.review_rows import COLUMNS, GLANCE, review_row
-from indexledger._commands.session import Decision, Session, Write, refuse_if_sealed
+from indexledger._commands.session import Decision, Write, refuse_if_sealed
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.domain.errors import ConflictError, one_of, quoted
 from indexledger.domain.log.entries import Provenance
 from indexledger.domain.log.events import Event
 from indexledger.domain.publication.reviews import DECLINED, OPEN, RESTATED, ReviewClosed
-from indexledger.domain.values.instants import When, read_known_at, shown
+from indexledger.domain.values.instants import read_known_at, shown
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
@@ -40,36 +41,31 @@ def decide(
     dry_run: DryRun = False,
 ) -> Receipt:
     """Decide an open review. Whoever recorded one of its causes is refused."""
-    return decide_review(self._session, review, decision, known_at, Write(actor, reason, dry_run))
-
-
-def decide_review(
-    session: Session, given: str, decision: str, known_at: When | None, write: Write
-) -> Receipt:
+    write = Write(actor, reason, dry_run)
     state = _STATES[one_of("the decision", decision, _STATES)]
     write.require_reason("a decision")
     decider = write.provenance()
 
-    def decide(prefix: Prefix, now: int) -> Decision:
+    def close(prefix: Prefix, now: Instant) -> Decision:
         knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
         held = reviews(Knowledge(prefix))
-        review = review_named(held, given)
-        if review.state != OPEN:
-            _refuse_unless_repeated(prefix, review, state, decider)
+        decided = review_named(held, review)
+        if decided.state != OPEN:
+            _refuse_unless_repeated(prefix, decided, state, decider)
             return Decision(
-                [], COLUMNS, [review_row(review, prefix.zone)], [f"{review.id} is already {state}"]
+                [], COLUMNS, [review_row(decided, prefix.zone)], [f"{decided.id} is already {state}"]
             )
         refuse_if_sealed(prefix, knowledge.as_of, "the decision")
-        _refuse_own_cause(prefix, review, decider.actor)
-        following = followers(knowledge, [review], held.values()) if state == RESTATED else {}
+        _refuse_own_cause(prefix, decided, decider.actor)
+        following = followers(knowledge, [decided], held.values()) if state == RESTATED else {}
         events: list[Event] = []
         rows = []
-        for each in (review, *map(held.__getitem__, following)):
+        for each in (decided, *map(held.__getitem__, following)):
             refuse_if_out_of_order(prefix, each.index, knowledge.as_of, "the decision")
             inputs = Inputs(knowledge)
             if each.state == OPEN:
                 _refuse_if_overtaken(inputs, each)
-            by, others = ("decision", ()) if each is review else ("primary", (following[each.id],))
+            by, others = ("decision", ()) if each is decided else ("primary", (following[each.id],))
             closing = ReviewClosed(knowledge.as_of, each.id, each.index, state=state, by=by, others=others)
             closed = evolve(each, closings=[*each.closings, (0, closing)])
             events += [closing, *(restatement(inputs, closed) if state == RESTATED else ())]
@@ -80,18 +76,14 @@ def decide_review(
         ]
         return Decision(events, COLUMNS, rows, notes)
 
-    return evolve(session.commit(decide, write), _glance=GLANCE)
+    return evolve(self._session.commit(close, write), _glance=GLANCE)
 
 
 def _refuse_unless_repeated(prefix: Prefix, review: Review, state: str, decider: Provenance) -> None:
     seq, closing = review.closings[-1]
     origin = prefix.entry(seq).provenance()
-    if (closing.by, closing.state, origin.actor, origin.reason) != (
-        "decision",
-        state,
-        decider.actor,
-        decider.reason,
-    ):
+    is_same_decision = closing.by == "decision" and closing.state == state
+    if not is_same_decision or (origin.actor, origin.reason) != (decider.actor, decider.reason):
         raise ConflictError(
             f"{review.id} is not open: it was {closing.outcome} on {shown(closing.known_at, prefix.zone)}, "
             f"at seq {seq}, by {quoted(origin.actor)}"

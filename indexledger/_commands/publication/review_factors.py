@@ -13,6 +13,7 @@ from indexledger.domain.values.decimals import ARITHMETIC
 from indexledger.domain.values.explanations import Section
 from indexledger.domain.values.instants import day_of
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import definitions, index_versions, resolve_index
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.publications import published_history
@@ -22,7 +23,7 @@ from indexledger.projections.series.history import History
 
 
 def factors(knowledge: Knowledge, review: Review, affected: Sequence[Review]) -> Section:
-    """`affected` are the reviews that share a cause, this one included."""
+    """Return the facts for each factor. `affected` are the reviews that share a cause, this one included."""
     opened = review.opened
     history = published_history(as_read(knowledge.prefix, opened.read_seq, opened.known_at), review.index)
     indices = sorted({each.index for each in affected})
@@ -53,7 +54,7 @@ def _fields(causes: Sequence[Cause]) -> str:
 
 def _timing(knowledge: Knowledge, opened: ReviewOpened, history: History) -> str:
     first, zone = min(opened.periods), knowledge.zone
-    published = day_of(int(history.within((first, first)).facts.known_at.min()), zone)
+    published = day_of(Instant(int(history.within((first, first)).facts.known_at.min())), zone)
     known = [each.known_at for each in opened.causes if each.seq]
     corrected = f", input changed {day_of(min(known), zone)}" if known else ""
     return (
@@ -96,7 +97,7 @@ def _burden(opened: ReviewOpened, affected: Sequence[Review], history: History) 
 
 
 def _analytics(opened: ReviewOpened, history: History) -> str:
-    """How restating would move the returns that users have calculated."""
+    """Describe how restating would move the returns that users have calculated."""
     standing, new = history.standing(), {each[:2]: each.calculated for each in opened.differences()}
     returns, lasting = 0, []
     for name in sorted(set(opened.variants)):

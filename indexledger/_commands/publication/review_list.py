@@ -1,12 +1,24 @@
-"""The `review list` command."""
+"""The `review list` command, which shows the queue of reviews."""
 
 from typing import Annotated
 
 from indexledger._commands.declaration import Help, command
+from indexledger._commands.indices.index_levels import known_index
 from indexledger._commands.parameters import OptionalIndex
-from indexledger._commands.publication.review_show import list_reviews
+from indexledger._commands.publication.review_rows import (
+    CLOCKS,
+    COLUMNS,
+    GLANCE,
+    clocks_of,
+    review_row,
+)
+from indexledger._commands.questions import as_of_moment
 from indexledger._commands.state import ViewState
 from indexledger._results import Table
+from indexledger.domain.errors import one_of
+from indexledger.domain.publication.reviews import STATES
+from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.publication.reviews import reviews as known_reviews
 
 
 @command("review list", "review list --state open", http=True)
@@ -17,4 +29,19 @@ def reviews(
     state: Annotated[str | None, Help("open, restated, declined, immaterial or superseded.", "STATE")] = None,
 ) -> Table:
     """List the reviews of one index, or of all."""
-    return list_reviews(self._knowledge, id, state)
+    knowledge = self._knowledge
+    indices = None if id is None else {known_index(Knowledge(knowledge.prefix), id).index}
+    states = STATES if state is None else [one_of("--state", state, STATES)]
+    rows = tuple(
+        (*review_row(each, knowledge.zone), *clocks_of(each, knowledge))
+        for each in known_reviews(knowledge, indices).values()
+        if each.state in states
+    )
+    return Table(
+        (*COLUMNS, *CLOCKS),
+        rows,
+        seq=knowledge.prefix.seq,
+        as_of=as_of_moment(knowledge),
+        notes=() if rows else ("an error is listed only once `review scan` has found it",),
+        _glance=(*GLANCE, "opened_recorded_at"),
+    )

@@ -1,4 +1,4 @@
-"""The notice of a review, for the users of its index. It names no person."""
+"""The `review notice` command, which writes a notice for the users of an index. It names no person."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.parameters import ReviewName
-from indexledger._commands.publication.review_show import levels_of
+from indexledger._commands.publication.review_rows import levels_of
 from indexledger._commands.questions import PeriodLike, as_known, read_day
 from indexledger._commands.state import ViewState
 from indexledger.adapters.writers import notices
@@ -18,6 +18,7 @@ from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, R
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Period, written
+from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.publications import published_history
@@ -50,7 +51,7 @@ def notice(
     return _notice_text(self._knowledge, review, format, read_day(expected))
 
 
-def _notice_text(knowledge: Knowledge, given: str, format: str, expected: int | None) -> str:
+def _notice_text(knowledge: Knowledge, given: str, format: str, expected: Day | None) -> str:
     as_written = {"text": notices.as_text, "html": notices.as_html}
     render = as_written[one_of("format", format, as_written)]
     held, inputs = reviews(knowledge), Inputs(knowledge)
@@ -70,10 +71,10 @@ def _notice_text(knowledge: Knowledge, given: str, format: str, expected: int | 
         _outcome(review, inputs, expected),
     ]
     if others := {e.index: e.state for e in sharing_a_cause(opened, held.values()) if e.state != SUPERSEDED}:
-        told = ", ".join(
+        listed = ", ".join(
             f"{index} ({'under review' if state == OPEN else state})" for index, state in others.items()
         )
-        paragraphs.append(f"The same error affects {told}.")
+        paragraphs.append(f"The same error affects {listed}.")
     sections = [levels_of(review), *([_causes(review, knowledge)] if opened.causes else [])]
     footer = f"Review {review.id}. From the ledger at seq {knowledge.prefix.seq}{as_known(knowledge)}."
     return render(
@@ -84,7 +85,7 @@ def _notice_text(knowledge: Knowledge, given: str, format: str, expected: int | 
 
 
 def _size(review: Review, knowledge: Knowledge) -> str:
-    """The sentences on how large the error is.
+    """Return the sentences on how large the error is.
 
     Levels that are all wrong by one factor have the right returns. Restating only some of them, as a revision
     window does, still puts a step between those and the rest.
@@ -113,12 +114,12 @@ class _Step(NamedTuple):
     size_bp: Decimal
     id: str
     # The period whose return changes, and the one at that edge whose level stays.
-    period: int
-    neighbour: int
+    period: PeriodCode
+    neighbour: PeriodCode
 
 
 def _steps(review: Review, knowledge: Knowledge) -> Iterator[_Step]:
-    """What restating the review's levels does to each return between one of them and a level that stays."""
+    """Yield the change in each return between a restated level and a neighbour that is not restated."""
     seq, act = review.closings[-1] if review.closings else (review.seq, review.opened)
     then = Knowledge(knowledge.prefix.at_seq(knowledge.prefix.commit_of(seq)[-1].seq), act.known_at)
     standing = published_history(then, review.index).standing()
@@ -135,18 +136,15 @@ def _steps(review: Review, knowledge: Knowledge) -> Iterator[_Step]:
                 yield _Step(size, name, period, period if before in changed else before)
 
 
-def _outcome(review: Review, inputs: Inputs, expected: int | None) -> str:
+def _outcome(review: Review, inputs: Inputs, expected: Day | None) -> str:
     zone = inputs.knowledge.zone
     if review.state == OPEN:
-        found = day_of(review.opened.known_at, zone).toordinal()
+        found = Day(day_of(review.opened.known_at, zone).toordinal())
         if expected is None:
-            as_of, calendar = (
-                inputs.knowledge.as_of,
-                inputs.calendar(inputs.versions(review.index)[-1].calendar),
-            )
-            expected = calendar.shifted(
-                found if as_of == END_OF_TIME else day_of(as_of, zone).toordinal(), _DAYS_TO_REPUBLISH
-            )
+            as_of = inputs.knowledge.as_of
+            calendar = inputs.calendar(inputs.versions(review.index)[-1].calendar)
+            today = found if as_of == END_OF_TIME else Day(day_of(as_of, zone).toordinal())
+            expected = calendar.shifted(today, _DAYS_TO_REPUBLISH)
         elif expected < found:
             raise InvalidInputError(
                 f"--expected is before {date.fromordinal(found)}, when the error was found"
@@ -190,7 +188,7 @@ def _causes(review: Review, knowledge: Knowledge) -> Section:
 
 
 def _chart(review: Review, knowledge: Knowledge) -> str:
-    """Of the variant with the largest error, around the affected periods."""
+    """Draw the variant with the largest error, around the affected periods."""
     opened = review.opened
     name = max(opened.differences(), key=lambda each: each.error_bp or 0).id
     new = {each.period: each.calculated for each in opened.differences() if each.id == name}

@@ -1,4 +1,4 @@
-"""The scan: a review for each index in error, and what its policy then demands."""
+"""The `review scan` command, which opens a review for each index in error and applies its policy."""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -11,7 +11,7 @@ from indexledger._commands.parameters import Actor, Cluster, DryRun, Jobs, Known
 from indexledger._commands.publication.parallelism import Parallelism, Workers
 from indexledger._commands.publication.restatement import followers, restatement
 from indexledger._commands.publication.review_rows import COLUMNS, GLANCE, review_row
-from indexledger._commands.session import Decision, Session, Write, refuse_if_sealed
+from indexledger._commands.session import Decision, Write, refuse_if_sealed
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.domain.errors import counted
@@ -27,8 +27,9 @@ from indexledger.domain.publication.reviews import (
     ReviewOpened,
 )
 from indexledger.domain.values.decimals import plain
-from indexledger.domain.values.instants import When, read_known_at
+from indexledger.domain.values.instants import read_known_at
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import index_ids, index_versions
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
@@ -39,14 +40,16 @@ from indexledger.projections.publication.reviews import Review, reviews
 
 @frozen
 class Scan:
+    """The events that a scan would record, and what it found."""
+
     events: Sequence[Event]
-    # Those that it opens, as they stand after it.
+    # The reviews that it opens, as they stand after it.
     reviews: Sequence[Review]
     notes: Sequence[str]
     findings: Sequence[Findings]
 
 
-# A reviewer needs it too, when a review's figures have gone stale.
+# A reviewer may scan too, when a review's figures have gone stale.
 @command("review scan", "review scan", roles=WRITERS, http=True)
 def scan(
     self: LedgerState,
@@ -59,25 +62,25 @@ def scan(
     dry_run: DryRun = False,
 ) -> Receipt:
     """Recalculate the published levels, open a review for each index in error, and apply its policy."""
-    return _record_scan(self._session, known_at, Write(actor, reason, dry_run), Parallelism(jobs, cluster))
 
-
-def _record_scan(session: Session, known_at: When | None, write: Write, spread: Parallelism) -> Receipt:
-    def decide(prefix: Prefix, now: int) -> Decision:
+    def decide(prefix: Prefix, now: Instant) -> Decision:
         knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
-        found = scanned(knowledge, workers)
+        found = scan_indices(knowledge, workers)
         rows = [review_row(each, prefix.zone) for each in found.reviews]
-        published = counted(len(_published(prefix)), "published index", "published indices")
+        published = counted(len(_published_indices(prefix)), "published index", "published indices")
         work = f"recalculated {sum(each.was_recalculated for each in found.findings):,} of {published}"
         is_clear = not rows and not any(each.has_failed for each in found.findings)
-        return Decision(found.events, COLUMNS, rows, [*found.notes, work + ": no new error" * is_clear])
+        return Decision(
+            found.events, COLUMNS, rows, [*found.notes, f"{work}: no new error" if is_clear else work]
+        )
 
-    with spread.workers(session) as workers:
-        return evolve(session.commit(decide, write), _glance=GLANCE)
+    with Parallelism(jobs, cluster).workers(self._session) as workers:
+        return evolve(self._session.commit(decide, Write(actor, reason, dry_run)), _glance=GLANCE)
 
 
-def scanned(knowledge: Knowledge, workers: Workers) -> Scan:
-    for index in _published(knowledge.prefix):
+def scan_indices(knowledge: Knowledge, workers: Workers) -> Scan:
+    """Scan every index, and refuse a scan that is dated out of order or in a sealed period."""
+    for index in _published_indices(knowledge.prefix):
         refuse_if_out_of_order(knowledge.prefix, index, knowledge.as_of, "the scan")
     scan = concluded(knowledge, workers.each("Scanning", findings, knowledge, index_ids(knowledge)))
     if scan.events:
@@ -109,12 +112,8 @@ def concluded(knowledge: Knowledge, found: Sequence[Findings]) -> Scan:
             opened.append(opening)
         events += opened
         for old in map(held.__getitem__, each.overtaken):
-            close(
-                old,
-                SUPERSEDED,
-                "scan",
-                (new.review for new in opened if set(new.periods) & set(old.opened.periods)),
-            )
+            successors = (new.review for new in opened if set(new.periods) & set(old.opened.periods))
+            close(old, SUPERSEDED, "scan", successors)
     automatic = [held[name] for name, state in states.items() if state == RESTATED]
     following = followers(knowledge, automatic, held.values())
     for name, state in states.items():
@@ -125,7 +124,8 @@ def concluded(knowledge: Knowledge, found: Sequence[Findings]) -> Scan:
     return Scan(events, [held[name] for name in states], notes, found)
 
 
-def told(review: Review) -> str:
+def summary_of(review: Review) -> str:
+    """Describe a review in one line: its index, periods, size and state."""
     opened = review.opened
     first, last = Period(min(opened.periods)), Period(max(opened.periods))
     span = f"{first}" if first == last else f"{first} to {last}"
@@ -133,7 +133,7 @@ def told(review: Review) -> str:
     return f"{review.index}: review {review.id} ({span}{size}) is {review.state}"
 
 
-def _published(prefix: Prefix) -> list[str]:
+def _published_indices(prefix: Prefix) -> list[str]:
     named = {name for entry in prefix.select(LevelsStated) for name in entry.ids()}
     return [index for index in index_ids(Knowledge(prefix)) if index in named]
 

@@ -21,6 +21,7 @@ from indexledger.domain.values.decimals import plain
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import day_of, moment_of
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels
@@ -35,7 +36,7 @@ from indexledger.projections.series.history import History
 def explain_level(
     knowledge: Knowledge, variant: Variant, period: Period, instrument: str | None, view: str | None
 ) -> list[Section]:
-    """The working of the level that `levels` shows with this view."""
+    """Return the working of the level that `levels` shows with this view."""
     if view == "calculated":
         return explain_calculated(knowledge, variant, period, instrument)
     history = History.of(knowledge, {variant.id}).changes().standing()
@@ -55,12 +56,12 @@ def _explain_published(
     level, stated = published.facts.decimals()[0], worked.facts.decimals()[0]
     then = knowledge
     if isinstance(event, LevelsCalculated):
-        then = as_read(knowledge.prefix, event.read_seq, int(worked.facts.known_at[0]))
+        then = as_read(knowledge.prefix, event.read_seq, Instant(int(worked.facts.known_at[0])))
     today = _calculated(knowledge, variant, period)
-    again = today if then is knowledge else _calculated(then, variant, period)
+    recalculated = today if then is knowledge else _calculated(then, variant, period)
     own, *working = (
         [Section.of_figures("Level", {"id": variant.id, "period": str(period)})]
-        if again is None
+        if recalculated is None
         else explain_calculated(then, variant, period, instrument)
     )
     figures: dict[str, Figure] = {str(name): figure for name, figure in own.rows}
@@ -77,7 +78,7 @@ def _explain_published(
             else "the working is from the ledger's own inputs"
         )
         notes.append(f"this level was imported, so the ledger has no record of how it was calculated: {rest}")
-    elif again != stated:
+    elif recalculated != stated:
         versions = describe_versions(event.calculation_versions)
         why = (
             f"it was calculated by {versions}"
@@ -86,7 +87,7 @@ def _explain_published(
         )
         notes.append(
             f"the working shown does not lead to the published {_text(stated)}: {why}. "
-            f"From the same inputs, this release gives {_text(again)}"
+            f"From the same inputs, this release gives {_text(recalculated)}"
         )
     if today != level:
         figures["from_latest_inputs"] = today
@@ -111,7 +112,7 @@ def _explain_published(
 
 
 def _calculated(knowledge: Knowledge, variant: Variant, period: Period) -> Decimal | None:
-    """None where the inputs give no level. One that was published is explained all the same."""
+    """Return the calculated level, or None if the inputs give none, so a published one is still explained."""
     try:
         rows = calculated_levels(Inputs(knowledge), variant.index, periods=(period.code, period.code))
     except (InvalidInputError, NotFoundError):
@@ -152,7 +153,7 @@ def _rebasings(knowledge: Knowledge, index: str) -> Iterator[Section]:
 def explain_calculated(
     knowledge: Knowledge, variant: Variant, period: Period, instrument: str | None
 ) -> list[Section]:
-    """The working of the level that this knowledge gives, whatever was published."""
+    """Return the working of the level that this knowledge gives, whatever was published."""
     inputs = Inputs(knowledge)
     calculation = inputs.calculation(variant.index)
     found = list(_findings(inputs, variant.index, period, instrument)) if instrument else []
@@ -199,8 +200,8 @@ def _level(inputs: Inputs, variant: Variant, period: Period, unrounded: float) -
 
 
 def _findings(inputs: Inputs, index: str, period: Period, instrument: str) -> Iterator[Section]:
-    """From the rebalance in force, and any decided by then that is still to come."""
-    day = period.last_day.toordinal()
+    """Yield the findings on an instrument, from the rebalance in force and any decided to follow it."""
+    day = Day(period.last_day.toordinal())
     decided = [pair for pair in inputs.rebalances(index) if pair[0].determined <= day and pair[0].findings]
     in_force = sum(rebalance.effective <= day for rebalance, _ in decided)
     for rebalance, seq in decided[max(in_force - 1, 0) :]:
