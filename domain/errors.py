@@ -1,4 +1,7 @@
-"""Refusals. Each message names the place and the cause, and says what to do."""
+"""The errors that refuse a request, and helpers for their messages.
+
+Each message names the place and the cause, and says what to do.
+"""
 
 from collections.abc import Iterable
 
@@ -22,7 +25,7 @@ class ConflictError(LedgerError):
 
 
 class StorageError(LedgerError):
-    """A database or an output file can't be used: it is locked, full, unreachable or not ours."""
+    """A database or an output file can't be used: it is locked, full, unreachable or another program's."""
 
 
 class NewerFormatError(LedgerError):
@@ -42,16 +45,17 @@ class DamagedLedgerError(LedgerError):
 
 
 def quoted(text: str) -> str:
-    """Users' text for a message: bounded, with control characters spelled out."""
+    """Quote a user's text for a message, cut to 80 characters and with control characters escaped."""
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:
+    """Format a number with its noun, such as `1 level` or `1,200 levels`."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def suggestion(wanted: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest names, or nothing if none is near."""
+    """Return a sentence, after a space, that offers the nearest known names, or '' if none is near."""
     import difflib
 
     by_folded = {name.casefold(): name for name in known}
@@ -62,6 +66,7 @@ def suggestion(wanted: str, known: Iterable[str]) -> str:
 
 
 def one_of(name: str, given: str, choices: Iterable[str]) -> str:
+    """Return `given` if it is among the choices, or refuse it. `name` says what it is, for the message."""
     allowed = list(choices)
     if given not in allowed:
         raise InvalidInputError(

@@ -1,1 +1,1 @@
-"""Proofs, checkpoints and kept source files."""
+"""Holds only `errors`, whose import path is public."""

@@ -1,4 +1,4 @@
-"""The refusal of a check that rests on a signature or a proof."""
+"""The error raised when a signature or a proof fails its check."""
 
 from indexledger.domain.errors import LedgerError
 

@@ -11,6 +11,7 @@ from indexledger.domain.errors import InvalidInputError, counted, one_of, quoted
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.log.events import RecordsStated
 from indexledger.domain.log.records import Record
+from indexledger.domain.values.time_types import Day
 
 CANCEL = "cancel"
 LEAVING = ("delisting", "merger")
@@ -37,11 +38,14 @@ TERMS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 
 @frozen
 class CorporateAction(Record):
-    """`ratio` is an exact fraction, `amount` a decimal, and a term that is left out is ''."""
+    """A split, dividend, merger or other action on an instrument, as announced.
+
+    `ratio` is an exact fraction, `amount` is a decimal, and a term that is left out is ''.
+    """
 
     action_id: str
     instrument: str
-    ex_date: int
+    ex_date: Day
     action: str
     ratio: str
     amount: str
@@ -68,6 +72,7 @@ class CorporateAction(Record):
 
     @property
     def terms(self) -> str:
+        """The stated ratio, amount and other instrument, as text for messages."""
         stated = {"ratio": self.ratio, "amount": self.amount, "other": self.other}
         return ", ".join(f"{name} {value}" for name, value in stated.items() if value)
 
@@ -77,12 +82,13 @@ class CorporateAction(Record):
 
     @property
     def share_factor(self) -> float:
-        """The shares after for each share before."""
+        """The number of shares after the action for each share before it."""
         if self.action in SPLITS:
-            return float(self.exact_ratio + (self.action == "stock-dividend"))
+            return float(self.exact_ratio + 1 if self.action == "stock-dividend" else self.exact_ratio)
         return 1.0
 
     def check(self) -> None:
+        """Refuse an action whose terms are missing, out of range or not meant for its kind."""
         needed, allowed = TERMS[one_of("the action", self.action, TERMS)]
         if self.action == CANCEL:
             return
@@ -119,13 +125,13 @@ class ActionPerShare(CorporateAction):
         return f"{super().terms}, per {self.per} share"
 
 
-@lru_cache(maxsize=4096)
-def _fraction(text: str) -> Fraction:
-    return Fraction(text)
+_fraction = lru_cache(maxsize=4096)(Fraction)
 
 
 @frozen(eq=False)
 class CorporateActionsAnnounced(RecordsStated[CorporateAction]):
+    """Corporate actions were announced, amended or cancelled."""
+
     topic: ClassVar[str] = "corporate-actions-announced.v1"
     record_type: ClassVar[type[Record]] = CorporateAction
 
@@ -139,7 +145,10 @@ class CorporateActionsAnnounced(RecordsStated[CorporateAction]):
 
 @frozen(eq=False)
 class ActionsPerShareAnnounced(CorporateActionsAnnounced):
-    """Selected along with its parent, so that either kind of record amends the other."""
+    """Actions with a `per` term were announced.
+
+    Selecting the parent class selects this one too, so that either kind of record amends the other.
+    """
 
     topic: ClassVar[str] = "corporate-actions-announced.v2"
     record_type: ClassVar[type[Record]] = ActionPerShare

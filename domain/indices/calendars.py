@@ -1,7 +1,4 @@
-"""Business days. They are recorded, so that a library's upgrade can't change an old answer.
-
-A day is its ordinal, which is also its period code.
-"""
+"""Business-day calendars. They are recorded, so that a library's upgrade can't change an old answer."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -15,29 +12,34 @@ from indexledger.domain.errors import InvalidInputError, counted
 from indexledger.domain.log.events import Act, RecordsStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.arrays import Ints, Mask
+from indexledger.domain.values.time_types import Day
 
 WEEKDAYS = "weekdays"
-FIRST_DAY, LAST_DAY = date(1950, 1, 1).toordinal(), date(2100, 12, 31).toordinal()
+FIRST_DAY, LAST_DAY = Day(date(1950, 1, 1).toordinal()), Day(date(2100, 12, 31).toordinal())
 
 
 @lru_cache(maxsize=2**16)
-def iso(day: int) -> str:
+def iso(day: Day) -> str:
+    """Format a day as YYYY-MM-DD."""
     return date.fromordinal(day).isoformat()
 
 
 def weekday_of(days: Ints) -> Ints:
-    """Monday is 0."""
+    """Return each day's weekday, where Monday is 0."""
     return (days - 1) % 7
 
 
 @frozen
 class CalendarRecorded(Act):
-    """Every weekday from 1950 to 2100 is open but these. It holds whatever the knowledge date."""
+    """A calendar was recorded: every weekday from 1950 to 2100 is open except its holidays.
+
+    It applies whatever the as-of date.
+    """
 
     topic: ClassVar[str] = "calendar-recorded.v1"
 
     name: str
-    holidays: tuple[int, ...]
+    holidays: tuple[Day, ...]
     source: str
 
     @property
@@ -51,8 +53,10 @@ class CalendarRecorded(Act):
 
 @frozen
 class CalendarDay(Record):
+    """An override that opens or closes one day of a calendar."""
+
     calendar: str
-    day: int
+    day: Day
     is_open: bool
 
     @property
@@ -70,17 +74,22 @@ class CalendarDay(Record):
 
 @frozen(eq=False)
 class CalendarOverridden(RecordsStated[CalendarDay]):
+    """Days of a calendar were opened or closed."""
+
     topic: ClassVar[str] = "calendar-overridden.v1"
     record_type: ClassVar[type[Record]] = CalendarDay
 
 
 @frozen(eq=False)
 class Calendar:
+    """The open days of a market from 1950 to 2100, in order."""
+
     name: str
     open_days: Ints
 
     @classmethod
-    def of(cls, name: str, holidays: Iterable[int] = (), overrides: Mapping[int, bool] | None = None) -> Self:
+    def of(cls, name: str, holidays: Iterable[Day] = (), overrides: Mapping[Day, bool] | None = None) -> Self:
+        """Build a calendar of the weekdays less the holidays. `overrides` then opens or closes days."""
         days = np.arange(FIRST_DAY, LAST_DAY + 1)
         is_open = weekday_of(days) < 5
         is_open[np.fromiter(holidays, np.int64) - FIRST_DAY] = False
@@ -92,23 +101,28 @@ class Calendar:
         at = np.minimum(np.searchsorted(self.open_days, days), len(self.open_days) - 1)
         return np.asarray(self.open_days[at] == days)
 
-    def between(self, first: int, last: int) -> Ints:
-        """The open days, both ends included."""
+    def between(self, first: Day, last: Day) -> Ints:
+        """Return the open days from `first` to `last`, inclusive."""
         return self.open_days[slice(*np.searchsorted(self.open_days, [first, last + 1]))]
 
-    def on_or_after(self, day: int) -> int:
-        return self.shifted(day - 1, 1)
+    def on_or_after(self, day: Day) -> Day:
+        """Return the first open day on or after `day`."""
+        return self.shifted(Day(day - 1), 1)
 
-    def on_or_before(self, day: int) -> int:
-        return self.shifted(day + 1, -1)
+    def on_or_before(self, day: Day) -> Day:
+        """Return the last open day on or before `day`."""
+        return self.shifted(Day(day + 1), -1)
 
-    def shifted(self, day: int, count: int) -> int:
-        """The `count`th open day after `day`, or before it if negative."""
+    def shifted(self, day: Day, count: int) -> Day:
+        """Return the `count`th open day after `day`, or before it if `count` is negative."""
         if count == 0:
             return day
-        at = int(np.searchsorted(self.open_days, day + (count > 0))) + count - (count > 0)
+        if count > 0:
+            at = int(np.searchsorted(self.open_days, day + 1)) + count - 1
+        else:
+            at = int(np.searchsorted(self.open_days, day)) + count
         if not (0 <= at < len(self.open_days) and FIRST_DAY - 1 <= day <= LAST_DAY + 1):
             raise InvalidInputError(
                 f"{iso(day)} is outside the calendar {self.name}, which runs from 1950 to 2100"
             )
-        return int(self.open_days[at])
+        return Day(int(self.open_days[at]))

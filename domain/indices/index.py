@@ -16,6 +16,8 @@ POLICIES = ("threshold", "always", "window", "never", "manual")
 
 @frozen
 class RestatementPolicy:
+    """An index's rule for which errors in published levels are restated. `policy` is one of `POLICIES`."""
+
     policy: str
     threshold_bp: Decimal = Decimal(3)
     within_days: int = 2
@@ -26,6 +28,7 @@ class RestatementPolicy:
 
     @classmethod
     def read(cls, keys: Keys) -> "RestatementPolicy":
+        """Parse an index's `restatement` table."""
         policy = keys.get("policy", read.choice(POLICIES), "manual")
         primary = keys.get("primary", read.flag, False)
         products = keys.get("products", read.list_of(read.text), ())
@@ -38,6 +41,8 @@ class RestatementPolicy:
 
 @frozen(kw_only=True)
 class Index(Generic[RulesT]):
+    """One version of an index's definition, parsed. `rules` holds the keys of its method."""
+
     id: str
     version: int
     method: str
@@ -48,12 +53,12 @@ class Index(Generic[RulesT]):
     # "weekdays" for an index that is not daily, where it only counts a review's age.
     calendar: str
     restatement: RestatementPolicy
-    # This version takes over from the level of this period. Without one, it rules from the base period.
+    # This version takes over from the level of this period. Without one, it applies from the base period.
     effective: Period | None
     correction: bool
     rules: RulesT
 
 
 def variant_id(index: str, variant: str) -> str:
-    """The index's own levels are the variant ''."""
+    """Return the id of a variant's levels, `INDEX/variant`. The variant '' is the index itself."""
     return f"{index}/{variant}" if variant else index

@@ -10,13 +10,16 @@ from attrs import frozen
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.log.events import RecordsStated
 from indexledger.domain.log.records import Record
+from indexledger.domain.values.time_types import Day
 
 
 @frozen
 class Attribute(Record):
+    """The value of one attribute of an instrument, such as its sector, from the day `effective` on."""
+
     instrument: str
     name: str
-    effective: int
+    effective: Day
     text: str
 
     @property
@@ -34,33 +37,38 @@ class Attribute(Record):
 
 @frozen(eq=False)
 class InstrumentsDescribed(RecordsStated[Attribute]):
+    """Instruments' attributes were imported."""
+
     topic: ClassVar[str] = "instruments-described.v1"
     record_type: ClassVar[type[Record]] = Attribute
 
 
-def _effective(stated: tuple[Attribute, int]) -> int:
+def _effective(stated: tuple[Attribute, int]) -> Day:
     return stated[0].effective
 
 
 class Instruments:
-    """Each attribute's values in the order they took effect, with the seq of each."""
+    """A look-up of instruments' attributes by day. Each value comes with the seq of its event."""
 
     def __init__(self, attributes: Iterable[tuple[Attribute, int]]) -> None:
         self._versions: dict[tuple[str, str], list[tuple[Attribute, int]]] = {}
         for stated in attributes:
-            if (key := (stated[0].instrument, stated[0].name)) in self._versions:
-                insort(self._versions[key], stated, key=_effective)
-            else:
-                self._versions[key] = [stated]
+            attribute = stated[0]
+            insort(
+                self._versions.setdefault((attribute.instrument, attribute.name), []), stated, key=_effective
+            )
         self.ids = sorted({instrument for instrument, _ in self._versions})
 
     def attributes(self) -> Iterator[tuple[Attribute, int]]:
+        """Yield every value of every attribute, with its seq."""
         return (stated for versions in self._versions.values() for stated in versions)
 
     def versions(self, instrument: str, name: str) -> list[tuple[Attribute, int]]:
+        """Return one attribute's values in the order in which they took effect, with their seqs."""
         return self._versions.get((instrument, name), [])
 
-    def on(self, instrument: str, name: str, day: int) -> str | None:
+    def on(self, instrument: str, name: str, day: Day) -> str | None:
+        """Return an attribute's value on a day, or None if it has none yet."""
         versions = self.versions(instrument, name)
         at = bisect_right(versions, day, key=_effective)
         return versions[at - 1][0].text if at else None

@@ -10,12 +10,13 @@ from indexledger.domain.errors import counted
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.log.events import RecordsStated
 from indexledger.domain.log.records import Record, as_texts
+from indexledger.domain.values.time_types import Day, Instant
 
 Finding: TypeAlias = tuple[str | int | float | None, ...]
 
-_NAMED = 8
-# The findings of a hedge that its levels depend on: what its contracts were counted for.
-_HEDGED = ("notional", "underlying", "contract_notional")
+_MOST_NAMED = 8
+# The findings of a hedge that its levels depend on: the amounts from which its contracts were counted.
+_HEDGE_FINDINGS = ("notional", "underlying", "contract_notional")
 
 
 def _as_floats(values: Iterable[float]) -> tuple[float, ...]:
@@ -28,8 +29,8 @@ def _as_findings(rows: Iterable[Iterable[Any]]) -> tuple[Finding, ...]:
 
 def _listed(instruments: tuple[str, ...], sizes: Iterable[object]) -> str:
     named = [f"{name} {size}" for name, size in zip(instruments, sizes, strict=False)] or list(instruments)
-    more = f" and {len(named) - _NAMED:,} more" if len(named) > _NAMED else ""
-    return ", ".join(named[:_NAMED]) + more or "no members"
+    more = f" and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
+    return ", ".join(named[:_MOST_NAMED]) + more or "no members"
 
 
 @frozen
@@ -37,8 +38,8 @@ class Membership(Record):
     """The whole membership after the close of `effective`, in order of id. No weights means equal ones."""
 
     index: str
-    effective: int
-    determined: int
+    effective: Day
+    determined: Day
     instruments: tuple[str, ...] = field(converter=as_texts)
     weights: tuple[str, ...] = field(converter=as_texts)
 
@@ -57,6 +58,8 @@ class Membership(Record):
 
 @frozen(eq=False)
 class MembersListed(RecordsStated[Membership]):
+    """Lists of an index's members were imported."""
+
     topic: ClassVar[str] = "members-listed.v1"
     record_type: ClassVar[type[Record]] = Membership
 
@@ -76,7 +79,10 @@ class MembershipWithdrawn(Membership):
 
 @frozen(eq=False)
 class MembersWithdrawn(MembersListed):
-    """Selected along with its parent, so that a withdrawal and a list supersede each other."""
+    """Lists of members were called off.
+
+    Selecting the parent class selects this one too, so that a withdrawal and a list supersede each other.
+    """
 
     topic: ClassVar[str] = "members-withdrawn.v1"
     record_type: ClassVar[type[Record]] = MembershipWithdrawn
@@ -90,17 +96,20 @@ class MembersWithdrawn(MembersListed):
 class DueRebalance:
     """A rebalance that the rules call for, at the close of `effective`."""
 
-    effective: int
+    effective: Day
     # The last day whose values count.
-    determined: int
+    determined: Day
     # It reads what was known by the end of this day, and is itself known then.
-    known_on: int
+    known_on: Day
     reason: str
 
 
 @frozen
 class Composition:
-    """What the rules decide. A method gives weights, quantities or both, or neither if it needs none."""
+    """The holdings that an index's rules choose at a rebalance.
+
+    A method gives weights, quantities or both, or neither if it needs none.
+    """
 
     instruments: tuple[str, ...] = field(converter=as_texts)
     weights: tuple[float, ...] = field(default=(), converter=_as_floats)
@@ -116,11 +125,11 @@ class Rebalance(Record):
     """A `Composition` as recorded. It stands until one known later, for the same day, supersedes it."""
 
     index: str
-    effective: int
-    determined: int
+    effective: Day
+    determined: Day
     reason: str
     read_seq: int
-    read_known_at: int
+    read_known_at: Instant
     is_backtest: bool
     instruments: tuple[str, ...] = field(converter=as_texts)
     weights: tuple[float, ...] = field(converter=_as_floats)
@@ -141,10 +150,13 @@ class Rebalance(Record):
         return _listed(self.instruments, (f"{size:.10g}" for size in self.quantities or self.weights))
 
     def holds_the_same_as(self, other: "Composition | Rebalance") -> bool:
+        """Whether both give the same levels: the same holdings and, for a hedge, the same notionals."""
         held = self.instruments, self.weights, self.quantities
         if held != (other.instruments, other.weights, other.quantities):
             return False
-        shared = [name for name in _HEDGED if name in self.finding_columns and name in other.finding_columns]
+        shared = [
+            name for name in _HEDGE_FINDINGS if name in self.finding_columns and name in other.finding_columns
+        ]
         return all(_by_instrument(self, name) == _by_instrument(other, name) for name in shared)
 
 
@@ -155,6 +167,8 @@ def _by_instrument(decided: Composition | Rebalance, column: str) -> dict[object
 
 @frozen(eq=False)
 class IndexRebalanced(RecordsStated[Rebalance]):
+    """Rebalances that an index's rules decided were recorded."""
+
     topic: ClassVar[str] = "index-rebalanced.v1"
     record_type: ClassVar[type[Record]] = Rebalance
     is_import: ClassVar[bool] = False

@@ -16,11 +16,12 @@ class Stop(str):
     after: Period | None = None
 
     def only_for(self, variant: str) -> "Stop":
+        """Limit this stop to one variant, and return it."""
         self.variant = variant
         return self
 
 
 def introduced(opening: str, cause: str) -> str:
-    """A note that gives a cause after some opening words. It is a `Stop` if the cause is one."""
+    """Return the note `opening: cause`, which is a `Stop` if the cause is one."""
     note = f"{opening}: {cause}"
     return Stop(note) if isinstance(cause, Stop) else note

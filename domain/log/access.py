@@ -5,19 +5,19 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from indexledger.domain.log.events import Act, Event
+from indexledger.domain.log.events import Act
 
 ROLES = ("reader", "publisher", "reviewer")
 
 
 def digest_of(token: str) -> str:
-    """A token is 256 random bits, so it needs neither salt nor a slow hash."""
+    """Return a token's SHA-256 in hex. A token is 256 random bits, so it needs no salt or slow hash."""
     return sha256(token.encode(errors="replace")).hexdigest()
 
 
 @frozen
 class TokenCreated(Act):
-    """It has no ids, since evidence packs disclose those of every event."""
+    """A person was given an access token. It has no ids, since evidence packs disclose every event's ids."""
 
     topic: ClassVar[str] = "token-created.v1"
 
@@ -32,6 +32,8 @@ class TokenCreated(Act):
 
 @frozen
 class TokenRevoked(Act):
+    """The token that the event at `created_seq` created was revoked."""
+
     topic: ClassVar[str] = "token-revoked.v1"
 
     name: str
@@ -40,6 +42,3 @@ class TokenRevoked(Act):
     @property
     def summary(self) -> str:
         return f"revokes the token of {self.name}"
-
-
-EVENTS: tuple[type[Event], ...] = (TokenCreated, TokenRevoked)

@@ -12,11 +12,13 @@ from indexledger.domain.values.definition_keys import Keys
 
 @frozen
 class Definition(Record):
+    """One version of the definition of a series, an index or a contract."""
+
     id: str
     version: int
     # The TOML table as JSON, with sorted keys.
     text: str
-    # Other names that lead here: tickers, or a series' other codes.
+    # Other names for the same thing: tickers, or a series' other codes.
     aliases: tuple[str, ...] = field(converter=as_texts)
 
     kind: ClassVar[str]
@@ -34,26 +36,35 @@ class Definition(Record):
         return self.text
 
     def keys(self) -> Keys:
+        """Return a reader of the definition's keys."""
         return Keys(json.loads(self.text))
 
 
 @frozen
 class SeriesDefinition(Definition):
+    """One version of a `[[series]]` table."""
+
     kind: ClassVar[str] = "series"
 
 
 @frozen
 class IndexDefinition(Definition):
+    """One version of an `[[index]]` table."""
+
     kind: ClassVar[str] = "index"
 
 
 @frozen
 class ContractDefinition(Definition):
+    """One version of a `[[contract]]` table."""
+
     kind: ClassVar[str] = "contract"
 
 
 @frozen(eq=False)
 class Defined(RecordsStated[Definition]):
+    """New versions of definitions were recorded."""
+
     is_import: ClassVar[bool] = False
     governs: ClassVar[bool] = True
 
@@ -64,20 +75,23 @@ class Defined(RecordsStated[Definition]):
 
 @frozen(eq=False)
 class SeriesDefined(Defined):
+    """New versions of series' definitions were recorded."""
+
     topic: ClassVar[str] = "series-defined.v1"
     record_type: ClassVar[type[Record]] = SeriesDefinition
 
 
 @frozen(eq=False)
 class IndexDefined(Defined):
+    """New versions of indices' definitions were recorded."""
+
     topic: ClassVar[str] = "index-defined.v1"
     record_type: ClassVar[type[Record]] = IndexDefinition
 
 
 @frozen(eq=False)
 class ContractDefined(Defined):
+    """New versions of contracts' definitions were recorded."""
+
     topic: ClassVar[str] = "contract-defined.v1"
     record_type: ClassVar[type[Record]] = ContractDefinition
-
-
-EVENTS = (SeriesDefined, IndexDefined, ContractDefined)

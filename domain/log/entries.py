@@ -7,15 +7,18 @@ from collections.abc import Set
 from attrs import frozen
 
 from indexledger.domain.log.events import Event
+from indexledger.domain.values.time_types import PeriodCode
 
 
 def storable(text: str) -> str:
-    """A file name or an argument may hold bytes that are not UTF-8. They are spelled out."""
+    """Escape what UTF-8 can't encode, such as stray bytes in a file name or an argument."""
     return text.encode(errors="backslashreplace").decode()
 
 
 @frozen
 class Source:
+    """A file that an event's facts were read from."""
+
     name: str
     sha256: str
     layout: str
@@ -23,6 +26,8 @@ class Source:
 
 @frozen
 class Provenance:
+    """Who recorded an event, why, from which files and with which software."""
+
     actor: str
     login: str
     reason: str
@@ -32,7 +37,7 @@ class Provenance:
 
 @frozen
 class Header:
-    """The part that is hashed. Three digests in it stand for the rest."""
+    """The hashed part of an entry. It holds the digests of the ids, the provenance and the payload."""
 
     previous: str
     seq: int
@@ -48,25 +53,27 @@ class Header:
     provenance_sha256: str
     payload_sha256: str
 
-    def may_speak_of(self, periods: tuple[int, int]) -> bool:
+    def may_speak_of(self, periods: tuple[PeriodCode, PeriodCode]) -> bool:
+        """Whether the event's periods overlap this inclusive range. True if it names no periods."""
         if self.period_from is None or self.period_to is None:
             return True
         return self.period_from <= periods[1] and periods[0] <= self.period_to
 
-    def speaks_only_of(self, periods: tuple[int, int]) -> bool:
+    def speaks_only_of(self, periods: tuple[PeriodCode, PeriodCode]) -> bool:
+        """Whether all the event's periods lie in this inclusive range. False if it names no periods."""
         if self.period_from is None or self.period_to is None:
             return False
         return periods[0] <= self.period_from and self.period_to <= periods[1]
 
 
 class Entry(ABC):
-    """Each part is checked against the header before it is handed out."""
+    """An event in the log. Each part is checked against the header before it is returned."""
 
     __slots__ = ()
 
     header: Header
     hash: str
-    # Stored bytes, for work that must stay within bounds.
+    # The stored size in bytes, by which readers bound their batches.
     size: int
 
     @property
@@ -74,15 +81,19 @@ class Entry(ABC):
         return self.header.seq
 
     @abstractmethod
-    def ids(self) -> tuple[str, ...]: ...
+    def ids(self) -> tuple[str, ...]:
+        """Return the ids that the event touches, sorted."""
 
     @abstractmethod
-    def provenance(self) -> Provenance: ...
+    def provenance(self) -> Provenance:
+        """Return who recorded the event, and why."""
 
     @abstractmethod
-    def event(self) -> Event: ...
+    def event(self) -> Event:
+        """Return the decoded event."""
 
     def touches(self, wanted: Set[str]) -> bool:
+        """Whether the event touches any of these ids."""
         ids = self.ids()
         if len(wanted) * 16 > len(ids):
             return not wanted.isdisjoint(ids)

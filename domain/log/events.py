@@ -1,4 +1,7 @@
-"""Everything that can happen to a ledger. A topic's meaning and fields never change once released."""
+"""The base classes of events, and the events about the ledger itself and about series' values.
+
+A topic's meaning and fields never change once released.
+"""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, TypeVar
@@ -8,6 +11,7 @@ from attrs import field, frozen
 from indexledger.domain.errors import counted
 from indexledger.domain.log.records import Description, Record
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import Instant, PeriodCode
 
 FORMAT_VERSION = 1
 
@@ -15,10 +19,12 @@ RecordT = TypeVar("RecordT", bound=Record)
 
 
 class Event(ABC):
+    """Something that happened to a ledger. `topic` is the versioned name under which it is stored."""
+
     __slots__ = ()
 
     topic: ClassVar[str]
-    # A definition, publication, scan, decision or judgement. An index's are dated in order.
+    # True of a definition, publication, scan, decision or judgement. Those of one index are dated in order.
     governs: ClassVar[bool] = False
 
     @property
@@ -28,30 +34,35 @@ class Event(ABC):
 
     @property
     @abstractmethod
-    def known_range(self) -> tuple[int, int]: ...
+    def known_range(self) -> tuple[Instant, Instant]:
+        """The earliest and latest `known_at` of its facts."""
 
     @property
-    def period_range(self) -> tuple[int, int] | None:
+    def period_range(self) -> tuple[PeriodCode, PeriodCode] | None:
+        """The lowest and highest period that its values cover, or None if it has no values."""
         return None
 
     @property
     @abstractmethod
-    def summary(self) -> str: ...
+    def summary(self) -> str:
+        """A short description, for listings of the log."""
 
 
 @frozen
 class Act(Event):
-    """Something done at one moment."""
+    """An event that has a single `known_at`."""
 
-    known_at: int
+    known_at: Instant
 
     @property
-    def known_range(self) -> tuple[int, int]:
+    def known_range(self) -> tuple[Instant, Instant]:
         return self.known_at, self.known_at
 
 
 @frozen
 class LedgerCreated(Act):
+    """The first event of every ledger."""
+
     topic: ClassVar[str] = "ledger-created.v1"
 
     ledger_id: str
@@ -65,9 +76,11 @@ class LedgerCreated(Act):
 
 @frozen
 class LedgerSealed(Act):
+    """The past was sealed: no later event may state a fact as known at or before `through`."""
+
     topic: ClassVar[str] = "ledger-sealed.v1"
 
-    through: int
+    through: Instant
     through_as_written: str
 
     @property
@@ -77,6 +90,8 @@ class LedgerSealed(Act):
 
 @frozen
 class ImportVoided(Act):
+    """The import recorded from `first_seq` to `last_seq` was taken back, for every as-of date."""
+
     topic: ClassVar[str] = "import-voided.v1"
 
     first_seq: int
@@ -95,7 +110,7 @@ class ImportVoided(Act):
 
 @frozen(eq=False)
 class FactsImported(Event):
-    """What a source stated or a rule decided, each fact with its own `known_at`."""
+    """An event of facts that a source stated or a rule decided, each with its own `known_at`."""
 
     # Only an import can be voided. What the ledger itself decides is superseded instead.
     is_import: ClassVar[bool] = True
@@ -103,12 +118,12 @@ class FactsImported(Event):
     # Whether the import overruled a fact recorded for the same key and known_at.
     replaces: bool = field(default=False, kw_only=True)
     # The instants at which a source's "today" was read. A repeat on a later day is recognised by them.
-    read_as_today: tuple[int, ...] = field(default=(), kw_only=True)
+    read_as_today: tuple[Instant, ...] = field(default=(), kw_only=True)
 
 
 @frozen(eq=False)
 class ValuesStated(FactsImported):
-    """Rows are ordered by series, period and known_at, and no two share all three."""
+    """An event of series' values, ordered by series, period and known_at. No two rows share all three."""
 
     observations: Observations
 
@@ -117,11 +132,12 @@ class ValuesStated(FactsImported):
         return self.observations.ids
 
     @property
-    def known_range(self) -> tuple[int, int]:
-        return int(self.observations.known_at.min()), int(self.observations.known_at.max())
+    def known_range(self) -> tuple[Instant, Instant]:
+        instants = self.observations.known_at
+        return Instant(int(instants.min())), Instant(int(instants.max()))
 
     @property
-    def period_range(self) -> tuple[int, int]:
+    def period_range(self) -> tuple[PeriodCode, PeriodCode]:
         return self.observations.period_range()
 
     @property
@@ -133,16 +149,22 @@ class ValuesStated(FactsImported):
 
 @frozen(eq=False)
 class PricesPublished(ValuesStated):
+    """Values were imported as their source published them."""
+
     topic: ClassVar[str] = "prices-published.v1"
 
 
 @frozen(eq=False)
 class PricesCorrected(ValuesStated):
+    """Values were imported as corrections of errors."""
+
     topic: ClassVar[str] = "prices-corrected.v1"
 
 
 @frozen(eq=False)
 class RecordsStated(FactsImported, Generic[RecordT]):
+    """An event of records, all of the class `record_type`."""
+
     record_type: ClassVar[type[Record]]
 
     records: tuple[RecordT, ...]
@@ -152,7 +174,7 @@ class RecordsStated(FactsImported, Generic[RecordT]):
         return tuple(sorted({name for record in self.records for name in record.ids}))
 
     @property
-    def known_range(self) -> tuple[int, int]:
+    def known_range(self) -> tuple[Instant, Instant]:
         instants = [record.known_at for record in self.records]
         return min(instants), max(instants)
 
@@ -163,5 +185,7 @@ class RecordsStated(FactsImported, Generic[RecordT]):
 
 @frozen(eq=False)
 class SeriesDescribed(RecordsStated[Description]):
+    """Series' titles, units or bases were imported."""
+
     topic: ClassVar[str] = "series-described.v1"
     record_type: ClassVar[type[Record]] = Description

@@ -4,10 +4,11 @@ from typing import ClassVar
 
 from attrs import field, frozen
 
-from indexledger.domain.log.events import Act, Event
+from indexledger.domain.log.events import Act
 
 
 def source_id(sha256: str) -> str:
+    """Return the id under which the file with this digest is kept."""
     return f"sha256:{sha256}"
 
 
@@ -31,8 +32,5 @@ class SourceKept(Act):
 
     @property
     def summary(self) -> str:
-        part = f"{len(self.contents):,} of " * (len(self.contents) < self.size)
+        part = f"{len(self.contents):,} of " if len(self.contents) < self.size else ""
         return f"keeps {self.name}, {part}{self.size:,} bytes"
-
-
-EVENTS: tuple[type[Event], ...] = (SourceKept,)

@@ -5,6 +5,7 @@ from hashlib import sha256
 
 
 def leaf_hash(data: bytes) -> bytes:
+    """Return the hash of a leaf that holds this data."""
     return sha256(b"\0" + data).digest()
 
 
@@ -13,7 +14,7 @@ def _node(left: bytes, right: bytes) -> bytes:
 
 
 def _root_of(peaks: Sequence[bytes]) -> bytes:
-    """From the full subtrees that cover a range, the largest first."""
+    """Return the root of a range from the roots of the full subtrees that cover it, largest first."""
     root = peaks[-1] if peaks else sha256().digest()
     for peak in peaks[-2::-1]:
         root = _node(peak, root)
@@ -26,7 +27,7 @@ def _left_size(size: int) -> int:
 
 
 class RunningRoot:
-    """The root so far, in memory that grows with the logarithm of the size."""
+    """The root of a growing tree, kept in memory that grows with the logarithm of its size."""
 
     def __init__(self) -> None:
         self.size = 0
@@ -44,7 +45,7 @@ class RunningRoot:
 
 
 class MerkleTree:
-    """Holds every full subtree, so that each proof takes logarithmic time. Leaves count from 0."""
+    """A tree that keeps every full subtree, so that a proof takes logarithmic time. Leaves count from 0."""
 
     def __init__(self, leaves: Iterable[bytes]) -> None:
         self._levels = [[leaf_hash(data) for data in leaves]]
@@ -53,9 +54,11 @@ class MerkleTree:
             self._levels.append(list(map(_node, level[::2], level[1::2])))
 
     def root(self, size: int) -> bytes:
+        """Return the root of the first `size` leaves."""
         return self._subtree(0, size)
 
     def inclusion_proof(self, index: int, size: int) -> list[bytes]:
+        """Return the hashes that prove leaf `index` to be in the tree of the first `size` leaves."""
         start, end, siblings = 0, size, []
         while end - start > 1:
             middle = start + _left_size(end - start)
@@ -64,6 +67,7 @@ class MerkleTree:
         return siblings[::-1]
 
     def consistency_proof(self, old_size: int, size: int) -> list[bytes]:
+        """Return the hashes that prove the tree of `size` leaves to extend that of `old_size` leaves."""
         start, end, hashes = 0, size, []
         while end > old_size:
             middle = start + _left_size(end - start)
@@ -84,6 +88,7 @@ class MerkleTree:
 
 
 def is_included(data: bytes, index: int, size: int, proof: Sequence[bytes], root: bytes) -> bool:
+    """Whether the proof shows that `data` is leaf `index` of the tree with this size and root."""
     if not 0 <= index < size:
         return False
     on_the_left = _siblings_on_the_left(index, size - 1)
@@ -94,6 +99,7 @@ def is_included(data: bytes, index: int, size: int, proof: Sequence[bytes], root
 
 
 def is_consistent(old_size: int, old_root: bytes, size: int, root: bytes, proof: Sequence[bytes]) -> bool:
+    """Whether the proof shows that the tree with `root` extends the tree with `old_root`."""
     if not 0 < old_size < size:
         return 0 < old_size == size and old_root == root and not proof
     # The proof climbs from the largest full subtree that ends the old tree.
@@ -110,7 +116,10 @@ def is_consistent(old_size: int, old_root: bytes, size: int, root: bytes, proof:
 
 
 def _siblings_on_the_left(index: int, last: int) -> list[bool]:
-    """From a node up to the root. The last node of a level has no sibling unless it is a right child."""
+    """For each sibling on the path from a node to the root, whether it is on the left.
+
+    The last node of a level has no sibling unless it is a right child.
+    """
     sides = []
     while last:
         if index & 1 or index < last:

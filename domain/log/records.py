@@ -1,4 +1,4 @@
-"""Facts that are not a series' values. They obey the same clocks: the latest known for a key wins."""
+"""Records: facts other than series' values. As with values, the latest known for a key stands."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -7,36 +7,42 @@ from typing import ClassVar
 
 from attrs import field, frozen
 
+from indexledger.domain.values.time_types import Instant
+
 
 def as_texts(values: Iterable[str]) -> tuple[str, ...]:
-    """A stored list comes back as a tuple through this converter."""
+    """Convert a field to a tuple, because a stored tuple is decoded as a list."""
     return tuple(values)
 
 
 @frozen
 class Record(ABC):
-    known_at: int = field(eq=False)
+    """A fact that is not a series' value. One known later supersedes another with the same key."""
+
+    known_at: Instant = field(eq=False)
 
     # Whether two different records for one key and known_at are a conflict.
     is_binding: ClassVar[bool] = True
 
     @property
     @abstractmethod
-    def key(self) -> tuple[str, ...]: ...
+    def key(self) -> tuple[str, ...]:
+        """What the record is about. Its first part is an id."""
 
     @property
     def ids(self) -> tuple[str, ...]:
+        """The ids by which the record is found."""
         return self.key[:1]
 
     @property
     def own_day(self) -> date | None:
-        """The day that `--known-at period` dates it."""
+        """The day to which `--known-at period` dates the record, if it has one."""
         return None
 
     @property
     @abstractmethod
     def statement(self) -> str:
-        """What it says of its key, for messages."""
+        """What the record states about its key, as text for messages."""
 
 
 @frozen

@@ -3,11 +3,10 @@
 from typing import Any
 
 from indexledger.domain.indices import actions, calendars, instruments, rebalances
-from indexledger.domain.log import access, definitions, events
-from indexledger.domain.log import kept_sources as audit
+from indexledger.domain.log import access, definitions, events, kept_sources
 from indexledger.domain.log.records import Record
 from indexledger.domain.methods.cpi import events as cpi
-from indexledger.domain.publication import events as publication
+from indexledger.domain.publication import judgements, levels, reviews, withdrawals
 from indexledger.domain.series import events as series
 
 _ALL: tuple[type[events.Event], ...] = (
@@ -17,7 +16,9 @@ _ALL: tuple[type[events.Event], ...] = (
     events.PricesPublished,
     events.PricesCorrected,
     events.SeriesDescribed,
-    *definitions.EVENTS,
+    definitions.SeriesDefined,
+    definitions.IndexDefined,
+    definitions.ContractDefined,
     calendars.CalendarRecorded,
     calendars.CalendarOverridden,
     instruments.InstrumentsDescribed,
@@ -26,11 +27,24 @@ _ALL: tuple[type[events.Event], ...] = (
     rebalances.MembersListed,
     rebalances.MembersWithdrawn,
     rebalances.IndexRebalanced,
-    *series.EVENTS,
-    *cpi.EVENTS,
-    *publication.EVENTS,
-    *audit.EVENTS,
-    *access.EVENTS,
+    series.SeriesRebased,
+    series.SeriesRebasedToLevel,
+    cpi.ItemsReplaced,
+    cpi.BasketWeighted,
+    levels.LevelsPublished,
+    levels.LevelsRestated,
+    levels.LevelsImported,
+    levels.LevelsRebased,
+    levels.IndexRebased,
+    withdrawals.RebalancesWithdrawn,
+    reviews.ReviewOpened,
+    reviews.ReviewClosed,
+    judgements.InputJudged,
+    judgements.IndexJudged,
+    judgements.NoteAttached,
+    kept_sources.SourceKept,
+    access.TokenCreated,
+    access.TokenRevoked,
 )
 
 EVENT_TYPES = {event_type.topic: event_type for event_type in _ALL}

@@ -1,4 +1,4 @@
-"""What a person decides where the rules don't: about an input, about an index, or just for the record."""
+"""Expert judgement: a person's decisions about an input or an index, and notes for the record."""
 
 from datetime import date
 from typing import ClassVar
@@ -8,17 +8,19 @@ from attrs import frozen
 from indexledger.domain.log.events import Act, RecordsStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 
 OVERRIDE, DISREGARD, LIFT = "override", "disregard", "lift"
 SUSPEND, DISCONTINUE = "suspend", "discontinue"
+_NO_PERIOD = PeriodCode(0)
 
 
 @frozen
 class Judgement(Record):
-    """On a series' value for a period, or with period 0 on the corporate action of that id."""
+    """A verdict on a series' value for a period or, with period 0, on the corporate action of that id."""
 
     input: str
-    period: int
+    period: PeriodCode
     verdict: str
     # The decimal that overrides, or ''.
     value: str
@@ -40,6 +42,8 @@ class Judgement(Record):
 
 @frozen(eq=False)
 class InputJudged(RecordsStated[Judgement]):
+    """A person overrode or disregarded an input, or lifted such a judgement."""
+
     topic: ClassVar[str] = "input-judged.v1"
     record_type: ClassVar[type[Record]] = Judgement
     is_import: ClassVar[bool] = False
@@ -52,13 +56,15 @@ class InputJudged(RecordsStated[Judgement]):
 
 @frozen
 class IndexJudged(Act):
+    """A person suspended or discontinued an index, or lifted its suspension."""
+
     topic: ClassVar[str] = "index-judged.v1"
     governs: ClassVar[bool] = True
 
     index: str
     verdict: str
     # Of a discontinued index: no later period is published.
-    last_period: int = 0
+    last_period: PeriodCode = _NO_PERIOD
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -73,6 +79,8 @@ class IndexJudged(Act):
 
 @frozen
 class NoteAttached(Act):
+    """A person attached a note to an index or to one of its reviews."""
+
     topic: ClassVar[str] = "note-attached.v1"
 
     index: str
@@ -87,4 +95,4 @@ class NoteAttached(Act):
 
     @property
     def summary(self) -> str:
-        return f"{self.kind}{' on ' * bool(self.review)}{self.review}: {self.text}"
+        return f"{self.kind} on {self.review}: {self.text}" if self.review else f"{self.kind}: {self.text}"

@@ -6,11 +6,14 @@ from attrs import frozen
 
 from indexledger.domain.errors import counted
 from indexledger.domain.log.events import Act, ValuesStated
+from indexledger.domain.values.time_types import Day
+
+_NO_DAY = Day(0)
 
 
 @frozen(eq=False)
 class LevelsStated(ValuesStated):
-    """Its ids always include the index's own, even where only a variant has a row."""
+    """An event of an index's levels. Its ids include the index's own, even if only a variant has rows."""
 
     governs: ClassVar[bool] = True
 
@@ -23,12 +26,14 @@ class LevelsStated(ValuesStated):
 
 @frozen(eq=False)
 class LevelsImported(LevelsStated):
+    """An index's official levels were imported from a file."""
+
     topic: ClassVar[str] = "levels-imported.v1"
 
 
 @frozen(eq=False, kw_only=True)
 class LevelsCalculated(LevelsStated):
-    """Each row was calculated from the events up to `read_seq`, as known at that row's known_at."""
+    """An event of levels, each calculated from the events up to `read_seq` as known at its known_at."""
 
     is_import: ClassVar[bool] = False
 
@@ -40,21 +45,23 @@ class LevelsCalculated(LevelsStated):
 
 @frozen(eq=False, kw_only=True)
 class LevelsPublished(LevelsCalculated):
-    """Beside the levels, it holds what lets a later scan pass over an index that nothing has touched."""
+    """Levels were published. The other fields let a later scan skip an index whose inputs are unchanged."""
 
     topic: ClassVar[str] = "levels-published.v1"
 
     # The last day calculated, if every published level then agreed with its recalculation or was reviewed.
-    agreed_through: int = 0
+    agreed_through: Day = _NO_DAY
     # What the calculation read, as JSON, or else the seq of the publication that spells it out.
     sources: str = ""
     sources_seq: int = 0
     # The effective days of the rebalances that corrected inputs would then have changed.
-    stale_rebalances: tuple[int, ...] = ()
+    stale_rebalances: tuple[Day, ...] = ()
 
 
 @frozen(eq=False, kw_only=True)
 class LevelsRestated(LevelsCalculated):
+    """Published levels were replaced, as the outcome of a review."""
+
     topic: ClassVar[str] = "levels-restated.v1"
 
     review: str
@@ -69,13 +76,13 @@ class LevelsRebased(LevelsCalculated):
 
     topic: ClassVar[str] = "levels-rebased.v1"
 
-    # What the levels were, and stay: `published` or `restated`.
+    # The levels' status, which the rebasing keeps: `published` or `restated`.
     status: str
 
 
 @frozen
 class IndexRebased(Act):
-    """From now on, every variant's calculated levels are multiplied by `factor`, on top of earlier ones."""
+    """From `known_at` on, every variant's levels are multiplied by `factor`, on top of earlier factors."""
 
     topic: ClassVar[str] = "index-rebased.v1"
     governs: ClassVar[bool] = True

@@ -1,4 +1,4 @@
-"""What each restatement policy makes of an error."""
+"""How each restatement policy decides an error in published levels."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,9 +6,12 @@ from typing import NamedTuple
 from indexledger.domain.errors import counted
 from indexledger.domain.indices.index import RestatementPolicy
 from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, RESTATED, Difference
+from indexledger.domain.values.time_types import PeriodCode
 
 
 class Verdict(NamedTuple):
+    """A policy's decision on some differences: the state in which their review starts, and why."""
+
     differences: Sequence[Difference]
     age_days: int
     state: str
@@ -18,21 +21,27 @@ class Verdict(NamedTuple):
 def verdicts(
     policy: RestatementPolicy,
     differences: Sequence[Difference],
-    age_of: Callable[[int], int],
-    last_final: int,
+    age_of: Callable[[PeriodCode], int],
+    last_final: PeriodCode,
 ) -> list[Verdict]:
-    """One for each review to open. `last_final` is the last period whose revision window has closed."""
+    """Return a verdict for each review to open.
+
+    `age_of` gives a period's age in business days. `last_final` is the last period whose revision window has
+    closed.
+    """
     groups = [differences]
     if policy.policy == "window":
         groups = [[d for d in differences if (d.period > last_final) is inside] for inside in (True, False)]
     found = []
     for group in filter(None, groups):
         age = age_of(min(each.period for each in group))
-        found.append(Verdict(group, age, *_judged(policy, group, age, group[0].period > last_final)))
+        found.append(
+            Verdict(group, age, *_state_and_grounds(policy, group, age, group[0].period > last_final))
+        )
     return found
 
 
-def _judged(
+def _state_and_grounds(
     policy: RestatementPolicy, differences: Sequence[Difference], age: int, is_in_window: bool
 ) -> tuple[str, str]:
     if policy.policy == "never":
@@ -44,11 +53,9 @@ def _judged(
         return RESTATED, "every error in this index is restated"
     if policy.policy == "window":
         window = f"the revision window of {counted(policy.revision_window, 'period')}"
-        return (
-            (RESTATED, f"inside {window}")
-            if is_in_window
-            else (OPEN, f"outside {window}, so a person decides")
-        )
+        if is_in_window:
+            return RESTATED, f"inside {window}"
+        return OPEN, f"outside {window}, so a person decides"
     if policy.policy == "manual":
         return OPEN, "a person decides every error in this index"
     if max(errors) <= policy.threshold_bp:

@@ -8,10 +8,11 @@ from attrs import frozen
 from indexledger.domain.errors import counted
 from indexledger.domain.log.events import Act
 from indexledger.domain.values.decimals import ARITHMETIC
+from indexledger.domain.values.time_types import Instant, PeriodCode
 
 OPEN, RESTATED, DECLINED, IMMATERIAL, SUPERSEDED = "open", "restated", "declined", "immaterial", "superseded"
 STATES = (OPEN, RESTATED, DECLINED, IMMATERIAL, SUPERSEDED)
-# The kind of a cause that is no fact in the log.
+# The kind of a cause that is a change in the software, not a fact in the log.
 SOFTWARE = "software"
 
 _BP_STEP = Decimal("0.001")
@@ -21,16 +22,17 @@ class Difference(NamedTuple):
     """One affected level. `calculated` and `error_bp` are None where the inputs now give no level."""
 
     id: str
-    period: int
+    period: PeriodCode
     published: Decimal
     calculated: Decimal | None
     error_bp: Decimal | None
 
 
 def error_bp(published: Decimal, calculated: Decimal, before: tuple[Decimal, Decimal] | None) -> Decimal:
-    """Between the two one-period returns.
+    """Return the gap in basis points between the published and the calculated one-period return.
 
-    A first level has none, nor has one after a level that is not above zero. Each is compared as it stands.
+    `before` holds the previous period's published and calculated levels. A first level has no return, nor has
+    one after a level that is not above zero, so there the levels themselves are compared.
     """
     size = calculated or published or Decimal(1)
     published_before, calculated_before = before if before and min(before) > 0 else (size, size)
@@ -52,7 +54,7 @@ class Cause:
     new: str
     # The event that changed it, and when that was known. Both are 0 for software.
     seq: int
-    known_at: int
+    known_at: Instant
     # False for a fact that could not be tested alone.
     is_proved: bool = True
 
@@ -62,11 +64,14 @@ class Cause:
 
     @property
     def fact(self) -> tuple[str, str, str]:
+        """What identifies the fact, whatever its values."""
         return self.kind, self.subject, self.about
 
 
 @frozen
 class ReviewAct(Act):
+    """An event in the life of one review of an index."""
+
     governs: ClassVar[bool] = True
 
     review: str
@@ -79,22 +84,25 @@ class ReviewAct(Act):
 
 @frozen(kw_only=True)
 class ReviewOpened(ReviewAct):
+    """A review was opened, because a recalculation contradicts published levels."""
+
     topic: ClassVar[str] = "review-opened.v1"
 
     read_seq: int
     policy: str
     age_days: int
-    # What the policy makes of it, in a sentence.
+    # The policy's reason for its verdict, in a sentence.
     grounds: str
     # A `Difference` in each row of these five columns, with '' for None.
     variants: tuple[str, ...]
-    periods: tuple[int, ...]
+    periods: tuple[PeriodCode, ...]
     published: tuple[str, ...]
     calculated: tuple[str, ...]
     errors_bp: tuple[str, ...]
     causes: tuple[Cause, ...]
 
     def differences(self) -> list[Difference]:
+        """Return the affected levels."""
         rows = zip(self.variants, self.periods, self.published, self.calculated, self.errors_bp, strict=True)
         return [
             Difference(name, period, Decimal(old), Decimal(new) if new else None, Decimal(bp) if bp else None)
@@ -103,6 +111,7 @@ class ReviewOpened(ReviewAct):
 
     @property
     def error_bp(self) -> Decimal | None:
+        """The largest error in basis points, or None if no affected level has one."""
         return max(map(Decimal, filter(None, self.errors_bp)), default=None)
 
     @property
@@ -113,6 +122,8 @@ class ReviewOpened(ReviewAct):
 
 @frozen(kw_only=True)
 class ReviewClosed(ReviewAct):
+    """A review was closed in the given state."""
+
     topic: ClassVar[str] = "review-closed.v1"
 
     state: str
@@ -123,6 +134,7 @@ class ReviewClosed(ReviewAct):
 
     @property
     def outcome(self) -> str:
+        """The review's state and what decided it, as text."""
         others = ", ".join(self.others)
         if self.state == SUPERSEDED:
             return f"superseded by {others}" if others else "superseded: its levels no longer differ"

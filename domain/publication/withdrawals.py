@@ -8,6 +8,7 @@ from attrs import frozen
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.log.events import RecordsStated
 from indexledger.domain.log.records import Record
+from indexledger.domain.values.time_types import Day
 
 
 @frozen
@@ -15,7 +16,7 @@ class RebalanceWithdrawal(Record):
     """Takes back the rebalance that the event at `seq` recorded. A later one for the same day stands."""
 
     index: str
-    effective: int
+    effective: Day
     seq: int
 
     @property
@@ -33,6 +34,8 @@ class RebalanceWithdrawal(Record):
 
 @frozen(eq=False)
 class RebalancesWithdrawn(RecordsStated[RebalanceWithdrawal]):
+    """Recorded rebalances were taken back."""
+
     topic: ClassVar[str] = "rebalances-withdrawn.v1"
     record_type: ClassVar[type[Record]] = RebalanceWithdrawal
     is_import: ClassVar[bool] = False

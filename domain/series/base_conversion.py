@@ -19,22 +19,24 @@ _FIRST_DAYS = 7
 
 
 def significant(value: Fraction) -> Decimal:
-    """To twelve significant digits, with no zeros after the last."""
+    """Round to twelve significant digits, and drop trailing zeros."""
     rounded = _SHOWN.normalize(_SHOWN.divide(value.numerator, value.denominator))
     return Decimal(plain(rounded)) if rounded.adjusted() < MOST_DIGITS else rounded
 
 
 def half_up(value: Fraction, places: int) -> Decimal:
-    """A half goes away from zero."""
+    """Round to a number of decimal places. A half goes away from zero."""
     digits = int(abs(value) * 10**places + Fraction(1, 2))
     return decimal_of(digits if value > 0 else -digits, -places)
 
 
 def exact_value(facts: Observations, row: int) -> Fraction:
+    """Return one row's value as a fraction."""
     return int(facts.coefficient[row]) * Fraction(10) ** int(facts.exponent[row])
 
 
 def scaled(facts: Observations, factor: Fraction) -> Observations:
+    """Multiply every value by a factor, rounding to twelve significant digits."""
     if factor == 1 or not len(facts):
         return facts
     # Whole vintages repeat most values many times.
@@ -51,13 +53,16 @@ def scaled(facts: Observations, factor: Fraction) -> Observations:
 
 
 def marked(facts: Observations, mark: str) -> Observations:
-    """With one more word in each row's flag."""
+    """Add the word `mark` to each row's flag."""
     flags = tuple(f"{flag} {mark}".lstrip() for flag in facts.flags)
     return evolve(facts, flags=flags).relabelled(facts.ids, tuple(sorted({"", *flags})))
 
 
 def reference_level(standing: Observations, period: Period) -> Fraction | None:
-    """A period's own level, or else the average of all its parts. `standing` has a value a period."""
+    """Return a period's own level, or else the average of all its parts, or None if neither is usable.
+
+    `standing` holds one value for each period.
+    """
     for frequency in (period.frequency, *list(Frequency)[: period.frequency]):
         low, high = overlapping(frequency, period, period)
         rows = np.flatnonzero((standing.period >= low) & (standing.period <= high))

@@ -4,7 +4,6 @@ Whether a release is a rebasing depends only on what was known by then.
 """
 
 from collections.abc import Mapping, Set
-from datetime import date
 from fractions import Fraction
 
 import numpy as np
@@ -15,32 +14,36 @@ from indexledger.domain.series.bases import ANNOUNCED, INFERRED, RE_REFERENCED, 
 from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.observations import Observations
-from indexledger.domain.values.periods import Frequency, Period, frequencies_of
+from indexledger.domain.values.periods import Frequency, Period, as_dates, frequencies_of
+from indexledger.domain.values.time_types import Instant
 
 LEAST_JUMP = Fraction(2, 100)
 FEWEST_SHARED = 3
-# 0.1 itself counts, whatever a float makes of it.
+# The margin lets a gap of exactly 0.1 count despite float error.
 _NEAR_100 = 0.1 + 1e-9
 # Fewer values than this are not a whole year of trading days.
 _DAYS_A_YEAR = 240
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 @frozen
 class BaseDeclarations:
-    """What was said of one series' base, by instant. Each comes with its seq."""
+    """What files and `rebase` declared about one series' base, by instant, each with its event's seq."""
 
-    names: Mapping[int, tuple[str, int]] = {}
+    names: Mapping[Instant, tuple[str, int]] = {}
     # The period that each `rebase` named, and the level that it gave it.
-    references: Mapping[int, tuple[Period, str, int]] = {}
+    references: Mapping[Instant, tuple[Period, str, int]] = {}
 
     @property
     def may_rebase(self) -> bool:
+        """Whether the declarations alone could give the series a second base."""
         return bool(self.references) or len({name for name, _ in self.names.values()}) > 1
 
 
-def suspect_releases(facts: Observations, is_revision: Mask) -> dict[int, list[int]]:
-    """A sieve for `find_bases`: by series, the instants that moved at least half of what they restated."""
+def suspect_releases(facts: Observations, is_revision: Mask) -> dict[int, list[Instant]]:
+    """Return, by series, the releases for `find_bases` to examine.
+
+    They are the instants at which at least half of the restated values moved by `LEAST_JUMP` or more.
+    """
     revised = np.flatnonzero(is_revision)
     new, old = facts[revised].floats(), facts[revised - 1].floats()
     far = revised[np.abs(new - old) >= np.abs(old) * (float(LEAST_JUMP) - 1e-9)]
@@ -57,24 +60,28 @@ def suspect_releases(facts: Observations, is_revision: Mask) -> dict[int, list[i
     moved, moves = np.unique(releases(far), return_counts=True)
     at = arrays.position_in(moved, releases(np.flatnonzero(restated)))
     shared = np.bincount(at[at >= 0], minlength=len(moved))
-    found: dict[int, list[int]] = {}
+    found: dict[int, list[Instant]] = {}
     for release in moved[(shared >= FEWEST_SHARED) & (2 * moves >= shared)].tolist():
-        found.setdefault(release // len(instants), []).append(int(instants[release % len(instants)]))
+        found.setdefault(release // len(instants), []).append(Instant(int(instants[release % len(instants)])))
     return found
 
 
 def find_bases(
-    facts: Observations, seq: Ints, suspects: Set[int], said: BaseDeclarations, corrections: Set[int]
+    facts: Observations, seq: Ints, suspects: Set[Instant], declared: BaseDeclarations, corrections: Set[int]
 ) -> Bases:
-    """`facts` is one series' history, and `corrections` holds the seqs of events imported as such."""
+    """Return the bases that a series has been on.
+
+    `facts` is the series' history, and `seq` the event behind each row. `suspects` comes from
+    `suspect_releases`. `corrections` holds the seqs of the events that were imported as corrections.
+    """
     bases, jumps = [Base()], []
     last_named = None
-    for instant in sorted({*suspects, *said.names}):
+    for instant in sorted({*suspects, *declared.names}):
         current = bases[-1]
-        name, named_by = said.names.get(instant, (None, 0))
+        name, named_by = declared.names.get(instant, (None, 0))
         if name is not None and name == last_named == current.name:
             continue
-        before = _standing(facts, current.since, instant - 1)
+        before = _standing(facts, current.since, Instant(instant - 1))
         is_release = (facts.known_at == instant) & facts.has_value()
         ratio = _ratio(before, facts[is_release])
         is_far = ratio is not None and abs(ratio.value - 1) > LEAST_JUMP
@@ -107,13 +114,13 @@ def find_bases(
     published = Bases(tuple(_with_late_ratios(facts, bases)))
     references = [
         Base(f"{period}={target}", instant, RE_REFERENCED, by, scale=Fraction(target) / level)
-        for instant, (period, target, by) in said.references.items()
+        for instant, (period, target, by) in declared.references.items()
         if (level := reference_level(_standing(facts, published.at(instant).since, instant), period))
     ]
     return Bases(tuple(sorted([*published.all, *references], key=lambda base: base.since)), tuple(jumps))
 
 
-def _standing(facts: Observations, since: int, by: int) -> Observations:
+def _standing(facts: Observations, since: Instant, by: Instant) -> Observations:
     """The values that stood at `by`, if they were stated from `since` on."""
     known = np.flatnonzero((facts.known_at >= since) & (facts.known_at <= by))
     last = known[arrays.run_ends(facts.period[known])]
@@ -121,6 +128,7 @@ def _standing(facts: Observations, since: int, by: int) -> Observations:
 
 
 def _ratio(before: Observations, release: Observations) -> Ratio | None:
+    """Return the median of new over old values in the periods that both have, if it is positive."""
     old = arrays.position_in(before.period, release.period)
     new = np.flatnonzero(old >= 0)
     new = new[before.coefficient[old[new]] != 0]
@@ -132,15 +140,15 @@ def _ratio(before: Observations, release: Observations) -> Ratio | None:
         sum((exact_value(release, row) / exact_value(before, int(old[row])) for row in middle), Fraction(0))
         / 2
     )
-    return Ratio(median, len(new), int(release.known_at[0])) if median > 0 else None
+    return Ratio(median, len(new), Instant(int(release.known_at[0]))) if median > 0 else None
 
 
 def _with_late_ratios(facts: Observations, bases: list[Base]) -> list[Base]:
-    """Where a base was announced with no period in common, the first later release that has one gives it."""
+    """Give each base that has no ratio one from the first later release that overlaps the old base."""
     found = list(bases)
     for at, base in enumerate(bases):
         if at and base.ratio is None:
-            before = _standing(facts, bases[at - 1].since, base.since - 1)
+            before = _standing(facts, bases[at - 1].since, Instant(base.since - 1))
             is_shared = (
                 facts.has_value() & (facts.known_at >= base.since) & np.isin(facts.period, before.period)
             )
@@ -153,16 +161,14 @@ def _with_late_ratios(facts: Observations, bases: list[Base]) -> list[Base]:
 
 
 def _years_at_100(standing: Observations) -> dict[tuple[Frequency, int], float]:
-    """How far from 100 each whole year is, for those that are near enough."""
+    """Return the whole years that average about 100, with each one's distance from 100."""
     found = {}
     frequencies, values = frequencies_of(standing.period), standing.floats()
     for frequency in map(Frequency, arrays.distinct(frequencies).tolist()):
         rows = frequencies == frequency.value
         ordinals = standing.period[rows] - frequency.codes[0]
         if frequency is Frequency.DAILY:
-            years = (ordinals - _EPOCH).astype("datetime64[D]").astype("datetime64[Y]").astype(
-                np.int64
-            ) + 1970
+            years = as_dates(ordinals).astype("datetime64[Y]").astype(np.int64) + 1970
         else:
             years = ordinals * frequency.months // 12
         counts = np.bincount(years)
@@ -174,5 +180,5 @@ def _years_at_100(standing: Observations) -> dict[tuple[Frequency, int], float]:
 
 
 def _name_of(years: Mapping[tuple[Frequency, int], float]) -> str | None:
-    """The year nearest 100, at the finest frequency that has one."""
+    """Name a base after the year nearest 100, at the finest frequency that has one."""
     return f"{min(years, key=lambda year: (year[0], years[year]))[1]}=100" if years else None

@@ -4,7 +4,7 @@ import re
 
 from indexledger.domain.errors import InvalidInputError, quoted
 
-# The attribute of a `Description` that holds one.
+# The attribute of a `Description` that holds a base's name.
 BASE = "base"
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
@@ -30,7 +30,7 @@ _SPELLINGS = [
 
 
 def base_in(text: str) -> str | None:
-    """The base that a title or a unit names, if it names just one."""
+    """Return the base that a title or a unit names, or None unless it names exactly one."""
     spelled = " ".join(text.lower().replace("\u2013", "-").split())
     if len(re.findall(_LEVEL, spelled)) != 1:
         return None
@@ -45,7 +45,7 @@ def base_in(text: str) -> str | None:
 
 
 def clean_base(text: str) -> str:
-    """A base as a user gives it. A period alone stands for that period = 100."""
+    """Return the standard spelling of a base that a user gave. A period alone means that period = 100."""
     if base := base_in(text if "=" in text else f"{text}=100"):
         return base
     raise InvalidInputError(f"{quoted(text)} is not a base: write 2015=100, 1987-01=100 or 1982-84=100")

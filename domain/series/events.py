@@ -4,12 +4,12 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from indexledger.domain.log.events import Act, Event
+from indexledger.domain.log.events import Act
 
 
 @frozen
 class SeriesRebased(Act):
-    """From now on the series is shown with `period` = 100. The factor follows from what was known by now."""
+    """From `known_at` on, the series is shown with `period` = 100, by a factor from the values known then."""
 
     topic: ClassVar[str] = "series-rebased.v1"
     # Like an import, it is taken back with `void`.
@@ -43,6 +43,3 @@ class SeriesRebasedToLevel(SeriesRebased):
     @property
     def base_level(self) -> str:
         return self.level
-
-
-EVENTS: tuple[type[Event], ...] = (SeriesRebased, SeriesRebasedToLevel)

@@ -13,6 +13,8 @@ VERSIONS = ("latest", "first", "final")
 
 @frozen
 class Policy:
+    """One series' definition, parsed."""
+
     id: str
     # In periods of the series' finest frequency. With none, nothing is final or a breach.
     revision_window: int | None = None
@@ -27,6 +29,7 @@ class Policy:
 
     @classmethod
     def read(cls, keys: Keys) -> Self:
+        """Parse a `[[series]]` table, refusing unknown keys."""
         policy = cls(
             id=keys.need("id", read.an_id),
             revision_window=keys.get("revision_window", read.whole(0, LONGEST_WINDOW), None),
@@ -53,10 +56,12 @@ class Policy:
         return tuple(dict.fromkeys((self.id, *self.aliases)))
 
     def stand_in(self, relation: str) -> str | None:
+        """Return the id of the series' `successor` or `parent`, whichever `relation` names."""
         return self.successor if relation == "successor" else self.parent
 
 
 def reclassification_warning(old: str, new: str) -> str:
+    """Return the warning about linking a series to a successor on another classification."""
     return (
         f"{new} is on another classification than {old}, so their levels and growth may differ widely. "
         "The ONS advises against linking across a reclassification"

@@ -9,18 +9,19 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 
+# The size of the hash table with which `distinct` drops repeats.
 _SLOTS = 32_750
 
 
 def equal_to(column: Ints, value: int) -> Mask:
-    """numpy is slow to compare a constant column, which is one number seen many times."""
+    """Return `column == value`, with a shortcut for a broadcast constant, which numpy compares slowly."""
     if len(column) and column.strides == (0,):
         return (np.ones if column[0] == value else np.zeros)(len(column), np.bool_)
     return np.asarray(column == value)
 
 
 def run_starts(*columns: Ints) -> Mask:
-    """True at each row that differs from the one before it in any column."""
+    """Mark the first row, and each row that differs from the one before it in any column."""
     starts = np.zeros(len(columns[0]), dtype=np.bool_)
     starts[:1] = True
     for column in columns:
@@ -29,14 +30,16 @@ def run_starts(*columns: Ints) -> Mask:
 
 
 def run_ends(*columns: Ints) -> Mask:
+    """Mark the last row, and each row that differs from the one after it in any column."""
     starts = run_starts(*columns)
     return np.concatenate((starts[1:], starts[:1]))
 
 
 def distinct(column: Ints) -> Ints:
-    """Sorted.
+    """Return a column's distinct values, sorted.
 
-    Columns are mostly runs, or the same dates over and over, so both are dropped before the sort.
+    Columns are mostly runs, or the same dates over and over, so both kinds of repeat are dropped before the
+    sort.
     """
     values = column[run_starts(column)]
     if len(values) > _SLOTS:
@@ -49,14 +52,17 @@ def distinct(column: Ints) -> Ints:
 
 
 def spans(starts: Ints, lengths: Ints) -> Ints:
-    """The ranges start ... start + length, one after another."""
+    """Concatenate `range(start, start + length)` for each start and length."""
     offsets = np.cumsum(lengths) - lengths
     positions: Ints = np.repeat(starts - offsets, lengths) + np.arange(int(lengths.sum()))
     return positions
 
 
 def order_by(keys: Ints, times: Ints) -> Ints:
-    """A stable order by key, then time. Most keys occur once, so only ties pay for the second sort."""
+    """Return the row numbers in stable order of key, then time.
+
+    Most keys occur once, so only the ties are sorted a second time.
+    """
     order = np.argsort(keys, kind="stable")
     starts = run_starts(keys[order])
     tied = np.flatnonzero(~(starts & np.roll(starts, -1)))
@@ -66,7 +72,7 @@ def order_by(keys: Ints, times: Ints) -> Ints:
 
 
 def position_in(ordered: Ints, wanted: Ints) -> Ints:
-    """Where each wanted value first stands in a sorted column, or -1."""
+    """Return the first position of each wanted value in a sorted column, or -1 if it is absent."""
     if not len(ordered):
         return np.full(len(wanted), -1)
     at = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
@@ -103,6 +109,6 @@ def last_by(keys: Ints, times: Ints, wanted_keys: Ints, wanted_times: Ints) -> I
 
 
 def exactly_at(keys: Ints, times: Ints, wanted_keys: Ints, wanted_times: Ints) -> Ints:
-    """As `last_by`, but only a row at the very time counts."""
+    """For each wanted key, its row at exactly the wanted time, or -1. Rows are ordered as for `last_by`."""
     rows = last_by(keys, times, wanted_keys, wanted_times)
     return np.where(times[rows] == wanted_times, rows, -1) if len(keys) else rows

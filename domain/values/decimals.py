@@ -16,15 +16,20 @@ _PERCENT_STEP = Decimal("1e-12")
 
 
 def decimal_of(coefficient: int, exponent: int) -> Decimal:
+    """Return coefficient x 10**exponent exactly, keeping trailing zeros."""
     return Decimal(f"{coefficient}e{exponent}")
 
 
 def plain(value: Decimal) -> str:
+    """Format a decimal without an exponent."""
     return format(value, "f")
 
 
 def to_places(value: Decimal | float, places: int) -> Decimal:
-    """Half up. A float is read to 14 digits first, as a calculated half is seldom exact in binary."""
+    """Round half up to a number of decimal places.
+
+    A float is read to 14 digits first, because a calculated half is seldom exact in binary.
+    """
     if isinstance(value, float):
         value = Decimal(f"{value:.14g}") if abs(value) < 10 ** (13 - places) else Decimal(value)
     if not value.is_finite() or value.adjusted() > LARGEST_EXPONENT:
@@ -33,7 +38,7 @@ def to_places(value: Decimal | float, places: int) -> Decimal:
 
 
 def floats_of(coefficient: Ints, exponent: Ints) -> Floats:
-    """The nearest float64 to each value."""
+    """Return the nearest float64 to each decimal."""
     if not len(coefficient):
         return np.zeros(0)
     # One division is correctly rounded while both sides are exact. The rest go through text.
@@ -48,7 +53,7 @@ def floats_of(coefficient: Ints, exponent: Ints) -> Floats:
 
 
 def are_equal(coefficient: Ints, exponent: Ints, other_coefficient: Ints, other_exponent: Ints) -> Mask:
-    """By value: 28.5 equals 28.500."""
+    """Compare two columns of decimals by value, so that 28.5 equals 28.500."""
     equal: Mask = coefficient == other_coefficient
     rescaled = np.flatnonzero(exponent != other_exponent)
     if len(rescaled):
@@ -67,7 +72,7 @@ def _without_trailing_zeros(coefficient: Ints, exponent: Ints) -> tuple[Ints, In
 
 
 def percent_change(old: Decimal | None, new: Decimal | None) -> Decimal | None:
-    """To twelve decimal places. There is none from a value that is missing, or not above zero."""
+    """Return the change in percent, to 12 places, or None if a value is missing or `old` is not positive."""
     if old is None or old <= 0 or new is None:
         return None
     percent = ARITHMETIC.divide(ARITHMETIC.multiply(ARITHMETIC.subtract(new, old), 100), old)

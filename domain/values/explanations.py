@@ -14,7 +14,10 @@ FIGURES = ("figure", "value")
 
 @frozen
 class Section:
-    """A column named `seq`, or ending `_seq`, holds the event behind an input. NaN is shown as empty."""
+    """One titled table of an explanation.
+
+    A column named `seq`, or ending `_seq`, holds the event behind an input. NaN is shown as empty.
+    """
 
     title: str
     columns: tuple[str, ...]
@@ -23,10 +26,12 @@ class Section:
 
     @classmethod
     def of_figures(cls, title: str, figures: Mapping[str, Figure]) -> Self:
+        """Build a two-column section with a row for each named figure."""
         return cls(title, FIGURES, list(figures.items()))
 
     @property
     def is_figures(self) -> bool:
+        """Whether this is a list of named figures, as `of_figures` builds."""
         return self.columns == FIGURES
 
 

@@ -8,7 +8,7 @@ LONGEST_ID = 200
 
 
 def clean_id(text: str) -> str:
-    """One spelling for ids that look the same: trimmed, with accents composed."""
+    """Trim an id and compose its accents (NFC). Refuse one that is empty, too long or unprintable."""
     name = unicodedata.normalize("NFC", text.strip())
     if not name:
         raise InvalidInputError("the id is empty")
@@ -20,4 +20,5 @@ def clean_id(text: str) -> str:
 
 
 def field_id(instrument: str, field: str) -> str:
+    """Return the series id of an instrument's field, such as `ACME:close`."""
     return f"{instrument}:{field}"

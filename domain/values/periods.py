@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 from attrs import frozen
+from numpy.typing import NDArray
 
 from indexledger.domain.errors import InvalidInputError, one_of, quoted
 from indexledger.domain.values.arrays import Ints
@@ -143,10 +144,15 @@ def frequencies_of(codes: Ints) -> Ints:
     return codes >> ORDINAL_BITS
 
 
+def as_dates(days: Ints) -> NDArray[np.datetime64]:
+    """Convert a column of days to numpy dates."""
+    return (days - _EPOCH_ORDINAL).astype("datetime64[D]")
+
+
 def written(codes: Ints) -> list[str]:
     """Format each period code as text."""
     if len(codes) and codes.max() <= Frequency.DAILY.codes[1]:
-        days: list[str] = (codes - _EPOCH_ORDINAL).astype("datetime64[D]").astype(np.str_).tolist()
+        days: list[str] = as_dates(codes).astype(np.str_).tolist()
         return days
     return [str(Period(code)) for code in codes.tolist()]
 

@@ -6,9 +6,10 @@ from typing import ClassVar
 
 from attrs import field, frozen
 
-from indexledger.domain.log.events import Event, RecordsStated
+from indexledger.domain.log.events import RecordsStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import PeriodCode
 
 QUALITY_METHODS = (
     "direct",
@@ -28,8 +29,10 @@ def _by_value(number: str) -> Decimal | None:
 
 @frozen
 class Replacement(Record):
+    """In an elementary aggregate, the item `new` takes the place of `old`, by a quality `method`."""
+
     aggregate: str
-    # The first in which `new` counts, as written.
+    # The first period in which `new` counts, as written.
     period: str
     old: str
     new: str
@@ -52,6 +55,8 @@ class Replacement(Record):
 
 @frozen
 class BasketWeight(Record):
+    """One node's weight and parent in a basket, from the link period on."""
+
     basket: str
     link_period: str
     node: str
@@ -76,23 +81,24 @@ class BasketWeight(Record):
 
 @frozen(eq=False)
 class ItemsReplaced(RecordsStated[Replacement]):
+    """Replacements of items were imported."""
+
     topic: ClassVar[str] = "items-replaced.v1"
     record_type: ClassVar[type[Record]] = Replacement
 
 
 @frozen(eq=False)
 class BasketWeighted(RecordsStated[BasketWeight]):
+    """A basket's weights were imported."""
+
     topic: ClassVar[str] = "basket-weighted.v1"
     record_type: ClassVar[type[Record]] = BasketWeight
 
 
-def period_at(written: str, frequency: Frequency) -> int | None:
-    """A record's period at an index's frequency. None if it spans several of the index's."""
+def period_at(written: str, frequency: Frequency) -> PeriodCode | None:
+    """Return the index's period that contains a record's period, or None if that spans several."""
     period = Period.parse(written)
     # The first of a month is recorded as that month.
     if period.frequency > max(frequency, Frequency.MONTHLY):
         return None
     return Period.holding(period.first_day, frequency).code
-
-
-EVENTS: tuple[type[Event], ...] = (ItemsReplaced, BasketWeighted)

@@ -1,1 +1,1 @@
-"""Backups, the feed, its consumers and exports."""
+"""The feed of commits, its consumers and exports."""

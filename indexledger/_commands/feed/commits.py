@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from indexledger._commands.feed.effects import Effect, Effects
-from indexledger._commands.feed.event_data import data_of, moment, moments, period_text, spelled
+from indexledger._commands.feed.event_data import data_of, map_distinct, moment, moments, period_text
 from indexledger._commands.feed.selection import FeedFilter
 from indexledger.domain.log import events
 from indexledger.domain.log.entries import Entry
@@ -34,7 +34,7 @@ class Event:
         self.seq: int = entry.seq
         self.type: str = entry.header.topic
         self.hash: str = entry.hash
-        # Of the latest fact in it.
+        # When the latest fact in it became known.
         self.known_at: datetime = moment(entry.header.known_to, zone)
         self.recorded_at: datetime = moment(entry.header.recorded_at, zone)
         self.ids: tuple[str, ...] = tuple(selection.among(entry.ids()))
@@ -44,7 +44,7 @@ class Event:
 
     @cached_property
     def data(self) -> dict[str, Any]:
-        """Its fields. Instants are `datetime`s, values `Decimal`s, and periods and days text."""
+        """The event's fields. Instants are `datetime`s, values `Decimal`s, and periods and days text."""
         return data_of(self._entry.event(), self._zone, self._selection)
 
     def _line(self, with_data: bool) -> dict[str, Any]:
@@ -75,7 +75,7 @@ class Event:
 
 
 class Span(NamedTuple):
-    """From some moment up to `known_to`, the value was `new`. Just before, it had been `old`."""
+    """A row as it stood before a commit: the value `new`, which followed `old`, held until `known_to`."""
 
     change: str
     old: Decimal | None
@@ -113,7 +113,10 @@ class Change(NamedTuple):
 
 
 class Commit:
-    """Use it while its ledger is open. `seq` and `hash` are its last event's, whatever the filter."""
+    """The events that were recorded in one transaction. Use it only while its ledger is open.
+
+    `seq` and `hash` are those of its last event, whatever the filter.
+    """
 
     def __init__(
         self, entries: Sequence[Entry], zone: ZoneInfo, selection: FeedFilter, effects: Effects
@@ -125,10 +128,14 @@ class Commit:
         self.recorded_at: datetime = moment(entries[-1].header.recorded_at, zone)
 
     def events(self) -> Iterator[Event]:
+        """Yield the commit's events that pass the filter, in order."""
         return (Event(entry, self._zone, self._selection) for entry in self._selected)
 
     def changes(self) -> Iterator[Change]:
-        """An id at a time, by period. Each period's removals come first, and the rest by `known_from`."""
+        """Yield the rows that the commit adds, alters or removes, an id at a time and by period.
+
+        Each period's removals come first, and the rest follow in order of `known_from`.
+        """
         replacing: dict[int, bool] = {}
         for effect in self._effects.of(self._entries, self._selected):
             for name in effect.after.facts.ids:
@@ -141,7 +148,7 @@ class Commit:
                 yield from self._changes(effect, was[part], now[part], replacing)
 
     def json_lines(self, *, changes: bool = False) -> Iterator[str]:
-        """As `events` prints them, without their line feeds."""
+        """Yield the lines that the `events` command prints for this commit, without line feeds."""
         for line, following in pairwise(chain(self._lines(changes, with_data=True), [None])):
             yield _ENCODER.encode({**(line or {}), "ends_commit": following is None})
 
@@ -162,10 +169,8 @@ class Commit:
             yield {"schema": CHANGE_SCHEMA, **change._asdict(), "was": was, "known_at": known_at, **shared}
 
     def _changes(self, effect: Effect, was: Ints, now: Ints, replacing: dict[int, bool]) -> Iterator[Change]:
-        old_rows, new_rows = (
-            self._rows(effect.before, was[was >= 0]),
-            self._rows(effect.after, now[now >= 0]),
-        )
+        old_rows = self._rows(effect.before, was[was >= 0])
+        new_rows = self._rows(effect.after, now[now >= 0])
         for had, has in zip((was >= 0).tolist(), (now >= 0).tolist(), strict=True):
             if had:
                 key, before = next(old_rows)
@@ -199,17 +204,17 @@ class Commit:
         old = np.full(len(rows), None)
         old[earlier >= 0] = spans.facts[earlier[earlier >= 0]].decimals()
         keys = zip(
-            spelled(facts.series, facts.ids.__getitem__),
-            spelled(facts.period, period_text),
-            spelled(facts.known_at, lambda instant: moment(instant, self._zone)),
+            map_distinct(facts.series, facts.ids.__getitem__),
+            map_distinct(facts.period, period_text),
+            map_distinct(facts.known_at, lambda instant: moment(instant, self._zone)),
             strict=True,
         )
-        kinds = spelled(
+        kinds = map_distinct(
             spans.change[rows], lambda code: str(history.ChangeKind(code)) if code else "relabelling"
         )
         ends = moments(spans.known_to[rows], self._zone)
-        statuses = spelled(spans.label[rows], lambda at: spans.labels[at].status)
-        bases = spelled(spans.label[rows], lambda at: spans.labels[at].base)
+        statuses = map_distinct(spans.label[rows], lambda at: spans.labels[at].status)
+        bases = map_distinct(spans.label[rows], lambda at: spans.labels[at].base)
         seqs = spans.seq[rows].tolist()
         return zip(keys, map(Span, kinds, old, facts.decimals(), ends, seqs, statuses, bases), strict=True)
 
@@ -218,7 +223,7 @@ class Commit:
 
 
 def _as_json(value: object) -> str:
-    """Decimals are strings, since most JSON readers would round a number to a float."""
+    """Encode a datetime or a decimal as a string. Most JSON readers would round a number to a float."""
     if isinstance(value, datetime):
         return value.isoformat(timespec="microseconds")
     if isinstance(value, Decimal):

@@ -33,7 +33,9 @@ _HANDLERS = ("on_event", "on_change")
 
 
 class Consumer:
-    """Subclass it with `reset`, and `on_event`, `on_change` or both. Keep all state in the database.
+    """The base class of a program that keeps its own tables in step with a ledger.
+
+    Subclass it with `reset`, and `on_event`, `on_change` or both. Keep all state in the database.
 
     `database` is a SQLite path or a postgresql:// URL. Whatever is killed or restarted, each commit takes
     effect there exactly once. An exception in a handler undoes the commit's writes and ends `run`.
@@ -51,7 +53,7 @@ class Consumer:
         self.name = self.name or type(self).__name__
 
     def reset(self, db: Transaction) -> None:
-        """Make its tables anew and empty. Called before the first commit, and for each rebuild."""
+        """Create the consumer's tables, empty. Called before the first commit, and for each rebuild."""
         raise InvalidInputError(
             f"the consumer {quoted(self.name)} needs a `reset` method that makes its tables"
         )
@@ -83,12 +85,16 @@ class Consumer:
             position = self._start(database, waiting, rebuild)
             for note in self._notes() if follow else ():
                 logging.getLogger("indexledger.feed").warning("%s", note)
-            while not self._go_on(database, position, waiting, stopping, follow):
+            while not self._consume(database, position, waiting, stopping, follow):
                 position = waiting(lambda: self._start(database, waiting, rebuild=False))
             return self._lag(database)
 
     def lag(self) -> Summary:
-        """Its `seq`, the ledger's `head`, `events_behind`, and `seconds_behind` the first unhandled one."""
+        """Report how far the consumer is behind the ledger.
+
+        The columns are its `seq`, the ledger's `head`, `events_behind`, and `seconds_behind`, which is the
+        age of the first unhandled event.
+        """
         with closing(open_database(self._location)) as database:
             return self._lag(database)
 
@@ -105,6 +111,7 @@ class Consumer:
         return Feed(self._session, self._selection(), patience_for(0, follow=False))._notes_on_ids()
 
     def _start(self, database: Database, patience: Patience, rebuild: bool) -> ConsumerPosition:
+        """Return the stored position, after building the tables if they are missing or `rebuild` is set."""
         selection = self._selection()
         filters = json.dumps({"types": sorted(selection.topics), "ids": sorted(selection.ids)})
         with database.writing(self.name) as db:
@@ -120,7 +127,7 @@ class Consumer:
                 )
         return position
 
-    def _go_on(
+    def _consume(
         self,
         database: Database,
         position: ConsumerPosition,
@@ -128,7 +135,7 @@ class Consumer:
         stop: threading.Event,
         follow: bool,
     ) -> bool:
-        """False if the stored position turns out to be another."""
+        """Handle the commits after `position`. Return False if the stored position has moved meanwhile."""
         with Feed(self._session, self._selection(), patience, position.seq, position.hash) as feed:
             while not stop.is_set():
                 for commit in feed._commits():
@@ -156,6 +163,8 @@ class Consumer:
         commit: Commit | None,
         patience: Patience,
     ) -> bool:
+        """Handle a commit and save the feed's position in one transaction. False if the position moved."""
+
         def attempt() -> bool:
             with database.writing(self.name) as db:
                 # Another process may run this consumer too, or an answer to COMMIT may have been lost.
@@ -176,15 +185,15 @@ class Consumer:
             raise
 
     def _handle(self, db: Transaction, commit: Commit) -> None:
-        if self._has("on_event"):
+        if self._overrides("on_event"):
             for event in commit.events():
                 self.on_event(db, event)
-        if self._has("on_change"):
+        if self._overrides("on_change"):
             for change in commit.changes():
                 self.on_change(db, change)
 
     def _load(self, db: Transaction, patience: Patience) -> tuple[int, str]:
-        """The seq and hash that its tables stand at once `reset` is done."""
+        """Fill the tables after `reset`, and return the seq and hash that they then stand at."""
         return 0, NO_PREVIOUS
 
     def _is_unbuilt(self, db: Transaction, position: ConsumerPosition | None) -> bool:
@@ -193,11 +202,11 @@ class Consumer:
     def _selection(self) -> FeedFilter:
         return FeedFilter.of(self.types, self.ids)
 
-    def _has(self, handler: str) -> bool:
+    def _overrides(self, handler: str) -> bool:
         return getattr(getattr(self, handler), "__func__", None) is not getattr(Consumer, handler)
 
     def _check_handlers(self) -> None:
-        if not any(map(self._has, (*_HANDLERS, "_handle"))):
+        if not any(map(self._overrides, (*_HANDLERS, "_handle"))):
             raise InvalidInputError(f"the consumer {quoted(self.name)} needs `on_event` or `on_change`")
         for name in (*_HANDLERS, "reset"):
             deferred = inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction

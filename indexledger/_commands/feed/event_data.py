@@ -1,4 +1,4 @@
-"""Any event's fields as plain values, with its instants, days and periods no longer as numbers."""
+"""Converts an event's fields to plain values for the feed: instants to datetimes, and periods to text."""
 
 from collections.abc import Callable
 from datetime import datetime, timezone
@@ -16,44 +16,44 @@ from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.instants import END_OF_TIME, moment_of
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 
 T = TypeVar("T")
 
-# What each field of whole numbers holds, by its name. A test fails on one that is missing here.
-INSTANTS = {"known_at", "read_as_today", "read_known_at", "through"}
-PERIODS = {
-    "agreed_through", "day", "determined", "effective", "ex_date", "holidays", "last_period", "period",
-    "periods", "stale_rebalances",
-}  # fmt: skip
-COUNTS = {
-    "age_days", "created_seq", "definition_version", "first_seq", "format_version", "last_seq", "offset",
-    "periods_rescaled", "read_seq", "seq", "size", "sources_seq", "version",
-}  # fmt: skip
+# The annotations by which a field of whole numbers is known to hold times. Any other holds counts.
+_INSTANT_TYPES = (Instant, tuple[Instant, ...])
+_PERIOD_TYPES = (Day, PeriodCode, tuple[Day, ...], tuple[PeriodCode, ...])
 
 
-def moment(instant: int, zone: ZoneInfo) -> datetime:
-    """With a fixed offset: Python takes two times of one zone for equal when its clocks repeat an hour."""
+def moment(instant: Instant, zone: ZoneInfo) -> datetime:
+    """Convert an instant to a datetime with the fixed offset that the zone had then.
+
+    With the zone itself, Python would take two times for equal when its clocks repeat an hour.
+    """
     local = moment_of(instant, zone)
     return local.replace(tzinfo=timezone(local.utcoffset()), fold=0)  # type: ignore[arg-type]
 
 
 def moments(instants: Ints, zone: ZoneInfo) -> list[datetime | None]:
-    return spelled(instants, lambda instant: None if instant == END_OF_TIME else moment(instant, zone))
+    """Convert a column of instants as `moment` does. `END_OF_TIME` becomes None."""
+    return map_distinct(instants, lambda instant: None if instant == END_OF_TIME else moment(instant, zone))
 
 
 @lru_cache(maxsize=8_192)
-def period_text(code: int) -> str:
+def period_text(code: PeriodCode) -> str:
+    """Format a period code as text."""
     return str(Period(code))
 
 
-def spelled(column: Ints, spell: Callable[[int], T]) -> list[T]:
-    """Each distinct number is spelled once."""
+def map_distinct(column: Ints, convert: Callable[[Any], T]) -> list[T]:
+    """Convert each number of a column, calling `convert` once for each distinct one."""
     distinct, positions = np.unique(column, return_inverse=True)
-    spellings = [spell(number) for number in distinct.tolist()]
-    return [spellings[at] for at in positions.tolist()]
+    results = [convert(number) for number in distinct.tolist()]
+    return [results[at] for at in positions.tolist()]
 
 
 def data_of(event: Event, zone: ZoneInfo, selection: FeedFilter) -> dict[str, Any]:
+    """Return an event's fields as plain values, with only the rows and records that pass the filter."""
     data: dict[str, Any] = {}
     for field in attrs.fields(type(event)):  # type: ignore[arg-type]
         value = getattr(event, field.name)
@@ -62,7 +62,7 @@ def data_of(event: Event, zone: ZoneInfo, selection: FeedFilter) -> dict[str, An
             continue
         if isinstance(event, RecordsStated) and field.name == "records":
             value = [r for r in value if r.known_at <= selection.as_of and _is_wanted(r.ids, selection)]
-        data[field.name] = _plain(field.name, value, zone)
+        data[field.name] = _plain(value, field.type, zone)
     return data
 
 
@@ -70,19 +70,17 @@ def _is_wanted(ids: tuple[str, ...], selection: FeedFilter) -> bool:
     return not selection.ids or bool(selection.among(sorted(ids)))
 
 
-def _plain(name: str, value: Any, zone: ZoneInfo) -> Any:
+def _plain(value: Any, annotation: object, zone: ZoneInfo) -> Any:
     if attrs.has(type(value)):
-        return {f.name: _plain(f.name, getattr(value, f.name), zone) for f in attrs.fields(type(value))}
+        return {f.name: _plain(getattr(value, f.name), f.type, zone) for f in attrs.fields(type(value))}
     if isinstance(value, tuple | list):
-        return [_plain(name, each, zone) for each in value]
+        return [_plain(each, annotation, zone) for each in value]
     if isinstance(value, bytes):
         # A kept source file. It would swell every follower's feed.
         return {"bytes": len(value), "sha256": sha256(value).hexdigest()}
-    if isinstance(value, dict):
-        return {key: _plain(name, each, zone) for key, each in value.items()}
-    if type(value) is int and name in INSTANTS:
+    if annotation in _INSTANT_TYPES:
         return None if value == END_OF_TIME else moment(value, zone)
-    if type(value) is int and name in PERIODS:
+    if annotation in _PERIOD_TYPES:
         return period_text(value) if value > 0 else None
     return value
 
@@ -98,7 +96,7 @@ def _observations(
         {"id": rows.ids[series], "period": period, "known_at": at, "value": value, "flag": rows.flags[flag]}
         for series, period, at, value, flag in zip(
             stated.series.tolist(),
-            spelled(stated.period, period_text),
+            map_distinct(stated.period, period_text),
             moments(stated.known_at, zone),
             stated.decimals(),
             stated.flag.tolist(),

@@ -1,4 +1,4 @@
-"""The feed: whole commits in order, from a position that is checked against the log."""
+"""The `events` command and its `Feed`: whole commits in order, from a position checked against the log."""
 
 import logging
 import time
@@ -8,7 +8,7 @@ from typing import Annotated, Self, cast
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.feed.commits import Commit
 from indexledger._commands.feed.effects import Effects
-from indexledger._commands.feed.other_names import DEFINING
+from indexledger._commands.feed.other_names import DEFINITION_TOPICS
 from indexledger._commands.feed.selection import FeedFilter
 from indexledger._commands.parameters import AsOf, AtSeq, FeedIds, Follow, PatienceSeconds
 from indexledger._commands.session import Session
@@ -23,14 +23,14 @@ from indexledger.domain.values.instants import END_OF_TIME, read_instant, zone_n
 
 _PAGE = 200
 _RECHECK_SECONDS = 1
-_PATIENCE_SECONDS = {True: 300, False: 0}
-_COLUMNS = {
-    False: ("seq", "type", "known_at", "recorded_at", "actor", "hash", "commit_last", "summary", "reason"),
-    True: (
-        "seq", "action", "id", "period", "change", "old", "new", "known_from", "known_to", "stated_seq",
-        "type", "known_at", "recorded_at", "actor", "hash", "status", "base",
-    ),
-}  # fmt: skip
+_PATIENCE_SECONDS_WHEN_FOLLOWING = 300
+_EVENT_COLUMNS = (
+    "seq", "type", "known_at", "recorded_at", "actor", "hash", "commit_last", "summary", "reason",
+)  # fmt: skip
+_CHANGE_COLUMNS = (
+    "seq", "action", "id", "period", "change", "old", "new", "known_from", "known_to", "stated_seq",
+    "type", "known_at", "recorded_at", "actor", "hash", "status", "base",
+)  # fmt: skip
 
 
 class HistoryChangedError(ConflictError):
@@ -38,20 +38,22 @@ class HistoryChangedError(ConflictError):
 
 
 def patience_for(seconds: float | None, *, follow: bool) -> Patience:
+    """Return how long to retry an unreachable server: by default 300 seconds when following, else none."""
     if seconds is not None and not seconds >= 0:
         raise InvalidInputError("the patience must be 0 seconds or more")
-    allowed = _PATIENCE_SECONDS[follow] if seconds is None else seconds
+    if seconds is None:
+        seconds = _PATIENCE_SECONDS_WHEN_FOLLOWING if follow else 0
 
     def report(outage: UnreachableError) -> None:
-        if allowed:
+        if seconds:
             cause = str(outage).partition(". Check")[0]
-            logging.getLogger("indexledger.feed").warning("%s. Trying again for %g seconds", cause, allowed)
+            logging.getLogger("indexledger.feed").warning("%s. Trying again for %g seconds", cause, seconds)
 
-    return Patience(allowed, report)
+    return Patience(seconds, report)
 
 
 class Feed:
-    """Iterate over it for `Commit`s. Get one from `Ledger.events`, and keep it to one thread at a time.
+    """An iterable of a ledger's `Commit`s. Get one from `Ledger.events`, and use it in one thread at a time.
 
     `seq` and `hash` are its position: the last commit that it gave out, or passed over for a filter.
     Iterating again goes on from there.
@@ -113,7 +115,7 @@ class Feed:
                 self.close()
 
     def wait(self, seconds: float | None = None) -> bool:
-        """Until the log has grown past this position, or for about so long. Says whether it has."""
+        """Wait until the log grows past this position, or for about `seconds`. Return whether it grew."""
         start = time.monotonic()
         while (head := self._log.last_seq()) == self.seq:
             if time.monotonic() - self._checked > _RECHECK_SECONDS:
@@ -126,16 +128,16 @@ class Feed:
         return True
 
     def table(self, *, changes: bool = False) -> Table:
-        """The rest of it as one table, without the events' data."""
+        """Return the remaining events or changes as one table, without the events' data."""
         if self._follow and not self._limit:
             raise InvalidInputError("a feed that is followed has no end, so it comes only as JSON Lines")
-        columns = _COLUMNS[changes]
+        columns = _CHANGE_COLUMNS if changes else _EVENT_COLUMNS
         lines = (line for commit in self for line in commit._lines(changes, with_data=False))
         rows = tuple(tuple(line[name] for name in columns) for line in lines)
         return Table(columns, rows, seq=self.seq, notes=self.notes, _glance=columns[: 9 if changes else 6])
 
     def close(self) -> None:
-        """Lets go of the connection that `wait` listens on."""
+        """Release the connection that `wait` listens on."""
         self._log.stop_watching()
 
     def __enter__(self) -> Self:
@@ -153,12 +155,12 @@ class Feed:
         return tuple(self._effects.notes_on_ids(self._through or self._log.last_seq()))
 
     def _widen_selection(self) -> None:
-        """By the definitions up to the head, so that an alias's earlier events come too."""
+        """Add the aliases and tickers defined up to the head, so that their earlier events come too."""
         self._named_through = self._through or self._log.last_seq()
         self._selection = self._effects.for_events(self._named_through)
 
     def _commits(self) -> Iterator[Commit]:
-        """Up to the head, with those that the filter leaves empty."""
+        """Yield the commits up to the head, including those that the filter leaves empty."""
         self._check_history()
         entries = []
         for entry in self._log.scan(self._last, _PAGE):
@@ -167,8 +169,8 @@ class Feed:
             # An unknown event could change any value, so it is never passed over.
             entry.event_type()
             entries.append(entry)
-            is_news = not self._named_through or entry.header.topic in DEFINING
-            if self._selection.ids and is_news and entry.seq > self._named_through:
+            may_add_names = not self._named_through or entry.header.topic in DEFINITION_TOPICS
+            if self._selection.ids and may_add_names and entry.seq > self._named_through:
                 self._widen_selection()
             if entry.seq == entry.header.commit_last:
                 commit = Commit(entries, self._zone, self._selection, self._effects)

@@ -1,4 +1,4 @@
-"""Every value with the span for which it stood, as a plain table for BI tools."""
+"""The `export` command: every value with the span for which it stood, as a plain table for BI tools."""
 
 import re
 import threading
@@ -15,7 +15,7 @@ from indexledger._commands.declaration import Help, command
 from indexledger._commands.feed.commits import Change, Commit
 from indexledger._commands.feed.consumer import Consumer
 from indexledger._commands.feed.effects import Effects
-from indexledger._commands.feed.event_data import moments, period_text, spelled
+from indexledger._commands.feed.event_data import map_distinct, moments, period_text
 from indexledger._commands.feed.selection import FeedFilter
 from indexledger._commands.parameters import FeedIds, Follow, PatienceSeconds
 from indexledger._commands.session import Session
@@ -30,12 +30,10 @@ from indexledger.adapters.storage.consumer_database import (
 )
 from indexledger.adapters.storage.following import FollowedLog, Patience
 from indexledger.adapters.storage.locations import Location, resolved
-from indexledger.adapters.storage.log import Log
 from indexledger.adapters.storage.sqlite.consumer_database import as_stored
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, quoted
 from indexledger.domain.values.decimals import plain
 from indexledger.domain.values.periods import Period
-from indexledger.projections.series.validity_spans import ValiditySpans
 
 _LABELS = ("status", "base")
 _COLUMNS = (
@@ -48,9 +46,12 @@ _COLUMN_NAMES = {
 _TYPES = {"sqlite": ("real", "text", "text"), "postgresql": ("numeric", "timestamptz", "date")}
 _TABLE_NAME = re.compile(r"(?!sqlite_)[a-z_][a-z0-9_]{0,62}")
 _ROWS_AT_ONCE = 50_000
+_NOT_DATABASES = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".xls", ".duckdb")
 
 
 class Export(Consumer):
+    """The consumer that keeps an exported table up to date."""
+
     def __init__(self, ledger: LedgerState, database: Location, table: str, ids: Iterable[str]) -> None:
         if not _TABLE_NAME.fullmatch(table) or table == POSITIONS:
             raise InvalidInputError(
@@ -64,7 +65,7 @@ class Export(Consumer):
         if self._table in db._tables():
             # Dropping it would take its views and grants along.
             db.execute(f"DELETE FROM {self._quoted}")
-            for column in self._lacking(db):
+            for column in self._missing_columns(db):
                 db.execute(f"ALTER TABLE {self._quoted} ADD COLUMN {column} text")
             return
         number, instant, day = _TYPES[db.dialect]
@@ -84,10 +85,13 @@ class Export(Consumer):
                 f"the table {self._table} is not one that `export` made, and is never overwritten. "
                 "Choose another with --table"
             )
-        return not exists or bool(self._lacking(db))
+        return not exists or bool(self._missing_columns(db))
 
-    def _lacking(self, db: Transaction) -> list[str]:
-        """A table that an earlier release made lacks some columns, and has each alias's values apart."""
+    def _missing_columns(self, db: Transaction) -> list[str]:
+        """Return the columns that the table lacks.
+
+        A table that an earlier release made lacks some, and has each alias's values apart, so it is rebuilt.
+        """
         held = {name for (name,) in db.execute(_COLUMN_NAMES[db.dialect], (self._table,))}
         return [column for column in _LABELS if column not in held]
 
@@ -95,7 +99,7 @@ class Export(Consumer):
         log = FollowedLog(self._session.log.store, patience)
         head = log.entry(log.last_seq())
         is_sqlite, utc = db.dialect == "sqlite", ZoneInfo(str(UTC))
-        for spans in _standing(self._session, log, self._selection(), head.seq):
+        for spans in Effects(self._session, log, self._selection()).standing(head.seq):
             rows = np.flatnonzero(spans.facts.has_value())
             for start in range(0, len(rows), _ROWS_AT_ONCE):
                 part = rows[start : start + _ROWS_AT_ONCE]
@@ -103,15 +107,15 @@ class Export(Consumer):
                 texts = [plain(value) for value in facts.decimals() if value is not None]
                 starts, ends = (moments(column, utc) for column in (facts.known_at, spans.known_to[part]))
                 columns: tuple[Iterable[Any], ...] = (
-                    spelled(facts.series, facts.ids.__getitem__),
-                    spelled(facts.period, period_text),
+                    map_distinct(facts.series, facts.ids.__getitem__),
+                    map_distinct(facts.period, period_text),
                     facts.floats().tolist() if is_sqlite else texts,
                     _as_texts(starts),
                     _as_texts(ends),
                     spans.seq[part].tolist(),
-                    spelled(facts.period, lambda code: Period(code).first_day.isoformat()),
+                    map_distinct(facts.period, lambda code: Period(code).first_day.isoformat()),
                     texts,
-                    *zip(*spelled(spans.label[part], spans.labels.__getitem__), strict=True),
+                    *zip(*map_distinct(spans.label[part], spans.labels.__getitem__), strict=True),
                 )
                 db._insert(self._quoted, _COLUMNS, zip(*columns, strict=True))
         return head.seq, head.hash
@@ -126,19 +130,16 @@ class Export(Consumer):
             db._insert(self._quoted, _COLUMNS, _rows(batch, db.dialect == "sqlite"))
 
 
-def write_parquet(session: Session, path: Path, selection: FeedFilter) -> Summary:
+def _export_parquet(session: Session, path: Path, selection: FeedFilter) -> Summary:
     from indexledger.adapters.writers import parquet_spans
 
     refuse_if_polars_is_stuck("write Parquet")
     head = session.log.entry(session.log.store.last_seq())
     about = {"indexledger.seq": str(head.seq), "indexledger.hash": head.hash}
-    rows = parquet_spans.write_parquet(path, _standing(session, session.log, selection, head.seq), about)
-    notes = tuple(Effects(session, session.log, selection).notes_on_ids(head.seq))
+    effects = Effects(session, session.log, selection)
+    rows = parquet_spans.write_parquet(path, effects.standing(head.seq), about)
+    notes = tuple(effects.notes_on_ids(head.seq))
     return Summary(("target", "rows", "seq"), ((str(path), rows, head.seq),), seq=head.seq, notes=notes)
-
-
-def _standing(session: Session, log: Log, selection: FeedFilter, seq: int) -> Iterator[ValiditySpans]:
-    return Effects(session, log, selection).standing(seq)
 
 
 def _as_texts(column: list[Any]) -> Iterable[object]:
@@ -154,9 +155,6 @@ def _rows(changes: list[Change], is_sqlite: bool) -> Iterator[tuple[object, ...]
             span = each.known_from, each.known_to, each.stated_seq
             labels = each.status, each.base
             yield each.id, each.period, value, *span, first_days[each.period], plain(each.new), *labels
-
-
-_NOT_DATABASES = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".xls", ".duckdb")
 
 
 @command("export", "export bi.db --follow")
@@ -186,6 +184,6 @@ def export(
     if isinstance(place, Path) and suffix == ".parquet":
         if follow or lag:
             raise InvalidInputError("a Parquet file is written whole. --follow and --lag need a database")
-        return write_parquet(self._session, place, selection)
+        return _export_parquet(self._session, place, selection)
     export = Export(self, target, table, selection.ids)
     return export.lag() if lag else export.run(follow=follow, rebuild=rebuild, stop=stop, patience=patience)

@@ -17,30 +17,36 @@ from indexledger.projections.indices.definitions import resolve_index
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 
-DEFINING = frozenset({SeriesDefined.topic, IndexDefined.topic})
+DEFINITION_TOPICS = frozenset({SeriesDefined.topic, IndexDefined.topic})
 
 
 class DefinitionsFinder(Finder):
-    """It also holds on to the definitions of series and indices, and indices' rebasings, which are few."""
+    """A `Finder` that also keeps the definitions of series and indices, and indices' rebasings.
+
+    There are few of either.
+    """
 
     def __init__(self, topics: Set[str]) -> None:
         super().__init__(topics)
         self._definitions: list[StoredEntry] = []
 
     def count_definitions(self, at_seq: int) -> int:
+        """Count the kept entries up to a seq."""
         return bisect_right(self._definitions, at_seq, key=lambda entry: entry.seq)
 
     def definitions(self, log: Log, count: int) -> list[Entry]:
-        """The first so many."""
+        """Return the first `count` kept entries."""
         return [entry.read_through(log.state) for entry in self._definitions[:count]]
 
     def _note(self, entry: StoredEntry) -> None:
         super()._note(entry)
-        if entry.header.topic in DEFINING or entry.header.topic == IndexRebased.topic:
+        if entry.header.topic in DEFINITION_TOPICS or entry.header.topic == IndexRebased.topic:
             self._definitions.append(entry)
 
 
 class OtherNames:
+    """The aliases and tickers that some definitions give, by which a filter is widened."""
+
     def __init__(self, creation: Entry, definitions: Sequence[Entry]) -> None:
         self.prefix = Prefix([creation, *definitions]).keeping()
         # For each alias, every series that has had it.
@@ -52,19 +58,19 @@ class OtherNames:
                 self._note(entry)
 
     def with_groups(self, ids: Sequence[str]) -> Sequence[str]:
-        """Sorted ids, with every code that they may share values with."""
+        """Add to sorted ids every code that they may share values with."""
         shared = [self.groups[name] for name in self.groups.keys() & ids] if self.groups else []
         return sorted(set(ids).union(*shared)) if shared else ids
 
     def for_rows(self, selection: FeedFilter) -> FeedFilter:
-        """With the ids under which `levels` shows the aliases and tickers that it names."""
+        """Widen a filter by the ids under which `levels` shows the aliases and tickers that it names."""
         if not selection.ids:
             return selection
         owners = (self._owners[alias] for alias in selection.among(sorted(self._owners)))
         return evolve(selection, exact=frozenset(_variants(self.prefix, selection.ids)).union(*owners))
 
     def for_events(self, selection: FeedFilter) -> FeedFilter:
-        """With every id whose events can move, or once could, what it names."""
+        """Widen a filter by every id whose events can change, or once could, the values that it names."""
         if not selection.ids:
             return selection
         exact = set(self.with_groups(selection.among(sorted(self.groups))))

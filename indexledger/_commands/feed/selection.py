@@ -14,23 +14,26 @@ from indexledger.domain.log.events import ImportVoided
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.instants import END_OF_TIME
+from indexledger.domain.values.time_types import Instant
 
 _MOST_IDS = 100_000
-# They part an instrument from its field, and an index from its variant.
+# These separate an instrument from its field, and an index from its variant.
 _SEPARATORS = ":/"
 
 
 @frozen
 class FeedFilter:
+    """The topics, ids and as-of instant by which a feed is filtered."""
+
     topics: frozenset[str]
     ids: frozenset[str]
-    as_of: int = END_OF_TIME
-    # What the aliases and tickers among `ids` lead to. These come without the ids that belong to them.
+    as_of: Instant = END_OF_TIME
+    # The ids behind the aliases and tickers in `ids`. They match exactly, without their fields or variants.
     exact: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, types: str | Iterable[str], ids: str | Iterable[str], as_of: int = END_OF_TIME) -> Self:
-        """No types, or no ids, means all of them."""
+    def of(cls, types: str | Iterable[str], ids: str | Iterable[str], as_of: Instant = END_OF_TIME) -> Self:
+        """Build a filter from a user's types and ids. No types, or no ids, means all of them."""
         types, ids = ([given] if isinstance(given, str) else list(given) for given in (types, ids))
         if len(ids) > _MOST_IDS:
             raise InvalidInputError(f"{len(ids):,} ids are past the limit of {_MOST_IDS:,}. Filter fewer")
@@ -38,6 +41,7 @@ class FeedFilter:
         return cls(topics, frozenset(map(clean_id, ids)), as_of)
 
     def has(self, entry: Entry) -> bool:
+        """Whether an entry passes the filter."""
         header = entry.header
         return (
             (not self.topics or header.topic in self.topics)
@@ -47,7 +51,7 @@ class FeedFilter:
         )
 
     def among(self, ids: Sequence[str]) -> Sequence[str]:
-        """Of sorted ids, those that are wanted or belong to one that is: ACME has ACME:close."""
+        """Return those of the sorted ids that are wanted or belong to one that is, as ACME:close to ACME."""
         if not self.ids:
             return ids
         if len(self.ids) > len(ids):
@@ -56,7 +60,7 @@ class FeedFilter:
         return sorted({name for wanted in self.ids for name in _belonging(wanted, ids)}.union(exact))
 
     def untouched(self, log: Log, topics: Set[str] = frozenset()) -> set[str]:
-        """The ids that no event, or none of these topics, touches under that very name."""
+        """Return the wanted ids that no event, or none of these topics, touches. Aliases don't count."""
         missing = set(self.ids)
         for entry in log.scan(page=100) if missing else ():
             if not topics or entry.header.topic in topics:
@@ -66,7 +70,7 @@ class FeedFilter:
         return missing
 
     def absence_from(self, log: Log) -> str | None:
-        """A sentence about the first id that no event touches."""
+        """Return a sentence about the first wanted id that no event touches, or None if there is none."""
         if not (missing := self.untouched(log)):
             return None
         near = suggestion(min(missing), {name for entry in log.scan() for name in entry.ids()})
@@ -74,7 +78,7 @@ class FeedFilter:
 
 
 def _topics_named(name: str) -> list[str]:
-    """With its version, or without for any."""
+    """Return the topics that a type's name matches. Without a version, it matches every version."""
     by_name = {topic: topic.rpartition(".")[0] for topic in EVENT_TYPES}
     if found := [topic for topic, bare in by_name.items() if name.strip() in (topic, bare)]:
         return found

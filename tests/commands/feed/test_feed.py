@@ -14,7 +14,6 @@ import attrs
 import pytest
 
 from indexledger import InvalidInputError, Ledger, NotFoundError
-from indexledger._commands.feed import event_data
 from indexledger._commands.imports import value_admission
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.observations import Observations
@@ -227,5 +226,8 @@ def test_every_number_in_an_event_is_known_to_be_a_time_a_period_or_a_count():
 
     kinds = [*EVENT_TYPES.values(), *(getattr(kind, "record_type", None) for kind in EVENT_TYPES.values())]
     names = {name for kind in filter(None, kinds) for name in numbers("", kind)}
-    assert "known_at" in names
-    assert names - event_data.INSTANTS - event_data.PERIODS - event_data.COUNTS == set()
+    # A day, a period or an instant must have its own type, or the feed would show it as a bare number.
+    assert names == {
+        "age_days", "created_seq", "definition_version", "first_seq", "format_version", "last_seq", "offset",
+        "periods_rescaled", "read_seq", "seq", "size", "sources_seq", "version",
+    }  # fmt: skip
