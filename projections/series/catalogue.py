@@ -11,16 +11,17 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.history import History
 
-_BYTES_A_BATCH = 8 * 2**20
+_BYTES_PER_BATCH = 8 * 2**20
 
 
 def series_ids(prefix: Prefix) -> set[str]:
-    """Whenever they became known."""
+    """Return every series id, whatever the as-of date."""
     lists = {entry.header.ids_sha256: entry for entry in prefix.select(ValuesStated)}
     return {name for entry in lists.values() for name in entry.ids()}
 
 
 def ids_starting(entries: Iterable[Entry], start: str) -> list[str]:
+    """Return the ids in these events that begin with `start`, sorted."""
     # In the order found, since sorted runs sort quickly.
     found: dict[str, None] = {}
     for entry in {entry.header.ids_sha256: entry for entry in entries}.values():
@@ -30,6 +31,7 @@ def ids_starting(entries: Iterable[Entry], start: str) -> list[str]:
 
 
 def frequencies_held(knowledge: Knowledge, ids: Set[str]) -> dict[str, set[Frequency]]:
+    """Return the frequencies at which each of these series has been stated."""
     held: dict[str, set[Frequency]] = {}
     for _, _, rows in knowledge.statements(ids):
         frequencies = frequencies_of(rows.period)
@@ -40,14 +42,14 @@ def frequencies_held(knowledge: Knowledge, ids: Set[str]) -> dict[str, set[Frequ
 
 
 def descriptions(knowledge: Knowledge, ids: Set[str] | None = None) -> dict[tuple[str, ...], str]:
-    """By series and attribute."""
+    """Return the text of each description, such as a title or a unit, by series and attribute."""
     return {key: record.text for key, (record, _) in knowledge.records(SeriesDescribed, ids).items()}
 
 
 def histories(knowledge: Knowledge, ids: Set[str]) -> Iterator[History]:
-    """The histories of many series, in order of id, a bounded batch at a time."""
+    """Yield the histories of many series in order of id, in batches of bounded size."""
     stored = sum(entry.size for entry in knowledge.prefix.select(ValuesStated, ids, knowledge.as_of))
     ordered = sorted(ids)
-    batch = max(1, len(ordered) // (1 + stored // _BYTES_A_BATCH))
+    batch = max(1, len(ordered) // (1 + stored // _BYTES_PER_BATCH))
     for start in range(0, len(ordered), batch):
         yield History.of(knowledge, set(ordered[start : start + batch]))

@@ -24,10 +24,12 @@ from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency, frequencies_of
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.base_declarations import base_declarations
+from indexledger.projections.series.precedence import in_precedence, withdrawing_vintages
 
-_OUR_OWN_VALUES = [
+_OWN_LEVEL_EVENTS = [
     kind
     for kind in EVENT_TYPES.values()
     if issubclass(kind, ValuesStated) and kind not in (PricesPublished, PricesCorrected)
@@ -35,6 +37,8 @@ _OUR_OWN_VALUES = [
 
 
 class ChangeKind(IntEnum):
+    """What a statement did to the value of its series and period."""
+
     NONE = 0
     FIRST = 1
     REVISION = 2
@@ -59,15 +63,21 @@ COUNTED_CHANGES = {
 
 @frozen(eq=False)
 class History:
-    """One row for each series, period and known_at, in that order, implied withdrawals included."""
+    """Statements, one row for each series, period and `known_at`, in that order.
+
+    Withdrawals that a whole vintage implies are included. `seq` is each row's event, and `change` is its
+    `ChangeKind`. A key is a series and a period.
+    """
 
     facts: Observations
     seq: Ints
     change: Ints
 
     @classmethod
-    def of(cls, knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None = None) -> "History":
-        """As the values were shown at each instant: on the base then in force, and never on two at once."""
+    def of(
+        cls, knowledge: Knowledge, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
+    ) -> "History":
+        """Return the values as shown at each instant: on the base then in force, never on two at once."""
         if not (based := with_a_base(knowledge, ids)):
             return cls.stated(knowledge, ids, periods)
         # A rebasing shows in a series' whole history, whichever periods are wanted.
@@ -82,8 +92,10 @@ class History:
         return cls.joined([history.within(periods), *others])
 
     @classmethod
-    def stated(cls, knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None = None) -> Self:
-        """As the sources stated them, with no regard to bases."""
+    def stated(
+        cls, knowledge: Knowledge, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
+    ) -> Self:
+        """Return the values as their sources stated them, with no regard to bases."""
         history = cls.folded([(entry.seq, rows) for entry, _, rows in knowledge.statements(ids, periods)])
         if rescaling := [entry.seq for entry in knowledge.prefix.select(LevelsRebased, ids)]:
             is_rescaled = np.isin(history.seq, rescaling) & (history.change == ChangeKind.REVISION.value)
@@ -92,16 +104,19 @@ class History:
 
     @classmethod
     def joined(cls, parts: Sequence["History"]) -> "History":
-        """Of several rows for one key and known_at, that of the last part stays."""
+        """Merge histories. Of several rows for one key and `known_at`, that of the last part stays."""
         if len(parts) == 1:
             return parts[0]
         facts = Observations.joined([part.facts for part in parts])
         seq, change = (np.concatenate([getattr(part, name) for part in parts]) for name in ("seq", "change"))
-        return cls(facts, seq, change)[_order(facts)]
+        return cls(facts, seq, change)[in_precedence(facts.keys(), facts.known_at)]
 
     @classmethod
     def folded(cls, statements: Sequence[tuple[int, Observations]], *, only_stated: bool = False) -> Self:
-        """From each event's seq and rows, in order of seq. `only_stated` leaves out implied withdrawals."""
+        """Build a history from each event's seq and rows, given in order of seq.
+
+        `only_stated` leaves out the withdrawals that whole vintages imply.
+        """
         facts = Observations.joined([rows for _, rows in statements])
         seqs = np.array([seq for seq, _ in statements], np.int64)
         seq: Ints = np.repeat(seqs, [len(rows) for _, rows in statements])
@@ -118,14 +133,16 @@ class History:
         return History(self.facts[rows], self.seq[rows], self.change[rows])
 
     def frequencies(self) -> list[Frequency]:
-        """Those with a value, the finest first."""
+        """Return the frequencies that have a value, the finest first."""
         found = arrays.distinct(frequencies_of(self.facts.period[self.facts.has_value()]))
         return [Frequency(frequency) for frequency in found.tolist()]
 
-    def within(self, periods: tuple[int, int]) -> "History":
+    def within(self, periods: tuple[PeriodCode, PeriodCode]) -> "History":
+        """Return the rows from the first to the last of `periods`, both included."""
         return self[(self.facts.period >= periods[0]) & (self.facts.period <= periods[1])]
 
     def of_series(self, name: str) -> "History":
+        """Return the rows of one series."""
         at = bisect_left(self.facts.ids, name)
         if self.facts.ids[at : at + 1] != (name,):
             return self[:0]
@@ -133,24 +150,28 @@ class History:
         return self[start:end]
 
     def bases(self, knowledge: Knowledge, ids: Set[str]) -> dict[str, Bases]:
-        """From stated history, for those of `ids` that were rebased or that jumped as if they were."""
+        """Find, in a stated history, the bases of the `ids` that were rebased or jumped as if they were."""
         names = self.facts.ids
         is_wanted = np.array([name in ids for name in names], np.bool_)[self.facts.series]
         suspects = suspect_releases(self.facts, is_wanted & (self.change == ChangeKind.REVISION.value))
-        said = base_declarations(knowledge, {name: name for name in names if name in ids})
+        declared = base_declarations(knowledge, {name: name for name in names if name in ids})
         likely = {names[at]: set(instants) for at, instants in suspects.items()}
-        likely = {name: set[int]() for name, news in said.items() if news.may_rebase} | likely
+        likely = {
+            name: set[Instant]() for name, declarations in declared.items() if declarations.may_rebase
+        } | likely
         corrections = correction_seqs(knowledge, likely.keys()) if likely else set()
         found = {}
         for name, instants in likely.items():
             own = self.of_series(name)
-            bases = find_bases(own.facts, own.seq, instants, said.get(name, BaseDeclarations()), corrections)
+            bases = find_bases(
+                own.facts, own.seq, instants, declared.get(name, BaseDeclarations()), corrections
+            )
             if bases.rebasings or bases.jumps:
                 found[name] = bases
         return found
 
     def on(self, bases: Bases) -> "History":
-        """One series' stated history, with each period's first value on a new base marked as a rebasing."""
+        """Return one series' stated history, with each period's first value on a new base as a rebasing."""
         if len(bases.publishers) == 1:
             return self
         has_value, eras = self.facts.has_value(), bases.eras(self.facts.known_at)
@@ -160,7 +181,10 @@ class History:
         return evolve(self, change=change)
 
     def shown(self, bases: Bases) -> "History":
-        """From `on`: periods left on an old base end there, and each `rebase` converts the values."""
+        """Return the result of `on` as users see it.
+
+        Periods that were left on an old base end there, and each `rebase` converts the values.
+        """
         parts = [self]
         for base, end in zip(
             bases.all, [*(base.since for base in bases.rebasings), END_OF_TIME], strict=True
@@ -173,7 +197,7 @@ class History:
             parts.append(left._rebased(left.facts.as_withdrawn(np.array(new.since)), new.seq))
         return History.joined(parts)
 
-    def _re_referenced(self, bases: Bases, since: int, end: int) -> list["History"]:
+    def _re_referenced(self, bases: Bases, since: Instant, end: Instant) -> list["History"]:
         base, known_at = bases.at(since), self.facts.known_at
         carried = self.standing(since)
         carried = carried[carried.facts.known_at >= bases.stated_on(since).since]
@@ -183,7 +207,7 @@ class History:
         return [carried.converted(base), later.converted(base)]
 
     def converted(self, base: Base) -> "History":
-        """Stated values as they are shown on this base."""
+        """Return stated values as they are shown on this base."""
         if base.kind != RE_REFERENCED:
             return self
         return evolve(self, facts=marked(scaled(self.facts, base.scale), "rebased"))
@@ -192,73 +216,67 @@ class History:
         return History(facts, np.full(len(self), seq), np.full(len(self), ChangeKind.REBASING, np.int8))
 
     def changes(self) -> "History":
+        """Return the rows that changed something, without those that only confirm a value."""
         return self[np.asarray(self.change != ChangeKind.NONE.value)]
 
     def first_prints(self) -> "History":
+        """Return the first value that was stated for each key."""
         return self[np.asarray(self.change == ChangeKind.FIRST.value)]
 
-    def standing(self, as_of: int = END_OF_TIME) -> "History":
-        """The latest value of each key that has one."""
+    def standing(self, as_of: Instant = END_OF_TIME) -> "History":
+        """Return the latest value, as of that instant, of each key that has one."""
         known = self if as_of == END_OF_TIME else self[self.facts.known_at <= as_of]
         return known[arrays.run_ends(known.facts.series, known.facts.period) & known.facts.has_value()]
 
     def rows_at(self, keys: Ints, instants: Ints) -> Ints:
-        """The row that stood for each key at its instant, or -1."""
+        """Return the row that stood for each key at its instant, or -1."""
         return arrays.last_by(self.facts.keys(), self.facts.known_at, keys, instants)
 
     def tally(self, groups: Ints, size: int) -> Ints:
-        """Counts by group and `ChangeKind`. Only stated values and withdrawals count."""
+        """Count stated values and withdrawals, in a matrix of `size` groups x `ChangeKind`."""
         counts = (self.change == ChangeKind.WITHDRAWAL.value) | self.facts.has_value()
         cells = groups[counts] * len(ChangeKind) + self.change[counts]
         return np.bincount(cells, minlength=size * len(ChangeKind)).reshape(size, len(ChangeKind))
 
 
 def with_a_base(knowledge: Knowledge, ids: Set[str]) -> set[str]:
-    """Those that a publisher may rebase: neither market data nor the levels of the ledger's own indices."""
+    """Return the ids that a publisher may rebase: neither market data nor the ledger's own indices."""
     based = {name for name in ids if not is_market_data(name)}
-    for kind in _OUR_OWN_VALUES if based else ():
+    for kind in _OWN_LEVEL_EVENTS if based else ():
         lists = {entry.header.ids_sha256: entry for entry in knowledge.prefix.select(kind, based)}
         based.difference_update(*(entry.ids() for entry in lists.values()))
     return based
 
 
 def correction_seqs(knowledge: Knowledge, ids: Set[str]) -> set[int]:
+    """Return the seqs of the events that were imported as corrections to these series."""
     return {entry.seq for entry in knowledge.prefix.select(PricesCorrected, ids)}
 
 
-def _order(facts: Observations) -> Ints:
-    """Of several rows for one key and known_at, the last recorded stays: it replaced or repeated them."""
-    keys = facts.keys()
-    order = arrays.order_by(keys, facts.known_at)
-    return order[arrays.run_ends(keys[order], facts.known_at[order])]
-
-
 def _in_order(facts: Observations, seq: Ints) -> tuple[Observations, Ints]:
-    order = _order(facts)
+    order = in_precedence(facts.keys(), facts.known_at)
     return facts[order], seq[order]
 
 
 def _with_implied_withdrawals(facts: Observations, seq: Ints) -> tuple[Observations, Ints]:
-    """A whole vintage withdraws each key that was stated before it and is not stated in it."""
+    """Add a withdrawal for each key that was stated before a whole vintage and is not stated in it."""
     is_vintage = facts.is_whole_vintage()
     vintages, vintage_seq = facts[is_vintage], seq[is_vintage]
-    vintage_keys = vintages.keys()
     values = np.flatnonzero(facts.has_value())
     stated = facts[values]
-    wanted = stated.vintage_keys()
-    # Only the first whole vintage after a value can withdraw it, and only if nothing is said in between.
-    before = arrays.last_by(vintage_keys, vintages.known_at, wanted, stated.known_at)
-    following = np.where(before < 0, arrays.position_in(vintage_keys, wanted), before + 1)
-    exists = (following >= 0) & (following < len(vintages))
-    following[~exists] = 0
+    # Only the first whole vintage after a value can withdraw it, and only if nothing is stated in between.
+    following = withdrawing_vintages(
+        vintages.keys(), vintages.known_at, stated.vintage_keys(), stated.known_at
+    )
     is_last = arrays.run_ends(facts.series, facts.period)
-    next_said = np.where(is_last, END_OF_TIME, np.roll(facts.known_at, -1))[values]
-    lapsed = exists & (vintage_keys[following] == wanted) & (vintages.known_at[following] < next_said)
+    next_stated = np.where(is_last, END_OF_TIME, np.roll(facts.known_at, -1))[values]
+    lapsed = (following >= 0) & (vintages.known_at[following] < next_stated)
     implied = stated[lapsed].as_withdrawn(vintages.known_at[following[lapsed]])
     return _in_order(Observations.joined([facts, implied]), np.append(seq, vintage_seq[following[lapsed]]))
 
 
 def _changes(facts: Observations) -> Ints:
+    """Return each row's `ChangeKind`."""
     has_value = facts.has_value()
     change = has_value.astype(np.int8) * np.int8(ChangeKind.FIRST)
     starts = arrays.run_starts(facts.series, facts.period)

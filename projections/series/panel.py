@@ -13,8 +13,10 @@ from indexledger.domain.values.arrays import Floats, Ints, Mask, run_ends
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import ORDINAL_BITS, Frequency, frequencies_of
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.threads import mapped
+from indexledger.projections.series.precedence import standing_rows, withdrawing_vintages
 
 MOST_CELLS = 500_000_000
 _ROWS_WORTH_A_THREAD = 50_000
@@ -22,7 +24,7 @@ _ROWS_WORTH_A_THREAD = 50_000
 
 @frozen(eq=False)
 class Matrix:
-    """`values` is periods x ids, NaN where there is none. Every period has at least one value."""
+    """Values as periods x ids, with NaN where there is none. Every period has at least one value."""
 
     periods: Ints
     ids: tuple[str, ...]
@@ -30,7 +32,7 @@ class Matrix:
 
     @classmethod
     def of_columns(cls, ids: Sequence[str], columns: Mapping[str, tuple[Ints, Floats]]) -> "Matrix":
-        """From each id's periods and values."""
+        """Build a matrix from each id's periods and values."""
         periods = np.unique(
             np.concatenate([np.zeros(0, np.int64), *(codes for codes, _ in columns.values())])
         )
@@ -42,14 +44,17 @@ class Matrix:
 
     @classmethod
     def of_series(cls, periods: Ints, ids: Sequence[str], by_series: Floats, is_wanted: Mask) -> "Matrix":
-        """From ids x periods, with no copy where the wanted periods that have a value stand together."""
+        """Build a matrix from an array of ids x periods, keeping the wanted periods that have a value.
+
+        Nothing is copied where those periods are consecutive.
+        """
         kept = np.flatnonzero(is_wanted & _has_value(by_series, is_wanted))
         is_slice = len(kept) and kept[-1] - kept[0] == len(kept) - 1
         values = by_series[:, kept[0] : kept[-1] + 1] if is_slice else by_series[:, kept]
         return cls(periods[kept].astype(np.int64), tuple(ids), values.T)
 
     def latest_rows(self, periods: Ints) -> Ints:
-        """For each of `periods` and each id, the last row on or before it that has a value, or -1."""
+        """Return, for each of `periods` and each id, the last row up to it that has a value, or -1."""
         if not len(self.periods):
             return np.full((len(periods), len(self.ids)), -1, np.int32)
         rows = np.arange(len(self.periods), dtype=np.int32)[:, None]
@@ -58,19 +63,19 @@ class Matrix:
         return np.where(at[:, None] >= 0, latest[at], np.int32(-1))
 
     def carried_to(self, periods: Ints) -> Floats:
-        """For each of `periods` and each id, the latest value on or before it."""
+        """Return, for each of `periods` and each id, the latest value on or before it."""
         rows = self.latest_rows(periods)
         if not len(self.periods):
             return np.full(rows.shape, np.nan)
         return np.where(rows >= 0, np.take_along_axis(self.values, rows, axis=0), np.nan)
 
     def has_value(self) -> Mask:
-        """For each id."""
+        """Return whether each id has any value."""
         return _has_value(self.values, np.ones(len(self.ids), np.bool_))
 
 
 def _has_value(values: Floats, is_asked: Mask) -> Mask:
-    """For each column. Most have one at either end, so few need a full look."""
+    """Return whether each column has a value. Most have one at either end, so few need a full scan."""
     if not len(values):
         return np.zeros(values.shape[1], np.bool_)
     has_value: Mask = ~(np.isnan(values[0]) & np.isnan(values[-1]))
@@ -79,8 +84,8 @@ def _has_value(values: Floats, is_asked: Mask) -> Mask:
     return has_value
 
 
-def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[int, int]) -> Matrix:
-    """For distinct ids, and a range of periods of one frequency."""
+def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode]) -> Matrix:
+    """Return the stated values that stand, for distinct ids and a range of periods of one frequency."""
     wanted, frequency = _Columns(ids), Frequency(periods[0] >> ORDINAL_BITS)
     last_vintage = np.full(len(ids), -END_OF_TIME)
     parts = []
@@ -101,41 +106,41 @@ def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[int, int]
         )
     # Series by series in memory, which is the order of the rows in an event.
     values = np.full((len(ids), len(codes)), np.nan)
-    has_vintages = bool((last_vintage > -END_OF_TIME).any())
+    has_vintage = last_vintage > -END_OF_TIME
+    vintages = np.flatnonzero(has_vintage), last_vintage[has_vintage]
 
     def cells_of(part: _Part) -> Ints:
         cells: Ints = part.column * len(codes) + row_of.take(part.period - first)
         return cells
 
     is_restated = np.zeros(values.shape, np.bool_)
-    overlapping = list(_overlapping(parts, len(ids)))
-    for part in overlapping:
+    for part in _overlapping(parts, len(ids)):
         is_restated.reshape(-1)[cells_of(part)] = True
-    restated = np.flatnonzero(is_restated) if overlapping else np.zeros(0, np.int64)
 
-    def written(part: _Part) -> tuple[Ints, Ints, Floats]:
-        """Gives back the rows that another event may also speak of."""
+    def write_part(part: _Part) -> tuple[Ints, Ints, Floats]:
+        """Write a part into the matrix, and return the cells that another event may also state."""
         floats, days = part.floats, slice(row_of[part.first - first], row_of[part.last - first] + 1)
-        if has_vintages:
-            floats[part.known_at < last_vintage[part.column]] = np.nan
+        known_at = np.broadcast_to(part.known_at, floats.shape)
+        if len(vintages[0]) and has_vintage[part.column].any():
+            column = np.broadcast_to(part.column, floats.shape).ravel()
+            floats[withdrawing_vintages(*vintages, column, known_at.ravel()).reshape(floats.shape) >= 0] = (
+                np.nan
+            )
         if floats.shape[1:] == (days.stop - days.start,):
             values[part.column[:, 0], days] = floats
             series, day = np.divmod(np.flatnonzero(is_restated[part.column[:, 0], days]), floats.shape[1])
             cells = part.column[series, 0] * len(codes) + days.start + day
-            return cells, np.broadcast_to(part.known_at, floats.shape)[series, day], floats[series, day]
+            return cells, known_at[series, day], floats[series, day]
         cells = cells_of(part)
         values.reshape(-1)[cells] = floats
-        again = is_restated.take(cells)
-        return cells[again], np.broadcast_to(part.known_at, floats.shape)[again], floats[again]
+        is_shared = is_restated.take(cells)
+        return cells[is_shared], known_at[is_shared], floats[is_shared]
 
-    latest, standing = np.full(len(restated), -END_OF_TIME), np.zeros(len(restated))
     is_heavy = sum(part.floats.size for part in parts) > _ROWS_WORTH_A_THREAD * max(len(parts), 20)
-    for cells, known_at, floats in mapped(written, parts, is_heavy=is_heavy):
-        if len(cells):
-            at = np.searchsorted(restated, cells)
-            is_newer = known_at >= latest[at]
-            latest[at[is_newer]], standing[at[is_newer]] = known_at[is_newer], floats[is_newer]
-    values.reshape(-1)[restated] = standing
+    if restated := [each for each in mapped(write_part, parts, is_heavy=is_heavy) if len(each[0])]:
+        cells, known_at, floats = map(np.concatenate, zip(*restated, strict=True))
+        standing = standing_rows(cells, known_at)
+        values.reshape(-1)[cells[standing]] = floats[standing]
     return Matrix.of_series(codes, ids, values, np.ones(len(codes), np.bool_))
 
 
@@ -147,12 +152,12 @@ class _Part:
     period: Ints
     known_at: Ints
     floats: Floats
-    first: int
-    last: int
+    first: PeriodCode
+    last: PeriodCode
 
     @classmethod
     def of(cls, rows: Observations, columns: Ints) -> "_Part":
-        """Where every series has the same periods, it is a block of series x periods."""
+        """Build a part. Where every series has the same periods, it is a block of series x periods."""
         length = int(np.searchsorted(rows.series, rows.series[0], side="right"))
         if (
             len(rows) % length
@@ -160,7 +165,7 @@ class _Part:
             or not _repeats(rows.period, length)
             or not _are_runs(rows.series, length)
         ):
-            span = int(rows.period.min()), int(rows.period.max())
+            span = PeriodCode(int(rows.period.min())), PeriodCode(int(rows.period.max()))
             return cls(columns.take(rows.series), rows.period, rows.known_at, rows.floats(), *span)
         period, known_at = rows.period[:length].copy(), rows.known_at.reshape(-1, length)
         return cls(
@@ -168,8 +173,8 @@ class _Part:
             period,
             known_at[0].copy() if _repeats(rows.known_at, length) else known_at,
             rows.floats().reshape(-1, length),
-            int(period[0]),
-            int(period[-1]),
+            PeriodCode(int(period[0])),
+            PeriodCode(int(period[-1])),
         )
 
 
@@ -182,12 +187,17 @@ def _are_runs(series: Ints, length: int) -> bool:
 
 
 class _Columns:
+    """Finds the matrix's column for each id of an event."""
+
     def __init__(self, ids: Sequence[str]) -> None:
         self._ids, self.names = tuple(ids), frozenset(ids)
         self._last: tuple[tuple[str, ...], Ints] = (), np.zeros(0, np.int64)
 
     def of(self, ids: tuple[str, ...]) -> Ints:
-        """-1 where an id is not wanted. Mostly they are the last event's ids, or a run of those wanted."""
+        """Return each id's column, or -1 where it is not wanted.
+
+        The ids are usually the last event's, or a run of those wanted, and both cases are quick.
+        """
         if ids is not self._last[0]:
             start = bisect_left(self._ids, ids[0])
             if self._ids[start : start + len(ids)] == ids:
@@ -202,7 +212,7 @@ class _Columns:
 
 
 def _overlapping(parts: Sequence[_Part], width: int) -> Iterator[_Part]:
-    """Those that go back over periods that an earlier one reached for any of their series."""
+    """Yield the parts that go back over periods that an earlier one reached for any of their series."""
     reached = np.full(width, -1)
     for part in parts:
         own = part.column.ravel()
@@ -213,7 +223,7 @@ def _overlapping(parts: Sequence[_Part], width: int) -> Iterator[_Part]:
 
 
 def _latest_of(rows: Observations, frequency: Frequency, columns: Ints, last_vintage: Ints) -> Observations:
-    """One event's last statement for each key. Its whole vintages go into `last_vintage`."""
+    """Return one event's last statement for each key, and note its whole vintages in `last_vintage`."""
     keep = run_ends(rows.series, rows.period)
     # Rows of another frequency come only as its whole vintages.
     if (is_vintage := rows.is_whole_vintage()).any():

@@ -8,45 +8,50 @@ from collections.abc import Iterable, Sequence
 from typing import Self
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.series.panel import MOST_CELLS, Matrix
+from indexledger.projections.series.precedence import in_precedence
 
 
 @frozen(eq=False)
 class PanelModel:
+    """The latest daily values of one field, with every statement about the cells that are exceptions."""
+
     ids: tuple[str, ...]
     periods: Ints
     # For each period, when its values usually became known.
     usual_known_at: Ints
     # Ids x periods.
     latest: Floats
-    # The list, in order of cell and known_at. A cell counts along the rows of `latest`. NaN is a withdrawal.
+    # The exceptions, in order of cell and known_at. A cell is a flat index of `latest`. NaN is a withdrawal.
     cell: Ints
     known_at: Ints
     value: Floats
 
     @classmethod
     def empty(cls) -> Self:
+        """Return a model with no values."""
         none = np.zeros(0, np.int64)
         return cls((), none, none, np.zeros((0, 0)), none, none, np.zeros(0))
 
     def followed_by(self, statements: Iterable[Observations]) -> "PanelModel | None":
-        """From later events' rows, in order of seq. None where they don't suit such a model."""
+        """Return the model after later events' rows, which come in order of seq.
+
+        It is None if they hold a whole vintage, or make too many cells.
+        """
         daily = [
             rows if rows.period.max() <= _LAST_DAY else rows[rows.period <= _LAST_DAY] for rows in statements
         ]
         parts = [rows for rows in daily if len(rows)]
-        ids = tuple(
-            sorted(
-                {*self.ids, *(rows.ids[at] for rows in parts for at in arrays.distinct(rows.series).tolist())}
-            )
-        )
+        stated_ids = {rows.ids[at] for rows in parts for at in arrays.distinct(rows.series).tolist()}
+        ids = tuple(sorted(stated_ids.union(self.ids)))
         periods = arrays.distinct(
             np.concatenate([self.periods, *(arrays.distinct(rows.period) for rows in parts)])
         )
@@ -55,10 +60,8 @@ class PanelModel:
         row_of = {name: at for at, name in enumerate(ids)}
         column_of = np.zeros(int(periods.max(initial=0)) + 1, np.int64)
         column_of[periods] = np.arange(len(periods))
-        old_rows, old_columns = (
-            np.array([row_of[name] for name in self.ids], np.int64),
-            column_of[self.periods],
-        )
+        old_rows = np.array([row_of[name] for name in self.ids], np.int64)
+        old_columns = column_of[self.periods]
         latest, usual = np.full((len(ids), len(periods)), np.nan), np.full(len(periods), END_OF_TIME)
         latest[np.ix_(old_rows, old_columns)], usual[old_columns] = self.latest, self.usual_known_at
         old_row, old_column = np.divmod(self.cell, len(self.periods) or 1)
@@ -70,49 +73,44 @@ class PanelModel:
             cells = np.array([row_of.get(name, 0) * len(periods) for name in rows.ids])[rows.series] + columns
             if (is_new := (usual == END_OF_TIME)[columns]).any():
                 np.minimum.at(usual, columns[is_new], rows.known_at[is_new])
-            odd = arrays.distinct(
+            exceptions = arrays.distinct(
                 cells[((rows.known_at != usual[columns]) | np.isnan(values)) & ~is_listed[cells]]
             )
-            stated = odd[~np.isnan(cells_of[odd])]
+            stated = exceptions[~np.isnan(cells_of[exceptions])]
             listed.append((stated, usual[stated % len(periods)], cells_of[stated]))
-            is_listed[odd] = True
+            is_listed[exceptions] = True
             cells_of[cells], to_list = values, is_listed[cells]
             listed.append((cells[to_list], rows.known_at[to_list], values[to_list]))
         cell, known_at, value = map(np.concatenate, zip(*listed, strict=True))
-        order = arrays.order_by(cell, known_at)
-        order = order[arrays.run_ends(cell[order], known_at[order])]
+        order = in_precedence(cell, known_at)
         cell, known_at, value = cell[order], known_at[order], value[order]
         is_last = arrays.run_ends(cell)
         cells_of[cell[is_last]] = value[is_last]
         return PanelModel(ids, periods, usual, latest, cell, known_at, value)
 
     def of_rows(self, rows: Sequence[int]) -> "PanelModel":
-        """A copy with only these ids, by position."""
+        """Return a copy with only the ids at these positions."""
         wanted, width = np.array(rows, np.int64), len(self.periods)
         first = np.searchsorted(self.cell, wanted * width)
         count = np.searchsorted(self.cell, (wanted + 1) * width) - first
         listed = arrays.spans(first, count)
         cell = self.cell[listed] + np.repeat((np.arange(len(rows)) - wanted) * width, count)
         ids = tuple(self.ids[row] for row in rows)
-        return PanelModel(
-            ids,
-            self.periods,
-            self.usual_known_at,
-            self.latest[wanted],
-            cell,
-            self.known_at[listed],
-            self.value[listed],
+        return evolve(
+            self,
+            ids=ids,
+            latest=self.latest[wanted],
+            cell=cell,
+            known_at=self.known_at[listed],
+            value=self.value[listed],
         )
 
-    def spent_on(self, as_of: int, periods: tuple[int, int]) -> Matrix:
-        """The matrix is `latest` itself, patched, so the model can't be used again."""
+    def consume_as_matrix(self, as_of: Instant, periods: tuple[PeriodCode, PeriodCode]) -> Matrix:
+        """Return the panel as of an instant. It patches `latest` in place, which uses up the model."""
         width = len(self.periods) or 1
         is_wanted = (self.periods >= periods[0]) & (self.periods <= periods[1])
-        is_usual_known, is_known, column = (
-            self.usual_known_at <= as_of,
-            self.known_at <= as_of,
-            self.cell % width,
-        )
+        is_usual_known, is_known = self.usual_known_at <= as_of, self.known_at <= as_of
+        column = self.cell % width
         stands = np.flatnonzero(is_known & is_wanted[column])
         stands = stands[arrays.run_ends(self.cell[stands])]
         is_needed = is_wanted & is_usual_known

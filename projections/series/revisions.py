@@ -6,6 +6,7 @@ from attrs import frozen
 from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.periods import Frequency
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.series.history import ChangeKind, History
 from indexledger.projections.series.series import Series
 
@@ -14,14 +15,15 @@ WITHIN_POLICY, CORRECTION, BREACH = "within-policy", "correction", "breach"
 _NO_MOVE = 1e-11
 
 
-def revised(series: Series, periods: tuple[int, int]) -> tuple[History, History]:
-    """The rows before and after each revision, as the publisher stated them."""
+def revised(series: Series, periods: tuple[PeriodCode, PeriodCode]) -> tuple[History, History]:
+    """Return the rows before and after each revision, as the publisher stated them."""
     history = series.stated.within(periods)
     rows = np.flatnonzero(history.change == ChangeKind.REVISION.value)
     return history[rows - 1], history[rows]
 
 
 def verdicts(series: Series, revisions: History) -> list[str]:
+    """Return whether each revision is within the series' policy, a correction or a breach."""
     closing = series.closing(revisions.facts.period)
     is_late = revisions.facts.known_at > closing
     is_correction = series.are_corrections(revisions) & (is_late | (series.policy.revision_window is None))
@@ -38,29 +40,34 @@ class Moves:
 
     @classmethod
     def of(cls, periods: Ints, sizes: Floats) -> "Moves":
+        """Build the moves, leaving out the sizes that are not finite."""
         return cls(periods[np.isfinite(sizes)], sizes[np.isfinite(sizes)])
 
     def by_period(self) -> "Moves":
+        """Return the net move of each period."""
         starts = np.flatnonzero(arrays.run_starts(self.periods))
         return Moves(self.periods[starts], np.add.reduceat(self.sizes, starts) if len(starts) else self.sizes)
 
 
-def level_moves(series: Series, periods: tuple[int, int]) -> Moves:
-    """In points of the present base. One made on a base with no factor to it is left out."""
+def level_moves(series: Series, periods: tuple[PeriodCode, PeriodCode]) -> Moves:
+    """Return each revision's size in points of the present base.
+
+    A revision made on a base with no factor to the present one is left out.
+    """
     old, new = revised(series, periods)
     bases = series.bases
     factors = [bases.factor(base, bases.all[-1]) for base in bases.publishers]
     to_present = np.array([np.nan if factor is None else float(factor) for factor in factors])
-    return Moves.of(
-        new.facts.period,
-        (new.facts.floats() - old.facts.floats()) * to_present[bases.eras(new.facts.known_at)],
-    )
+    sizes = (new.facts.floats() - old.facts.floats()) * to_present[bases.eras(new.facts.known_at)]
+    return Moves.of(new.facts.period, sizes)
 
 
-def growth_moves(series: Series, frequency: Frequency, periods: tuple[int, int], lag: int) -> Moves:
-    """In percentage points, of the growth over `lag` periods. Days with no value are stepped over.
+def growth_moves(
+    series: Series, frequency: Frequency, periods: tuple[PeriodCode, PeriodCode], lag: int
+) -> Moves:
+    """Return how far revisions moved the growth over `lag` periods, in percentage points.
 
-    There is no growth from a value that is not above zero.
+    Days with no value are stepped over. There is no growth from a value that is not above zero.
     """
     history = series.stated.within(frequency.codes)
     history = history[~history.facts.is_whole_vintage()]

@@ -18,45 +18,55 @@ from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period, frequencies_of
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import definitions, index_versions, resolve_index
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.rebasings import bases_of_index
 from indexledger.projections.series.base_declarations import base_declarations
 from indexledger.projections.series.history import ChangeKind, History, correction_seqs, with_a_base
 
-_BYTES_A_ROW = 48
+_BYTES_PER_ROW = 48
 
 
 def policy_of(knowledge: Knowledge, name: str) -> Policy:
-    """Of the series with this id or alias. An index's window is that of its restatement policy."""
+    """Return the policy of the series with this id or alias.
+
+    An index's revision window is that of its restatement policy.
+    """
     for versions in definitions(knowledge, {name}).values():
         if isinstance(versions[-1], SeriesDefinition) and name in versions[-1].ids:
             return Policy.read(versions[-1].keys())
-    if (found := resolve_index(knowledge, name)) and (ruling := index_versions(knowledge, found[0])):
-        restatement = ruling[-1].restatement
+    if (found := resolve_index(knowledge, name)) and (in_force := index_versions(knowledge, found[0])):
+        restatement = in_force[-1].restatement
         window = restatement.revision_window if restatement.policy in ("window", "never") else None
-        return Policy("/".join(filter(None, found)), window, ruling[-1].title)
+        return Policy("/".join(filter(None, found)), window, in_force[-1].title)
     return Policy(name)
 
 
 @frozen(eq=False)
 class Version:
-    """Stated values in order of period, each counting from `since`. A withdrawal ends the one before."""
+    """The first, latest or final values of a series, in order of period.
+
+    Each row counts from its instant in `since`. A withdrawal ends the value before it.
+    """
 
     rows: History
     since: Ints
 
     def of(self, period: Period) -> "Version":
+        """Return the rows of one period."""
         start, end = np.searchsorted(self.rows.facts.period, [period.code, period.code + 1]).tolist()
         return Version(self.rows[start:end], self.since[start:end])
 
-    def at(self, instant: int) -> History:
-        """The value of each period that has one. They may be on different bases."""
+    def at(self, instant: Instant) -> History:
+        """Return each period's value as of an instant. The values may be on different bases."""
         return self.rows[self.since <= instant].standing()
 
 
 @frozen(eq=False, slots=False)
 class Series:
+    """One series as known at some moment, with the values of all its codes merged."""
+
     policy: Policy
     # On the publisher's own bases, with their rebasings marked.
     stated: History
@@ -66,9 +76,10 @@ class Series:
 
     @classmethod
     def of(cls, knowledge: Knowledge, name: str) -> Self:
+        """Read the series with this id or alias. An unknown one has an empty history."""
         policy = policy_of(knowledge, name)
         codes = set(policy.codes)
-        stated, suspects = _recalled(knowledge, policy) or _folded(knowledge, policy)
+        stated, suspects = _cached_history(knowledge, policy) or _stated_history(knowledge, policy)
         restatements = (entry.seq for entry in knowledge.prefix.select(LevelsRestated, codes))
         corrections = frozenset([*correction_seqs(knowledge, codes), *restatements])
         if knowledge.prefix.select(IndexRebased) and (found := resolve_index(knowledge, policy.id)):
@@ -76,10 +87,10 @@ class Series:
             return cls(policy, stated.on(bases), bases, corrections)
         if not len(stated) or not with_a_base(knowledge, {policy.id}):
             return cls(policy, stated, Bases(), corrections)
-        said = base_declarations(knowledge, dict.fromkeys(codes, policy.id)).get(
-            policy.id, BaseDeclarations()
+        declared = base_declarations(knowledge, dict.fromkeys(codes, policy.id))
+        bases = find_bases(
+            stated.facts, stated.seq, suspects, declared.get(policy.id, BaseDeclarations()), corrections
         )
-        bases = find_bases(stated.facts, stated.seq, suspects, said, corrections)
         return cls(policy, stated.on(bases), bases, corrections)
 
     @property
@@ -88,16 +99,22 @@ class Series:
 
     @cached_property
     def shown(self) -> History:
+        """The history as users see it, on the base in force at each instant."""
         return self.stated.shown(self.bases)
 
     def version(self, name: str) -> Version:
+        """Return the version named `first`, `final` or `latest`."""
         return self._first if name == "first" else self._final if name == "final" else self._latest
 
     def are_corrections(self, rows: History) -> Mask:
+        """Return whether each row came from a correction or a restatement."""
         return np.isin(rows.seq, list(self.corrections))
 
     def closing(self, periods: Ints) -> Ints:
-        """The release that first reached the end of each period's window, or `END_OF_TIME` if none has."""
+        """Return when each period's revision window closed, or `END_OF_TIME` if it is open.
+
+        A window closes with the first release that reaches its end.
+        """
         firsts = self._first.rows.facts
         if self.policy.revision_window is None or not len(firsts):
             return np.full(len(periods), END_OF_TIME)
@@ -110,7 +127,10 @@ class Series:
         return closing
 
     def window_end(self, period: Period) -> Period:
-        """At the series' finest frequency, so a year among months is final with its December."""
+        """Return the period whose release makes this one final.
+
+        It is at the series' finest frequency, so a year among months is final with its December.
+        """
         firsts = self._first.rows.facts.period
         finest = Period(int(firsts[0])).frequency if len(firsts) else period.frequency
         return Period(Period.holding(period.last_day, finest).code + (self.policy.revision_window or 0))
@@ -143,22 +163,25 @@ class Series:
         return Version(rows[counts], since[counts])
 
 
-def _folded(knowledge: Knowledge, policy: Policy) -> tuple[History, set[int]]:
-    """Its stated history, and the releases that may have rebased it."""
+def _stated_history(knowledge: Knowledge, policy: Policy) -> tuple[History, set[Instant]]:
+    """Return a series' stated history, and the instants of the releases that may have rebased it."""
     statements = _under_one_id(knowledge, policy)
     stated = _as_first_recorded(History.folded(statements), statements)
     suspects = suspect_releases(stated.facts, np.asarray(stated.change == ChangeKind.REVISION.value))
     return stated, set(suspects.get(0, ()))
 
 
-def _recalled(knowledge: Knowledge, policy: Policy) -> tuple[History, set[int]] | None:
-    """No row of a fold depends on one known later, so the fold as of any date is a cut of the whole."""
+def _cached_history(knowledge: Knowledge, policy: Policy) -> tuple[History, set[Instant]] | None:
+    """Return what `_stated_history` would, from the cache, or None if there is no cache or no row.
+
+    No row depends on one known later, so the history as of any date is a cut of the whole.
+    """
     prefix, as_of = knowledge.prefix, knowledge.as_of
     whole = prefix.memo and prefix.memo.again(
         (policy.id, *policy.codes),
         tuple(entry.seq for code in policy.codes for entry in prefix.select(ValuesStated, {code})),
-        lambda: _folded(Knowledge(prefix), policy),
-        lambda made: len(made[0]) * _BYTES_A_ROW,
+        lambda: _stated_history(Knowledge(prefix), policy),
+        lambda made: len(made[0]) * _BYTES_PER_ROW,
     )
     if not whole or not len(known := whole[0][whole[0].facts.known_at <= as_of]):
         return None
@@ -166,7 +189,10 @@ def _recalled(knowledge: Knowledge, policy: Policy) -> tuple[History, set[int]] 
 
 
 def _under_one_id(knowledge: Knowledge, policy: Policy) -> list[tuple[int, Observations]]:
-    """Where two codes state one period at one instant, the id prevails, and then the aliases in order."""
+    """Return the statements of all a series' codes, under its id.
+
+    Where two codes state one period at one instant, the id prevails, and then the aliases in order.
+    """
     return [
         (entry.seq, evolve(rows, ids=(policy.id,), series=np.zeros(len(rows), np.int32)))
         for code in reversed(policy.codes)
@@ -175,7 +201,7 @@ def _under_one_id(knowledge: Knowledge, policy: Policy) -> list[tuple[int, Obser
 
 
 def _as_first_recorded(history: History, statements: Sequence[tuple[int, Observations]]) -> History:
-    """A longer download repeats earlier releases, which still come from the event that first held them."""
+    """Give each row the seq of the first event that held it, since downloads repeat earlier releases."""
     sizes = [len(rows) for _, rows in statements]
     if len(statements) < 2 or not len(history):
         return history

@@ -1,10 +1,11 @@
-"""A matrix of stated values, put right for series that were rebased or that have several codes."""
+"""Adjusts a matrix of stated values for the series that were rebased or that have several codes."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from indexledger.domain.log.definitions import SeriesDefined
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.history import History, with_a_base
 from indexledger.projections.series.panel import Matrix
@@ -12,11 +13,14 @@ from indexledger.projections.series.series import Series
 
 
 def as_levels_show(
-    knowledge: Knowledge, matrix: Matrix, periods: tuple[int, int], aliased: Mapping[str, str] = {}
+    knowledge: Knowledge,
+    matrix: Matrix,
+    periods: tuple[PeriodCode, PeriodCode],
+    aliased: Mapping[str, str] = {},
 ) -> Matrix:
-    """So that no column mixes two bases. Market data costs nothing here.
+    """Return the matrix with the values that `levels` shows, so that no column mixes two bases.
 
-    `aliased` gives the series to show for some of the ids, which may be market data.
+    Market data is skipped, unless it is in `aliased`, which maps ids to the series to show for them.
     """
     if not (based := with_a_base(knowledge, set(matrix.ids))) and not aliased:
         return matrix

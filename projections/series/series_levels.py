@@ -17,34 +17,41 @@ LINKED = "linked unofficial"
 
 
 def on_base(series: Series, version: str, base: Base) -> History:
-    """A value for each period that was published on this base, or on the one that it re-references."""
+    """Return a value for each period published on this base, or on the base that it re-references."""
     rows, bases = series.version(version).rows, series.bases
     levels = rows[bases.eras(rows.facts.known_at) == bases.era(base.since)].standing()
     return levels.converted(base)
 
 
 def first_prints(series: Series) -> History:
-    """Each on the base of its day. Those on the publisher's present base follow a `rebase`."""
+    """Return each period's first value, on the base of its day.
+
+    Those on the publisher's present base are converted by any later `rebase`.
+    """
     bases = series.bases
     return History.joined([series.version("first").rows, on_base(series, "first", bases.all[-1])])
 
 
 def other_bases(series: Series, base: Base) -> Iterator[tuple[Base, bool]]:
-    """The publisher's other bases, each with whether it is later: the later ones first, the newest first."""
+    """Yield the publisher's other bases, the newest first, each with whether it is later than `base`."""
     publishers, era = series.bases.publishers, series.bases.era(base.since)
     return ((publishers[at], at > era) for at in reversed(range(len(publishers))) if at != era)
 
 
 def link_factor(own: History, other: History, period: Period) -> Fraction | None:
+    """Return the ratio of `own` to `other` at a period, or None unless both have a level above zero."""
     ours, theirs = (reference_level(levels.facts, period) for levels in (own, other))
     return ours / theirs if ours and theirs else None
 
 
 def linked(own: History, other: History, period: Period, factor: Fraction, *, is_later: bool) -> History:
-    """Later levels replace ours after the link period. Earlier ones only fill in what we lack before it."""
+    """Return `own` extended by `other` times `factor`.
+
+    Later levels replace our own after the link period. Earlier ones only fill the gaps before it.
+    """
 
     def are_after(levels: History) -> Mask:
-        """At each frequency, the periods that end after the link period does."""
+        """Return whether each row's period ends after the link period does."""
         next_day = Period(period.last_day.toordinal() + 1)
         starts = np.array([overlapping(frequency, next_day, None)[0] for frequency in Frequency])
         return np.asarray(levels.facts.period >= starts[frequencies_of(levels.facts.period)])

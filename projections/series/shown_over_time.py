@@ -1,4 +1,4 @@
-"""What `levels` gave under one id as of each moment, while its aliases and its base came and went."""
+"""What `levels` gave for one id as of each moment, through changes to its aliases and its base."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from attrs import evolve
 from indexledger.domain.log.definitions import SeriesDefined
 from indexledger.domain.series.bases import INFERRED
 from indexledger.domain.values.instants import END_OF_TIME
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.base_declarations import base_declarations
 from indexledger.projections.series.history import ChangeKind, History
@@ -16,22 +17,24 @@ from indexledger.projections.series.series import Series
 
 
 class Shown(NamedTuple):
+    """The history of what was shown under one id."""
+
     history: History
     # The name of each row's base.
     bases: list[str | None]
 
 
 def shown_over_time(knowledge: Knowledge, name: str) -> Shown:
-    """While an id is an alias it has no values, since they show under its owner."""
+    """Return what was shown under an id. While it is an alias, its values show under its owner instead."""
     turns = _turning_points(knowledge, name)
     parts: list[History] = []
-    names: dict[int, str | None] = {}
-    for start, end in pairwise([-END_OF_TIME, *sorted(turns), END_OF_TIME]):
+    names: dict[Instant, str | None] = {}
+    for start, end in pairwise([Instant(-END_OF_TIME), *sorted(turns), END_OF_TIME]):
         if parts:
             ended = History.joined(parts).standing()
             gone = ended.facts.as_withdrawn(np.array(start))
             parts.append(History(gone, np.full(len(gone), turns[start]), np.zeros_like(ended.change)))
-        known = knowledge if end == END_OF_TIME else evolve(knowledge, as_of=end - 1)
+        known = knowledge if end == END_OF_TIME else evolve(knowledge, as_of=Instant(end - 1))
         if (series := Series.of(known, name)).id != name:
             continue
         carried = series.shown.standing(start)
@@ -49,21 +52,21 @@ def shown_over_time(knowledge: Knowledge, name: str) -> Shown:
     return Shown(evolve(history, change=change), [*map(names.get, history.facts.known_at.tolist())])
 
 
-def _turning_points(knowledge: Knowledge, name: str) -> dict[int, int]:
-    """The instants from which its past reads differently, each with the seq of the cause."""
+def _turning_points(knowledge: Knowledge, name: str) -> dict[Instant, int]:
+    """Return the instants from which the series' past reads differently, each with the seq of the cause."""
     owners = {each.id for each, _ in knowledge.records(SeriesDefined, {name}).values()}
     defined = knowledge.records(SeriesDefined, owners).values() if owners else ()
     turns = {each.known_at: seq for each, seq in defined}
-    for as_of in [*(instant - 1 for instant in turns), knowledge.as_of]:
+    for as_of in [*(Instant(instant - 1) for instant in turns), knowledge.as_of]:
         series = Series.of(evolve(knowledge, as_of=as_of), name)
         inferred = [base.since for base in series.bases.all if base.kind == INFERRED]
         if not inferred:
             continue
         # An inferred base may be named, or renamed, by a later file or rebasing.
         turns |= {base.since: base.seq for base in series.bases.all if base.since > inferred[0]}
-        for said in base_declarations(knowledge, dict.fromkeys(series.policy.codes, name)).values():
+        for declared in base_declarations(knowledge, dict.fromkeys(series.policy.codes, name)).values():
             before = None
-            for instant, (base, seq) in sorted(said.names.items()):
+            for instant, (base, seq) in sorted(declared.names.items()):
                 if base != before and instant > inferred[0]:
                     turns[instant] = seq
                 before = base

@@ -1,4 +1,4 @@
-"""Putting many rows in order of series, without waiting on memory for each."""
+"""Sorts many rows by series, in blocks that fit the processor's cache."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _ROWS_A_BLOCK = 2**17
 
 
 def are_in_order(rows: Observations) -> bool:
-    """Of series, period and known_at."""
+    """Return whether the rows are in order of series, period and `known_at`."""
     for start in range(0, len(rows) - 1, _ROWS_A_BLOCK):
         is_tied = np.ones(min(_ROWS_A_BLOCK, len(rows) - 1 - start), np.bool_)
         for whole in (rows.series, rows.period, rows.known_at):
@@ -27,7 +27,7 @@ def are_in_order(rows: Observations) -> bool:
 
 
 def by_series(rows: Observations) -> tuple[Observations, Ints]:
-    """A stable counting sort, a block at a time. It also gives where each row stood."""
+    """Return the rows in order of series, and each one's former position. It is a stable counting sort."""
     starts, width = range(0, len(rows), _ROWS_A_BLOCK), len(rows.ids)
     counts = np.array([np.bincount(rows.series[at : at + _ROWS_A_BLOCK], minlength=width) for at in starts])
     totals = counts.sum(axis=0)

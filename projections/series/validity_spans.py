@@ -1,4 +1,4 @@
-"""For how long each value stood, and how one state of the log differs from another in that."""
+"""The span of time for which each value stood, and how the spans differ between two states of the log."""
 
 from collections.abc import Iterator, Set
 from itertools import pairwise
@@ -15,6 +15,7 @@ from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.base_declarations import base_declarations
 from indexledger.projections.series.history import ChangeKind, History, with_a_base
@@ -22,7 +23,7 @@ from indexledger.projections.series.shown_over_time import shown_over_time
 
 
 class Label(NamedTuple):
-    """What `levels` says beside a value."""
+    """The status and the base that `levels` shows beside a value."""
 
     status: str | None = None
     base: str | None = None
@@ -37,7 +38,7 @@ class ValiditySpans:
 
     facts: Observations
     change: Ints
-    # The event that first said so.
+    # The event that first stated it.
     seq: Ints
     known_to: Ints
     # The row before it for the same key, or -1.
@@ -45,12 +46,17 @@ class ValiditySpans:
     # Positions in `labels`.
     label: Ints
     labels: tuple[Label, ...]
-    # The ids whose values can't be told from a part of their history.
+    # The ids whose values can be worked out only from their whole history.
     rebased: frozenset[str]
 
     @classmethod
-    def of(cls, knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None = None) -> Self:
-        """An id with aliases, or that is one, needs its definitions and all its codes in `knowledge`."""
+    def of(
+        cls, knowledge: Knowledge, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
+    ) -> Self:
+        """Return the spans of these ids.
+
+        An id with aliases, or that is one, needs its definitions and all its codes in `knowledge`.
+        """
         knowledge = _WithoutRepeats(knowledge.prefix, knowledge.as_of)
         history, base, bases, rebased = _shown(knowledge, ids, periods)
         label, labels = _labelled(knowledge, history, base, bases)
@@ -76,7 +82,7 @@ class ValiditySpans:
         return len(self.facts)
 
     def differences(self, before: "ValiditySpans") -> tuple[Ints, Ints]:
-        """Pairs of a row in `before` and a row here that are not alike, with -1 where one is absent.
+        """Return the pairs of a row in `before` and a row here that differ, with -1 for an absent row.
 
         They are in order of key. Within a key, rows that are gone come first, and then it is by `known_at`.
         """
@@ -109,22 +115,26 @@ class ValiditySpans:
 
 
 def _shown(
-    knowledge: Knowledge, ids: Set[str], periods: tuple[int, int] | None
+    knowledge: Knowledge, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None
 ) -> tuple[History, Ints, list[str | None], frozenset[str]]:
-    """The history, each row's position in a list of bases, that list, and the ids that were rebased."""
+    """Return the history, each row's position in a list of bases, that list, and the rebased ids."""
     special = {name for entry in knowledge.prefix.select(SeriesDefined, ids) for name in entry.ids()} & ids
     history = History.of(knowledge, ids - special, periods)
     based, names = with_a_base(knowledge, ids - special), history.facts.ids
-    said = base_declarations(knowledge, {name: name for name in based}) if based else {}
+    declared = base_declarations(knowledge, {name: name for name in based}) if based else {}
     moved = arrays.distinct(history.facts.series[history.change == ChangeKind.REBASING.value])
     special |= based.intersection(names[at] for at in moved.tolist())
-    special |= {name for name, news in said.items() if news.may_rebase}
+    special |= {name for name, declarations in declared.items() if declarations.may_rebase}
     shown = {name: shown_over_time(knowledge, name) for name in sorted(special)}
     if shown:
         is_plain = np.array([name not in shown for name in names], np.bool_)[history.facts.series]
         history = History.joined([history[is_plain], *(each.history for each in shown.values())])
     bases: dict[str | None, int] = {None: 0}
-    only_base = {name: news.names[max(news.names)][0] for name, news in said.items() if news.names}
+    only_base = {
+        name: declarations.names[max(declarations.names)][0]
+        for name, declarations in declared.items()
+        if declarations.names
+    }
     by_series = [bases.setdefault(only_base.get(name), len(bases)) for name in history.facts.ids]
     base = np.array(by_series, np.int64)[history.facts.series]
     for at, name in enumerate(history.facts.ids if shown else ()):
@@ -143,7 +153,10 @@ def _shown(
 def _labelled(
     knowledge: Knowledge, history: History, base: Ints, bases: list[str | None]
 ) -> tuple[Ints, tuple[Label, ...]]:
-    """A row takes its marks from its own statement, and its first word from the last change of value."""
+    """Return each row's position in a list of labels, and that list.
+
+    A row takes its flags from its own statement, and `published` or `restated` from the last change of value.
+    """
     flags, words = history.facts.flags, ("published", "restated")
     code = (base * len(flags) + history.facts.flag) * len(words)
     restatements = [entry.seq for entry in knowledge.prefix.select(LevelsRestated)]
@@ -163,16 +176,17 @@ def _labelled(
 
 
 def _written_alike(one: Observations, other: Observations) -> Mask:
+    """Return whether each pair of rows has the same digits, so that 1.0 differs from 1.00."""
     return np.asarray(
         (one.kind == other.kind) & (one.coefficient == other.coefficient) & (one.exponent == other.exponent)
     )
 
 
 class _WithoutRepeats(Knowledge):
-    """A longer download repeats earlier releases, which still come from the event that first held them."""
+    """Knowledge without repeated statements, so that each comes from the event that first held it."""
 
     def statements(
-        self, ids: Set[str], periods: tuple[int, int] | None = None
+        self, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
     ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
         found = list(super().statements(ids, periods))
         instants = sorted((entry.header.known_from, entry.header.known_to) for entry, _, _ in found)
@@ -182,9 +196,9 @@ class _WithoutRepeats(Knowledge):
         stated = Observations.joined([rows for _, _, rows in found])
         keys = stated.keys()
         order = arrays.order_by(keys, stated.known_at)
-        again = np.flatnonzero(~arrays.run_starts(keys[order], stated.known_at[order]))
+        repeats = np.flatnonzero(~arrays.run_starts(keys[order], stated.known_at[order]))
         is_new = np.ones(len(stated), np.bool_)
-        is_new[order[again]] = ~_written_alike(stated[order[again]], stated[order[again - 1]])
+        is_new[order[repeats]] = ~_written_alike(stated[order[repeats]], stated[order[repeats - 1]])
         start = 0
         for entry, event, rows in found:
             keep = is_new[start : (start := start + len(rows))]

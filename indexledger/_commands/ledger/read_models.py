@@ -1,4 +1,4 @@
-"""Keeping read models up with the log, and checking them against it.
+"""Keeps read models up to date with the log, and checks them against it.
 
 Only panels come from them. Whatever is exact, calculated or recorded is read from the log itself.
 """
@@ -21,35 +21,43 @@ from indexledger.adapters.storage.read_models.files import (
 from indexledger.adapters.storage.sqlite.store import SQLiteStore
 from indexledger.domain.audit.errors import VerificationError
 from indexledger.domain.log.events import ValuesStated
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.catalogue import series_ids
 from indexledger.projections.series.panel import Matrix
 from indexledger.projections.series.panel_model import PanelModel
 
-# Stored bytes. Below this the log is quick enough.
+# In stored bytes. Below this size, reading the log itself is quick enough.
 WORTH_A_MODEL = 2 * 2**20
 _SETTING = "INDEXLEDGER_READ_MODELS"
 
 
 def modelled_matrix(
-    session: Session, knowledge: Knowledge, ids: Sequence[str], days: tuple[int, int]
+    session: Session, knowledge: Knowledge, ids: Sequence[str], days: tuple[PeriodCode, PeriodCode]
 ) -> Matrix | None:
-    """None unless the ids are one field of many instruments, and a model has them or is worth making."""
+    """Return daily values from a read model, building or updating it where that pays.
+
+    It is None unless the ids are one field of many instruments, and a model has them or is worth making.
+    """
     fields = {name.rpartition(":")[2] if ":" in name else "" for name in ids}
     if len(fields) != 1 or not (field := fields.pop()) or not (models := _models_of(session)):
         return None
     prefix, stored = knowledge.prefix, models.panel(field)
-    if stored and stored.seq > prefix.seq and _is_of(stored, session.prefix()):
+    if stored and stored.seq > prefix.seq and _was_built_from(stored, session.prefix()):
         return None
-    stored = stored if stored and _is_of(stored, prefix) and not _has_voids_since(stored, prefix) else None
+    stored = (
+        stored
+        if stored and _was_built_from(stored, prefix) and not _has_voids_since(stored, prefix)
+        else None
+    )
     try:
         if stored and not _is_behind(stored, prefix):
             if not all(name in stored.row_of for name in ids):
                 return None
             is_whole = tuple(ids) == stored.ids
             model = stored.model(None if is_whole else [stored.row_of[name] for name in ids])
-            return model.spent_on(knowledge.as_of, days)
+            return model.consume_as_matrix(knowledge.as_of, days)
         is_large = (
             sum(e.size for e in prefix.select(ValuesStated, set(ids), knowledge.as_of, days)) >= WORTH_A_MODEL
         )
@@ -60,22 +68,22 @@ def modelled_matrix(
         built = _built(prefix, field, None)
     if built is None:
         return None
-    models.save(field, prefix.seq, prefix.head.hash, built, _mode(session))
+    models.save(field, prefix.seq, prefix.head.hash, built, _file_mode(session))
     row_of = {name: row for row, name in enumerate(built.ids)}
     if not all(name in row_of for name in ids):
         return None
     chosen = built if tuple(ids) == built.ids else built.of_rows([row_of[name] for name in ids])
-    return chosen.spent_on(knowledge.as_of, days)
+    return chosen.consume_as_matrix(knowledge.as_of, days)
 
 
 def check_read_models(session: Session) -> int:
-    """Each is built again from the log. Gives how many there are."""
+    """Rebuild each read model from the log, refuse one that differs, and return how many match."""
     models, checked = _models_of(session), 0
     for path in models.paths() if models else ():
         try:
             stored = read_panel(path)
             # One that another ledger left here is never read.
-            if not _is_of(stored, prefix := session.prefix()):
+            if not _was_built_from(stored, prefix := session.prefix()):
                 continue
             found = stored.model(range(len(stored.ids)))
             rebuilt = _built(prefix.at_seq(stored.seq), stored.field, None)
@@ -93,6 +101,7 @@ def check_read_models(session: Session) -> int:
 
 
 def _built(prefix: Prefix, field: str, stored: StoredPanel | None) -> PanelModel | None:
+    """Return a field's model at this prefix, carrying on from `stored` if there is one."""
     ids, since = _ids_of(prefix, field), stored.seq if stored else 0
     statements = []
     for entry in prefix.select(ValuesStated, ids):
@@ -107,7 +116,8 @@ def _ids_of(prefix: Prefix, field: str) -> set[str]:
     return {name for name in series_ids(prefix) if name.endswith(f":{field}")}
 
 
-def _is_of(stored: StoredPanel, prefix: Prefix) -> bool:
+def _was_built_from(stored: StoredPanel, prefix: Prefix) -> bool:
+    """Return whether the model was built from this log, at or before the end of the prefix."""
     return 1 <= stored.seq <= prefix.seq and prefix.entry(stored.seq).hash == stored.hash
 
 
@@ -143,7 +153,7 @@ def _models_of(session: Session) -> ReadModels | None:
     return session.read_models
 
 
-def _mode(session: Session) -> int:
+def _file_mode(session: Session) -> int:
     return path.stat().st_mode & 0o666 if (path := _path(session)) else 0o600
 
 
