@@ -1,1 +1,1 @@
-"""Recording files."""
+"""The `import` command, and the checks that it makes against the ledger."""

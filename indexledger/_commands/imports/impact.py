@@ -1,4 +1,4 @@
-"""What new facts would do to published levels: the scan that would follow, with nothing recorded."""
+"""Previews, for a dry run, what new facts would do to published levels. Nothing is recorded."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,6 +7,7 @@ from indexledger.domain.log.events import Event
 from indexledger.domain.publication.levels import LevelsStated
 from indexledger.domain.publication.reviews import Difference, ReviewClosed
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.reviews import Review
@@ -14,9 +15,11 @@ from indexledger.projections.publication.reviews import Review
 _LEVELS_NAMED = 5
 
 
-def impact_notes(before: Prefix, after: Prefix, events: Sequence[Event], now: int) -> list[str]:
+def impact_notes(before: Prefix, after: Prefix, events: Sequence[Event], now: Instant) -> list[str]:
+    """Return notes on the levels that would differ, and the reviews that a scan would open or close."""
     if not after.select(LevelsStated):
         return []
+    # Imported late, so that a ledger with no published levels never loads the calculators.
     from indexledger._commands.publication.review_scan import concluded
     from indexledger.projections.indices.definitions import index_ids
     from indexledger.projections.publication.findings import findings
@@ -32,12 +35,11 @@ def impact_notes(before: Prefix, after: Prefix, events: Sequence[Event], now: in
             size = "" if review.opened.error_bp is None else f", with an error of {review.opened.error_bp} bp"
             notes += [
                 f"{review.index}: {counted(len(levels), 'published level')} would differ{size}. A scan now "
-                "would open "
-                f"{review.id}, as {review.state}: {_grounds(review)}",
-                *_named(levels),
+                f"would open {review.id}, as {review.state}: {_grounds(review)}",
+                *_level_lines(levels),
             ]
-    said = {note for each in earlier for note in each.notes}
-    notes += [note for each in found for note in each.notes if note not in said]
+    earlier_notes = {note for each in earlier for note in each.notes}
+    notes += [note for each in found for note in each.notes if note not in earlier_notes]
     opened = {review.id for review in scan.reviews}
     closed = [each for each in scan.events if isinstance(each, ReviewClosed) and each.review not in opened]
     notes += [f"{each.index}: {each.review} would be {each.state}" for each in closed]
@@ -49,7 +51,7 @@ def _grounds(review: Review) -> str:
     return f"it shares a cause with {follows[0]}" if follows else review.opened.grounds
 
 
-def _named(levels: Sequence[Difference]) -> Iterator[str]:
+def _level_lines(levels: Sequence[Difference]) -> Iterator[str]:
     for each in levels[:_LEVELS_NAMED]:
         new = "no level" if each.calculated is None else each.calculated
         yield f"  {each.id} {Period(each.period)}: {each.published} to {new}"

@@ -1,8 +1,9 @@
-"""Recording files: read them all, check them against the ledger, and commit once."""
+"""The `import` command, which reads all its files, checks them against the ledger, and commits once."""
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,23 +12,24 @@ import numpy as np
 from attrs import evolve, frozen
 
 from indexledger._commands.declaration import PUBLISHERS, Help, command
-from indexledger._commands.imports.cancelling import with_cancellations
-from indexledger._commands.imports.earlier_readings import (
+from indexledger._commands.imports.cancellations import with_cancellations
+from indexledger._commands.imports.earlier_imports import (
     imports_of,
     recorded_by_another_version,
     reread_note,
 )
 from indexledger._commands.imports.impact import impact_notes
-from indexledger._commands.imports.imported_bases import rebasings_brought
+from indexledger._commands.imports.imported_bases import report_rebasings
 from indexledger._commands.imports.knowledge_dates import Present, as_stated, first_known
-from indexledger._commands.imports.outranked import outranked_notes
 from indexledger._commands.imports.record_admission import RecordAdmission
+from indexledger._commands.imports.undated_imports import outranked_notes
 from indexledger._commands.imports.value_admission import ValueAdmission, in_events
 from indexledger._commands.indices.check import doubts_summed_up
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, Reason
 from indexledger._commands.session import Decision, Session, Write, now_after
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
+from indexledger.adapters.forked_polars import is_polars_stuck
 from indexledger.adapters.paths import FilePath
 from indexledger.adapters.readers.parsing.archives import files_at, unpacked
 from indexledger.adapters.readers.parsing.delimited import known_encoding
@@ -46,6 +48,7 @@ from indexledger.domain.values.arrays import Ints, equal_to
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.instants import UNDATED, When, day_of
 from indexledger.domain.values.periods import Frequency
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import index_like
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.pending_events import with_pending
@@ -54,14 +57,16 @@ from indexledger.projections.log.threads import beside
 from indexledger.projections.series.catalogue import frequencies_held
 from indexledger.projections.series.history import COUNTED_CHANGES, ChangeKind
 
-_RECORDS_AN_EVENT = 50_000
+_RECORDS_PER_EVENT = 50_000
 _BYTES_WORTH_A_THREAD = 2**24
 _DEFINITIONS = re.compile(rb"^\[\[(series|index|contract)\]\]", re.MULTILINE)
-_BYTES_LOOKED_AT = 2**13
+_BYTES_SNIFFED = 2**13
 
 
 @frozen(kw_only=True)
 class Request:
+    """The options of one import. `import_file` describes each."""
+
     paths: Sequence[str | os.PathLike[str]]
     known_at: When | None
     series: str | None
@@ -121,7 +126,7 @@ def import_file(
         instrument=instrument,
         frequency=frequency,
         base=base,
-        map=map or {},
+        map=dict(map or {}),
         decimal=decimal,
         date_order=date_order,
         encoding=encoding,
@@ -130,10 +135,17 @@ def import_file(
         keep_source=keep_source,
         replace=replace,
     )
-    return import_files(self._session, request, Write(actor, reason, dry_run))
+    write = Write(actor, reason, dry_run)
+    if is_polars_stuck():
+        # Imported late, because only a child of `fork` needs worker processes.
+        from indexledger._commands.imports.fresh_process import import_in_fresh_process
+
+        return import_in_fresh_process(self._session, partial(import_files, request=request, write=write))
+    return import_files(self._session, request, write)
 
 
 def import_files(session: Session, request: Request, write: Write) -> Receipt:
+    """Record the files in one commit, and return a row of counts for each."""
     if not request.paths:
         raise InvalidInputError("name at least one file to import")
     if request.replace:
@@ -142,7 +154,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
     kept: list[tuple[Source, bytes]] = []
     sources, as_read = zip(*_read(session, request, notes, kept), strict=True)
 
-    def decide(prefix: Prefix, now: int) -> Decision:
+    def decide(prefix: Prefix, now: Instant) -> Decision:
         session.progress("Checking", 0, 1)
         present = Present(now, prefix.zone)
         earlier = imports_of(prefix, sources, as_read)
@@ -172,9 +184,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
         after = with_pending(prefix.keeping(), events, write.provenance(sources), now)
         findings: list[str] = []
         if events:
-            findings += rebasings_brought(
-                prefix, after, rows, values.readings_of_rows, admitted, value_counts
-            )
+            findings += report_rebasings(prefix, after, rows, values.readings_of_rows, admitted, value_counts)
             findings += outranked_notes(prefix, rows, admitted)
             findings += doubts_summed_up(after, events)
         if events and write.dry_run:
@@ -193,7 +203,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             events,
             ("file", "layout", "ids", *COUNTED_CHANGES),
             list(map(_summary, sources, readings, value_counts + record_counts)),
-            [*notes, *repeats, *reread, *_lapses(sources, readings, value_counts), *findings],
+            [*notes, *repeats, *reread, *_withdrawal_warnings(sources, readings, value_counts), *findings],
             list(dict.fromkeys(source for source, is_news in zip(sources, has_news, strict=True) if is_news)),
         )
 
@@ -201,7 +211,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
 
 
 def _refuse_values_of_indices(prefix: Prefix, ids: Sequence[str]) -> None:
-    """An id is a series, an index or a contract, never two of them."""
+    """Refuse values under the id of an index or a contract, since an id names only one thing."""
     advice = "not a series. Give the values another id"
     if indices := index_like(prefix, ids):
         raise ConflictError(
@@ -215,6 +225,7 @@ def _refuse_values_of_indices(prefix: Prefix, ids: Sequence[str]) -> None:
 def _read(
     session: Session, request: Request, notes: list[str], kept: list[tuple[Source, bytes]]
 ) -> Iterator[tuple[Source, Reading]]:
+    """Yield each source with its dated reading. Notes go into `notes`, and the files to store into `kept`."""
     prefix = session.prefix()
     now = now_after(prefix)
     options = _options(request, prefix, now)
@@ -234,9 +245,12 @@ def _read(
 def _readings_in(
     path: Path, options: Options, notes: list[str], kept: list[tuple[Source, bytes]] | None
 ) -> list[tuple[Source, str, Reading]]:
-    """A file in an archive has the archive's digest, since that is what was downloaded and can be shown."""
+    """Return the source, place and reading of each table in a file or an archive.
+
+    A file in an archive has the archive's digest, since that is what was downloaded and can be shown.
+    """
     data = read_bytes(path)
-    if _DEFINITIONS.search(data[:_BYTES_LOOKED_AT]):
+    if _DEFINITIONS.search(data[:_BYTES_SNIFFED]):
         raise InvalidInputError(f"{path} holds definitions. Record it with `define`")
     with beside(lambda: sha256(data).hexdigest(), is_heavy=len(data) > _BYTES_WORTH_A_THREAD) as hashed:
         readings = [
@@ -264,7 +278,7 @@ def _check_ids_given(reading: Reading, options: Options, place: str) -> None:
 
 
 def _on_base(reading: Reading, base: str, place: str) -> Reading:
-    """Every value in the file is on this base, so it dates from each series' first."""
+    """Declare each series to be on this base, from when its first value in the file was known."""
     unnamed = first_known(reading.observations)
     if not unnamed:
         raise InvalidInputError(f"{place} has no values that --base could apply to. Leave it out")
@@ -280,14 +294,11 @@ def _on_base(reading: Reading, base: str, place: str) -> Reading:
     return evolve(reading, records=[*reading.records, *named])
 
 
-def _options(request: Request, prefix: Prefix, now: int) -> Options:
-    def held(ids: Set[str]) -> dict[str, set[Frequency]]:
-        return frequencies_held(Knowledge(prefix), ids)
-
+def _options(request: Request, prefix: Prefix, now: Instant) -> Options:
     return Options(
         prefix.zone,
         day_of(now, prefix.zone),
-        held,
+        partial(frequencies_held, Knowledge(prefix)),
         series=None if request.series is None else clean_id(request.series),
         instrument=None if request.instrument is None else clean_id(request.instrument),
         frequency=None if request.frequency is None else Frequency.named(request.frequency),
@@ -308,8 +319,10 @@ def _dating_notes(reading: Reading, known_at: When | None) -> Iterator[str]:
         yield f"no known_at for {counted(undated, 'value')}, so known from now"
 
 
-def _lapses(sources: Sequence[Source], readings: Sequence[Reading], counts: Ints) -> Iterator[str]:
-    """A download of some periods looks like a whole vintage, and only the user can tell."""
+def _withdrawal_warnings(
+    sources: Sequence[Source], readings: Sequence[Reading], counts: Ints
+) -> Iterator[str]:
+    """Warn of implied withdrawals, since only the user can tell a partial download from a whole vintage."""
     for source, reading, withdrawn in zip(sources, readings, counts[:, ChangeKind.WITHDRAWAL], strict=True):
         if withdrawn and reading.observations.is_whole_vintage().any():
             yield (
@@ -319,11 +332,13 @@ def _lapses(sources: Sequence[Source], readings: Sequence[Reading], counts: Ints
             )
 
 
-def _record_events(records: Sequence[Record], replaces: bool, today: tuple[int, ...]) -> Iterator[Event]:
+def _record_events(records: Sequence[Record], replaces: bool, today: tuple[Instant, ...]) -> Iterator[Event]:
     for record_type, event_type in RECORD_EVENTS.items():
         alike = tuple(record for record in records if type(record) is record_type)
-        for start in range(0, len(alike), _RECORDS_AN_EVENT):
-            yield event_type(alike[start : start + _RECORDS_AN_EVENT], replaces=replaces, read_as_today=today)
+        for start in range(0, len(alike), _RECORDS_PER_EVENT):
+            yield event_type(
+                alike[start : start + _RECORDS_PER_EVENT], replaces=replaces, read_as_today=today
+            )
 
 
 def _summary(source: Source, reading: Reading, counts: Ints) -> tuple[Cell, ...]:

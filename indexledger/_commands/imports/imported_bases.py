@@ -22,7 +22,7 @@ from indexledger.projections.series.history import ChangeKind, History, with_a_b
 MOST_NOTES = 5
 
 
-def rebasings_brought(
+def report_rebasings(
     before: Prefix,
     after: Prefix,
     rows: Observations,
@@ -30,7 +30,7 @@ def rebasings_brought(
     records: Sequence[Record],
     counts: Ints,
 ) -> list[str]:
-    """The notes for an import. Its rebased values move to their own column of each reading's `counts`."""
+    """Return notes on an import's rebasings, and move its rebased values to their column of `counts`."""
     named = {
         record.series for record in records if isinstance(record, Description) and record.attribute == BASE
     }
@@ -47,17 +47,22 @@ def rebasings_brought(
         was = known.get(name, Bases())
         instants, jumps = {base.since for base in was.publishers}, {jump.known_at for jump in was.jumps}
         notes += [
-            f"{name}: {_rebased(base, after.zone)}" for base in bases.publishers if base.since not in instants
+            f"{name}: {_rebasing_note(base, after.zone)}"
+            for base in bases.publishers
+            if base.since not in instants
         ]
         warnings += [
             f"{name}: {jump_warning(jump, after.zone)}" for jump in bases.jumps if jump.known_at not in jumps
         ]
         if name in rows.ids and len(bases.publishers) > 1:
-            _count_apart(history.of_series(name), bases, held.of_series(name), name, rows, reading_of, counts)
-    return [*_a_few(notes, "rebasing"), *_a_few(warnings, "such release")]
+            _recount_as_rebased(
+                history.of_series(name), bases, held.of_series(name), name, rows, reading_of, counts
+            )
+    return [*_shortened(notes, "rebasing"), *_shortened(warnings, "such release")]
 
 
 def jump_warning(jump: Ratio, zone: ZoneInfo) -> str:
+    """Return the warning for a release that looks like a rebasing but counts as a revision."""
     return (
         f"the release of {day_of(jump.known_at, zone)} moved {jump.periods:,} periods by a median of "
         f"{to_places(significant((jump.value - 1) * 100), 1):+f}%, and counts as a revision. If it is a "
@@ -65,7 +70,7 @@ def jump_warning(jump: Ratio, zone: ZoneInfo) -> str:
     )
 
 
-def _rebased(base: Base, zone: ZoneInfo) -> str:
+def _rebasing_note(base: Base, zone: ZoneInfo) -> str:
     factor = (
         f"by a factor of {significant(base.ratio.value):.6g}"
         if base.ratio
@@ -75,7 +80,7 @@ def _rebased(base: Base, zone: ZoneInfo) -> str:
     return f"rebased to {base.label} on {day_of(base.since, zone)}, {factor}{how}"
 
 
-def _count_apart(
+def _recount_as_rebased(
     stated: History,
     bases: Bases,
     held: History,
@@ -84,6 +89,7 @@ def _count_apart(
     reading_of: Ints,
     counts: Ints,
 ) -> None:
+    """Move one series' newly rebased values to the rebasing column of each reading's counts."""
     rebased = stated[np.asarray(stated.on(bases).change == ChangeKind.REBASING.value)]
     facts, series = rebased.facts, rows.ids.index(name)
     start, end = np.searchsorted(rows.series, [series, series + 1]).tolist()
@@ -95,6 +101,8 @@ def _count_apart(
     np.add.at(counts[:, ChangeKind.REBASING], readings, 1)
 
 
-def _a_few(notes: list[str], noun: str) -> list[str]:
+def _shortened(notes: list[str], noun: str) -> list[str]:
     more = len(notes) - MOST_NOTES
-    return notes[:MOST_NOTES] + [f"and {counted(more, f'more {noun}')}: see `rebasings`"] * (more > 0)
+    if more <= 0:
+        return notes
+    return [*notes[:MOST_NOTES], f"and {counted(more, f'more {noun}')}: see `rebasings`"]

@@ -1,4 +1,4 @@
-"""An index's earlier official levels, as its administrator published them."""
+"""Loads an index's earlier official levels, for `import --published`."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,6 +12,7 @@ from indexledger.domain.publication.levels import LevelsImported
 from indexledger.domain.values.arrays import run_ends
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period, frequencies_of
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import index_versions
 from indexledger.projections.indices.levels import rows_in
 from indexledger.projections.log.knowledge import Knowledge
@@ -19,8 +20,11 @@ from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.publications import published_history
 
 
-def as_published(events: Sequence[Event], prefix: Prefix, now: int) -> list[Event]:
-    """The file's values as levels. Its titles and bases are left out, since the definition gives those."""
+def as_published(events: Sequence[Event], prefix: Prefix, now: Instant) -> list[Event]:
+    """Return the file's values as an index's levels.
+
+    Its titles and bases are left out, since the index's definition gives those.
+    """
     for event in events:
         if isinstance(event, RecordsStated) and event.record_type.is_binding:
             raise InvalidInputError(f"--published takes only levels, and this has {event.summary}")
@@ -31,7 +35,7 @@ def as_published(events: Sequence[Event], prefix: Prefix, now: int) -> list[Even
         _check_frequency(knowledge, index, levels)
         imported += [
             LevelsImported(piece, index, replaces=stating[0].replaces, read_as_today=stating[0].read_as_today)
-            for piece in pieces_of(_news(knowledge, index, levels), index)
+            for piece in pieces_of(_unpublished(knowledge, index, levels), index)
         ]
     return imported
 
@@ -61,8 +65,8 @@ def _check_frequency(knowledge: Knowledge, index: str, rows: Observations) -> No
         )
 
 
-def _news(knowledge: Knowledge, index: str, rows: Observations) -> Observations:
-    """Without what the ledger itself has published, which an import must not overrule."""
+def _unpublished(knowledge: Knowledge, index: str, rows: Observations) -> Observations:
+    """Return the rows that the ledger has not itself published, and refuse any that contradict it."""
     history = published_history(knowledge, index)
     ours = history[
         ~np.isin(history.seq, [entry.seq for entry in knowledge.prefix.select(LevelsImported, {index})])

@@ -1,4 +1,4 @@
-"""Giving each imported fact its `known_at`: from the file, else from `--known-at`, else now."""
+"""Gives each imported fact its `known_at`: from the file, or else from `--known-at`, or else the present."""
 
 from collections.abc import Callable
 from zoneinfo import ZoneInfo
@@ -22,16 +22,21 @@ from indexledger.domain.values.instants import (
 )
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Instant
 
 BY_PERIOD = "period"
 
 
-def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int) -> Reading:
-    """With `--known-at` filled in. Today's date is still the end of today, and no date still `UNDATED`."""
+def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: Instant) -> Reading:
+    """Return the reading with `--known-at` given to its undated facts.
+
+    Today's date still means the end of today, and a fact with no date stays `UNDATED`, until
+    `Present.settled` gives both the moment of the commit.
+    """
     if known_at is None:
         return reading
     rows = reading.observations
-    given: Ints | int
+    given: Ints | Instant
     if known_at == BY_PERIOD:
         given = _period_ends(rows, zone)
     else:
@@ -59,7 +64,7 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: int)
 
 
 def _period_ends(rows: Observations, zone: ZoneInfo) -> Ints:
-    """A whole vintage's row has no period, and gets 0."""
+    """Return the instant at which each row's period ends. A whole vintage has no period, and gets 0."""
     low = int(rows.period.min(initial=2**31 - 1))
     is_whole = rows.is_whole_vintage()
     ends = np.zeros(int(rows.period.max(initial=0)) + 1, np.int64)
@@ -69,8 +74,8 @@ def _period_ends(rows: Observations, zone: ZoneInfo) -> Ints:
     return ends[rows.period]
 
 
-def first_known(rows: Observations) -> dict[str, int]:
-    """When each series that has a value here first had one."""
+def first_known(rows: Observations) -> dict[str, Instant]:
+    """Return the instant at which each series in these rows first had a value."""
     stated, earliest = rows[rows.has_value()], np.full(len(rows.ids), END_OF_TIME)
     np.minimum.at(earliest, stated.series, stated.known_at)
     return {name: at for name, at in zip(rows.ids, earliest.tolist(), strict=True) if at != END_OF_TIME}
@@ -80,24 +85,26 @@ def first_known(rows: Observations) -> dict[str, int]:
 class Present:
     """The moment of a commit, which undated facts and those dated today take."""
 
-    now: int
+    now: Instant
     zone: ZoneInfo
 
     @property
-    def today(self) -> int:
+    def today(self) -> Instant:
+        """The last instant of the commit's day."""
         return self.end_of_day(self.now)
 
-    def end_of_day(self, instant: int) -> int:
+    def end_of_day(self, instant: Instant) -> Instant:
+        """Return the last instant of the day that holds this one."""
         return end_of_day(day_of(instant, self.zone), self.zone)
 
     def settled(self, stated: Ints, place_of: Callable[[int], str]) -> Ints:
+        """Return the instants with today's and undated ones set to now, and refuse any in the future."""
         is_later = stated > self.now
         if not is_later.any():
             return stated
         is_future = is_later & (stated != UNDATED) & (stated != self.today)
         if is_future.any():
             row = int(np.argmax(is_future))
-            raise InvalidInputError(
-                f"{place_of(row)}: {in_the_future('known_at', int(stated[row]), self.zone, self.now)}"
-            )
+            cause = in_the_future("known_at", Instant(int(stated[row])), self.zone, self.now)
+            raise InvalidInputError(f"{place_of(row)}: {cause}")
         return np.where(is_later, self.now, stated)

@@ -1,4 +1,4 @@
-"""Imported records against the ledger's, by the same rules as values."""
+"""Checks imported records, such as corporate actions, against the ledger's by the same rules as values."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from indexledger.domain.log.records import Record
 from indexledger.domain.log.topics import RECORD_EVENTS, RECORD_KINDS
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.instants import UNDATED, shown
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.history import ChangeKind
 
@@ -23,14 +24,18 @@ _Key = tuple[type[Record], tuple[str, ...]]
 
 @define
 class _Incoming:
+    """An imported record, with its `known_at` as stated, its place, and the position of its reading."""
+
     record: Record
-    stated: int
+    stated: Instant
     place: str
     reading: int
     is_held: bool = False
 
 
 class RecordAdmission:
+    """Decides which of an import's records are new, which are repeats and which conflict."""
+
     def __init__(
         self, readings: Sequence[Reading], prefix: Prefix, present: Present, *, replace: bool
     ) -> None:
@@ -41,15 +46,14 @@ class RecordAdmission:
             for record, place in reading.records
         ]
         stated = np.array([row.stated for row in rows], np.int64)
-        for row, known_at in zip(
-            rows, present.settled(stated, lambda at: rows[at].place).tolist(), strict=True
-        ):
+        settled = present.settled(stated, lambda at: rows[at].place)
+        for row, known_at in zip(rows, settled.tolist(), strict=True):
             if known_at != row.stated:
                 row.record = evolve(row.record, known_at=known_at)
         self.is_dated_today = bool((stated == present.today).any())
         self._rows = _without_duplicates(rows)
-        self._held: dict[_Key, dict[int, Record]] = defaultdict(dict)
-        self._todays: dict[int, set[int]] = defaultdict(set)
+        self._held: dict[_Key, dict[Instant, Record]] = defaultdict(dict)
+        self._todays: dict[Instant, set[Instant]] = defaultdict(set)
         for record_type in {RECORD_KINDS[type(row.record)] for row in rows}:
             for _, event in prefix.events(RECORD_EVENTS[record_type]):
                 for instant in event.read_as_today:
@@ -60,33 +64,25 @@ class RecordAdmission:
             self._compare(row)
 
     def has_news(self) -> Mask:
-        return (
-            np.bincount([row.reading for row in self._rows if not row.is_held], minlength=self._readings) > 0
-        )
+        """Return whether each reading has a record that the ledger lacks."""
+        readings = [row.reading for row in self._rows if not row.is_held]
+        return np.bincount(readings, minlength=self._readings) > 0
 
     def admit(self, has_news: Mask) -> tuple[list[Record], bool, Ints]:
-        """The records to keep, whether they replace any, and each reading's counts by `ChangeKind`."""
+        """Return the records to keep, whether they replace any, and each reading's counts by `ChangeKind`."""
         admitted, replaces = [], False
         counts = np.zeros((self._readings, len(ChangeKind)), np.int64)
         sealed = self._prefix.sealed_through
         for row in sorted(self._rows, key=lambda row: (row.record.key, row.record.known_at)):
             record, held = row.record, self._versions(row.record)
             before = held.get(max((at for at in held if at <= record.known_at), default=UNDATED))
-            change = (
-                ChangeKind.FIRST
-                if before is None
-                else ChangeKind.NONE
-                if before == record
-                else ChangeKind.REVISION
-            )
+            change = ChangeKind.FIRST
+            if before is not None:
+                change = ChangeKind.NONE if before == record else ChangeKind.REVISION
             counts[row.reading, change if has_news[row.reading] else ChangeKind.NONE] += record.is_binding
             if not has_news[row.reading]:
-                if (
-                    row.stated == UNDATED
-                    and row.is_held
-                    and change is ChangeKind.REVISION
-                    and record.is_binding
-                ):
+                is_undated_repeat = row.stated == UNDATED and row.is_held
+                if is_undated_repeat and change is ChangeKind.REVISION and record.is_binding:
                     raise ConflictError(
                         f"{row.place}: this undated file was imported before, and {_named(record)} has since "
                         f"changed. {STALE_ADVICE}"
@@ -109,7 +105,7 @@ class RecordAdmission:
             admitted.append(record)
         return admitted, replaces, counts
 
-    def _versions(self, record: Record) -> dict[int, Record]:
+    def _versions(self, record: Record) -> dict[Instant, Record]:
         return self._held[RECORD_KINDS[type(record)], record.key]
 
     def _compare(self, row: _Incoming) -> None:
@@ -123,7 +119,7 @@ class RecordAdmission:
 
 
 def _without_duplicates(rows: Sequence[_Incoming]) -> list[_Incoming]:
-    first: dict[tuple[_Key, int], _Incoming] = {}
+    first: dict[tuple[_Key, Instant], _Incoming] = {}
     for row in rows:
         record = row.record
         other = first.setdefault(((RECORD_KINDS[type(record)], record.key), record.known_at), row)

@@ -1,4 +1,4 @@
-"""Imported values against the ledger's: which are repeats, which conflict, and what they change."""
+"""Checks imported values against the ledger's: which are repeats, which conflict, and what they change."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -15,6 +15,7 @@ from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.instants import END_OF_TIME, UNDATED, shown
 from indexledger.domain.values.observations import MOST_FLAGS, Observations
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.history import ChangeKind, History
@@ -24,11 +25,14 @@ ROWS_AN_EVENT = 2**18
 REPLACE_ADVICE = (
     "If the recorded one is a mistake, use --replace --reason; if this is news, give it a later --known-at"
 )
-STALE_ADVICE = "If it is news again, say when it became known with --known-at"
+STALE_ADVICE = "If it is news repeats, say when it became known with --known-at"
 
 
 class ValueAdmission:
-    """The rows of all readings, in order of key and known_at, each knowing its reading."""
+    """Decides which of an import's values to record.
+
+    It holds the rows of all readings in order of key and `known_at`, and remembers each row's reading.
+    """
 
     def __init__(
         self, readings: Sequence[Reading], prefix: Prefix, present: Present, *, replace: bool
@@ -56,12 +60,12 @@ class ValueAdmission:
         return np.arange(self._ends[-1], dtype=np.int32)
 
     def has_news(self) -> Mask:
-        """For each reading, whether it states anything that the ledger lacks."""
+        """Return whether each reading states anything that the ledger lacks."""
         held = np.bincount(self._reading_of(self._origin[self._is_held]), minlength=len(self._ends))
         return np.asarray(held < self._sizes)
 
     def admit(self, has_news: Mask) -> tuple[Observations, bool, Ints]:
-        """The rows to record, whether they replace any, and each reading's counts by `ChangeKind`."""
+        """Return the rows to record, whether they replace any, and each reading's counts by `ChangeKind`."""
         is_wanted = (
             np.ones(len(self._rows), np.bool_) if has_news.all() else has_news[self._reading_of(self._origin)]
         )
@@ -76,7 +80,7 @@ class ValueAdmission:
             is_sealed = self._rows.known_at <= sealed
             for row in np.flatnonzero(is_sealed & is_wanted & ~self._is_held)[:1].tolist():
                 what = f"{self._place(row)}: {self._rows.key_text(row)}"
-                refuse_if_sealed(self._prefix, int(self._rows.known_at[row]), what)
+                refuse_if_sealed(self._prefix, Instant(int(self._rows.known_at[row])), what)
             is_wanted &= ~is_sealed
         repeated = self._reading_of(self._origin[~is_wanted & self._rows.has_value()])
         replaces = self._check_conflicts(is_wanted)
@@ -88,7 +92,7 @@ class ValueAdmission:
         return self._rows, replaces, counts
 
     def readings_of_rows(self) -> Ints:
-        """Which reading each admitted row came from."""
+        """Return the position of the reading that each admitted row came from."""
         return self._reading_of(self._origin)
 
     def _reading_of(self, origin: Ints) -> Ints:
@@ -105,7 +109,7 @@ class ValueAdmission:
         self._stated = self._rows.known_at if is_as_stated else self._stated[rows]
 
     def _sort(self) -> None:
-        """Most files run in order of time, so a quick sort by series alone often does."""
+        """Sort the rows. Most files run in order of time, so a quick sort by series is often enough."""
         if are_in_order(self._rows):
             return
         if len(self._rows.ids) <= MOST_IDS:
@@ -117,7 +121,7 @@ class ValueAdmission:
 
     def _load_held(self) -> None:
         rows, knowledge = self._rows, Knowledge(self._prefix)
-        found, todays, wanted = [], set[int](), _Keys(rows)
+        found, todays, wanted = [], set[Instant](), _ImportedKeys(rows)
         for entry, event, held in (
             knowledge.statements(set(rows.ids), rows.period_range()) if len(rows) else ()
         ):
@@ -141,7 +145,7 @@ class ValueAdmission:
         return agrees
 
     def _adopt_todays_of_earlier_imports(self) -> None:
-        """A fact imported on its own date took that moment. Stated again, it is the same fact."""
+        """Give a repeated fact the `known_at` that it took when it was imported on its own date."""
         days = np.array([self._present.end_of_day(instant) for instant in self._todays], np.int64)
         if not (candidates := np.flatnonzero(np.isin(self._stated, days))).size:
             return
@@ -157,8 +161,8 @@ class ValueAdmission:
         rows = self._rows[among]
         order = arrays.order_by(rows.keys(), rows.known_at)
         among, rows = among[order], rows[order]
-        again = np.flatnonzero(~arrays.run_starts(rows.series, rows.period, rows.known_at))
-        differing = again[~rows[again].agrees_with(rows[again - 1])]
+        repeats = np.flatnonzero(~arrays.run_starts(rows.series, rows.period, rows.known_at))
+        differing = repeats[~rows[repeats].agrees_with(rows[repeats - 1])]
         if len(differing):
             at = int(differing[np.argmin(self._origin[among[differing]])])
             raise InvalidInputError(
@@ -168,7 +172,7 @@ class ValueAdmission:
             )
 
     def _drop_duplicates(self) -> Ints:
-        """The origins of the rows dropped."""
+        """Drop the rows that the files repeat, and return their origins."""
         is_first = arrays.run_starts(self._rows.series, self._rows.period, self._rows.known_at)
         if is_first.all():
             return np.zeros(0, np.int32)
@@ -193,7 +197,7 @@ class ValueAdmission:
             self._compare_undated(undated)
 
     def _compare_undated(self, undated: Ints) -> None:
-        """An undated row is a repeat if its key has ever had that value, and stale if it no longer has."""
+        """Mark an undated row as a repeat if its key ever had that value, and stale if it changed since."""
         rows, held_keys = self._rows[undated], self._held.facts.keys()
         first = np.searchsorted(held_keys, rows.keys())
         count = np.searchsorted(held_keys, rows.keys(), side="right") - first
@@ -215,7 +219,7 @@ class ValueAdmission:
         return bool(len(conflicts))
 
     def _withdraw_what_vintages_lack(self) -> bool:
-        """A new whole vintage contradicts a value recorded at its very known_at that it doesn't have."""
+        """Withdraw values that a new whole vintage lacks at their own `known_at`, and say if any were."""
         rows, held = self._rows, self._held.facts
         if not len(held) or not rows.is_whole_vintage().any():
             return False
@@ -240,7 +244,7 @@ class ValueAdmission:
             recorded = f"{self._held.facts.value_text(held_at)} (seq {self._held.seq[held_at]})"
         raise ConflictError(
             f"{self._place(placed)}: {rows.key_text(row)} as known at "
-            f"{shown(int(rows.known_at[row]), self._prefix.zone)} "
+            f"{shown(Instant(int(rows.known_at[row])), self._prefix.zone)} "
             f"has {rows.value_text(row)} here, but the ledger has {recorded}. {REPLACE_ADVICE}"
         )
 
@@ -249,7 +253,7 @@ class ValueAdmission:
         base, readings = self._prefix.seq + 1, len(self._ends)
         if not self._statements and readings == 1:
             if self._rows.has_value().all() and arrays.run_starts(self._rows.series, self._rows.period).all():
-                return np.array([[len(self._rows) * (change is ChangeKind.FIRST) for change in ChangeKind]])
+                return np.array([[len(self._rows) if kind is ChangeKind.FIRST else 0 for kind in ChangeKind]])
             # In pieces, so that the fold's columns stay small.
             pieces = (History.folded([(0, rows)]) for rows in _whole_series(self._rows))
             return sum(
@@ -267,7 +271,7 @@ class ValueAdmission:
         return after.tally(after.seq - base, readings)
 
     def _as_changes_to_held(self, added: History) -> History:
-        """A row that the ledger already had changes nothing, and a replacement revises what it replaces."""
+        """Reclassify added rows: a repeat changes nothing, and a replacement revises what it replaces."""
         held_at = self._held_at(added.facts)
         agrees = self._agrees(added.facts, held_at)
         change = np.where(agrees, ChangeKind.NONE, added.change)
@@ -282,8 +286,8 @@ class ValueAdmission:
         return evolve(added, change=change)
 
 
-class _Keys:
-    """A few corrections scattered over a long history need only a few of its rows."""
+class _ImportedKeys:
+    """Picks the recorded rows that bear on an import, so that a few corrections don't fold a long history."""
 
     def __init__(self, rows: Observations) -> None:
         self._rows = rows
@@ -297,7 +301,7 @@ class _Keys:
         return bool(self._rows.is_whole_vintage().any())
 
     def among(self, held: Observations) -> Observations:
-        """The held rows that bear on these, over the ids of these."""
+        """Return the recorded rows that bear on the imported ones, relabelled with the imported ids."""
         held, keys = held.relabelled(self._rows.ids, held.flags), self._keys
         keep, held_keys = held.is_whole_vintage(), held.keys()
         near = keys[np.searchsorted(keys, held_keys[0]) : np.searchsorted(keys, held_keys[-1], "right")]
@@ -314,7 +318,7 @@ def _whole_series(rows: Observations) -> Iterator[Observations]:
 
 
 def in_events(rows: Observations) -> Iterator[Observations]:
-    """Bounded pieces, cut between series where one fits, so that reading a series opens few events."""
+    """Split rows into event-sized pieces, between series where possible, so a read opens few events."""
     start = 0
     while start < len(rows):
         end = min(start + ROWS_AN_EVENT, len(rows))
@@ -325,7 +329,7 @@ def in_events(rows: Observations) -> Iterator[Observations]:
 
 
 def _compacted(rows: Observations) -> Observations:
-    """Without the ids and flags that no row uses. The rows are in order of series."""
+    """Drop the ids and flags that no row uses. The rows must be in order of series."""
     starts = np.flatnonzero(arrays.run_starts(rows.series))
     ids = tuple(map(rows.ids.__getitem__, rows.series[starts].tolist()))
     series = np.repeat(np.arange(len(ids), dtype=np.int32), np.diff(starts, append=len(rows)))

@@ -1,4 +1,4 @@
-"""Copying a log byte for byte, and checking the copy before it appears."""
+"""The `backup` command, which copies a log byte for byte and checks the copy before it appears."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -27,10 +27,7 @@ def backup(
 
     The copy appears only once it has been read back and verified.
     """
-    return _copy(self._session, target, dry_run=dry_run)
-
-
-def _copy(session: Session, target: locations.Location, *, dry_run: bool) -> Summary:
+    session = self._session
     locations.refuse_existing(target)
     rows, through = session.log.store.row_count()
     if rows != through:
@@ -57,6 +54,7 @@ def _copy(session: Session, target: locations.Location, *, dry_run: bool) -> Sum
 
 
 def _entries(session: Session, log: Log, through: int, stage: str) -> Iterator[StoredEntry]:
+    """Yield the log's entries up to `through`, checking the chain and reporting progress."""
     for entry in log.scan_whole():
         session.progress(stage, entry.seq, through)
         yield entry

@@ -1,4 +1,4 @@
-"""Making a ledger, and opening one."""
+"""Creates a ledger, and opens one."""
 
 import os
 
@@ -11,6 +11,7 @@ from indexledger.domain.values.instants import When, read_known_at, zone_named
 
 
 def create(location: locations.Location, timezone: str, known_at: When | None, write: Write) -> None:
+    """Create a ledger with its first event. A location that is already in use is refused."""
     zone, now = zone_named(timezone), clock()
     event = LedgerCreated(read_known_at(known_at, zone, now), os.urandom(16).hex(), zone.key, FORMAT_VERSION)
     rows = envelope.wrap([event], write.provenance(), None, now)
@@ -22,6 +23,7 @@ def create(location: locations.Location, timezone: str, known_at: When | None, w
 
 
 def open_log(location: locations.Location) -> Log:
+    """Open a ledger's log, and refuse one whose format this version can't read."""
     log = Log(locations.open_store(location))
     try:
         log.check_format()

@@ -1,4 +1,4 @@
-"""Where a ledger's log stands."""
+"""The `head` command, which shows where a ledger's log stands."""
 
 from indexledger._commands.declaration import command
 from indexledger._commands.questions import as_of_moment
@@ -6,17 +6,12 @@ from indexledger._commands.state import ViewState
 from indexledger._results import Summary
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.values.instants import moment_of, shown
-from indexledger.projections.log.knowledge import Knowledge
 
 
 @command("head", "head --format json", http=True)
 def head(self: ViewState) -> Summary:
     """Show the log's position: its last seq and hash."""
-    return head_of(self._knowledge)
-
-
-def head_of(knowledge: Knowledge) -> Summary:
-    prefix = knowledge.prefix
+    prefix = self._knowledge.prefix
     sealed = prefix.sealed_through
     row: dict[str, Cell] = {
         "seq": prefix.seq,
@@ -27,4 +22,4 @@ def head_of(knowledge: Knowledge) -> Summary:
         "ledger_id": prefix.creation.ledger_id,
         "format_version": prefix.creation.format_version,
     }
-    return Summary(tuple(row), (tuple(row.values()),), seq=prefix.seq, as_of=as_of_moment(knowledge))
+    return Summary(tuple(row), (tuple(row.values()),), seq=prefix.seq, as_of=as_of_moment(self._knowledge))

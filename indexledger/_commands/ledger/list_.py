@@ -1,4 +1,4 @@
-"""What a ledger holds."""
+"""The `list` command, which shows what a ledger holds."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,7 +9,6 @@ import numpy as np
 
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.questions import as_of_moment
-from indexledger._commands.session import Progress
 from indexledger._commands.state import ViewState
 from indexledger._results import Table
 from indexledger.adapters.writers.cells import Cell
@@ -40,13 +39,8 @@ def list_(
     limit: Annotated[int | None, Help("Only the first N.", "N", reach="cli")] = None,
 ) -> Table:
     """List the series, indices and contracts that the ledger holds."""
-    return _listing(self._knowledge, search, kind, limit, self._session.progress)
-
-
-def _listing(
-    knowledge: Knowledge, search: str | None, kind: str | None, limit: int | None, progress: Progress
-) -> Table:
-    """In order of kind and id. An index's periods are its published ones, so that nothing is calculated."""
+    # Rows are in order of kind and id. An index shows its published periods, so that nothing is calculated.
+    knowledge = self._knowledge
     if limit is not None and limit < 1:
         raise InvalidInputError("--limit must be 1 or more")
     kinds = _KINDS if kind is None else (one_of("--kind", kind, _KINDS),)
@@ -61,7 +55,7 @@ def _listing(
     ordered, wanted = sorted([*stated, *found.keys() - held]), (search or "").casefold()
 
     def matches() -> Iterator[tuple[str, str, str | None]]:
-        """Only as many as are asked for, since there may be millions."""
+        """Yield the matching ids lazily, since there may be millions."""
         for sought in kinds:
             for name in ordered:
                 own, title = found.get(name) or ("index" if name.startswith(variants) else "series", None)
@@ -76,7 +70,7 @@ def _listing(
     while (limit is None or len(rows) < limit) and (batch := list(islice(remaining, limit))):
         extents: dict[str, tuple[Cell, ...]] = {}
         for history in histories(knowledge, held.intersection(name for name, _, _ in batch)):
-            progress("Reading", len(extents), len(batch))
+            self._session.progress("Reading", len(extents), len(batch))
             extents |= _extents(history.changes(), knowledge)
         for name, own, title in batch:
             if extent := extents.get(name) or _unstated(knowledge, defined.get(name), own):
@@ -91,15 +85,13 @@ def _listing(
 def _title(definition: Definition) -> str | None:
     if definition.kind == "index":
         return read_index(definition).title
-    return (
-        ContractTerms.read(definition).description
-        if definition.kind == "contract"
-        else Policy.read(definition.keys()).title
-    )
+    if definition.kind == "contract":
+        return ContractTerms.read(definition).description
+    return Policy.read(definition.keys()).title
 
 
 def _unstated(knowledge: Knowledge, definition: Definition | None, kind: str) -> tuple[Cell, ...] | None:
-    """For what has no values of its own. A series that is not known yet has no row."""
+    """Return the cells for an id with no values of its own, or None for a series not yet known."""
     if definition is None:
         return (None,) * 4 if kind == "quotes" else None
     frequency = str(read_index(definition).base_period.frequency) if kind == "index" else None
@@ -107,7 +99,7 @@ def _unstated(knowledge: Knowledge, definition: Definition | None, kind: str) ->
 
 
 def _aggregates(knowledge: Knowledge) -> dict[str, tuple[str, str | None]]:
-    """A row for each aggregate's quotes, which may be millions of series."""
+    """Return one kind and title for each aggregate's quotes, which may be millions of series."""
     series = defaultdict[str, int](int)
     for name in ids_starting(knowledge.prefix.select(ValuesStated, None, knowledge.as_of), QUOTES):
         if (aggregate := aggregate_of(name)) is not None:
@@ -119,25 +111,15 @@ def _aggregates(knowledge: Knowledge) -> dict[str, tuple[str, str | None]]:
 
 
 def _extents(changes: History, knowledge: Knowledge) -> dict[str, tuple[Cell, ...]]:
-    """Each series' finest frequency, the periods it has there, and the day it last changed."""
+    """Return each series' finest frequency, its first and last period there, and the day it last changed."""
     facts, standing = changes.facts, changes.standing().facts
     starts = np.flatnonzero(run_starts(facts.series))
     latest = np.maximum.reduceat(facts.known_at, starts) if len(starts) else starts
     groups = standing.series, frequencies_of(standing.period)
     firsts, lasts = run_starts(*groups), run_ends(*groups)
     spans: dict[int, tuple[Cell, ...]] = {}
-    for series, frequency, first, last in zip(
-        *(
-            column.tolist()
-            for column in (
-                groups[0][firsts],
-                groups[1][firsts],
-                standing.period[firsts],
-                standing.period[lasts],
-            )
-        ),
-        strict=True,
-    ):
+    columns = groups[0][firsts], groups[1][firsts], standing.period[firsts], standing.period[lasts]
+    for series, frequency, first, last in zip(*(column.tolist() for column in columns), strict=True):
         spans.setdefault(series, (str(Frequency(frequency)), str(Period(first)), str(Period(last))))
     return {
         facts.ids[series]: (*spans.get(series, (None, None, None)), day_of(instant, knowledge.zone))

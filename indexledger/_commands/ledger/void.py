@@ -1,16 +1,17 @@
-"""Closing the books, and taking back a mistaken import before they are closed."""
+"""The `void` command, which takes back a mistaken import that is not yet sealed."""
 
 from typing import Annotated
 
 from indexledger._commands.declaration import PUBLISHERS, Help, command
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, RequiredReason
-from indexledger._commands.session import Decision, Session, Write
+from indexledger._commands.session import Decision, Write
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.domain.errors import ConflictError
-from indexledger.domain.log.events import ImportVoided, LedgerSealed
+from indexledger.domain.log.events import ImportVoided
 from indexledger.domain.log.topics import EVENT_TYPES
-from indexledger.domain.values.instants import When, read_known_at, shown
+from indexledger.domain.values.instants import read_known_at, shown
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.prefix import Prefix
 
 
@@ -25,25 +26,10 @@ def void(
     dry_run: DryRun = False,
 ) -> Receipt:
     """Take back a mistaken, unsealed import. Reads pinned before the void still see it."""
-    return _record_void(self._session, seq, known_at, Write(actor, reason, dry_run))
-
-
-def record_seal(session: Session, through: When, known_at: When | None, write: Write) -> Receipt:
-    def decide(prefix: Prefix, now: int) -> Decision:
-        instant = read_known_at(through, prefix.zone, now, "the seal")
-        event = LedgerSealed(read_known_at(known_at, prefix.zone, now), instant, shown(instant, prefix.zone))
-        if prefix.sealed_through is not None and instant <= prefix.sealed_through:
-            already = shown(prefix.sealed_through, prefix.zone)
-            return Decision([], ("sealed_through",), [(already,)], [f"already sealed through {already}"])
-        return Decision([event], ("sealed_through",), [(event.through_as_written,)])
-
-    return session.commit(decide, write)
-
-
-def _record_void(session: Session, seq: int, known_at: When | None, write: Write) -> Receipt:
+    write = Write(actor, reason, dry_run)
     write.require_reason("voiding an import")
 
-    def decide(prefix: Prefix, now: int) -> Decision:
+    def decide(prefix: Prefix, now: Instant) -> Decision:
         commit = prefix.commit_of(seq)
         first, last = commit[0].seq, commit[-1].seq
         columns = ("first_voided", "last_voided", "sources")
@@ -61,8 +47,7 @@ def _record_void(session: Session, seq: int, known_at: When | None, write: Write
                 f"through {shown(prefix.sealed_through, prefix.zone)}. Import a correction instead"
             )
         ids = tuple(sorted({name for entry in commit for name in entry.ids()}))
-        return Decision(
-            [ImportVoided(read_known_at(known_at, prefix.zone, now), first, last, ids)], columns, rows
-        )
+        event = ImportVoided(read_known_at(known_at, prefix.zone, now), first, last, ids)
+        return Decision([event], columns, rows)
 
-    return session.commit(decide, write)
+    return self._session.commit(decide, write)

@@ -1,1 +1,1 @@
-"""Levels, their vintages and bases, and contracts."""
+"""Commands about a series: its levels, vintages, revisions and bases."""

@@ -1,24 +1,26 @@
-"""Where a series' level came from, and what has changed it."""
+"""What `explain` shows for a series: where a level came from, and what has changed it."""
 
 from collections.abc import Iterable
 
 from indexledger._commands.questions import as_known, series_named, why_no_level
-from indexledger._commands.series.rebase import rebasings_of
+from indexledger._commands.series.rebasings import rebasings_of
 from indexledger._commands.series.vintages import changes_of
 from indexledger.domain.publication.judgements import LIFT, InputJudged
 from indexledger.domain.series.base_conversion import significant
 from indexledger.domain.values.explanations import FIGURES, Figure, Section
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.catalogue import descriptions
 from indexledger.projections.series.history import ChangeKind, History
 from indexledger.projections.series.series import Series
 
-_CHANGED = ("series", "period", "old", "new", "change", "known_on", "actor", "reason", "seq")
+_CHANGED_INPUT_COLUMNS = ("series", "period", "old", "new", "change", "known_on", "actor", "reason", "seq")
 
 
 def explain_series(knowledge: Knowledge, id: str, period: Period, against: Knowledge | None) -> list[Section]:
+    """Return the sections that explain one period's level, or its change since `against`."""
     series = series_named(knowledge, id)
     is_ever_known = len(_changes(series, period)) or (
         against and len(_changes(Series.of(against, series.id), period))
@@ -28,15 +30,12 @@ def explain_series(knowledge: Knowledge, id: str, period: Period, against: Knowl
     sections = [_level(knowledge, series, period)]
     if against is not None:
         return [*sections, changed_inputs(knowledge, against, [(series, period)])]
-    return [
-        *sections,
-        changes_of(knowledge, series, period),
-        *[rebasings_of(knowledge, series)] * bool(series.bases.rebasings),
-    ]
+    sections.append(changes_of(knowledge, series, period))
+    return [*sections, rebasings_of(knowledge, series)] if series.bases.rebasings else sections
 
 
 def citation(knowledge: Knowledge, series: Series) -> dict[str, Figure]:
-    """What a clause identifies an index by."""
+    """Return the details by which a contract's clause identifies an index."""
     policy = series.policy
     described = descriptions(knowledge, set(policy.codes))
     titles = [policy.title, *(described.get((code, "title")) for code in policy.codes)]
@@ -60,14 +59,14 @@ def _level(knowledge: Knowledge, series: Series, period: Period) -> Section:
             "level": level.facts.decimals()[0],
             "status": f"published {level.facts.flags[level.facts.flag[0]]}".rstrip(),
             "base": base.name,
-            "known_on": day_of(int(level.facts.known_at[0]), zone),
+            "known_on": day_of(Instant(int(level.facts.known_at[0])), zone),
             "seq": int(level.seq[0]),
         }
     if len(level) and base.scale != 1:
         figures["as_published"] = series.version("latest").of(period).at(END_OF_TIME).facts.decimals()[0]
         figures["times"] = significant(base.scale)
     if len((final := series.version("final").of(period)).rows):
-        figures["final_since"] = day_of(int(final.since[0]), zone)
+        figures["final_since"] = day_of(Instant(int(final.since[0])), zone)
     elif series.policy.revision_window is not None:
         figures["final_with"] = f"the release of {series.window_end(period)}"
     judged = knowledge.records(InputJudged, {series.id}).get((series.id, str(period)))
@@ -81,7 +80,7 @@ def _level(knowledge: Knowledge, series: Series, period: Period) -> Section:
 def changed_inputs(
     knowledge: Knowledge, against: Knowledge, inputs: Iterable[tuple[Series, Period]]
 ) -> Section:
-    """Each of these values that is not as it was, with the event that last changed it."""
+    """Return the section that lists the inputs that differ from `against`, each with its cause."""
     rows: list[tuple[Figure, ...]] = []
     earlier: dict[str, Series] = {}
     for series, period in {(series.id, period): (series, period) for series, period in inputs}.values():
@@ -91,11 +90,12 @@ def changed_inputs(
         old, new = (next(iter(last.facts.decimals()), None) for last in (before, after))
         if old != new:
             rows.append((series.id, str(period), old, new, *_cause(knowledge, before, after)))
-    none = [f"no input has changed from what was known{as_known(against) or ' then'}"] * (not rows)
-    return Section("Changed inputs", _CHANGED, rows, none)
+    notes = [] if rows else [f"no input has changed from what was known{as_known(against) or ' then'}"]
+    return Section("Changed inputs", _CHANGED_INPUT_COLUMNS, rows, notes)
 
 
 def _cause(knowledge: Knowledge, before: History, after: History) -> tuple[Figure, ...]:
+    """Return the kind, day, actor, reason and seq of what last changed a value."""
     if len(before) and (void := knowledge.prefix.voided_by.get(int(before.seq[0]))):
         is_superseded = len(after) and after.facts.known_at[0] >= before.facts.known_at[0]
         if not is_superseded:
@@ -106,13 +106,8 @@ def _cause(knowledge: Knowledge, before: History, after: History) -> tuple[Figur
         return "not yet known", None, None, None, None
     seq = int(after.seq[0])
     origin = knowledge.prefix.entry(seq).provenance()
-    return (
-        str(ChangeKind(after.change[0])),
-        day_of(int(after.facts.known_at[0]), knowledge.zone),
-        origin.actor,
-        origin.reason,
-        seq,
-    )
+    day = day_of(Instant(int(after.facts.known_at[0])), knowledge.zone)
+    return str(ChangeKind(after.change[0])), day, origin.actor, origin.reason, seq
 
 
 def _changes(series: Series, period: Period) -> History:

@@ -14,6 +14,7 @@ from indexledger.domain.series.bases import INFERRED, Base, Bases
 from indexledger.domain.series.policy import VERSIONS, reclassification_warning
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Period, frequencies_of
+from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.rebasings import rebasings_of_index
 from indexledger.projections.series.history import History
@@ -26,11 +27,13 @@ from indexledger.projections.series.series_levels import (
     other_bases,
 )
 
-_FIRST_PRINTS = "first prints are each on the base of their day, so don't compare them across a rebasing"
+_FIRST_PRINTS_NOTE = "first prints are each on the base of their day, so don't compare them across a rebasing"
 
 
 @frozen
 class LevelChoice:
+    """The options of `levels` that choose a version, a base and a link."""
+
     version: str = "latest"
     view: str | None = None
     base: str | None = None
@@ -43,14 +46,18 @@ class LevelChoice:
 
     @property
     def is_plain(self) -> bool:
+        """Whether neither a base nor a link is asked for."""
         return self.base is None and not self.is_linked
 
 
 @frozen(eq=False)
 class ChosenLevels:
+    """The levels that a `LevelChoice` selects, with their history and notes for the user."""
+
     id: str
-    # All that was ever shown, and a row for each period of what was asked for.
+    # Every value that was ever shown.
     history: History
+    # One row for each period of the chosen version.
     levels: History
     notes: Sequence[str] = ()
     # None for an index with its calculated levels.
@@ -68,12 +75,13 @@ class ChosenLevels:
     def has_window(self) -> bool:
         return self.series is not None and self.series.policy.revision_window is not None
 
-    def base_of(self, stated_at: int) -> Base:
+    def base_of(self, stated_at: Instant) -> Base:
+        """Return the base on which a level stated at this instant is shown."""
         is_present = self.bases.era(stated_at) == self.bases.era(END_OF_TIME)
         return self.base or (self.bases.all[-1] if is_present else self.bases.stated_on(stated_at))
 
     def origins(self, levels: History) -> History:
-        """A later release that only confirms a value is not where it came from."""
+        """Return the rows that the levels came from, passing over releases that only confirmed them."""
         if not self.is_latest:
             return levels
         changes = self.history.changes()
@@ -81,6 +89,7 @@ class ChosenLevels:
 
 
 def chosen_levels(knowledge: Knowledge, given: str, choice: LevelChoice) -> ChosenLevels:
+    """Return the chosen levels of the series or index with this id, alias or ticker."""
     one_of("--version", choice.version, VERSIONS)
     chosen = _unlinked(knowledge, given, choice)
     if choice.link_series is not None:
@@ -101,12 +110,12 @@ def _unlinked(knowledge: Knowledge, given: str, choice: LevelChoice) -> ChosenLe
         history, endings = index_history(knowledge, variant, choice.view)
         levels = history.first_prints() if version == "first" else history.standing()
         if version == "first" and rebasings_of_index(knowledge, variant.index):
-            endings = [*endings, _FIRST_PRINTS]
+            endings = [*endings, _FIRST_PRINTS_NOTE]
         return ChosenLevels(variant.id, history, levels, endings, is_latest=version == "latest")
     series = series_named(knowledge, given)
     history, bases = series.shown, series.bases
     if choice.is_plain and version == "first":
-        notes = [_FIRST_PRINTS] if len(bases.publishers) > 1 else []
+        notes = [_FIRST_PRINTS_NOTE] if len(bases.publishers) > 1 else []
         return ChosenLevels(series.id, history, first_prints(series), notes, series)
     base = bases.all[-1] if choice.base is None else _base_named(knowledge, series, choice.base)
     is_latest = choice.is_plain and version == "latest"
@@ -198,16 +207,17 @@ def _linked(
 
 
 def _last_shared(one: History, other: History) -> Period | None:
-    """At the finest frequency that they share."""
+    """Return the last period that both have, at the finest frequency that they share."""
     shared = np.intersect1d(one.facts.period, other.facts.period)
-    return (
-        Period(int(shared[frequencies_of(shared) == frequencies_of(shared[:1])][-1])) if len(shared) else None
-    )
+    finest = shared[frequencies_of(shared) == frequencies_of(shared[:1])]
+    return Period(int(finest[-1])) if len(finest) else None
 
 
-def _extent(levels: History) -> tuple[int, int]:
+def _extent(levels: History) -> tuple[Day, Day]:
+    """Return the first and the last day that the levels cover, at their finest frequency."""
     periods = levels.within(levels.frequencies()[0].codes).facts.period
-    return Period(int(periods[0])).first_day.toordinal(), Period(int(periods[-1])).last_day.toordinal()
+    first, last = Period(int(periods[0])), Period(int(periods[-1]))
+    return Day(first.first_day.toordinal()), Day(last.last_day.toordinal())
 
 
 def _no_link(chosen: ChosenLevels, other: History, period: Period | None, where: str) -> NotFoundError:

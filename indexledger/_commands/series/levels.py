@@ -1,6 +1,6 @@
-"""A series' levels as they were known, with their changes on the period or the year."""
+"""The `levels` command: a series' levels as they were known, with their changes on the period or the year."""
 
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from typing import Annotated, Literal
 
@@ -83,11 +83,12 @@ def levels(
 def level_table(
     knowledge: Knowledge, given: str, span: PeriodRange, choice: LevelChoice, change: str | None
 ) -> Levels:
+    """Return the table of `levels`, without its notes on open reviews."""
     chosen = chosen_levels(knowledge, given, choice)
     name, history, notes = chosen.id, chosen.history, [*chosen.notes]
     shown = chosen.levels.within(span.codes(name, history.frequencies()))
     if span.period and not len(shown):
-        raise _why_none(knowledge, chosen, choice, span.period)
+        raise _no_level_error(knowledge, chosen, choice, span.period)
     facts = shown.facts
     values = facts.decimals()
     origin = chosen.origins(shown)
@@ -112,7 +113,7 @@ def level_table(
         if choice.version == "first" and choice.is_plain:
             notes.append("each change is from the earlier level as it stood at that first print")
     if not len(shown):
-        final = "final " * (choice.version == "final")
+        final = "final " if choice.version == "final" else ""
         cause = f": {no_window(knowledge, name)}" if final and not chosen.has_window else ""
         where = " in that range" if len(chosen.levels) else ""
         notes.append(f"{quoted(name)} has no {final}levels{where}{as_known(knowledge)}{cause}")
@@ -130,7 +131,7 @@ def level_table(
 
 
 def _stopped(chosen: ChosenLevels, shown: History, span: PeriodRange) -> dict[str, str | None] | None:
-    """None also where the levels reach the end of what was asked for."""
+    """Describe why an index's levels stop, or return None if they reach the end of what was asked for."""
     if not (stop := next((note for note in chosen.notes if isinstance(note, Stop)), None)):
         return None
     reached = [*map(Period, shown.facts.period[-1:].tolist()), stop.after]
@@ -139,7 +140,7 @@ def _stopped(chosen: ChosenLevels, shown: History, span: PeriodRange) -> dict[st
     return {"index": stop.origin, "after": str(stop.after) if stop.after else None, "cause": str(stop)}
 
 
-def _why_none(
+def _no_level_error(
     knowledge: Knowledge, chosen: ChosenLevels, choice: LevelChoice, period: Period
 ) -> NotFoundError:
     if chosen.series is None:
@@ -158,7 +159,7 @@ def _why_none(
 
 
 def _changes(chosen: ChosenLevels, choice: LevelChoice, shown: History, change: str) -> list[Decimal | None]:
-    """Both levels of a change are on one base."""
+    """Return each level's percentage change, always between two levels on one base."""
     facts, when = shown.facts, np.full(len(shown), END_OF_TIME)
     history = chosen.history if choice.is_plain and choice.version != "final" else chosen.levels
     if choice.is_plain and choice.version == "first":
@@ -168,7 +169,7 @@ def _changes(chosen: ChosenLevels, choice: LevelChoice, shown: History, change: 
 
 
 def _earlier_values(history: History, periods: Ints, when: Ints, change: str) -> list[Decimal | None]:
-    """The level to compare each period with, from the vintage at `when`."""
+    """Return the level to compare each period with, from the vintage at `when`."""
     if not len(periods):
         return []
     frequency = Period(int(periods[0])).frequency
@@ -188,16 +189,15 @@ def _earlier_values(history: History, periods: Ints, when: Ints, change: str) ->
 
 
 def _last_day_by(history: History, series_key: int, days: Ints, when: Ints, earliest: Ints) -> Ints:
-    """The row of the last day, from `earliest` to each of `days`, that had been stated by `when`."""
+    """Return the row of the last day, from `earliest` to each of `days`, that was stated by `when`."""
     stated = np.unique(history.facts.period)
     at = np.searchsorted(stated, days, side="right") - 1
     rows = np.full(len(days), -1)
-    while (open_ := np.flatnonzero((rows < 0) & (at >= 0) & (stated[at] >= earliest))).size:
-        rows[open_] = history.rows_at(series_key + stated[at[open_]], when[open_])
-        at[open_] -= 1
+    while (pending := np.flatnonzero((rows < 0) & (at >= 0) & (stated[at] >= earliest))).size:
+        rows[pending] = history.rows_at(series_key + stated[at[pending]], when[pending])
+        at[pending] -= 1
     return rows
 
 
 def _a_year_before(day: date) -> date:
-    leap_day = timedelta(days=(day.month, day.day) == (2, 29))
-    return (day - leap_day).replace(year=day.year - 1)
+    return day.replace(year=day.year - 1, day=28 if (day.month, day.day) == (2, 29) else day.day)

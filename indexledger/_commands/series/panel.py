@@ -1,4 +1,4 @@
-"""Many series side by side."""
+"""The `panel` command, which gives many series side by side."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -21,6 +21,7 @@ from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.ids import clean_id, field_id
 from indexledger.domain.values.periods import Frequency, Period, overlapping
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.definitions import index_like
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels
@@ -32,7 +33,7 @@ from indexledger.projections.series.series import Series, policy_of
 from indexledger.projections.series.series_columns import as_levels_show
 
 # For more than this many ids, it is quicker to list every series than to look for each.
-_FEW = 8
+_MOST_SINGLE_LOOKUPS = 8
 
 
 @command(None, http=True)
@@ -49,23 +50,11 @@ def panel(
     view: WhichLevels = None,
 ) -> Panel:
     """Give many series side by side, as floats."""
-    return _panel(
-        self._session, self._knowledge, ids, field, PeriodRange.of(None, start, end, frequency), view
-    )
-
-
-def _panel(
-    session: Session,
-    knowledge: Knowledge,
-    ids: Sequence[str] | str | None,
-    field: str | None,
-    span: PeriodRange,
-    view: str | None,
-) -> Panel:
+    knowledge, span = self._knowledge, PeriodRange.of(None, start, end, frequency)
     if view is not None and one_of("view", view, VIEWS) == "calculated" and ids is None:
         raise InvalidInputError("name the indices whose calculated levels are wanted, with `ids`")
     labels = (
-        _every(knowledge, field)
+        _all_labels(knowledge, field)
         if ids is None
         else [clean_id(name) for name in ([ids] if isinstance(ids, str) else ids)]
     )
@@ -73,10 +62,10 @@ def _panel(
         raise InvalidInputError("an id is asked for twice")
     names = labels if field is None else [field_id(label, field) for label in labels]
     calculated = {} if ids is None else _calculated(knowledge, names, view)
-    for frequency in Frequency if span.frequency is None else [span.frequency]:
-        periods = overlapping(frequency, span.start, span.end)
+    for tried in Frequency if span.frequency is None else [span.frequency]:
+        periods = overlapping(tried, span.start, span.end)
         stated = [calculated[name][0] if name in calculated else name for name in names]
-        matrix = _stated(session, knowledge, stated, frequency, periods)
+        matrix = _stated(self._session, knowledge, stated, tried, periods)
         is_calculated = None
         if calculated:
             matrix, is_calculated = _with_calculated(matrix, names, calculated, periods, view)
@@ -88,11 +77,11 @@ def _panel(
     if ids is not None:
         _refuse_unknown(knowledge, [name for name in empty if name not in calculated])
     if empty and (len(matrix.periods) or span.frequency is not None):
-        others = _of_other_frequencies(knowledge, empty, calculated, frequency)
+        others = _of_other_frequencies(knowledge, empty, calculated, tried)
     if ids is not None and others:
         name, held = next(iter(others.items()))
         raise NotFoundError(
-            f"{quoted(name)} has no {frequency} levels: it is {' and '.join(map(str, held))}. A panel has "
+            f"{quoted(name)} has no {tried} levels: it is {' and '.join(map(str, held))}. A panel has "
             "one frequency, so give a `frequency` that all its ids have, or ask for that id apart"
         )
     if ids is None and empty:
@@ -101,7 +90,7 @@ def _panel(
         values = values[:, has_value]
     found = Panel(matrix.periods, labels, values, knowledge.prefix.seq, as_of_moment(knowledge))
     if others:
-        note = f"the panel is {frequency}, and leaves out {counted(len(others), 'id')} of other frequencies"
+        note = f"the panel is {tried}, and leaves out {counted(len(others), 'id')} of other frequencies"
         return evolve(found, notes=(f"{note}, such as {quoted(min(others))}. `frequency` picks another",))
     if is_calculated is None:
         return found
@@ -116,9 +105,9 @@ def _panel(
 def _of_other_frequencies(
     knowledge: Knowledge, names: Sequence[str], calculated: dict[str, tuple[str, Matrix]], wanted: Frequency
 ) -> dict[str, list[Frequency]]:
-    """Those that have values, but none at this frequency, with the frequencies that they have."""
+    """Return the ids that have values but none at this frequency, each with its frequencies."""
     stated = {name: calculated[name][0] if name in calculated else name for name in names}
-    codes = {name: policy_of(knowledge, id).codes for name, id in _shown_apart(knowledge, names).items()}
+    codes = {name: policy_of(knowledge, id).codes for name, id in _resolved_aliases(knowledge, names).items()}
     # Headers rule out nearly all of a large panel's empty columns, without opening an event.
     entries = knowledge.prefix.select(
         ValuesStated, set(stated.values()).union(*codes.values()), knowledge.as_of
@@ -138,15 +127,19 @@ def _of_other_frequencies(
 
 
 def _stated(
-    session: Session, knowledge: Knowledge, ids: Sequence[str], frequency: Frequency, periods: tuple[int, int]
+    session: Session,
+    knowledge: Knowledge,
+    ids: Sequence[str],
+    frequency: Frequency,
+    periods: tuple[PeriodCode, PeriodCode],
 ) -> Matrix:
     matrix = modelled_matrix(session, knowledge, ids, periods) if frequency is Frequency.DAILY else None
     matrix = matrix or matrix_of(knowledge, list(dict.fromkeys(ids)), periods)
-    return as_levels_show(knowledge, matrix, periods, _shown_apart(knowledge, ids))
+    return as_levels_show(knowledge, matrix, periods, _resolved_aliases(knowledge, ids))
 
 
-def _shown_apart(knowledge: Knowledge, ids: Sequence[str]) -> dict[str, str]:
-    """Each id that has other codes, with the id that `levels` takes it for."""
+def _resolved_aliases(knowledge: Knowledge, ids: Sequence[str]) -> dict[str, str]:
+    """Map each id that has other codes to the id that `levels` resolves it to."""
     prefix = knowledge.prefix
     aliased = {name for entry in prefix.select(SeriesDefined) if len(entry.ids()) > 1 for name in entry.ids()}
     found = {}
@@ -156,7 +149,7 @@ def _shown_apart(knowledge: Knowledge, ids: Sequence[str]) -> dict[str, str]:
     return found
 
 
-def _every(knowledge: Knowledge, field: str | None) -> list[str]:
+def _all_labels(knowledge: Knowledge, field: str | None) -> list[str]:
     held = series_ids(knowledge.prefix)
     if field is None:
         return sorted(held)
@@ -168,7 +161,7 @@ def _every(knowledge: Knowledge, field: str | None) -> list[str]:
 
 
 def _refuse_unknown(knowledge: Knowledge, names: Sequence[str]) -> None:
-    held = series_ids(knowledge.prefix) if len(names) > _FEW else set()
+    held = series_ids(knowledge.prefix) if len(names) > _MOST_SINGLE_LOOKUPS else set()
     for name in names:
         if name not in held:
             known_series(knowledge, name)
@@ -177,7 +170,7 @@ def _refuse_unknown(knowledge: Knowledge, names: Sequence[str]) -> None:
 def _calculated(
     knowledge: Knowledge, names: Sequence[str], view: str | None
 ) -> dict[str, tuple[str, Matrix]]:
-    """For each name of an index: its id, and its levels as they are shown."""
+    """Return, for each name that is an index, its id and its calculated levels."""
     if not (likely := index_like(knowledge.prefix, names)):
         return {}
     inputs, found = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of)), {}
@@ -189,7 +182,10 @@ def _calculated(
 
 
 def _column(inputs: Inputs, name: str, variant: Variant, view: str | None) -> dict[str, tuple[Ints, Floats]]:
-    """Empty if the index is not defined yet, or no longer calculates a variant that it published."""
+    """Return an index's calculated periods and levels, by name.
+
+    It is empty if the index is not defined yet, or no longer calculates a variant that it published.
+    """
     if not inputs.versions(variant.index):
         return {}
     if variant.name in inputs.calculation(variant.index).tracks:
@@ -206,10 +202,10 @@ def _with_calculated(
     stated: Matrix,
     names: Sequence[str],
     calculated: dict[str, tuple[str, Matrix]],
-    periods: tuple[int, int],
+    periods: tuple[PeriodCode, PeriodCode],
     view: str | None,
 ) -> tuple[Matrix, Mask]:
-    """A published level stands in front of a calculated one. The mask marks the calculated ones."""
+    """Fill in calculated levels where none is published, and return a mask that marks them."""
     unpublished = {}
     columns, values_of = {}, dict(zip(stated.ids, stated.values.T, strict=True))
     for name in names:
@@ -223,10 +219,8 @@ def _with_calculated(
                 (own.periods >= periods[0]) & (own.periods <= periods[1]) & ~np.isin(own.periods, codes)
             )
             unpublished[name] = own.periods[is_wanted]
-            codes, values = (
-                np.append(codes, own.periods[is_wanted]),
-                np.append(values, own.values[is_wanted, 0]),
-            )
+            codes = np.append(codes, own.periods[is_wanted])
+            values = np.append(values, own.values[is_wanted, 0])
         columns[name] = codes, values
     matrix = Matrix.of_columns(names, columns)
     marks = [np.isin(matrix.periods, unpublished.get(name, ())) for name in names]

@@ -16,23 +16,26 @@ from indexledger.domain.series.policy import Policy, reclassification_warning
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import definitions, resolve_index
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.catalogue import descriptions, series_ids
 from indexledger.projections.series.history import History
 from indexledger.projections.series.series import Series, policy_of
 
-# A regular schedule repeats itself within this many.
+# A regular schedule repeats itself within this many adjustments.
 _DUES_CHECKED = 120
-_RELEASES_JUDGED = 12
+_RELEASES_SAMPLED = 12
 _ADJUSTED = re.compile(r"(?<!not )(?<!non-)(?<!non )seasonally[ -]adjusted|\bSA\b", re.IGNORECASE)
 
 
 def aliases(definition: Definition) -> Iterable[str]:
+    """Return the other codes that a series' definition lists."""
     return definition.keys().get("aliases", read.list_of(read.an_id), ())
 
 
 def check_series(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
+    """Refuse a series' definition that conflicts with the ledger, and return warnings about it."""
     keys = definition.keys()
     policy, prefix = Policy.read(keys), knowledge.prefix
     _refuse_if_alias(definition, knowledge)
@@ -65,6 +68,7 @@ def _refuse_if_alias(definition: Definition, knowledge: Knowledge) -> None:
 
 
 def _circle(knowledge: Knowledge, policy: Policy, relation: str) -> list[str]:
+    """Return the ids by which successors or parents lead back to this series, or an empty list."""
     path, step = [policy.id], policy
     while (name := step.stand_in(relation)) and (step := policy_of(knowledge, name)).id not in path:
         path.append(step.id)
@@ -72,7 +76,7 @@ def _circle(knowledge: Knowledge, policy: Policy, relation: str) -> list[str]:
 
 
 def _disagreements(knowledge: Knowledge, policy: Policy) -> Iterator[str]:
-    """Codes of one series have the same values, so a difference suggests two series."""
+    """Warn where a series' codes have different values, which suggests that they are two series."""
     if len(policy.codes) > 1:
         facts = History.stated(knowledge, set(policy.codes)).standing().facts
         facts = facts[np.argsort(facts.period, kind="stable")]
@@ -82,12 +86,12 @@ def _disagreements(knowledge: Knowledge, policy: Policy) -> Iterator[str]:
             yield (
                 f"its codes differ for {counted(int(differs.sum()), 'period')}: {facts.key_text(at)} is "
                 f"{facts.value_text(at)} and {facts.key_text(at + 1)} is {facts.value_text(at + 1)}. The "
-                "later "
-                "known counts as a revision. If they are two series, use `successor` instead"
+                "later known counts as a revision. If they are two series, use `successor` instead"
             )
 
 
 def check_contract(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
+    """Refuse a contract that conflicts with the ledger, and return warnings about its terms."""
     terms = ContractTerms.read(definition)
     _refuse_if_alias(definition, knowledge)
     notes = list(_clause_pitfalls(terms))
@@ -122,11 +126,8 @@ def _clause_pitfalls(terms: ContractTerms) -> Iterator[str]:
             f"but these come {counted(min(months), 'month')} apart. Set every_months = 12, or check that the "
             "series is the change over that time"
         )
-    early = (
-        due
-        for due in islice(terms.dues(), _DUES_CHECKED)
-        if due.period.first_day < terms.base_period.first_day
-    )
+    dues = islice(terms.dues(), _DUES_CHECKED)
+    early = (due for due in dues if due.period.first_day < terms.base_period.first_day)
     if terms.method != PUBLISHED_RATE and (due := next(early, None)):
         yield f"the adjustment of {due.date} uses {due.period}, which is before the base period"
 
@@ -140,11 +141,8 @@ def _months_apart(terms: ContractTerms) -> set[int]:
 
 def _series_pitfalls(knowledge: Knowledge, terms: ContractTerms, series: Series) -> Iterator[str]:
     name, policy = series.id, series.policy
-    described = {
-        key[1]: text
-        for key, text in descriptions(knowledge, set(policy.codes)).items()
-        if key[0] in policy.codes
-    }
+    found = descriptions(knowledge, set(policy.codes))
+    described = {key[1]: text for key, text in found.items() if key[0] in policy.codes}
     is_adjusted = policy.seasonally_adjusted
     if is_adjusted or (is_adjusted is None and any(map(_ADJUSTED.search, described.values()))):
         yield f"{name} is seasonally adjusted, which hides real price movements. Prefer the unadjusted index"
@@ -163,10 +161,8 @@ def _series_pitfalls(knowledge: Knowledge, terms: ContractTerms, series: Series)
 
 
 def _timing_pitfalls(knowledge: Knowledge, terms: ContractTerms, series: Series) -> Iterator[str]:
-    dues = list(
-        islice(terms.dues(), _DUES_CHECKED) if not isinstance(terms.schedule, tuple) else terms.schedule
-    )
-    periods = [due.period for due in dues] + [terms.base_period] * (terms.method != PUBLISHED_RATE)
+    dues = list(terms.schedule if isinstance(terms.schedule, tuple) else islice(terms.dues(), _DUES_CHECKED))
+    periods = [due.period for due in dues] + ([] if terms.method == PUBLISHED_RATE else [terms.base_period])
     held = series.stated.frequencies()
     if held and (period := next((period for period in periods if period.frequency not in held), None)):
         yield f"{period} is {period.frequency}, but {series.id} is {' and '.join(map(str, held))}"
@@ -177,17 +173,18 @@ def _timing_pitfalls(knowledge: Knowledge, terms: ContractTerms, series: Series)
         due, cause = early[0]
         yield (
             f"{due.date} is too early for {series.id} {due.period}: {cause}."
-            f"{' So are later dates.' * (len(early) > 1)} Choose a later date or an earlier period"
+            f"{' So are later dates.' if len(early) > 1 else ''} Choose a later date or an earlier period"
         )
 
 
 def _why_early(
     knowledge: Knowledge, terms: ContractTerms, series: Series, due: DueAdjustment, delay: Delay | None
 ) -> str | None:
+    """Return why the level that an adjustment needs is not known by its date, or None if it is."""
     is_final = terms.version == "final"
     since = series.version(terms.version).of(due.period).since
     if len(since) and since[0] < END_OF_TIME:
-        day = day_of(int(since[0]), knowledge.zone)
+        day = day_of(Instant(int(since[0])), knowledge.zone)
         return (
             f"by the releases imported, it became {'final' if is_final else 'known'} on {day}"
             if day > due.date
@@ -199,9 +196,9 @@ def _why_early(
 
 
 def _usual_delay(knowledge: Knowledge, series: Series, frequency: Frequency) -> Delay | None:
-    """From the last releases that each added one period."""
+    """Estimate the publication delay from the last releases that each added one period."""
     firsts = series.version("first").rows.within(frequency.codes).facts
     later = np.diff(firsts.known_at, append=END_OF_TIME) > 0
-    alone = firsts[later & (np.diff(firsts.known_at, prepend=END_OF_TIME) > 0)][-_RELEASES_JUDGED:]
+    alone = firsts[later & (np.diff(firsts.known_at, prepend=END_OF_TIME) > 0)][-_RELEASES_SAMPLED:]
     days = [day_of(instant, knowledge.zone) for instant in alone.known_at.tolist()]
     return Delay.usual(list(zip(map(Period, alone.period.tolist()), days, strict=True)))

@@ -1,4 +1,4 @@
-"""A series' revisions, judged by its policy, and their sizes summed up."""
+"""The `revisions` command: a series' revisions, judged by its policy, or a summary of their sizes."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -23,6 +23,7 @@ from indexledger.domain.series.base_conversion import significant
 from indexledger.domain.values.decimals import ARITHMETIC, percent_change, to_places
 from indexledger.domain.values.instants import day_of
 from indexledger.domain.values.periods import ORDINAL_BITS, Frequency, Period, written
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.revisions import Moves, growth_moves, level_moves, revised, verdicts
 from indexledger.projections.series.series import Series
@@ -39,7 +40,7 @@ _COLUMNS = (
     "actor",
     "reason",
 )
-_SUMMARY = ("measure", "per", "count", "mean", "mean_absolute", "largest", "largest_period")
+_SUMMARY_COLUMNS = ("measure", "per", "count", "mean", "mean_absolute", "largest", "largest_period")
 
 
 @command("revisions", "revisions PPI --from 2022 --summary", http=True)
@@ -54,13 +55,8 @@ def revisions(
     summary: Annotated[bool, Help("Give the mean and largest revisions of levels and growth rates.")] = False,
 ) -> Table:
     """List each revision, judged by the series' revision policy."""
-    return _revision_table(
-        self._knowledge, id, PeriodRange.of(period, start, end, frequency), summary=summary
-    )
-
-
-def _revision_table(knowledge: Knowledge, given: str, span: PeriodRange, *, summary: bool) -> Table:
-    series = series_named(knowledge, given)
+    knowledge, span = self._knowledge, PeriodRange.of(period, start, end, frequency)
+    series = series_named(knowledge, id)
     periods = span.codes(series.id, series.stated.frequencies())
     notes = [*not_yet_known(knowledge, series)]
     if series.policy.revision_window is None and not summary:
@@ -70,9 +66,9 @@ def _revision_table(knowledge: Knowledge, given: str, span: PeriodRange, *, summ
         notes.append(f"a rebasing is no revision: `rebasings` lists its {counted(count, 'change')} of base")
     if summary:
         notes.append("levels are in points of the present base, and growth rates in percentage points")
-    rows = _summary(series, periods) if summary else _each(knowledge, series, periods)
+    rows = _summary_rows(series, periods) if summary else _revision_rows(knowledge, series, periods)
     return Table(
-        _SUMMARY if summary else _COLUMNS,
+        _SUMMARY_COLUMNS if summary else _COLUMNS,
         tuple(rows),
         seq=knowledge.prefix.seq,
         as_of=as_of_moment(knowledge),
@@ -80,7 +76,9 @@ def _revision_table(knowledge: Knowledge, given: str, span: PeriodRange, *, summ
     )
 
 
-def _each(knowledge: Knowledge, series: Series, periods: tuple[int, int]) -> Iterator[tuple[Cell, ...]]:
+def _revision_rows(
+    knowledge: Knowledge, series: Series, periods: tuple[PeriodCode, PeriodCode]
+) -> Iterator[tuple[Cell, ...]]:
     before, after = revised(series, periods)
     origins = {seq: knowledge.prefix.entry(seq).provenance() for seq in set(after.seq.tolist())}
     for period, instant, old, new, verdict, seq in zip(
@@ -101,7 +99,7 @@ def _each(knowledge: Knowledge, series: Series, periods: tuple[int, int]) -> Ite
         yield period, day_of(instant, knowledge.zone), old, new, *moved, verdict, *origin
 
 
-def _summary(series: Series, periods: tuple[int, int]) -> Iterator[tuple[Cell, ...]]:
+def _summary_rows(series: Series, periods: tuple[PeriodCode, PeriodCode]) -> Iterator[tuple[Cell, ...]]:
     frequency = Frequency(periods[0] >> ORDINAL_BITS)
     measures = {
         "level": level_moves(series, periods),

@@ -1,4 +1,4 @@
-"""A vendor's file that states no dividend or split for a day cancels the one that an earlier file made."""
+"""Cancels a dividend or split from a vendor's earlier file when a later file states none for that day."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ class _Version(NamedTuple):
     action: CorporateAction
     # 0 if it comes with this import.
     seq: int
-    is_vendors: bool
+    is_from_vendor: bool
 
 
 def with_cancellations(
@@ -31,7 +31,10 @@ def with_cancellations(
     earlier: Sequence[Sequence[Entry]],
     known_at: When | None,
 ) -> list[Reading]:
-    """`earlier` has the events that each reading's file gave before."""
+    """Return the readings with their cancellations added.
+
+    `earlier` holds, for each reading, the events that its file gave when it was imported before.
+    """
     instruments = [_instruments(reading) for reading in readings]
     if not any(instruments):
         return list(readings)
@@ -43,7 +46,7 @@ def with_cancellations(
         cancellations = []
         for denial, place in as_stated(denials, known_at, prefix.zone, present.now).records:
             before = [each for each in versions[denial.key[0]] if each.action.known_at <= denial.known_at]
-            if not any(each.is_vendors and each.action.action != CANCEL for each in before):
+            if not any(each.is_from_vendor and each.action.action != CANCEL for each in before):
                 continue
             latest = max(before, key=lambda each: (each.action.known_at, each.seq))
             is_stale = latest.action.action != CANCEL and imports and imports[-1].seq < latest.seq
@@ -64,7 +67,7 @@ def _instruments(reading: Reading) -> set[str]:
 def _versions(
     prefix: Prefix, readings: Sequence[Reading], instruments: set[str]
 ) -> dict[str, dict[str, list[_Version]]]:
-    """Of the actions with vendors' ids, by instrument and id."""
+    """Return every version of the actions that have vendors' ids, by instrument and action id."""
     found = [
         _Version(action, entry.seq, any(each.layout in VENDOR_LAYOUTS for each in entry.provenance().sources))
         for entry, event in prefix.events(CorporateActionsAnnounced, instruments)
@@ -85,6 +88,7 @@ def _versions(
 
 
 def _denials(reading: Reading, versions: dict[str, list[_Version]]) -> Iterator[tuple[CorporateAction, str]]:
+    """Yield a cancellation, with its place in the file, for each action that the reading contradicts."""
     for first, *_ in versions.values():
         if reading.denial_of and (denial := reading.denial_of(first.action)):
             yield denial

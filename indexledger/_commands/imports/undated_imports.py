@@ -1,4 +1,8 @@
-"""An old file imported with no date is known from then, and hides whatever is later dated before it."""
+"""Warns when an earlier undated import hides new facts.
+
+An old file that is imported with no date is known from that moment, so it outranks whatever is imported later
+with an earlier date.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,6 +16,7 @@ from indexledger.domain.log.topics import RECORD_EVENTS, RECORD_KINDS
 from indexledger.domain.series.base_names import BASE
 from indexledger.domain.values.instants import shown
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.levels import rows_in
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
@@ -19,18 +24,15 @@ from indexledger.projections.series.history import History
 
 
 def outranked_notes(prefix: Prefix, rows: Observations, records: Sequence[Record]) -> list[str]:
-    """About the facts of a new import."""
+    """Return a warning for the new values and records that an undated import still outranks."""
     return [*_about_values(prefix, rows), *_about_records(prefix, records)]
 
 
 def _about_values(prefix: Prefix, rows: Observations) -> list[str]:
     if not len(rows):
         return []
-    ids, periods, earliest = (
-        set(rows.ids),
-        (int(rows.period.min()), int(rows.period.max())),
-        rows.known_at.min(),
-    )
+    ids, earliest = set(rows.ids), rows.known_at.min()
+    periods = PeriodCode(int(rows.period.min())), PeriodCode(int(rows.period.max()))
     held = prefix.select(ValuesStated, ids, periods=periods)
     undated = {entry.seq: entry for entry in held if _is_undated(entry) and entry.header.known_to > earliest}
     if not undated:
@@ -75,5 +77,6 @@ def _note(prefix: Prefix, undated: Entry, hidden: str) -> str:
 
 
 def _is_undated(entry: Entry) -> bool:
+    """Return whether the event holds facts that took the moment of their commit as `known_at`."""
     header = entry.header
     return header.known_to >= header.recorded_at - (header.seq - header.commit_first)

@@ -1,4 +1,4 @@
-"""A file that an earlier version recorded is a repeat, even where this version reads it differently."""
+"""Recognises a file that an earlier version recorded, even if this version reads it differently."""
 
 from collections.abc import Sequence
 
@@ -12,13 +12,14 @@ from indexledger.domain.log.events import FactsImported, RecordsStated, ValuesSt
 from indexledger.domain.log.records import Description
 from indexledger.domain.series.base_names import BASE
 from indexledger.domain.values.instants import UNDATED
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.catalogue import descriptions
 
 
 def imports_of(prefix: Prefix, sources: Sequence[Source], readings: Sequence[Reading]) -> list[list[Entry]]:
-    """For each reading, the events, not voided, that came from a file with its bytes and touch its ids."""
+    """Return, for each reading, the unvoided events that touch its ids and came from the same bytes."""
     ids = [
         {*reading.observations.ids, *(name for record, _ in reading.records for name in record.ids)}
         for reading in readings
@@ -36,7 +37,7 @@ def imports_of(prefix: Prefix, sources: Sequence[Source], readings: Sequence[Rea
 def recorded_by_another_version(
     prefix: Prefix, present: Present, earlier: Sequence[Entry], reading: Reading
 ) -> Entry | None:
-    """Among a reading's earlier imports, the first event of one with the dates that it states."""
+    """Return the first event of another version's import with the reading's dates, if there is one."""
     commits: dict[int, list[Entry]] = {}
     for entry in earlier:
         if entry.provenance().software != f"indexledger {VERSION}":
@@ -61,15 +62,16 @@ def recorded_by_another_version(
 
 
 def reread_note(source: Source, entry: Entry) -> str:
+    """Return the note that tells the user how to record this version's reading of the file."""
     return (
         f"{source.name}: {entry.provenance().software} recorded this file at seq {entry.seq}, and it reads "
         "differently here. To record this reading, import it again with --replace --reason"
     )
 
 
-def _instants(prefix: Prefix, present: Present, entries: Sequence[Entry]) -> set[int]:
-    """Each known_at as it may have been stated."""
-    instants = set[int]()
+def _instants(prefix: Prefix, present: Present, entries: Sequence[Entry]) -> set[Instant]:
+    """Return each `known_at` in these events, as a file may have stated it."""
+    instants = set[Instant]()
     for event in map(prefix.event_of, entries):
         if isinstance(event, ValuesStated):
             instants.update(np.unique(event.observations.known_at).tolist())
@@ -81,6 +83,6 @@ def _instants(prefix: Prefix, present: Present, entries: Sequence[Entry]) -> set
 
 
 def _names_a_first_base(prefix: Prefix, reading: Reading) -> bool:
-    """`--base` adds a fact that the bytes don't hold."""
+    """Return whether the reading names a series' first base, as `--base` can with the same bytes."""
     named = {r.key for r, _ in reading.records if isinstance(r, Description) and r.attribute == BASE}
     return bool(named) and not named <= descriptions(Knowledge(prefix), {key[0] for key in named}).keys()
