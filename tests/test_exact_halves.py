@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from indexledger import Table
-from indexledger.adapters.web.console.spelling import spelled, with_places
+from indexledger.adapters.web.console.formatting import display_text, with_places
 from indexledger.domain.methods.bonds.hedge import size_hedge
 from tests.domain.methods.bonds.conftest import Desk
 from tests.helpers import cells
@@ -70,7 +70,7 @@ def test_a_level_just_short_of_a_half_rounds_down(ledger, write):
 def test_tables_and_pages_round_a_half_up():
     text = Table(("change_percent", "share"), ((Decimal("1.00005"), 1 / 128),), seq=0).to_text()
     assert text.split()[-2:] == ["1.0001", "0.007813"]
-    assert spelled(Decimal("1.00005"), "change_percent") == "1.0001"
+    assert display_text(Decimal("1.00005"), "change_percent") == "1.0001"
     assert (with_places(1 / 128, 6), with_places(1.005, 2)) == ("0.007813", "1.01")
 
 

@@ -23,20 +23,25 @@ _PROOF = re.compile(
 
 @frozen
 class Checkpoint:
+    """A log's name (`origin`), its number of events (`size`) and their Merkle root."""
+
     origin: str
     size: int
     root: bytes
-    # The rest is known of one that was read.
+    # These are set only for a checkpoint that was read from a file.
     name: str = field(default="", eq=False)
     note: bytes = field(default=b"", eq=False)
     signers: Sequence[str] = field(default=(), eq=False)
 
     @classmethod
     def unchecked(cls, note: bytes, name: str) -> Self:
-        """For the ledger's own operator, who compares it with the log and not with a key."""
+        """Read a checkpoint without checking its signatures.
+
+        This is for the ledger's own operator, who compares it with the log instead.
+        """
         if match := _TEXT.fullmatch(notes.split(note, name)[0]):
             try:
-                return cls(match[1], int(match[2]), notes.decoded(match[3]), name, note)
+                return cls(match[1], int(match[2]), notes.from_base64(match[3]), name, note)
             except ValueError:
                 pass
         raise VerificationError(
@@ -45,18 +50,20 @@ class Checkpoint:
 
     @classmethod
     def signed_by(cls, trusted: Sequence[PublicKey], note: bytes, name: str) -> Self:
-        return evolve(cls.unchecked(note, name), signers=notes.opened(note, trusted, name)[1])
+        """Read a checkpoint, and refuse it unless a trusted key signed it."""
+        return evolve(cls.unchecked(note, name), signers=notes.verify(note, trusted, name)[1])
 
     def sign(self, keys: Sequence[PrivateKey]) -> bytes:
-        return notes.sign(f"{self.origin}\n{self.size}\n{notes.encoded(self.root)}\n", keys)
+        """Return the checkpoint as a note that each key has signed."""
+        return notes.sign(f"{self.origin}\n{self.size}\n{notes.to_base64(self.root)}\n", keys)
 
 
 def read_checkpoints(given: Files | None, trusted: Sequence[PublicKey] | None) -> list[Checkpoint]:
-    """The smallest first. With no keys to trust, their signatures are not checked."""
+    """Read checkpoints, smallest first. Signatures are checked only if there are `trusted` keys."""
     found = []
-    for file in files.each(given):
+    for file in files.as_list(given):
         name, data = files.read(file, "checkpoint")
-        note = files.as_written(data)
+        note = files.normalise_text(data)
         found.append(
             Checkpoint.signed_by(trusted, note, name) if trusted else Checkpoint.unchecked(note, name)
         )
@@ -65,7 +72,10 @@ def read_checkpoints(given: Files | None, trusted: Sequence[PublicKey] | None) -
 
 @frozen
 class Proof:
-    """Of the event with this `header` at `seq`; or with no header, that the log up to `seq` is unchanged."""
+    """A proof that a checkpoint includes the event with this `header` at `seq`.
+
+    With no header, it proves that the checkpoint extends the log as it was at `seq`.
+    """
 
     seq: int
     header: bytes | None
@@ -74,24 +84,26 @@ class Proof:
 
     @staticmethod
     def starts(data: bytes) -> bool:
+        """Return whether these bytes begin like a proof."""
         return data.startswith((_INCLUSION.encode(), b"old "))
 
     @classmethod
     def read(cls, data: bytes, name: str) -> Self:
+        """Parse a proof without checking it. `name` is what messages call it."""
         try:
             if not (match := _PROOF.match(data)):
                 raise ValueError
-            header = match["header"] and notes.decoded(match["header"].decode())
-            hashes = [notes.decoded(line) for line in match["hashes"].decode().split()]
+            header = match["header"] and notes.from_base64(match["header"].decode())
+            hashes = [notes.from_base64(line) for line in match["hashes"].decode().split()]
         except ValueError:
             raise VerificationError(f"{name} is not a proof in the form that `proof` writes") from None
         return cls(int(match["number"]) + bool(header), header, hashes, data[match.end() :])
 
     def __bytes__(self) -> bytes:
-        """As c2sp.org/tlog-proof has it, or as c2sp.org/tlog-witness has a request to add a checkpoint."""
+        """Write it as a c2sp.org/tlog-proof, or as a c2sp.org/tlog-witness request to add a checkpoint."""
         start = (
             [f"old {self.seq}"]
             if self.header is None
-            else [_INCLUSION, f"extra {notes.encoded(self.header)}", f"index {self.seq - 1}"]
+            else [_INCLUSION, f"extra {notes.to_base64(self.header)}", f"index {self.seq - 1}"]
         )
-        return "\n".join([*start, *map(notes.encoded, self.hashes), "", ""]).encode() + self.checkpoint
+        return "\n".join([*start, *map(notes.to_base64, self.hashes), "", ""]).encode() + self.checkpoint

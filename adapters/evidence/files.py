@@ -1,4 +1,4 @@
-"""Reading what an outsider hands over, and writing without destroying what is there."""
+"""Reading untrusted files within limits, and writing files without destroying existing ones."""
 
 import os
 import re
@@ -14,12 +14,13 @@ LARGEST_TEXT = 2**20
 _LONGEST_NAME = 120
 
 
-def each(files: Files | None) -> Sequence[File]:
+def as_list(files: Files | None) -> Sequence[File]:
+    """Return no file, one file or several as a sequence."""
     return () if files is None else [files] if isinstance(files, str | bytes | os.PathLike) else files
 
 
 def read(file: File, what: str, limit: int = LARGEST_TEXT) -> tuple[str, bytes]:
-    """What to call it in messages, and its bytes."""
+    """Return a file's name for messages and its bytes. Refuse a file of more than `limit` bytes."""
     name, data = (f"the {what}", file) if isinstance(file, bytes) else _read_path(Path(file), what, limit)
     if data is None or len(data) > limit:
         raise InvalidInputError(f"{name} is past the limit of {limit:,} bytes for any {what}")
@@ -43,15 +44,21 @@ def _read_path(path: Path, what: str, limit: int) -> tuple[str, bytes | None]:
         raise InvalidInputError(f"can't read {path}: {getattr(error, 'strerror', error)}") from None
 
 
-def as_written(data: bytes) -> bytes:
-    """Mail and Windows editors change a text's line ends, and its first and last bytes. None is signed."""
+def normalise_text(data: bytes) -> bytes:
+    """Undo what mail and Windows editors do to a text: its encoding, line ends and outer white space.
+
+    None of those changes is part of what was signed.
+    """
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
         data = data.decode("utf-16", errors="replace").encode()
     return data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").strip() + b"\n"
 
 
 def refuse_overwriting(path: Path, what: str, may_replace: Callable[[Path], bool]) -> None:
-    """A slip of the hand must not put a document where a key or a ledger was."""
+    """Refuse an output path that holds data, unless `may_replace` accepts it.
+
+    A typing mistake must not put a document where a key or a ledger was.
+    """
     if not path.absolute().parent.is_dir():
         raise NotFoundError(f"there is no folder {path.parent}. Make it first")
     if os.path.lexists(path) and (
@@ -61,18 +68,18 @@ def refuse_overwriting(path: Path, what: str, may_replace: Callable[[Path], bool
 
 
 def start_of(path: Path) -> bytes:
-    """Its first bytes, or none if it is not a file that can be read."""
+    """Return a file's first bytes as normalised text, or no bytes if it can't be read."""
     try:
         if path.is_file() and not is_open_database(path):
             with path.open("rb") as file:
-                return as_written(file.read(256))
+                return normalise_text(file.read(256))
     except OSError:
         pass
     return b""
 
 
 def create(path: Path, data: bytes, mode: int) -> None:
-    """Never over an existing file, and with its permissions from the first moment."""
+    """Write a new file that has the permissions `mode` from the start. Never overwrite one."""
     if not os.path.lexists(path):
         refuse_as_output(path)
     try:
@@ -92,4 +99,5 @@ def create(path: Path, data: bytes, mode: int) -> None:
 
 
 def safe_name(text: str) -> str:
+    """Return the text as a file name that is safe on any system."""
     return re.sub(r"[^A-Za-z0-9._-]+", "_", text)[-_LONGEST_NAME:].lstrip(".-") or "file"

@@ -24,18 +24,23 @@ MOST_KEYS = 100
 
 @frozen
 class PublicKey:
+    """A named Ed25519 public key."""
+
     name: str
     raw: bytes
 
     @property
     def id(self) -> bytes:
+        """The four bytes that identify this key in a signature."""
         return sha256(self.name.encode() + b"\n" + _ED25519 + self.raw).digest()[:4]
 
     @property
     def label(self) -> str:
+        """The key's name and id, as messages show them."""
         return f"{self.name}+{self.id.hex()}"
 
     def has_signed(self, text: bytes, signature: bytes) -> bool:
+        """Return whether `signature` is this key's signature of `text`."""
         try:
             Ed25519PublicKey.from_public_bytes(self.raw).verify(signature, text)
         except InvalidSignature:
@@ -45,6 +50,8 @@ class PublicKey:
 
 @frozen
 class PrivateKey:
+    """A named Ed25519 private key."""
+
     name: str
     seed: bytes = field(repr=False)
 
@@ -59,7 +66,7 @@ class PrivateKey:
 
 
 def generate(path: Path, name: str) -> str:
-    """Write the pair, and return the public key."""
+    """Write a new private key to `path` and its public key to `path.pub`, and return the public key."""
     if not (re.fullmatch(_NAME, name) and name.isprintable()):
         raise InvalidInputError(
             f"{quoted(name)} can't name a key. Use up to 200 characters with no space or +, as in "
@@ -77,6 +84,7 @@ def generate(path: Path, name: str) -> str:
 
 
 def private_keys(given: Files) -> list[PrivateKey]:
+    """Read the distinct private keys in some files."""
     keys = []
     for place, line in _lines(given, "private key"):
         if not line.startswith(_PRIVATE):
@@ -90,6 +98,7 @@ def private_keys(given: Files) -> list[PrivateKey]:
 
 
 def public_keys(given: Files) -> list[PublicKey]:
+    """Read the public keys in some files."""
     keys = []
     for place, line in _lines(given, "public key"):
         if line.startswith(_PRIVATE):
@@ -101,7 +110,8 @@ def public_keys(given: Files) -> list[PublicKey]:
 
 
 def exposure_notes(given: Files) -> list[str]:
-    paths = [Path(file) for file in files.each(given) if not isinstance(file, bytes)]
+    """Return a warning for each private key file that other users can read."""
+    paths = [Path(file) for file in files.as_list(given) if not isinstance(file, bytes)]
     return [
         f"other users can read the private key {path}. Run chmod 600 on it"
         for path in paths
@@ -114,16 +124,16 @@ def _line(public: PublicKey, raw: bytes) -> str:
 
 
 def _lines(given: Files, what: str) -> Iterator[tuple[str, str]]:
-    """A file may hold several keys, one on a line. No message quotes one."""
+    """Yield the place and text of each key. A file may hold several, and no message may quote one."""
     count = 0
-    for file in files.each(given):
+    for file in files.as_list(given):
         name, data = files.read(file, what)
-        lines = files.as_written(data).decode(errors="replace").splitlines()
+        lines = files.normalise_text(data).decode(errors="replace").splitlines()
         for number, line in enumerate(map(str.strip, lines), 1):
             if line and not (line == "#" or line.startswith("# ")):
                 if (count := count + 1) > MOST_KEYS:
                     raise InvalidInputError(f"{name} goes past the limit of {MOST_KEYS} keys")
-                yield name + f", line {number}" * (len(lines) > 1), line
+                yield f"{name}, line {number}" if len(lines) > 1 else name, line
     if not count:
         raise InvalidInputError(f"no {what} was given, or its file is empty. `keygen` makes a pair")
 

@@ -13,12 +13,13 @@ _CONTROL = re.compile(rb"[\x00-\x09\x0b-\x1f]")
 
 
 def sign(text: str, keys: Sequence[PrivateKey]) -> bytes:
-    lines = [f"\u2014 {key.name} {encoded(key.public.id + key.sign(text.encode()))}\n" for key in keys]
+    """Return the text as a note that each key has signed."""
+    lines = [f"\u2014 {key.name} {to_base64(key.public.id + key.sign(text.encode()))}\n" for key in keys]
     return "".join([text, "\n", *lines]).encode()
 
 
 def split(note: bytes, name: str) -> tuple[str, list[tuple[str, bytes]]]:
-    """The text, not yet to be trusted, and each signature with its key's name."""
+    """Return a note's unverified text, and each signature with its key's name."""
     text, blank, block = note.rpartition(b"\n\n")
     try:
         if not blank or not block.endswith(b"\n") or block.count(b"\n") > MOST_KEYS or _CONTROL.search(note):
@@ -26,13 +27,16 @@ def split(note: bytes, name: str) -> tuple[str, list[tuple[str, bytes]]]:
         matches = [_SIGNATURE.fullmatch(line) for line in block.decode()[:-1].split("\n")]
         if not all(matches):
             raise ValueError
-        return text.decode() + "\n", [(match[1], decoded(match[2])) for match in matches if match]
+        return text.decode() + "\n", [(match[1], from_base64(match[2])) for match in matches if match]
     except ValueError:
         raise VerificationError(f"{name} is not a signed note: a text, a blank line and signatures") from None
 
 
-def opened(note: bytes, trusted: Sequence[PublicKey], name: str) -> tuple[str, list[str]]:
-    """The text, and the trusted keys that signed it. Others' signatures, such as witnesses', are ignored."""
+def verify(note: bytes, trusted: Sequence[PublicKey], name: str) -> tuple[str, list[str]]:
+    """Return a note's text and the labels of the trusted keys that signed it, or refuse it if none did.
+
+    Other signatures, such as those of witnesses, are ignored.
+    """
     text, signatures = split(note, name)
     signers: dict[str, None] = {}
     for signer, signature in signatures:
@@ -49,13 +53,14 @@ def opened(note: bytes, trusted: Sequence[PublicKey], name: str) -> tuple[str, l
     return text, list(signers)
 
 
-def encoded(data: bytes) -> str:
+def to_base64(data: bytes) -> str:
+    """Return bytes as standard base64."""
     return base64.b64encode(data).decode()
 
 
-def decoded(text: str) -> bytes:
-    """Strictly, so that no two spellings stand for the same bytes."""
+def from_base64(text: str) -> bytes:
+    """Decode base64 strictly, so that no two spellings stand for the same bytes."""
     data = base64.b64decode(text, validate=True)
-    if encoded(data) != text:
+    if to_base64(data) != text:
         raise ValueError("not canonical base64")
     return data

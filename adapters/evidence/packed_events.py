@@ -27,7 +27,7 @@ MOST_UNPACKED = 2**33
 MOST_ROWS = 500_000_000
 _LONGEST_HEADER = 4096
 _LONGEST_ID_LIST = 2**26
-_POINTER = 8
+_POINTER_BYTES = 8
 _EVENT_FILE = re.compile(r"events/([1-9][0-9]{0,18})\.")
 
 
@@ -44,10 +44,12 @@ def _ids_file(header: Header) -> str:
 
 
 def seq_named_by(name: str) -> int | None:
+    """Return the seq of the event that a pack's file belongs to, if it belongs to one."""
     return int(match[1]) if (match := _EVENT_FILE.match(name)) else None
 
 
 def event_files(entries: Sequence[StoredEntry], disclosed: Set[int]) -> dict[str, bytes]:
+    """Return the files that hold every header and id list, and the whole of each `disclosed` event."""
     headers, files = [], {HEADERS: b""}
     for entry in entries:
         header, files[_ids_file(entry.header)], provenance = entry.front_parts()
@@ -62,6 +64,8 @@ def event_files(entries: Sequence[StoredEntry], disclosed: Set[int]) -> dict[str
 
 @attrs.define(eq=False)
 class PackedEntry(Entry):
+    """An event in a pack. Its payload and provenance can be read only if it is disclosed."""
+
     header: Header
     hash: str
     size: int
@@ -77,29 +81,32 @@ class PackedEntry(Entry):
         return self._ids
 
     def provenance(self) -> Provenance:
-        return read_provenance(self._disclosed(self._provenance))
+        return read_provenance(self._require_disclosed(self._provenance))
 
     def event(self) -> Event:
-        return payload.decode(EVENT_TYPES[self.header.topic], self._ids, self._disclosed(self._payload))
+        return payload.decode(
+            EVENT_TYPES[self.header.topic], self._ids, self._require_disclosed(self._payload)
+        )
 
-    def _disclosed(self, part: bytes | None) -> bytes:
+    def _require_disclosed(self, part: bytes | None) -> bytes:
         if part is None:
             raise left_out(self)
         return part
 
 
 def left_out(entry: Entry) -> VerificationError:
+    """Return the error for an event that the answer needs and the pack does not disclose."""
     return VerificationError(
         f"seq {entry.seq} was left out. Its header and ids show that the answer depends on it", entry.seq
     )
 
 
 def read_entries(files: Mapping[str, bytes], size: int) -> list[PackedEntry]:
-    """The `size` events that a checkpoint covers, each checked against its header and the one before."""
+    """Return the `size` events that a checkpoint covers, each checked against its header and the chain."""
     _refuse_past("events", size, MOST_EVENTS)
     if HEADERS not in files:
         raise VerificationError(f"{HEADERS} is missing")
-    lines, reader, entries = io.BytesIO(files[HEADERS]), _Reader(files), list[PackedEntry]()
+    lines, reader, entries = io.BytesIO(files[HEADERS]), _EntryReader(files), list[PackedEntry]()
     try:
         for seq in range(1, size + 1):
             entry = reader.entry(seq, lines.readline(_LONGEST_HEADER))
@@ -116,8 +123,8 @@ def read_entries(files: Mapping[str, bytes], size: int) -> list[PackedEntry]:
     return entries
 
 
-class _Reader:
-    """Counts what the events would unpack to, before any is unpacked for a calculation."""
+class _EntryReader:
+    """Reads a pack's entries, and limits their unpacked size before any payload is unpacked."""
 
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self._files = files
@@ -132,7 +139,7 @@ class _Reader:
         if (provenance is None) != (contents is None):
             raise DamagedLedgerError(seq, f"its {'payload' if provenance else 'provenance'} was left out")
         if contents is not None:
-            self._count(seq, contents)
+            self._count_payload(seq, contents)
         digest = sha256(line[:-1]).hexdigest()
         return PackedEntry(
             header, digest, len(line) + len(contents or b""), self._ids(header), provenance, contents
@@ -150,27 +157,27 @@ class _Reader:
             try:
                 text = zlib.decompressobj().decompress(stored, _LONGEST_ID_LIST + 1)
                 _refuse_past("bytes in one id list", len(text), _LONGEST_ID_LIST)
-                self._unpack(len(text))
+                self._count_unpacked(len(text))
                 ids = text.decode().split("\n")[:-1]
             except (zlib.error, ValueError):
                 raise DamagedLedgerError(header.seq, "its id list can't be read") from None
-            # Ids are looked up by halving, which would miss one that is out of order.
+            # Ids are looked up by binary search, which would miss one that is out of order.
             if ids != sorted(ids):
                 raise DamagedLedgerError(header.seq, "its id list is out of order")
             # Lists that differ by an id or two share the rest.
             new = set(ids).difference(self._names)
-            self._id_bytes += _POINTER * len(ids) + sum(map(sys.getsizeof, new))
+            self._id_bytes += _POINTER_BYTES * len(ids) + sum(map(sys.getsizeof, new))
             _refuse_past("bytes of ids in memory", self._id_bytes, MOST_ID_BYTES)
             self._id_lists[header.ids_sha256] = tuple(map(self._names.setdefault, ids, ids))
         return self._id_lists[header.ids_sha256]
 
-    def _unpack(self, size: int) -> None:
+    def _count_unpacked(self, size: int) -> None:
         self._unpacked += size
         _refuse_past("bytes of unpacked ids and payloads", self._unpacked, MOST_UNPACKED)
 
-    def _count(self, seq: int, contents: bytes) -> None:
+    def _count_payload(self, seq: int, contents: bytes) -> None:
         try:
-            self._unpack(zstandard.frame_content_size(contents))
+            self._count_unpacked(zstandard.frame_content_size(contents))
             self._rows += payload.stated_rows(contents)
         except (zstandard.ZstdError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
             raise DamagedLedgerError(seq, "its payload can't be read") from None
@@ -184,8 +191,10 @@ def _header(seq: int, line: bytes) -> Header:
         header = Header(**json.loads(line))
     except (ValueError, TypeError, RecursionError):
         raise DamagedLedgerError(seq, "its header can't be read") from None
+    # A NewType, such as `Instant`, is checked as the class that it wraps.
     if not line.endswith(b"\n") or not all(
-        isinstance(getattr(header, f.name), f.type or ()) for f in attrs.fields(Header)
+        isinstance(getattr(header, f.name), getattr(f.type, "__supertype__", f.type or ()))
+        for f in attrs.fields(Header)
     ):
         raise DamagedLedgerError(seq, "its header can't be read")
     if header.seq != seq:

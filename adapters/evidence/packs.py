@@ -45,7 +45,7 @@ _LARGEST_JSON = 2**28
 
 @frozen
 class Pack:
-    """Its signatures, hashes and proofs hold. What it claims has yet to be recalculated."""
+    """A pack whose signatures, hashes and proofs hold. Its claim has yet to be recalculated."""
 
     files: Mapping[str, bytes]
     checkpoint: Checkpoint
@@ -54,16 +54,19 @@ class Pack:
 
 
 def verifier_script() -> bytes:
+    """Return the standalone verifier that every pack carries."""
     return resources.files(__package__).joinpath(VERIFIER).read_bytes()
 
 
 def tree_of(entries: Sequence[StoredEntry | PackedEntry]) -> merkle.MerkleTree:
+    """Return the Merkle tree of these entries' hashes."""
     return merkle.MerkleTree(bytes.fromhex(entry.hash) for entry in entries)
 
 
 def pack_files(
     entries: Sequence[StoredEntry], disclosed: Set[int], tree: merkle.MerkleTree, checkpoint: bytes
 ) -> dict[str, bytes]:
+    """Return a pack's checkpoint, verifier, inclusion proofs and events, by file name."""
     proofs = [
         f'"{seq}": {json.dumps([node.hex() for node in tree.inclusion_proof(seq - 1, tree.size)])}'
         for seq in sorted(disclosed)
@@ -77,10 +80,10 @@ def pack_files(
 
 
 def zipped(files: Mapping[str, bytes], keys: Sequence[PrivateKey]) -> bytes:
-    """The same files and keys give the same bytes."""
+    """Return a zip of the files and a signed manifest. The same files and keys give the same bytes."""
     listed = "".join(f"{sha256(data).hexdigest()}  {name}\n" for name, data in files.items())
     files = {**files, MANIFEST: notes.sign(f"{_TITLE}{PACK_VERSION}\n{listed}", keys)}
-    _refuse_past_limits("the pack", len(files), sum(map(len, files.values())))
+    _refuse_past_limits(len(files), sum(map(len, files.values())))
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, data in files.items():
@@ -92,18 +95,19 @@ def zipped(files: Mapping[str, bytes], keys: Sequence[PrivateKey]) -> bytes:
 
 
 def open_pack(data: bytes, trusted: Sequence[PublicKey]) -> Pack:
+    """Unzip a pack, and check its signatures, hashes and proofs."""
     files = _unzipped(data)
-    listed = _manifest(_needed(files, MANIFEST), trusted)
-    checkpoint = Checkpoint.signed_by(trusted, _needed(files, CHECKPOINT), CHECKPOINT)
+    listed = _manifest(_required_file(files, MANIFEST), trusted)
+    checkpoint = Checkpoint.signed_by(trusted, _required_file(files, CHECKPOINT), CHECKPOINT)
     # The events come before the manifest's digests, since they can name the first bad seq.
     entries = read_entries(files, checkpoint.size)
     for name, digest in listed.items():
-        if sha256(_needed(files, name)).hexdigest() != digest:
+        if sha256(_required_file(files, name)).hexdigest() != digest:
             raise VerificationError(f"{quoted(name)} is not the file that was signed", seq_named_by(name))
     if extra := sorted(files.keys() - listed.keys() - {MANIFEST}):
         raise VerificationError(f"{quoted(extra[0])} was added after the pack was signed")
     for name in (CLAIM, SUMMARY, DEFINITION, VERIFIER, HEADERS):
-        _needed(files, name)
+        _required_file(files, name)
     tree = tree_of(entries)
     if tree.root(tree.size) != checkpoint.root:
         raise VerificationError("its headers are not those that its checkpoint signs")
@@ -112,8 +116,11 @@ def open_pack(data: bytes, trusted: Sequence[PublicKey]) -> Pack:
 
 
 def read_json(files: Mapping[str, bytes], name: str) -> dict[str, object]:
+    """Return the JSON object in one of a pack's files."""
     try:
-        if len(data := _needed(files, name)) <= _LARGEST_JSON and isinstance(found := json.loads(data), dict):
+        if len(data := _required_file(files, name)) <= _LARGEST_JSON and isinstance(
+            found := json.loads(data), dict
+        ):
             return found
     except (ValueError, RecursionError):
         pass
@@ -122,12 +129,12 @@ def read_json(files: Mapping[str, bytes], name: str) -> dict[str, object]:
 
 def _unzipped(data: bytes) -> dict[str, bytes]:
     # Counted first, since reading a zip's directory takes ten times its size.
-    _refuse_past_limits("the pack", data.count(_DIRECTORY_RECORD), len(data))
+    _refuse_past_limits(data.count(_DIRECTORY_RECORD), len(data))
     files = {}
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if member.file_size or not member.is_dir()]
-            _refuse_past_limits("the pack", len(members), sum(member.file_size for member in members))
+            _refuse_past_limits(len(members), sum(member.file_size for member in members))
             for member in members:
                 if member.filename in files:
                     raise VerificationError(f"it holds {quoted(member.filename)} twice")
@@ -149,14 +156,14 @@ def _unzipped(data: bytes) -> dict[str, bytes]:
     return files
 
 
-def _refuse_past_limits(what: str, count: int, size: int) -> None:
+def _refuse_past_limits(count: int, size: int) -> None:
     if count > MOST_FILES or size > LARGEST_PACK:
         raise InvalidInputError(
-            f"{what} is past the limits of {MOST_FILES:,} files and {LARGEST_PACK:,} bytes"
+            f"the pack is past the limits of {MOST_FILES:,} files and {LARGEST_PACK:,} bytes"
         )
 
 
-def _needed(files: Mapping[str, bytes], name: str) -> bytes:
+def _required_file(files: Mapping[str, bytes], name: str) -> bytes:
     if name not in files:
         seq = seq_named_by(name)
         raise VerificationError(
@@ -166,7 +173,7 @@ def _needed(files: Mapping[str, bytes], name: str) -> bytes:
 
 
 def _manifest(note: bytes, trusted: Sequence[PublicKey]) -> dict[str, str]:
-    title, *lines = notes.opened(note, trusted, MANIFEST)[0].splitlines()
+    title, *lines = notes.verify(note, trusted, MANIFEST)[0].splitlines()
     if title != f"{_TITLE}{PACK_VERSION}" and title.startswith(_TITLE):
         raise NewerFormatError(
             f"this is {quoted(title)}, which this release doesn't know. Upgrade indexledger"

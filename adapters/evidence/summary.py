@@ -19,6 +19,8 @@ _MOST_ROWS = 5_000
 
 @frozen
 class Part:
+    """One titled table of the page."""
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -26,11 +28,14 @@ class Part:
 
     @property
     def is_figures(self) -> bool:
+        """Whether each row is a name and its value."""
         return tuple(self.columns) == FIGURES
 
 
 @frozen
 class SummaryPage:
+    """Everything that summary.html shows."""
+
     figures: Mapping[str, Cell]
     notes: Sequence[str]
     working: Sequence[Part]
@@ -40,12 +45,13 @@ class SummaryPage:
 
 
 def events_part(entries: Sequence[Entry], zone: ZoneInfo) -> Part:
+    """Return the table of the events that a pack discloses."""
     rows: list[tuple[Cell, ...]] = []
     for entry in entries:
         header, origin = entry.header, entry.provenance()
         known = " to ".join(dict.fromkeys(shown(at, zone) for at in (header.known_from, header.known_to)))
         sources = [f"{source.name} ({source.sha256[:12]})" for source in origin.sources]
-        named = ", ".join(sources[:3]) + f" and {len(sources) - 3:,} more" * (len(sources) > 3)
+        named = ", ".join(sources[:3]) + (f" and {len(sources) - 3:,} more" if len(sources) > 3 else "")
         recorded = moment_of(header.recorded_at, zone)
         rows.append(
             (entry.seq, header.topic, known, recorded, origin.actor, origin.reason, named, len(entry.ids()))
@@ -58,6 +64,7 @@ def events_part(entries: Sequence[Entry], zone: ZoneInfo) -> Part:
 
 
 def render(page: SummaryPage) -> bytes:
+    """Return the page as HTML in UTF-8."""
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -72,7 +79,7 @@ def render(page: SummaryPage) -> bytes:
 
 
 def _text(cell: Cell) -> str:
-    """Control characters are spelled out, so that none can hide or turn round what is shown."""
+    """Return a cell as text, with control characters escaped so that none can hide or reverse text."""
     if isinstance(cell, float):
         return f"{cell:.10g}"
     return cell.isoformat(" ", "seconds") if isinstance(cell, datetime) else for_terminal(as_text(cell))

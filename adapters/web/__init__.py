@@ -1,1 +1,1 @@
-"""The console and the HTTP API, over the public API alone."""
+"""The console and the HTTP API, which use only the public API and the commands' declarations."""

@@ -26,6 +26,8 @@ _OPENAPI = "/openapi.json"
 
 
 def create_app(service: Service) -> FastAPI:
+    """Return the application that serves the API, its OpenAPI document and the console."""
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         threading.Thread(target=service.verification.repeat, args=[service.stopping], daemon=True).start()
@@ -44,7 +46,7 @@ def create_app(service: Service) -> FastAPI:
     for each in operations:
         endpoint = service.endpoint(each.work, each.roles, each.read_body)
         app.add_route(API + each.path.replace("}", ":path}"), endpoint, [each.method], each.name)
-    document = _described(operations)
+    document = _openapi_document(operations)
     text = json.dumps(document, indent=1)
     app.add_route(
         _OPENAPI, service.endpoint(lambda call: Response(text, media_type="application/json"), PUBLIC)
@@ -52,7 +54,7 @@ def create_app(service: Service) -> FastAPI:
     add_console(app, service, document)
 
     async def refuse(request: Request, error: Any) -> Response:
-        problem = _unrouted(error) if isinstance(error, HTTPException) else problem_of(error)
+        problem = _routing_problem(error) if isinstance(error, HTTPException) else problem_of(error)
         is_for_a_program = request.scope["path"].startswith((f"{API}/", _OPENAPI))
         if is_for_a_program and request.headers.get("sec-fetch-dest") != "document":
             return problem.response()
@@ -64,15 +66,17 @@ def create_app(service: Service) -> FastAPI:
     return app
 
 
-def _unrouted(error: HTTPException) -> Problem:
+def _routing_problem(error: HTTPException) -> Problem:
     status = HTTPStatus(error.status_code)
     if status is HTTPStatus.METHOD_NOT_ALLOWED:
         return Problem(status, "wrong-method", "this address does not take that method", error.headers)
     return Problem(status, "no-route", "there is nothing at this address", error.headers)
 
 
-def _described(operations: list[Operation]) -> dict[str, Any]:
-    about = "Every answer says which `seq` it was given at, and `at_seq` gives it again for ever."
+def _openapi_document(operations: list[Operation]) -> dict[str, Any]:
+    about = (
+        "Every answer says which `seq` it was given at, and `at_seq` gives the same answer at any later time."
+    )
     return {
         "openapi": "3.1.0",
         "info": {"title": "indexledger", "version": __version__, "description": about},

@@ -19,6 +19,7 @@ _LONGEST_NAME = 200
 
 
 async def read_json(call: Call) -> bytes:
+    """Return the bytes of a JSON body. An empty body counts as an empty object."""
     body = await _limited(call.request, LARGEST_FORM).body()
     if body:
         _require_type(call.request, "application/json")
@@ -26,11 +27,13 @@ async def read_json(call: Call) -> bytes:
 
 
 async def read_form(call: Call) -> FormData:
+    """Return the fields of a URL-encoded form."""
     _require_type(call.request, "application/x-www-form-urlencoded")
     return await _form(_limited(call.request, LARGEST_FORM))
 
 
 async def read_upload(call: Call) -> FormData:
+    """Return the fields and files of a multipart form."""
     _require_type(call.request, "multipart/form-data")
     return await _form(_limited(call.request, call.service.settings.largest_upload))
 
@@ -48,7 +51,10 @@ async def _form(request: Request) -> FormData:
 
 
 def _limited(request: Request, limit: int) -> Request:
-    """A body need not declare its length, so it is also counted as it comes."""
+    """Return the request with its body limited to `limit` bytes.
+
+    A body need not declare its length, so it is also counted as it arrives.
+    """
     too_large = Problem(
         HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
         "too-large",
@@ -69,10 +75,12 @@ def _limited(request: Request, limit: int) -> Request:
 
 
 def fields_of(form: FormData) -> list[tuple[str, str]]:
+    """Return a form's text fields, without its files."""
     return [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
 
 
 def save_uploads(form: FormData, folder: Path) -> list[Path]:
+    """Save a form's files in a folder, and return their paths."""
     uploads = [(name, each) for name, each in form.multi_items() if isinstance(each, UploadFile)]
     if not uploads or not all(name == "file" and each.filename for name, each in uploads):
         raise InvalidInputError("attach each file to import, with its name, as the field `file`")
@@ -89,7 +97,10 @@ def save_uploads(form: FormData, folder: Path) -> list[Path]:
 
 
 def _plain_name(given: str) -> str:
-    """The name is recorded as the source, and may give an instrument its id. Any folder is dropped."""
+    """Return an upload's name without its folders or unsafe characters.
+
+    The rest is kept, since the name is recorded as the source and may give an instrument its id.
+    """
     name = given.replace("\\", "/").rpartition("/")[2]
     name = "".join(char if char.isprintable() and char != ":" else "_" for char in name)
     name = name.encode()[-_LONGEST_NAME:].decode(errors="ignore")

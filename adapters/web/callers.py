@@ -1,4 +1,4 @@
-"""Who is asking, and whether they may."""
+"""Identifying the sender of a request, and checking their role and rate."""
 
 import math
 import secrets
@@ -23,13 +23,15 @@ PUBLIC: Sequence[str] = ()
 
 SESSION_SECONDS = 12 * 3_600
 _MOST_SESSIONS = 20
-_COST_OF_A_POST = 50
+_REQUESTS_PER_POST = 50
 _PROXY_HEADERS = frozenset((b"forwarded", b"x-forwarded-for", b"x-forwarded-host", b"x-real-ip", b"via"))
 
 
 @frozen
 class Caller:
-    # Both None for a stranger, and only the name for someone on this machine who needs no token.
+    """Whoever sent a request."""
+
+    # An unknown caller has no name or role. A reader on this machine who needs no token has only a role.
     name: str | None = None
     role: str | None = None
     token: str | None = field(default=None, repr=False)
@@ -37,7 +39,9 @@ class Caller:
     form_key: str | None = field(default=None, repr=False)
 
 
-class Doorkeeper:
+class AccessControl:
+    """Admits or refuses requests, and keeps the sessions of signed-in browsers."""
+
     def __init__(self, ledger: Ledger, settings: Settings) -> None:
         self._ledger, self._is_open = ledger, settings.is_open
         self._rate, self._holders = RateLimit(settings.rate), Cache(2**21)
@@ -48,29 +52,28 @@ class Doorkeeper:
         self.cookie = f"indexledger-{secrets.token_hex(4)}"
 
     def admit(self, request: Request, roles: Sequence[str], asked_at: float) -> Caller:
-        caller = request.state.caller = self._identified(request, asked_at)
+        """Return the caller, or raise `Problem` if they are past their rate or have none of the roles."""
+        caller = request.state.caller = self._identify(request, asked_at)
         address = request.client.host if request.client else ""
-        self._rate.spend(caller.name or (address,), _COST_OF_A_POST if request.method == "POST" else 1)
+        self._rate.spend(caller.name or (address,), _REQUESTS_PER_POST if request.method == "POST" else 1)
         if not roles or caller.role in roles:
             return caller
         wanted = "a token" if roles == READERS else f"a {' or '.join(roles)} token"
         if caller.name is not None:
             detail = f"this needs {wanted}, and that of {caller.name!r} is a {caller.role} token"
             raise Problem(HTTPStatus.FORBIDDEN, "wrong-role", detail)
-        cause = "the token is not one of this ledger's, or has been revoked. " * (
-            "authorization" in request.headers
-        )
-        raise Problem(
-            HTTPStatus.UNAUTHORIZED,
-            "no-token",
-            f"{cause}{'This' if cause else 'this'} needs {wanted}. `indexledger token create` makes one",
-            {"WWW-Authenticate": 'Bearer realm="indexledger"'},
-        )
+        opening = "this"
+        if "authorization" in request.headers:
+            opening = "the token is not one of this ledger's, or has been revoked. This"
+        detail = f"{opening} needs {wanted}. `indexledger token create` makes one"
+        challenge = {"WWW-Authenticate": 'Bearer realm="indexledger"'}
+        raise Problem(HTTPStatus.UNAUTHORIZED, "no-token", detail, challenge)
 
-    def holder(self, token: str, asked_at: float = math.inf) -> Caller:
-        """A revocation is a new commit, so nothing kept from before it is used.
+    def caller_with(self, token: str, asked_at: float = math.inf) -> Caller:
+        """Return the holder of a token, or a caller with no name if the token is not active.
 
-        Requests that waited in a queue share any look at the head that began after they came.
+        Answers are cached by seq, so a revocation, which is a new commit, takes effect at once. Queued
+        requests share any read of the head that began after they arrived (`asked_at`, in monotonic seconds).
         """
         looked_at, seq = self._head
         if looked_at <= asked_at:
@@ -85,7 +88,7 @@ class Doorkeeper:
         return Caller()
 
     def sign_in(self, caller: Caller) -> str:
-        """The cookie is a stand-in for the token, which stays in this process's memory."""
+        """Start a session and return its cookie's value. The token itself stays in this process's memory."""
         key, now = secrets.token_urlsafe(32), time.monotonic()
         with self._lock:
             own = [name for name, (held, _) in self._sessions.items() if held.token == caller.token]
@@ -96,17 +99,18 @@ class Doorkeeper:
         return key
 
     def sign_out(self, request: Request) -> None:
+        """End the session that the request's cookie names, if there is one."""
         with self._lock:
             self._sessions.pop(request.cookies.get(self.cookie, ""), None)
 
-    def _identified(self, request: Request, asked_at: float) -> Caller:
+    def _identify(self, request: Request, asked_at: float) -> Caller:
         if (header := request.headers.get("authorization")) is not None:
             scheme, _, token = header.partition(" ")
-            return self.holder(token.strip(), asked_at) if scheme.lower() == "bearer" else Caller()
+            return self.caller_with(token.strip(), asked_at) if scheme.lower() == "bearer" else Caller()
         # A browser sends its cookie unasked, so the cookie never writes through the API.
         if request.method != "POST" or not request.scope["path"].startswith(API):
             held, ends = self._sessions.get(request.cookies.get(self.cookie, ""), (Caller(), 0))
-            if held.token and time.monotonic() < ends and self.holder(held.token, asked_at).name:
+            if held.token and time.monotonic() < ends and self.caller_with(held.token, asked_at).name:
                 return held
         is_local = request.client is not None and is_loopback(request.client.host)
         is_direct = _PROXY_HEADERS.isdisjoint(name for name, _ in request.scope["headers"])

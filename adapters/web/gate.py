@@ -1,4 +1,4 @@
-"""What every request passes first, and what every response carries."""
+"""The checks that every request passes first, and the security headers of every response."""
 
 import re
 import traceback
@@ -29,6 +29,8 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::\d{1,5})?", re.ASCI
 
 
 class Gate:
+    """Middleware that refuses wrong hosts, long addresses and cross-site requests, and reports faults."""
+
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._settings = app, settings
 
@@ -75,7 +77,10 @@ class Gate:
 
 
 def _is_from_another_site(headers: Headers, host: str) -> bool:
-    """A browser says so in one of two headers. Other clients send neither, and hold no one else's cookie."""
+    """Return whether a browser says, in either of two headers, that another site sent the request.
+
+    Other clients send neither header, and hold no one else's cookie.
+    """
     if (site := headers.get("sec-fetch-site")) is not None:
         return site not in ("same-origin", "none")
     return (origin := headers.get("origin")) is not None and origin.lower().partition("://")[2] != host

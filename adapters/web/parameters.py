@@ -13,9 +13,9 @@ from indexledger._commands.parameters import AsOf, AtSeq, RecordedBy
 Count = Annotated[int, Field(ge=0, le=2**53)]
 Positive = Annotated[int, Field(ge=1, le=2**53)]
 # Each parameter's type and default, where `...` is none.
-Declared = dict[str, tuple[Any, Any]]
+Declarations = dict[str, tuple[Any, Any]]
 
-WHEN: Declared = {
+VIEW_PARAMETERS: Declarations = {
     "as_of": (AsOf, None),
     "at_seq": (Annotated[Positive, help_of(AtSeq)], None),
     "recorded_by": (RecordedBy, None),
@@ -29,7 +29,7 @@ _TYPES: dict[Shape, Any] = {
 }
 
 
-def declared_by(function: Callable[..., Any], *left_out: str) -> Declared:
+def declared_by(function: Callable[..., Any], *left_out: str) -> Declarations:
     """Return the parameters that HTTP offers of a command's function."""
     annotations = inspect.get_annotations(function)
     return {
@@ -53,9 +53,12 @@ def _field(name: str, annotation: Any, default: Any) -> tuple[Any, Any]:
 
 
 class Parameters:
-    """A misspelt `as_of` would silently give today's figure, so what is not understood is refused."""
+    """Validates a route's parameters, and gives their JSON schema.
 
-    def __init__(self, declared: Declared) -> None:
+    An unknown parameter is refused, since a misspelt `as_of` would silently give today's figure.
+    """
+
+    def __init__(self, declared: Declarations) -> None:
         fields: dict[str, Any] = {name: _field(name, *each) for name, each in declared.items()}
         self.names = [field.alias or name for name, (_, field) in fields.items()]
         self._lists = {field.alias or name for name, (kind, field) in fields.items() if kind == list[str]}
@@ -64,6 +67,7 @@ class Parameters:
         )
 
     def from_pairs(self, pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
+        """Return the validated values of a query string or a form, by their Python names."""
         given: dict[str, Any] = {}
         for name, text in pairs:
             if name in self._lists:
@@ -72,12 +76,14 @@ class Parameters:
                 raise InvalidInputError(f"{name[:80]!r} is given twice")
             else:
                 given[name] = text
-        return self._checked(lambda: self._model.model_validate(given))
+        return self._validated(lambda: self._model.model_validate(given))
 
     def from_json(self, body: bytes) -> dict[str, Any]:
-        return self._checked(lambda: self._model.model_validate_json(body, strict=True))
+        """Return the validated values of a JSON body, by their Python names."""
+        return self._validated(lambda: self._model.model_validate_json(body, strict=True))
 
     def schema(self) -> dict[str, Any]:
+        """Return the parameters as a JSON schema."""
         schema = self._model.model_json_schema()
         del schema["title"]
         for each in schema["properties"].values():
@@ -86,7 +92,7 @@ class Parameters:
                 each.pop("default", None)
         return schema
 
-    def _checked(self, validate: Callable[[], BaseModel]) -> dict[str, Any]:
+    def _validated(self, validate: Callable[[], BaseModel]) -> dict[str, Any]:
         try:
             return dict(vars(validate()))
         except ValidationError as invalid:

@@ -33,6 +33,8 @@ _FLAG = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|(?<![\w-])--([a-z][a-z-]*)""")
 
 
 class Problem(Exception):
+    """A refusal, with its HTTP status, a stable `code` for programs and a `detail` for people."""
+
     def __init__(
         self, status: HTTPStatus, code: str, detail: str, headers: Mapping[str, str] | None = None
     ) -> None:
@@ -40,18 +42,19 @@ class Problem(Exception):
         self.status, self.code, self.detail, self.headers = status, code, detail, headers
 
     def response(self) -> Response:
+        """Return the refusal as application/problem+json."""
         body = {
             "type": "about:blank",
             "title": self.status.phrase,
             "status": self.status.value,
             "code": self.code,
-            "detail": reworded(self.detail),
+            "detail": with_parameter_names(self.detail),
         }
         return Response(json.dumps(body) + "\n", self.status, self.headers, PROBLEM_TYPE)
 
 
 def problem_of(error: Problem | LedgerError) -> Problem:
-    """Two kinds of error name the database, which is no business of a client's."""
+    """Return the refusal for an error. Messages that would name the database are replaced."""
     if isinstance(error, Problem):
         return error
     if isinstance(error, HistoryChangedError):
@@ -68,6 +71,6 @@ def problem_of(error: Problem | LedgerError) -> Problem:
     return next(Problem(status, code, str(error)) for kind, status, code in _KINDS if isinstance(error, kind))
 
 
-def reworded(message: str, name: Callable[[str], str] = "`{}`".format) -> str:
-    """The ledger's messages name options as the command line does, and here they are parameters."""
+def with_parameter_names(message: str, name: Callable[[str], str] = "`{}`".format) -> str:
+    """Replace each command-line option in a message, such as --as-of, with its parameter's name."""
     return _FLAG.sub(lambda found: name(found[1].replace("-", "_")) if found[1] else found[0], message)

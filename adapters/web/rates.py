@@ -13,6 +13,8 @@ _MOST_CALLERS = 10_000
 
 
 class RateLimit:
+    """Limits each caller to `rate` requests a second, allowing short bursts."""
+
     def __init__(self, rate: float) -> None:
         self._rate = rate
         # When each caller's bucket will be full again.
@@ -20,6 +22,7 @@ class RateLimit:
         self._lock = threading.Lock()
 
     def spend(self, caller: Hashable, requests: int = 1) -> None:
+        """Charge a caller for some requests, or raise `Problem` if that would pass the limit."""
         cost, now = min(requests / self._rate, _BURST_SECONDS / 2), time.monotonic()
         with self._lock:
             full_at = max(self._full_at.get(caller, now), now) + cost

@@ -1,4 +1,4 @@
-"""Listening, and stopping cleanly."""
+"""Starting the HTTP server, and stopping it cleanly."""
 
 import gc
 import socket
@@ -19,7 +19,7 @@ _GRACE_SECONDS = 10
 
 
 class Server(uvicorn.Server):
-    """It is listening at `url` once it is made, and answers while `serve_until_stopped` runs."""
+    """A server that listens at `url` once it is made, and answers while `serve_until_stopped` runs."""
 
     def __init__(
         self, ledger: Ledger, settings: Settings, port: int, tls: tuple[Path, Path] | None = None
@@ -43,21 +43,22 @@ class Server(uvicorn.Server):
                 f"--tls-cert and --tls-key must be a PEM certificate and its key: {cause}"
             ) from None
         super().__init__(config)
-        self._socket = _listening(settings.host, port)
+        self._socket = _listen(settings.host, port)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self.url = f"{'https' if tls else 'http'}://{host}:{self._socket.getsockname()[1]}"
 
     def serve_until_stopped(self) -> None:
+        """Answer requests until `stop` is called or a signal arrives."""
         with self._socket:
             self.run([self._socket])
 
     def stop(self) -> None:
-        """Streams never end by themselves, so they are told first."""
+        """Begin to shut down. Streams never end by themselves, so they are stopped first."""
         self.service.stopping.set()
         self.should_exit = True
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """A signal is the usual way to stop, so it is not raised again as uvicorn would."""
+        """Stop on a signal. That is the usual way to stop, so it is not raised again as uvicorn would."""
         self.force_exit = self.should_exit
         self.stop()
 
@@ -65,6 +66,7 @@ class Server(uvicorn.Server):
 def serve(
     ledger: Ledger, settings: Settings, port: int, tls: tuple[Path, Path] | None, say: Callable[[str], None]
 ) -> None:
+    """Serve a ledger until interrupted, passing its address and any warnings to `say`."""
     if not settings.is_open and "active" not in ledger.tokens().column("state"):
         raise InvalidInputError(
             "with these options every request needs a token, and the ledger has none. "
@@ -78,12 +80,12 @@ def serve(
         say("note: tokens will cross the network unencrypted. Give --tls-cert and --tls-key, or use a proxy")
     if settings.key is None:
         say("note: evidence packs need --key, from `keygen`")
-    # What start-up made stays for good, and going through it at each collection would stall requests.
+    # Objects made at start-up are never freed, and scanning them at each collection would stall requests.
     gc.freeze()
     server.serve_until_stopped()
 
 
-def _listening(host: str, port: int) -> socket.socket:
+def _listen(host: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET

@@ -14,7 +14,7 @@ from starlette.responses import Response
 
 from indexledger import Ledger
 from indexledger.adapters.web.cache import Cache
-from indexledger.adapters.web.callers import Caller, Doorkeeper
+from indexledger.adapters.web.callers import AccessControl, Caller
 from indexledger.adapters.web.settings import Settings
 from indexledger.adapters.web.verification import Verification
 
@@ -36,17 +36,20 @@ class Call:
 
 
 class Service:
+    """The state of one running server, shared by all of its routes."""
+
     def __init__(self, ledger: Ledger, settings: Settings) -> None:
         self.ledger, self.settings = ledger, settings
-        self.door, self.verification = Doorkeeper(ledger, settings), Verification(ledger)
+        self.access, self.verification = AccessControl(ledger, settings), Verification(ledger)
         self.cache = Cache(_CACHE_BYTES)
         self.stopping = threading.Event()
         self._threads = ThreadPoolExecutor(_THREADS)
 
     async def run(self, work: Callable[[], T]) -> T:
-        """Threads that run at once spend most of their time passing the interpreter to and fro.
+        """Run blocking work on a thread, and return its result.
 
-        So the event loop stands still for a moment, which is enough for most reads, before it goes on.
+        Threads that run at once spend most of their time competing for the interpreter. So the event loop
+        first blocks for a moment, which is long enough for most reads, before it takes other requests.
         """
         await asyncio.sleep(0)
         future = self._threads.submit(work)
@@ -57,7 +60,7 @@ class Service:
         return future.result()
 
     def close(self) -> None:
-        """A write that has begun is finished."""
+        """Cancel queued work, and wait for work that has begun, so that no write is cut short."""
         self.stopping.set()
         self._threads.shutdown(cancel_futures=True)
 
@@ -67,13 +70,13 @@ class Service:
         roles: Sequence[str],
         read_body: Callable[[Call], Awaitable[Any]] | None = None,
     ) -> Callable[[Request], Awaitable[Response]]:
-        """Every route goes through here. No body is read until its sender is admitted."""
+        """Return a route's handler, which admits the caller, then reads any body, then runs `work`."""
 
         async def respond(request: Request) -> Response:
             asked_at = time.monotonic()
 
             def admitted() -> Call:
-                return Call(self, request, self.door.admit(request, roles, asked_at))
+                return Call(self, request, self.access.admit(request, roles, asked_at))
 
             if read_body is None:
                 return await self.run(lambda: work(admitted()))

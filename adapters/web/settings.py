@@ -12,6 +12,7 @@ MOST_STREAMS = 100
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether a host name or address refers to this machine alone."""
     try:
         address = ip_address(host)
     except ValueError:
@@ -21,6 +22,8 @@ def is_loopback(host: str) -> bool:
 
 @frozen(kw_only=True)
 class Settings:
+    """The options of `serve`."""
+
     host: str = "127.0.0.1"
     # Other names that requests may come for, as through a proxy.
     names: tuple[str, ...] = ()
@@ -37,7 +40,11 @@ class Settings:
         return is_loopback(self.host) and not self.names and not self.require_token
 
     def answers_to(self, name: str) -> bool:
-        """A hostile site can point its own name at this machine, but can't make its name an address."""
+        """Return whether the server accepts this name in a Host header.
+
+        This stops DNS rebinding: a hostile site can point its own name at this machine, but its name can't be
+        an IP address.
+        """
         if is_loopback(name) or name in (each.lower() for each in (self.host, *self.names)):
             return True
         try:

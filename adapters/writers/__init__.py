@@ -1,1 +1,1 @@
-"""Results to text and files."""
+"""Writing results as text, charts, data frames and files."""

@@ -1,4 +1,4 @@
-"""How a result's cells are spelled. Users' text stays text wherever it goes."""
+"""A result's cells as text. Users' text stays text wherever it goes."""
 
 import re
 from datetime import date, datetime
@@ -15,6 +15,7 @@ _INNER_FORMULA = re.compile(r'[;\t\r\n](?="*[=+@-])')
 
 
 def as_text(cell: Cell) -> str:
+    """Return a cell in full: a decimal with no exponent, a date in ISO 8601, and None as empty text."""
     if cell is None:
         return ""
     if isinstance(cell, Decimal):
@@ -23,14 +24,15 @@ def as_text(cell: Cell) -> str:
 
 
 def for_spreadsheet(cell: Cell) -> str:
-    """A leading apostrophe keeps text from running as a formula."""
+    """Return a cell as text, with an apostrophe wherever a spreadsheet might start a formula."""
     if not isinstance(cell, str):
         return as_text(cell)
-    return "'" * cell.lstrip(" ").startswith(_FORMULA_STARTS) + _INNER_FORMULA.sub(r"\g<0>'", cell)
+    text = _INNER_FORMULA.sub(r"\g<0>'", cell)
+    return f"'{text}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
 def for_terminal(text: str) -> str:
-    """Control characters are spelled out, so that they can't move the cursor or forge a row."""
+    """Escape control characters, so that they can't move the cursor or forge a row."""
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)

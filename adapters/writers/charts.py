@@ -14,7 +14,7 @@ _WIDTH, _LEFT, _RIGHT, _TOP, _PLOT_HEIGHT = 760, 72, 44, 44, 260
 _LEGEND_LINE, _LONGEST_LABEL, _PERIOD_LABELS = 20, 90, 6
 _PEN = 'fill="none" stroke-width="2" stroke-linejoin="round"'
 _GRID = 'stroke="currentColor" stroke-opacity="0.15"'
-# Told apart by colour-blind readers, and by their dashes in black and white.
+# Colour-blind readers can tell these colours apart, and the dashes differ in black and white.
 _STROKES = (
     ("#0072b2", "none"),
     ("#d55e00", "7 4"),
@@ -26,6 +26,8 @@ _STROKES = (
 
 
 class Line(NamedTuple):
+    """One named line of a chart."""
+
     name: str
     # One for each period. None or NaN leaves a gap.
     values: Sequence[Decimal | float | None]
@@ -34,7 +36,7 @@ class Line(NamedTuple):
 def line_chart(
     title: str, periods: Sequence[str], lines: Sequence[Line], marks: Mapping[str, str] | None = None
 ) -> str:
-    """Periods are evenly spaced. `marks` gives the label of each period that is pointed out."""
+    """Return a chart as SVG, with its periods evenly spaced. `marks` labels the periods to point out."""
     points = [
         [(at, float(v)) for at, v in enumerate(line.values) if v is not None and math.isfinite(v)]
         for line in lines
@@ -66,6 +68,8 @@ def line_chart(
 
 
 class _Plot(NamedTuple):
+    """The plot's scales, which turn a period's position and a value into SVG coordinates."""
+
     periods: int
     low: float
     high: float
@@ -86,7 +90,7 @@ class _Plot(NamedTuple):
             yield f'<text x="{x:.1f}" y="{y + 20}" text-anchor="middle">{_label(periods[at])}</text>'
 
     def marks(self, marks: Sequence[tuple[int, str]]) -> Iterator[str]:
-        """Each has its label as a tooltip, and a lone one shows it."""
+        """Yield a vertical line for each mark, with its label as a tooltip. A lone mark shows its label."""
         for at, label in marks:
             x = self.x(at)
             yield (
@@ -112,7 +116,7 @@ def _description(
     points: Sequence[Sequence[tuple[int, float]]],
     marks: Mapping[str, str],
 ) -> str:
-    told = [
+    sentences = [
         f"{line.name} runs from {found[0][1]:g} in {periods[found[0][0]]} to {found[-1][1]:g} in "
         f"{periods[found[-1][0]]}, "
         f"between {min(value for _, value in found):g} and {max(value for _, value in found):g}."
@@ -120,7 +124,7 @@ def _description(
         else f"{line.name} has no values."
         for line, found in zip(lines, points, strict=True)
     ]
-    return " ".join([*told, *(f"{period}: {label}." for period, label in marks.items())])
+    return " ".join([*sentences, *(f"{period}: {label}." for period, label in marks.items())])
 
 
 def _text(text: str) -> str:

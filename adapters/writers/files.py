@@ -19,6 +19,7 @@ _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_DIGITS, _EXCEL_TEXT = 1_048_576, 16_384, 15,
 
 
 def write_result(path: Path, columns: Sequence[str], rows: text.Rows, about: Mapping[str, object]) -> None:
+    """Write rows in the format that the path's suffix names. All formats but CSV also hold `about`."""
     match path.suffix.lower():
         case ".csv":
             data = text.as_csv(columns, rows).encode(errors="backslashreplace")
@@ -38,6 +39,7 @@ def write_result(path: Path, columns: Sequence[str], rows: text.Rows, about: Map
 
 
 def write_whole(path: Path, data: bytes) -> None:
+    """Write a file atomically, by renaming a finished draft."""
     refuse_as_output(path)
     draft = path.with_name(f".{os.urandom(8).hex()}.draft")
     try:

@@ -17,6 +17,7 @@ _WIDEST_DECIMAL = 38
 
 
 def import_pandas() -> ModuleType:
+    """Return pandas, or say how to install it."""
     try:
         import pandas
     except ImportError:
@@ -25,6 +26,7 @@ def import_pandas() -> ModuleType:
 
 
 def to_polars(columns: Sequence[str], rows: Rows, *, exact: bool) -> "pl.DataFrame":
+    """Return rows as a polars frame. Decimals become floats unless `exact` is set."""
     import polars as pl
 
     return pl.DataFrame([_series(name, [row[at] for row in rows], exact) for at, name in enumerate(columns)])
@@ -49,6 +51,7 @@ def _series(name: str, cells: list[Cell], exact: bool) -> "pl.Series":
 
 
 def to_pandas(columns: Sequence[str], rows: Rows, *, exact: bool) -> "pd.DataFrame":
+    """Return rows as a pandas frame. Decimals become floats unless `exact` is set."""
     cells = [row if exact else _floats(row) for row in rows]
     frame: pd.DataFrame = import_pandas().DataFrame(cells, columns=list(columns))
     return frame

@@ -16,6 +16,8 @@ _LINE = 78
 
 
 class Notice(NamedTuple):
+    """The contents of a notice to an index's users."""
+
     title: str
     paragraphs: Sequence[str]
     # As SVG.
@@ -25,6 +27,7 @@ class Notice(NamedTuple):
 
 
 def as_text(notice: Notice) -> str:
+    """Return a notice as wrapped plain text, without its chart."""
     title = cells.for_terminal(notice.title)
     blocks = [
         f"{title}\n{'=' * min(len(title), _LINE)}",
@@ -39,6 +42,7 @@ def as_text(notice: Notice) -> str:
 
 
 def as_html(notice: Notice) -> str:
+    """Return a notice as a self-contained HTML page."""
     template = (resources.files(__package__) / "notice.html").read_text("utf-8")
     return Template(template).substitute(
         title=_text(notice.title),
@@ -53,7 +57,7 @@ def _table(section: Section) -> str:
     is_number = [
         any(isinstance(cell, Decimal) for cell in column) for column in zip(*section.rows, strict=True)
     ]
-    aligned = [' class="number"' * each for each in is_number]
+    aligned = [' class="number"' if each else "" for each in is_number]
     head = "".join(
         f'<th scope="col"{how}>{_text(name.replace("_bp", " (bp)"))}</th>'
         for name, how in zip(section.columns, aligned, strict=True)

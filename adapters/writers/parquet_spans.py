@@ -17,7 +17,7 @@ from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period
 from indexledger.projections.series.validity_spans import ValiditySpans
 
-_ROWS_A_PART = 2**18
+_ROWS_PER_PART = 2**18
 _INSTANT = pl.Datetime("us", "UTC")
 _SCHEMA: dict[str, pl.DataType | type[pl.DataType]] = {
     "series": pl.String,
@@ -34,7 +34,7 @@ _SCHEMA: dict[str, pl.DataType | type[pl.DataType]] = {
 
 
 def write_parquet(path: Path, batches: Iterable[ValiditySpans], about: dict[str, str]) -> int:
-    """It appears whole or not at all. Gives the number of rows."""
+    """Write the spans to a file atomically, and return the number of rows."""
     refuse_as_output(path)
     try:
         with tempfile.TemporaryDirectory(".draft", ".", path.absolute().parent) as folder:
@@ -54,7 +54,7 @@ def write_parquet(path: Path, batches: Iterable[ValiditySpans], about: dict[str,
 
 def _frames(spans: ValiditySpans) -> Iterator[pl.DataFrame]:
     rows = np.flatnonzero(spans.facts.has_value())
-    return (_frame(spans, rows[at : at + _ROWS_A_PART]) for at in range(0, len(rows), _ROWS_A_PART))
+    return (_frame(spans, rows[at : at + _ROWS_PER_PART]) for at in range(0, len(rows), _ROWS_PER_PART))
 
 
 def _frame(spans: ValiditySpans, rows: Ints) -> pl.DataFrame:
@@ -78,7 +78,7 @@ def _frame(spans: ValiditySpans, rows: Ints) -> pl.DataFrame:
 
 
 def _texts(facts: Observations) -> pl.Series:
-    """As `plain` writes them."""
+    """Return the values as text, exactly as `plain` writes them."""
     exponents = distinct(facts.exponent).tolist()
     if exponents[-1] > 0 or exponents[0] < -MOST_DIGITS:
         return pl.Series([plain(value) for value in facts.decimals() if value is not None], dtype=pl.String)

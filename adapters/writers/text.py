@@ -18,6 +18,7 @@ _FILES, _FILES_SHOWN = "source", 3
 
 
 def as_csv(columns: Sequence[str], rows: Rows) -> str:
+    """Return rows as CSV with a heading line, safe to open in a spreadsheet."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([for_spreadsheet(cell) for cell in row] for row in (columns, *rows))
@@ -25,26 +26,30 @@ def as_csv(columns: Sequence[str], rows: Rows) -> str:
 
 
 def as_json(columns: Sequence[str], rows: Rows, about: Mapping[str, object]) -> str:
-    """Decimals are strings, since most JSON readers would round a number to a float."""
+    """Return `about` and the rows as one JSON object.
+
+    Decimals are strings, since most JSON readers would round a number to a float.
+    """
     lines = [json.dumps(dict(zip(columns, row, strict=True)), default=as_text) for row in rows]
     listed = "[\n  " + ",\n  ".join(lines) + "\n]" if lines else "[]"
     return json.dumps(about, default=as_text).removesuffix("}") + f', "rows": {listed}}}\n'
 
 
 def as_table(columns: Sequence[str], rows: Rows) -> str:
-    """For reading: numbers line up on the point, and no stated figure is ever cut."""
+    """Return rows as an aligned table. Numbers line up on the point, and no stated figure is cut."""
     cells = list(zip(*rows, strict=True)) if rows else [()] * len(columns)
-    laid_out = [_laid_out(name, column) for name, column in zip(columns, cells, strict=True)]
+    laid_out = [_column_lines(name, column) for name, column in zip(columns, cells, strict=True)]
     return "".join("  ".join(line).rstrip() + "\n" for line in zip(*laid_out, strict=True))
 
 
 def as_record(columns: Sequence[str], row: Sequence[Cell]) -> str:
+    """Return one row with a line for each cell that is not empty."""
     width = max(map(len, columns))
     filled = [(name, cell) for name, cell in zip(columns, row, strict=True) if cell not in (None, "")]
     return "".join(f"{name:{width}}  {for_terminal(as_text(cell))}\n" for name, cell in filled)
 
 
-def _laid_out(name: str, cells: Sequence[Cell]) -> list[str]:
+def _column_lines(name: str, cells: Sequence[Cell]) -> list[str]:
     types = set(map(type, cells))
     # Most columns are of one type that needs no shortening, and are spared a call for each cell.
     if (
@@ -64,7 +69,7 @@ def _laid_out(name: str, cells: Sequence[Cell]) -> list[str]:
         longest = max(tails)
         texts = [text + " " * (longest - tail) for text, tail in zip(texts, tails, strict=True)]
     texts.insert(0, for_terminal(name))
-    widths = list(map(len if "".join(texts).isascii() else _width, texts))
+    widths = list(map(len if "".join(texts).isascii() else _display_width, texts))
     widest = max(widths)
     padded = [
         " " * (widest - width) + text if is_numeric else text + " " * (widest - width)
@@ -87,7 +92,7 @@ def _shortened(name: str, cell: Cell) -> str:
     return as_text(cell)
 
 
-def _width(text: str) -> int:
+def _display_width(text: str) -> int:
     if text.isascii():
         return len(text)
     return sum(

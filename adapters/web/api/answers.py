@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from starlette.requests import Request
+from starlette.responses import Response
 
 from indexledger import Document, Levels, Receipt, Report, Table
 from indexledger.adapters.web.gate import POLICY
@@ -28,26 +29,33 @@ _LONGEST_NOTES = 4_000
 
 
 class ResponseBody(NamedTuple):
+    """The bytes of an answer, their format (a key of `MEDIA_TYPES`) and the headers that go with them."""
+
     body: bytes
     format: str
     headers: Mapping[str, str] = {}
 
+    def response(self, headers: Mapping[str, str]) -> Response:
+        """Return it as a successful response, with these headers as well as its own."""
+        return Response(self.body, headers={**headers, **self.headers}, media_type=MEDIA_TYPES[self.format])
+
 
 def format_wanted(request: Request, given: str | None) -> str:
+    """Return the format that was given, or else the one that the Accept header asks for."""
     return given or ("csv" if request.headers.get("accept", "").startswith(MEDIA_TYPES["csv"]) else "json")
 
 
-def answer_of(result: Table | str, format: str, name: str, **more: Any) -> ResponseBody:
-    """`name` is what to save it as, and `more` goes beside the rows in JSON."""
+def body_of(result: Table | str, format: str, name: str, **more: Any) -> ResponseBody:
+    """Return a result in a format. `name` names the download, and `more` goes beside the rows in JSON."""
     if isinstance(result, str):
         return ResponseBody(
             result.encode(errors="backslashreplace"), format, _policy_for(result) if format == "html" else {}
         )
     if isinstance(result, Document):
-        return ResponseBody(result.data, "file", _about(result, result.name))
+        return ResponseBody(result.data, "file", _download_headers(result, result.name))
     if format == "json":
         return ResponseBody(_as_json(result, more).encode(), format)
-    headers = _about(result, f"{name}-seq-{result.seq}.{format}")
+    headers = _download_headers(result, f"{name}-seq-{result.seq}.{format}")
     if format == "csv":
         return ResponseBody(result.to_text("csv").encode(errors="backslashreplace"), format, headers)
     with tempfile.TemporaryDirectory() as folder:
@@ -56,7 +64,7 @@ def answer_of(result: Table | str, format: str, name: str, **more: Any) -> Respo
 
 
 def _as_json(table: Table, more: dict[str, Any]) -> str:
-    """As the command line prints it, with more members."""
+    """Return a table as the command line prints it in JSON, with further members."""
     more = {"columns": table.columns, **more}
     if isinstance(table, Receipt):
         more["recorded"] = table.recorded
@@ -68,8 +76,8 @@ def _as_json(table: Table, more: dict[str, Any]) -> str:
     return f"{json.dumps(more).removesuffix('}')}, {table.to_text('json').removeprefix('{')}"
 
 
-def _about(table: Table, name: str) -> dict[str, str]:
-    """A file has no place for its notes, so they go in a header, as JSON in ASCII."""
+def _download_headers(table: Table, name: str) -> dict[str, str]:
+    """Return a download's headers. A file has no place for notes, so they go here, as ASCII JSON."""
     safe = re.sub(r"[^A-Za-z0-9._-]+", "_", name)[-150:].lstrip(".-")
     headers = {"Content-Disposition": f'attachment; filename="{safe}"'}
     notes = list(table.notes)
@@ -83,7 +91,7 @@ def _about(table: Table, name: str) -> dict[str, str]:
 
 
 def _policy_for(page: str) -> dict[str, str]:
-    """A notice stands alone, so its one style sheet is inside it."""
+    """Return a Content-Security-Policy header that allows a notice's one inline style sheet."""
     sheet = page.partition("<style>")[2].partition("</style>")[0]
     allowed = f"style-src 'sha256-{b64encode(sha256(sheet.encode()).digest()).decode()}'"
     return {"Content-Security-Policy": POLICY.replace("script-src 'self'; style-src 'self'", allowed)}

@@ -16,25 +16,25 @@ from starlette.responses import Response, StreamingResponse
 from indexledger import InvalidInputError, Ledger, LedgerError
 from indexledger._commands.declaration import READERS, Help
 from indexledger._commands.parameters import Changes, Follow
-from indexledger.adapters.web.api.answers import MEDIA_TYPES, answer_of, format_wanted
+from indexledger.adapters.web.api.answers import MEDIA_TYPES, body_of, format_wanted
 from indexledger.adapters.web.api.operations import STREAM_TYPE, Operation
-from indexledger.adapters.web.parameters import WHEN, Declared, Parameters, declared_by
+from indexledger.adapters.web.parameters import VIEW_PARAMETERS, Declarations, Parameters, declared_by
 from indexledger.adapters.web.problems import Problem, problem_of
 from indexledger.adapters.web.service import Call, Service
 from indexledger.adapters.web.settings import API, MOST_STREAMS
 from indexledger.feed import Commit, Feed
 
-_OF_EVENTS = declared_by(Ledger.events)
-_FILTERS: Declared = {
-    **{name: _OF_EVENTS[name] for name in ("after", "hash", "as_of")},
-    "type": _OF_EVENTS["types"],
-    "id": _OF_EVENTS["ids"],
+_EVENTS_PARAMETERS = declared_by(Ledger.events)
+_FILTERS: Declarations = {
+    **{name: _EVENTS_PARAMETERS[name] for name in ("after", "hash", "as_of")},
+    "type": _EVENTS_PARAMETERS["types"],
+    "id": _EVENTS_PARAMETERS["ids"],
     "changes": (Changes, False),
 }
 _PAGE = Parameters(
     _FILTERS
     | {
-        "at_seq": WHEN["at_seq"],
+        "at_seq": VIEW_PARAMETERS["at_seq"],
         "limit": (Annotated[int, Field(ge=1, le=1_000), Help("The most commits to give in one page.")], 100),
         "format": (Annotated[Literal["json", "csv"], Help("The form of the answer.")], None),
     }
@@ -46,6 +46,7 @@ _POLL_SECONDS, _KEEP_ALIVE_SECONDS = 0.05, 15
 
 
 def operations() -> Iterator[Operation]:
+    """Yield the routes /events and /events/stream."""
     yield Operation(
         path="/events",
         group="Feed",
@@ -86,23 +87,25 @@ def _page(call: Call) -> Response:
     following = f"{API}/events?{urlencode([*kept, ('after', feed.seq), ('hash', feed.hash)])}"
     headers = {"Indexledger-Seq": str(feed.seq), "Link": f'<{following}>; rel="next"'}
     if table is not None:
-        answer = answer_of(table, "csv", "events")
-        return Response(answer.body, headers={**headers, **answer.headers}, media_type=MEDIA_TYPES["csv"])
+        return body_of(table, "csv", "events").response(headers)
     about = {"seq": feed.seq, "hash": feed.hash, "next": following, "notes": feed.notes}
-    body = _sent(call.service, _as_json(about, commits, given["changes"]))
+    body = _in_chunks(call.service, _as_json(about, commits, given["changes"]))
     return StreamingResponse(body, headers=headers, media_type=MEDIA_TYPES["json"])
 
 
 def _as_json(about: dict[str, Any], commits: list[Commit], changes: bool) -> Iterator[str]:
-    """One commit may hold millions of prices, so a page is never whole in memory."""
+    """Yield a page of commits as pieces of JSON, since one commit may hold millions of prices."""
     yield json.dumps(about).removesuffix("}") + ', "events": ['
     lines = (line for commit in commits for line in commit.json_lines(changes=changes))
-    yield from (f"{',' * (at > 0)}\n{line}" for at, line in enumerate(lines))
+    yield from (f"{',' if at else ''}\n{line}" for at, line in enumerate(lines))
     yield "\n]}\n"
 
 
 def _as_messages(commits: Iterable[Commit], changes: bool) -> Iterator[str]:
-    """Only a commit's last message has an id, so a client that is cut off gets that commit again whole."""
+    """Yield a server-sent message for each line of each commit.
+
+    Only a commit's last message has an id, so a client that is cut off gets that commit again whole.
+    """
     for commit in commits:
         lines = commit.json_lines(changes=changes)
         if (held := next(lines, None)) is not None:
@@ -112,7 +115,7 @@ def _as_messages(commits: Iterable[Commit], changes: bool) -> Iterator[str]:
             yield f"id: {commit.seq}:{commit.hash}\ndata: {held}\n\n"
 
 
-async def _sent(service: Service, texts: Iterator[str]) -> AsyncIterator[str]:
+async def _in_chunks(service: Service, texts: Iterator[str]) -> AsyncIterator[str]:
     def more() -> str:
         chunk = ""
         for text in islice(texts, _LINES_AT_ONCE):
@@ -125,7 +128,7 @@ async def _sent(service: Service, texts: Iterator[str]) -> AsyncIterator[str]:
 
 
 class _Streams:
-    """A waiting stream holds no thread, and all of them share one look at the head."""
+    """The open event streams. A waiting stream holds no thread, and all share one poll of the head."""
 
     def __init__(self) -> None:
         self._open = 0
@@ -148,7 +151,7 @@ class _Streams:
         try:
             yield "retry: 1000\n\n"
             while True:
-                async for chunk in _sent(
+                async for chunk in _in_chunks(
                     service, _as_messages(self._while_admitted(call, feed), given["changes"])
                 ):
                     yield chunk
@@ -164,7 +167,7 @@ class _Streams:
     @staticmethod
     def _while_admitted(call: Call, feed: Feed) -> Iterator[Commit]:
         for commit in feed:
-            if call.caller.token and not call.service.door.holder(call.caller.token).name:
+            if call.caller.token and not call.service.access.caller_with(call.caller.token).name:
                 raise Problem(HTTPStatus.UNAUTHORIZED, "no-token", "the token has been revoked")
             yield commit
 

@@ -65,7 +65,9 @@ def _schema(name: str) -> dict[str, Any]:
 
 @frozen(kw_only=True)
 class Operation:
-    # With `{id}` for a parameter that is part of it, which may hold slashes.
+    """One route of the API: its handler, its parameters, and who may call it."""
+
+    # A parameter in the path is written as `{id}`, and its value may hold slashes.
     path: str
     group: str
     description: str | None
@@ -78,6 +80,7 @@ class Operation:
 
     @property
     def name(self) -> str:
+        """The operation's id in OpenAPI, made from its path."""
         return re.sub(r"/\{.*", "", self.path).strip("/").replace("/", "_").replace("-", "_")
 
     @property
@@ -85,6 +88,7 @@ class Operation:
         return "POST" if self.read_body else "GET"
 
     def described(self) -> dict[str, Any]:
+        """Return the route as an OpenAPI operation object."""
         schema = self.parameters.schema()
         listed = [
             {
@@ -102,16 +106,18 @@ class Operation:
         }
         refusal = {"description": "A refusal.", "content": {PROBLEM_TYPE: _schema("Problem")}}
         summary, _, rest = inspect.cleandoc(self.description or self.name).partition("\n\n")
+        # An empty requirement says that a token may be optional.
+        security: list[dict[str, Any]] = [{"token": []}, {}] if self.roles == READERS else [{"token": []}]
         described: dict[str, Any] = {
             "summary": summary,
             "description": rest,
             "tags": [self.group],
             "x-roles": list(self.roles),
-            "security": [{"token": []}, *[{}] * (self.roles == READERS)] if self.roles else [],
+            "security": security if self.roles else [],
             "parameters": listed,
             "responses": {
                 "200": {"description": "The answer.", "content": content},
-                **({} if self.read_body else {"304": {"description": "It still has that ETag."}}),
+                **({} if self.read_body else {"304": {"description": "The answer still has that ETag."}}),
                 "4XX": refusal,
                 "5XX": refusal,
             },

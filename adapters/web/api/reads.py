@@ -10,36 +10,33 @@ from attrs import evolve
 from starlette.requests import Request
 from starlette.responses import Response
 
-from indexledger import (
-    Document,
-    InvalidInputError,
-    Levels,
-    Panel,
-    Report,
-    Summary,
-    Table,
-    View,
-    __version__,
-)
+from indexledger import Document, InvalidInputError, Levels, Panel, Report, Summary, Table, View, __version__
 from indexledger._commands.declaration import METHODS, Command, Help, Parameter, help_of
 from indexledger._commands.parameters import AgainstSeq
 from indexledger.adapters.arguments import old_side
-from indexledger.adapters.web.api.answers import MEDIA_TYPES, ResponseBody, answer_of, format_wanted
+from indexledger.adapters.web.api.answers import ResponseBody, body_of, format_wanted
 from indexledger.adapters.web.api.operations import Operation
-from indexledger.adapters.web.parameters import WHEN, Count, Declared, Parameters, Positive, declared_by
+from indexledger.adapters.web.parameters import (
+    VIEW_PARAMETERS,
+    Count,
+    Declarations,
+    Parameters,
+    Positive,
+    declared_by,
+)
 from indexledger.adapters.web.problems import Problem
 from indexledger.adapters.web.service import Call
 
-_PAGING: Declared = {
+_PAGING: Declarations = {
     "limit": (Annotated[Positive, Help("The most rows to give in one page.")], None),
     "offset": (
-        Annotated[Count, Help("Rows to pass over. It needs `at_seq`, so that pages fit together.")],
+        Annotated[Count, Help("Rows to skip. It needs `at_seq`, so that pages fit together.")],
         0,
     ),
 }
 _TABLE_FORMATS = ("json", "csv", "xlsx", "parquet")
 _LARGEST_PANEL = 1_000_000
-_BYTES_A_CELL = 100
+_BYTES_PER_CELL = 100
 
 
 def operations() -> Iterator[Operation]:
@@ -50,6 +47,8 @@ def operations() -> Iterator[Operation]:
 
 
 class _Read:
+    """The route of one read, with its paging, caching and ETag."""
+
     def __init__(self, name: str, command: Command) -> None:
         self._name, self._command = name, command
         returned = inspect.signature(command.function).return_annotation
@@ -63,7 +62,7 @@ class _Read:
                 "against": (declared["against"][0], None),
                 "against_seq": (Annotated[Positive, help_of(AgainstSeq)], None),
             }
-        declared |= WHEN
+        declared |= VIEW_PARAMETERS
         if returned is str:
             formats = Parameter.of("format", *declared["format"]).choices
         elif returned is Document:
@@ -113,14 +112,14 @@ class _Read:
                 lambda: self._answer(call, view, given, format, position),
                 lambda made: len(made.body),
             )
-        return Response(answer.body, HTTPStatus.OK, {**headers, **answer.headers}, MEDIA_TYPES[answer.format])
+        return answer.response(headers)
 
     def _answer(
         self, call: Call, view: View, given: dict[str, Any], format: str, position: str | None
     ) -> ResponseBody:
         name = "-".join([*call.request.path_params.values(), self._name])
         if given.get("limit") is None and not given.get("offset"):
-            return answer_of(self._result(call, view, given), format, name)
+            return body_of(self._result(call, view, given), format, name)
         if position is None:
             whole = self._result(call, view, given)
         else:
@@ -128,12 +127,12 @@ class _Read:
             whole = call.service.cache.get(
                 (position, self._name, question),
                 lambda: self._result(call, view, given),
-                lambda table: len(table) * len(table.columns) * _BYTES_A_CELL,
+                lambda table: len(table) * len(table.columns) * _BYTES_PER_CELL,
             )
         end = given["offset"] + (given["limit"] or len(whole))
         following = _page_from(call.request, view, end) if end < len(whole) else None
         page = evolve(whole, rows=whole.rows[given["offset"] : end])
-        answer = answer_of(page, format, name, total=len(whole), next=following)
+        answer = body_of(page, format, name, total=len(whole), next=following)
         link = {"Link": f'<{following}>; rel="next"'} if following else {}
         return answer._replace(headers={**answer.headers, **link})
 
@@ -165,7 +164,7 @@ def _page_from(request: Request, view: View, offset: int) -> str:
 
 
 def _table_of(panel: Panel) -> Table:
-    """A row for each value, since an id may be any text, and so can't safely name a column."""
+    """Return a panel with a row for each value, since an id is any text and can't safely name a column."""
     if panel.values.size > _LARGEST_PANEL:
         raise InvalidInputError(
             f"a panel of {panel.values.size:,} values is past the limit of {_LARGEST_PANEL:,}. "

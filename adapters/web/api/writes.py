@@ -7,18 +7,13 @@ from pathlib import Path
 from starlette.responses import Response
 
 from indexledger import InvalidInputError, Receipt
-from indexledger._commands.declaration import (
-    METHODS,
-    Command,
-    Shape,
-    parameters_of,
-)
-from indexledger.adapters.web import importing
-from indexledger.adapters.web.api.answers import MEDIA_TYPES, answer_of, format_wanted
+from indexledger._commands.declaration import METHODS, Command, Shape, parameters_of
+from indexledger.adapters.web.api.answers import body_of, format_wanted
 from indexledger.adapters.web.api.operations import Operation
 from indexledger.adapters.web.bodies import fields_of, read_json, read_upload, save_uploads
 from indexledger.adapters.web.parameters import Parameters, declared_by
 from indexledger.adapters.web.service import Call
+from indexledger.adapters.web.uploads import IMPORT_OPTIONS, import_uploads
 
 _FORMATS = ("json", "csv")
 
@@ -37,14 +32,14 @@ def _upload(command: Command) -> Operation:
         description=command.function.__doc__,
         work=_import,
         roles=command.roles,
-        parameters=importing.OPTIONS,
+        parameters=IMPORT_OPTIONS,
         formats=_FORMATS,
         read_body=read_upload,
     )
 
 
 def _operation(name: str, command: Command) -> Operation:
-    """The command's first argument, if that is required text, is the end of the path."""
+    """Return a write's route. The command's first argument, if that is required text, ends the path."""
     method, path = command.function, "/" + name.replace("_", "-")
     first = parameters_of(method)[0]
     in_path = (
@@ -74,17 +69,16 @@ def _import(call: Call) -> Response:
     _refuse_query(call)
     with tempfile.TemporaryDirectory() as folder:
         paths = save_uploads(call.body, Path(folder))
-        options = importing.OPTIONS.from_pairs(fields_of(call.body))
-        return _response(call, importing.import_uploads(call, paths, options))
+        options = IMPORT_OPTIONS.from_pairs(fields_of(call.body))
+        return _response(call, import_uploads(call, paths, options))
 
 
 def _refuse_query(call: Call) -> None:
-    """`?dry_run=true` must never be passed over."""
+    """Refuse a query string, since ignoring `?dry_run=true` would record a write by mistake."""
     if call.request.scope["query_string"]:
         raise InvalidInputError("a write takes its parameters in the body, and none in the address")
 
 
 def _response(call: Call, receipt: Receipt) -> Response:
-    answer = answer_of(receipt, format_wanted(call.request, None), "receipt")
-    headers = {"Indexledger-Seq": str(receipt.seq), **answer.headers}
-    return Response(answer.body, headers=headers, media_type=MEDIA_TYPES[answer.format])
+    answer = body_of(receipt, format_wanted(call.request, None), "receipt")
+    return answer.response({"Indexledger-Seq": str(receipt.seq)})

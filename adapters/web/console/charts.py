@@ -12,22 +12,26 @@ from typing import NamedTuple
 from attrs import frozen
 
 from indexledger.adapters.scales import tick_labels, ticks
-from indexledger.adapters.web.console.spelling import spelled
+from indexledger.adapters.web.console.formatting import display_text
 
 _PERIOD_LABELS = 6
 _NARROW_GAP = 33
 _MOST_DOTS = 40
-_PARTS_A_YEAR = {"H": 2, "Q": 4}
+_PERIODS_PER_YEAR = {"H": 2, "Q": 4}
 
 
 class Mark(NamedTuple):
-    # rebasing, rebalance, restatement or affected
+    """Something to point out at a period of a chart."""
+
+    # One of rebasing, rebalance, restatement and affected.
     kind: str
     period: str
     text: str
 
 
-class Drawn(NamedTuple):
+class DrawnLine(NamedTuple):
+    """One line of a chart, in the coordinates of the plot."""
+
     name: str
     # Unbroken runs of points, and those points that are shown as dots.
     runs: list[str]
@@ -36,23 +40,28 @@ class Drawn(NamedTuple):
 
 @frozen
 class Chart:
+    """What the template needs to draw a chart. Positions are percentages of the plot."""
+
     title: str
     levels: Sequence[tuple[float, str]]
-    # Each says whether it is left out on a narrow screen.
+    # Each label's position, its text, and whether it is left out on a narrow screen.
     periods: Sequence[tuple[float, str, bool]]
-    lines: Sequence[Drawn]
+    lines: Sequence[DrawnLine]
     marks: Sequence[tuple[float, float, Mark]]
     # For the script that reads out the figures under the pointer.
     figures: str
 
 
 def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequence[Mark] = ()) -> Chart | None:
-    """Each line has its levels by period. A mark between two periods goes on the earlier."""
+    """Lay out lines of levels by period, or return None if there are no levels.
+
+    A mark between two periods goes on the earlier one.
+    """
     periods = sorted({period for levels in lines.values() for period in levels})
     if not periods:
         return None
     steps = ticks([float(level) for levels in lines.values() for level in levels.values()])
-    times = [_time(period) for period in periods]
+    times = [_position_in_time(period) for period in periods]
     span = times[-1] - times[0]
     x = {
         period: round(100 * (at - times[0]) / span, 3) if span else 50
@@ -68,7 +77,7 @@ def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequenc
             [(x[p], y(levels[p])) for p in run] for has, run in groupby(periods, levels.__contains__) if has
         ]
         dots = [point for run in runs if len(run) == 1 or len(periods) <= _MOST_DOTS for point in run]
-        drawn.append(Drawn(name, [" ".join(f"{a},{b}" for a, b in run) for run in runs], dots))
+        drawn.append(DrawnLine(name, [" ".join(f"{a},{b}" for a, b in run) for run in runs], dots))
     first = next(iter(lines.values()))
     marks = [
         mark._replace(period=periods[bisect_right(periods, mark.period) - 1])
@@ -79,7 +88,7 @@ def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequenc
         "x": list(x.values()),
         "periods": periods,
         "lines": [
-            [name, [spelled(levels.get(period)) for period in periods]] for name, levels in lines.items()
+            [name, [display_text(levels.get(period)) for period in periods]] for name, levels in lines.items()
         ],
         "marks": [[mark.period, mark.text] for mark in marks],
     }
@@ -94,7 +103,7 @@ def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequenc
 
 
 def _labels(x: dict[str, float]) -> list[tuple[float, str, bool]]:
-    """Where periods are missing, labels would crowd, so each keeps its distance from the last."""
+    """Choose the periods to label, keeping a distance between labels even where periods are missing."""
     labels: list[tuple[float, str, bool]] = []
     last_major = -math.inf
     for period in list(x)[:: max(1, math.ceil((len(x) - 1) / _PERIOD_LABELS))]:
@@ -105,9 +114,9 @@ def _labels(x: dict[str, float]) -> list[tuple[float, str, bool]]:
     return labels
 
 
-def _time(period: str) -> int:
-    """In periods of its own frequency."""
+def _position_in_time(period: str) -> int:
+    """Return a period's number, counted in periods of its own frequency."""
     year, _, rest = period.partition("-")
     if "-" in rest:
         return date.fromisoformat(period).toordinal()
-    return int(year) * _PARTS_A_YEAR.get(rest[:1], 12) + int(rest.lstrip("HQ")) if rest else int(year)
+    return int(year) * _PERIODS_PER_YEAR.get(rest[:1], 12) + int(rest.lstrip("HQ")) if rest else int(year)

@@ -7,8 +7,8 @@ from typing import Any
 from attrs import frozen
 
 from indexledger import Table
+from indexledger.adapters.web.console.formatting import display_text
 from indexledger.adapters.web.console.sheets import Cell
-from indexledger.adapters.web.console.spelling import spelled
 
 MOST_PERIODS, _MOST_RELEASES = 60, 120
 # Per cent of the level, from which the second and third shades start.
@@ -17,13 +17,15 @@ _SHADES = (Decimal("0.1"), Decimal(1))
 
 @frozen
 class HeatMap:
+    """A revision triangle to draw, with a row for each period and a column for each release."""
+
     releases: Sequence[str]
     rows: Sequence[tuple[str, Sequence[Cell]]]
     notes: Sequence[str]
 
 
 def heat_map(triangle: Table, rebased_on: Set[str]) -> HeatMap:
-    """Releases that changed none of these periods are left out."""
+    """Shade a triangle's latest periods, leaving out releases that changed none of them."""
     rows = triangle.rows[-MOST_PERIODS:]
     changing = [
         at
@@ -31,12 +33,11 @@ def heat_map(triangle: Table, rebased_on: Set[str]) -> HeatMap:
         if any(row[at] != (row[at - 1] if at > 1 else None) for row in rows)
     ]
     shown = changing[:_MOST_RELEASES]
-    notes = [f"the last {MOST_PERIODS} periods of {len(triangle):,}. Narrow the range to see others"] * (
-        len(triangle) > len(rows)
-    )
-    notes += [f"the first {len(shown)} releases of {len(changing):,}. The download has them all"] * (
-        len(changing) > len(shown)
-    )
+    notes = []
+    if len(triangle) > len(rows):
+        notes.append(f"the last {MOST_PERIODS} periods of {len(triangle):,}. Narrow the range to see others")
+    if len(changing) > len(shown):
+        notes.append(f"the first {len(shown)} releases of {len(changing):,}. The download has them all")
     are_rebasings = [triangle.columns[at][:10] in rebased_on for at in shown]
     return HeatMap(
         [triangle.columns[at] for at in shown],
@@ -48,9 +49,9 @@ def heat_map(triangle: Table, rebased_on: Set[str]) -> HeatMap:
 def _shaded(levels: Sequence[Any], are_rebasings: Sequence[bool]) -> list[Cell]:
     cells, old, was_printed = [], None, False
     for new, is_rebasing in zip(levels, are_rebasings, strict=True):
-        text = spelled(new)
+        text = display_text(new)
         if new == old:
-            cells.append(Cell(text, "same" * (new is not None)))
+            cells.append(Cell(text, "" if new is None else "same"))
         elif old is None:
             cells.append(Cell(text, "first", title="reinstated" if was_printed else "first print"))
         elif is_rebasing:
@@ -59,12 +60,7 @@ def _shaded(levels: Sequence[Any], are_rebasings: Sequence[bool]) -> list[Cell]:
             cells.append(Cell("withdrawn", "withdrawn", title=f"it was {old:f}"))
         else:
             shade = 1 + sum(100 * abs(new - old) >= start * abs(old) for start in _SHADES)
-            cells.append(
-                Cell(
-                    text,
-                    f"{'up' if new > old else 'down'} shade-{shade}",
-                    title=f"{new - old:+f}, from {old:f}",
-                )
-            )
+            style = f"{'up' if new > old else 'down'} shade-{shade}"
+            cells.append(Cell(text, style, title=f"{new - old:+f}, from {old:f}"))
         old, was_printed = new, was_printed or new is not None
     return cells

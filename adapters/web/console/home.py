@@ -11,18 +11,19 @@ from indexledger.adapters.web.console.page import Page, attempt
 from indexledger.adapters.web.console.sheets import Links, sheet
 from indexledger.adapters.web.problems import problem_of
 
-_LISTED = 60
+_MOST_LISTED = 60
 _SECONDS_FOR_LEVELS = 1.5
-_BYTES_A_ROW = 1_000
+_BYTES_PER_ROW = 1_000
 _COLUMNS = ("id", "period", "level", "change_percent", "status", "kind", "title")
 
 
 def home(page: Page) -> Response:
+    """Show the latest levels, the open reviews and the last verification."""
     view, search, kind = page.view, page.given["q"], page.given["kind"]
     latest = page.call.service.cache.get(
         ("home", view.seq, view.as_of, search, kind),
         lambda: _latest(view, search, kind),
-        lambda table: len(table) * _BYTES_A_ROW,
+        lambda table: len(table) * _BYTES_PER_ROW,
     )
     links: Links = {
         "id": lambda row: (
@@ -42,13 +43,17 @@ def home(page: Page) -> Response:
 
 
 def verify(page: Page) -> Response:
+    """Verify the log, and go back to the home page for the result."""
     page.call.service.verification.run()
     return RedirectResponse("/#integrity", 303)
 
 
 def _latest(view: View, search: str | None, kind: Any) -> Table:
-    """Only published levels, and only for so long, so that a large ledger opens quickly."""
-    found = view.list(search, kind=kind, limit=_LISTED)
+    """List each id's last level. So that a large ledger opens quickly, this has a time limit.
+
+    For the same reason, an index shows only its published level.
+    """
+    found = view.list(search, kind=kind, limit=_MOST_LISTED)
     deadline, notes, rows = time.monotonic() + _SECONDS_FOR_LEVELS, {}, []
     # Market data and quotes are inputs, and far outnumber the rest.
     listed = [row for row in found if search or kind or ":" not in row["id"]] or list(found)
@@ -63,7 +68,7 @@ def _latest(view: View, search: str | None, kind: Any) -> Table:
             row["status"] = "unpublished"
         rows.append(tuple(map((row | {"period": row["last_period"]}).get, _COLUMNS)))
     if found.notes:
-        notes[f"only the first {_LISTED} are shown. Search to find others"] = True
+        notes[f"only the first {_MOST_LISTED} are shown. Search to find others"] = True
     return Table(_COLUMNS, tuple(rows), seq=view.seq, notes=tuple(notes))
 
 

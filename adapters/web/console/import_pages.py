@@ -12,19 +12,19 @@ from attrs import define, field
 from starlette.responses import RedirectResponse, Response
 
 from indexledger import ConflictError, InvalidInputError, NotFoundError, Receipt
-from indexledger.adapters.web import importing
 from indexledger.adapters.web.bodies import save_uploads
 from indexledger.adapters.web.console.page import Page
 from indexledger.adapters.web.console.sheets import sheet
 from indexledger.adapters.web.problems import problem_of
+from indexledger.adapters.web.uploads import import_uploads
 
 _KEPT_SECONDS = 3_600
-_MOST_FOR_A_TOKEN = 5
+_MOST_UPLOADS_PER_TOKEN = 5
 
 
 @define
 class _Upload:
-    """Its folder is deleted when it is dropped."""
+    """Files that await confirmation, with their last preview. Dropping an upload deletes its folder."""
 
     owner: str | None
     folder: tempfile.TemporaryDirectory[str]
@@ -37,14 +37,18 @@ class _Upload:
 
 
 class Imports:
+    """The import pages, and the uploads that await confirmation."""
+
     def __init__(self) -> None:
         self._uploads: dict[str, _Upload] = {}
         self._lock = threading.Lock()
 
     def choose(self, page: Page) -> Response:
+        """Show the form for choosing files."""
         return page.render("import.html", upload=None, form={}, refusal=None)
 
     def upload(self, page: Page) -> Response:
+        """Keep the uploaded files, and preview their import."""
         folder = tempfile.TemporaryDirectory(prefix="indexledger-")
         try:
             upload = _Upload(page.caller.token, folder, save_uploads(page.call.body, Path(folder.name)))
@@ -57,19 +61,20 @@ class Imports:
         with self._lock:
             own = [name for name, each in self._uploads.items() if each.owner == upload.owner]
             old = {name for name, each in self._uploads.items() if each.expires < time.monotonic()}
-            for name in old.union(own[: 1 - _MOST_FOR_A_TOKEN]):
+            for name in old.union(own[: 1 - _MOST_UPLOADS_PER_TOKEN]):
                 self._uploads.pop(name).folder.cleanup()
             self._uploads[key] = upload
         return self._preview(page, key, upload, page.given)
 
     def retry(self, page: Page) -> Response:
+        """Preview an upload again with other options."""
         key = page.given.pop("upload")
-        return self._preview(page, key, self._held(page, key), page.given)
+        return self._preview(page, key, self._find_upload(page, key), page.given)
 
     def confirm(self, page: Page) -> Response:
-        """What is recorded is what was shown. If that has changed, it is shown again."""
+        """Record exactly what was previewed. If the effect has changed since, preview it again instead."""
         key = page.given["upload"]
-        upload = self._held(page, key)
+        upload = self._find_upload(page, key)
         options, shown = upload.options, upload.shown
         if shown is None or page.given["preview"] != upload.previews:
             return self._preview(
@@ -77,9 +82,9 @@ class Imports:
             )
         try:
             is_as_shown = page.head.seq == shown.seq or _effect(shown) == _effect(
-                importing.import_uploads(page.call, upload.paths, options | {"dry_run": True})
+                import_uploads(page.call, upload.paths, options | {"dry_run": True})
             )
-            receipt = importing.import_uploads(page.call, upload.paths, options) if is_as_shown else None
+            receipt = import_uploads(page.call, upload.paths, options) if is_as_shown else None
         except (ConflictError, InvalidInputError, NotFoundError):
             receipt = None
         if receipt is None:
@@ -89,7 +94,8 @@ class Imports:
         return page.render("imported.html", receipt=receipt, effect=sheet(page, receipt))
 
     def cancel(self, page: Page) -> Response:
-        self._held(page, key := page.given["upload"])
+        """Discard an upload."""
+        self._find_upload(page, key := page.given["upload"])
         self._drop(key)
         return RedirectResponse("/import", 303)
 
@@ -99,9 +105,7 @@ class Imports:
         upload.previews, upload.options, upload.shown = upload.previews + 1, options, None
         refusal, status, effect = None, HTTPStatus.CONFLICT if caution else HTTPStatus.OK, None
         try:
-            upload.shown = shown = importing.import_uploads(
-                page.call, upload.paths, options | {"dry_run": True}
-            )
+            upload.shown = shown = import_uploads(page.call, upload.paths, options | {"dry_run": True})
             effect = sheet(page, shown, shown.columns[:-1])
         except (ConflictError, InvalidInputError, NotFoundError) as cause:
             refusal, status = str(cause), problem_of(cause).status
@@ -116,7 +120,7 @@ class Imports:
             caution=caution,
         )
 
-    def _held(self, page: Page, key: str) -> _Upload:
+    def _find_upload(self, page: Page, key: str) -> _Upload:
         upload = self._uploads.get(key)
         if upload is None or upload.owner != page.caller.token or upload.expires < time.monotonic():
             raise NotFoundError(

@@ -6,12 +6,12 @@ from typing import Any
 from starlette.responses import Response
 
 from indexledger import NotFoundError, Table
+from indexledger.adapters.web.console.formatting import display_text, label
 from indexledger.adapters.web.console.page import Page, attempt
-from indexledger.adapters.web.console.sheets import ROWS_A_PAGE, Sheet, facts, sheet
-from indexledger.adapters.web.console.spelling import label, spelled
+from indexledger.adapters.web.console.sheets import ROWS_PER_PAGE, Sheet, facts, sheet
 
-_LISTED = ("seq", "recorded_at", "type", "actor", "known_on", "ids", "summary", "reason")
-_TOLD = (
+_LIST_COLUMNS = ("seq", "recorded_at", "type", "actor", "known_on", "ids", "summary", "reason")
+_DETAIL_COLUMNS = (
     "type", "summary", "actor", "login", "reason", "recorded_at", "known_from", "known_to", "back_dated",
     "ids", "source", "source_sha256", "software", "hash",
 )  # fmt: skip
@@ -19,16 +19,17 @@ _LONGEST_TEXT = 2_000
 
 
 def log(page: Page) -> Response:
+    """Show a page of the event log, newest first."""
     filters = {name: page.given[name] for name in ("id", "type", "actor", "since", "until", "back_dated")}
-    found = attempt(lambda: page.view.log(**filters, last=ROWS_A_PAGE + 1))
+    found = attempt(lambda: page.view.log(**filters, last=ROWS_PER_PAGE + 1))
     if isinstance(found, str):
         return page.render("log.html", events=sheet(page, found), older=None, types=(), actors=())
     # No two events are recorded at one instant, so the next page ends exactly at the one left over.
-    older = found.column("recorded_at")[0] if len(found) > ROWS_A_PAGE else None
-    shown = Table(found.columns, found.rows[::-1][:ROWS_A_PAGE], seq=found.seq)
+    older = found.column("recorded_at")[0] if len(found) > ROWS_PER_PAGE else None
+    shown = Table(found.columns, found.rows[::-1][:ROWS_PER_PAGE], seq=found.seq)
     return page.render(
         "log.html",
-        events=sheet(page, shown, _LISTED),
+        events=sheet(page, shown, _LIST_COLUMNS),
         older=older and page.here(until=older.isoformat()),
         types=sorted(set(found.column("type"))),
         actors=sorted(set(found.column("actor"))),
@@ -36,30 +37,31 @@ def log(page: Page) -> Response:
 
 
 def event(page: Page) -> Response:
+    """Show one event's provenance and contents."""
     view, seq, name = page.view, page.given["seq"], page.given["id"]
     if seq > view.seq:
         raise NotFoundError(f"there is no seq {seq}: this view of the log runs from 1 to {view.seq}")
     commit = next(iter(page.ledger.events(seq - 1, limit=1)))
     together = list(commit.events())
     recorded = next(each.recorded_at for each in together if each.seq == seq)
-    if not (told := view.log(until=recorded, last=1)) or told.column("seq") != [seq]:
+    if not (logged := view.log(until=recorded, last=1)) or logged.column("seq") != [seq]:
         raise NotFoundError(f"what seq {seq} states was not yet known on {page.query.get('as_of')}")
-    row = next(iter(told))
-    stated = attempt(lambda: _stated(page, seq, commit.seq, name))
+    row = next(iter(logged))
+    stated = attempt(lambda: _contents(page, seq, commit.seq, name))
     kept = [
         each for each in view.sources() if each["sha256"] in row["source_sha256"] and each["kept"] == "yes"
     ]
     return page.render(
         "event.html",
         row=row,
-        about=facts(page, {column: row[column] for column in _TOLD}),
+        about=facts(page, {column: row[column] for column in _DETAIL_COLUMNS}),
         together=[each.seq for each in together],
         sheets={"Contents": sheet(page, stated)} if isinstance(stated, str) else stated,
         kept=kept,
     )
 
 
-def _stated(page: Page, seq: int, commit_last: int, name: str | None) -> dict[str, Sheet]:
+def _contents(page: Page, seq: int, commit_last: int, name: str | None) -> dict[str, Sheet]:
     feed = page.ledger.events(seq - 1, at_seq=commit_last, ids=[name] if name else (), as_of=page.view.as_of)
     data = next((each.data for commit in feed for each in commit.events() if each.seq == seq), None)
     if data is None:
@@ -69,11 +71,11 @@ def _stated(page: Page, seq: int, commit_last: int, name: str | None) -> dict[st
         for key, rows in data.items()
         if isinstance(rows, list) and rows and isinstance(rows[0], dict)
     }
-    others = {key: _flat(value) for key, value in data.items() if key not in lists}
+    others = {key: _as_one_cell(value) for key, value in data.items() if key not in lists}
     parts = {
         label(key): sheet(
             page,
-            Table(tuple(rows[0]), tuple(tuple(map(_flat, row.values())) for row in rows), seq=seq),
+            Table(tuple(rows[0]), tuple(tuple(map(_as_one_cell, row.values())) for row in rows), seq=seq),
             links={"seq": lambda row: None},
         )
         for key, rows in lists.items()
@@ -81,10 +83,10 @@ def _stated(page: Page, seq: int, commit_last: int, name: str | None) -> dict[st
     return parts | {"Fields": facts(page, others)}
 
 
-def _flat(value: Any) -> Any:
+def _as_one_cell(value: Any) -> Any:
     if isinstance(value, list) and not any(isinstance(each, list | dict) for each in value):
-        value = ", ".join(map(spelled, value[:_LONGEST_TEXT]))
+        value = ", ".join(map(display_text, value[:_LONGEST_TEXT]))
     elif isinstance(value, list | dict):
-        value = json.dumps(value, default=spelled, ensure_ascii=False)
+        value = json.dumps(value, default=display_text, ensure_ascii=False)
     is_long = isinstance(value, str) and len(value) > _LONGEST_TEXT
     return f"{value[:_LONGEST_TEXT]}… (the download has the rest)" if is_long else value

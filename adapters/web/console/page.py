@@ -1,4 +1,4 @@
-"""One request for a page: the view that it is of, and links that keep to that view."""
+"""One request for a page, with its view of the ledger and links that keep to that view."""
 
 import re
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import Response
 
 from indexledger import InvalidInputError, NotFoundError, Summary, View, __version__
-from indexledger.adapters.web.console.spelling import label, sentence, spelled
+from indexledger.adapters.web.console.formatting import display_text, label, sentence
 from indexledger.adapters.web.service import Call
 from indexledger.adapters.web.settings import API
 
@@ -29,12 +29,14 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.filters |= {"label": label, "sentence": sentence, "spelled": spelled, "zip": zip}
+_TEMPLATES.filters |= {"label": label, "sentence": sentence, "display_text": display_text, "zip": zip}
 _TEMPLATES.tests["day_or_blank"] = _DATE.fullmatch
 _TEMPLATES.globals["version"] = __version__
 
 
 class Page:
+    """A request for a page, with its validated parameters in `given`. Templates get it as `page`."""
+
     def __init__(self, call: Call, given: dict[str, Any] | None = None) -> None:
         self.call, self.caller, self.ledger = call, call.caller, call.service.ledger
         self.path: str = call.request.scope["path"]
@@ -45,41 +47,44 @@ class Page:
 
     @cached_property
     def view(self) -> View:
+        """The ledger as of the page's `as_of` and `at_seq`."""
         return self.ledger.as_of(self.given.get("as_of"), at_seq=self.given.get("at_seq"))
 
     @cached_property
     def head(self) -> Summary:
-        """Of the ledger now, whatever the view."""
+        """The ledger's current head, whatever the page's view."""
         return self.ledger.as_of().head()
 
     @property
     def is_of_the_past(self) -> bool:
-        return self.view.as_of is not None or self._is_pinned_before_the_head
-
-    @property
-    def _is_pinned_before_the_head(self) -> bool:
-        return self.given.get("at_seq") is not None and self.view.seq < self.head.seq
+        """Whether the view has an as-of date, or is pinned to a seq before the head."""
+        return self.view.as_of is not None or (
+            self.given.get("at_seq") is not None and self.view.seq < self.head.seq
+        )
 
     def url(self, path: str, **parameters: object) -> str:
+        """Return the address of another page in the same view."""
         return _address(
             path, parameters | {name: self.query.get(name) for name in CLOCKS if name not in parameters}
         )
 
     def here(self, **changed: object) -> str:
+        """Return this page's address with some parameters changed."""
         return _address(self.path, self.query | changed)
 
     @property
     def permalink(self) -> str:
+        """An address that will always show what this page shows."""
         return self.here(**self._pinned())
 
     def download(self, read: str, of: str | None = None, **parameters: object) -> str:
-        """It is pinned, so that the file holds what the page showed."""
+        """Return the API's address for a read, pinned so that the file holds what the page showed."""
         return _address(
             f"{API}/{read}" + (f"/{quote(of, safe='')}" if of else ""), parameters | self._pinned()
         )
 
     def _pinned(self) -> dict[str, object]:
-        """Today's date stays as it is: with the seq fixed, it can see nothing more tomorrow."""
+        """Return the parameters that fix the view. Today's date can stay, as the seq excludes later facts."""
         as_of = self.query.get("as_of")
         return {
             "as_of": self.view.as_of.isoformat() if as_of == "now" and self.view.as_of else as_of,
@@ -87,12 +92,13 @@ class Page:
         }
 
     def render(self, template: str, status: int = HTTPStatus.OK, **context: Any) -> Response:
+        """Return a template, filled in, as an HTML response."""
         text = _TEMPLATES.get_template(template).render(page=self, **context)
         return Response(text.encode(errors="backslashreplace"), status, media_type="text/html")
 
 
 def attempt(question: Callable[[], T]) -> T | str:
-    """One part of a page may have no answer, and say why, while the others have."""
+    """Return a question's answer or its refusal's message, so that the rest of a page can still be shown."""
     try:
         return question()
     except (NotFoundError, InvalidInputError) as cause:

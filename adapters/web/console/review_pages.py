@@ -17,6 +17,7 @@ _PERIODS_AROUND = 15
 
 
 def reviews(page: Page) -> Response:
+    """Show the open reviews and a page of the closed ones."""
     found = page.view.reviews(page.given["id"])
     at = found.columns.index("state")
     waiting, closed = (
@@ -33,11 +34,13 @@ def reviews(page: Page) -> Response:
 
 
 def scan(page: Page) -> Response:
+    """Scan for published levels that need a review, and show the reviews that were opened."""
     receipt = page.ledger.scan(actor=page.caller.name)
     return page.render("scanned.html", receipt=receipt, opened=sheet(page, receipt, (*_QUEUE, "state")))
 
 
 def review(page: Page, refusal: str | None = None, status: int = 200) -> Response:
+    """Show one review, with the `refusal` of a decision if there was one."""
     report = page.view.review(page.given["id"])
     about: dict[Any, Any] = dict(report.sections["Review"].rows)  # type: ignore[arg-type]
     return page.render(
@@ -52,6 +55,7 @@ def review(page: Page, refusal: str | None = None, status: int = 200) -> Respons
 
 
 def decide(page: Page) -> Response:
+    """Record a decision, or show the review again with the reason that it was refused."""
     given = page.given
     try:
         page.ledger.decide(given["id"], given["decision"], reason=given["reason"], actor=page.caller.name)
@@ -61,7 +65,7 @@ def decide(page: Page) -> Response:
 
 
 def _comparison(page: Page, report: Report, about: dict[str, Any]) -> Chart | None:
-    """Of the variant with the largest error, among the levels as they stood when the review was opened."""
+    """Chart the variant with the largest error, among the levels as they stood when the review opened."""
     name = max(report.sections["Levels"], key=lambda row: row["error_bp"] or 0)["id"]
     affected = [row for row in report.sections["Levels"] if row["id"] == name]
     then = page.ledger.as_of(about["opened_known_at"], at_seq=about["opened_seq"])
@@ -79,5 +83,6 @@ def _comparison(page: Page, report: Report, about: dict[str, Any]) -> Chart | No
 
 
 def oversight(page: Page) -> Response:
+    """Show the oversight report."""
     report = page.view.report(start=page.given["start"], end=page.given["end"])
     return page.render("report.html", sheets=sections(page, report))

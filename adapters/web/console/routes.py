@@ -16,37 +16,48 @@ from indexledger._commands.declaration import PUBLISHERS, READERS, REVIEWERS, WR
 from indexledger._commands.parameters import End, Start
 from indexledger.adapters.web.bodies import fields_of, read_form, read_upload
 from indexledger.adapters.web.callers import PUBLIC, Caller
-from indexledger.adapters.web.console import home, log_pages, review_pages, series_pages, signing_in
+from indexledger.adapters.web.console import home, log_pages, review_pages, series_pages, sign_in_pages
 from indexledger.adapters.web.console.import_pages import Imports
 from indexledger.adapters.web.console.page import CLOCKS, Page
-from indexledger.adapters.web.parameters import WHEN, Count, Declared, Parameters, Positive, declared_by
+from indexledger.adapters.web.parameters import (
+    VIEW_PARAMETERS,
+    Count,
+    Declarations,
+    Parameters,
+    Positive,
+    declared_by,
+)
 from indexledger.adapters.web.problems import Problem
 from indexledger.adapters.web.service import Call, Service
 
 Show = Callable[[Page], Response]
 
-_ID: Declared = {"id": (str, ...)}
-_PAGED: Declared = {"offset": (Count, 0)}
-_DATES: Declared = {"start": (Start, None), "end": (End, None)}
-_UPLOAD: Declared = {"upload": (str, ...)}
-_NEXT: Declared = {"next": (str, "/")}
+_ID: Declarations = {"id": (str, ...)}
+_PAGED: Declarations = {"offset": (Count, 0)}
+_DATES: Declarations = {"start": (Start, None), "end": (End, None)}
+_UPLOAD: Declarations = {"upload": (str, ...)}
+_NEXT: Declarations = {"next": (str, "/")}
 
 
-def _texts(*names: str) -> Declared:
+def _texts(*names: str) -> Declarations:
     return dict.fromkeys(names, (str, None))
 
 
 def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None:
-    def get(path: str, show: Show, declared: Declared, roles: Sequence[str] = READERS) -> None:
-        parameters = Parameters(declared | {name: WHEN[name] for name in CLOCKS})
+    """Add every page, form and static file of the console to the application."""
+
+    def get(path: str, show: Show, declared: Declarations, roles: Sequence[str] = READERS) -> None:
+        parameters = Parameters(declared | {name: VIEW_PARAMETERS[name] for name in CLOCKS})
 
         def work(call: Call) -> Response:
-            return show(Page(call, parameters.from_pairs(_filled(call.request.query_params.multi_items()))))
+            return show(
+                Page(call, parameters.from_pairs(_without_blanks(call.request.query_params.multi_items())))
+            )
 
         app.add_route(path, service.endpoint(work, roles), ["GET"])
 
     def post(
-        path: str, act: Show, declared: Declared, roles: Sequence[str], *, has_files: bool = False
+        path: str, act: Show, declared: Declarations, roles: Sequence[str], *, has_files: bool = False
     ) -> None:
         parameters = Parameters(declared)
 
@@ -54,16 +65,18 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
             fields = fields_of(call.body)
             if roles:
                 _check_form_key(call.caller, dict(fields).get("form_key", ""))
-            return act(Page(call, parameters.from_pairs(_filled([f for f in fields if f[0] != "form_key"]))))
+            return act(
+                Page(call, parameters.from_pairs(_without_blanks([f for f in fields if f[0] != "form_key"])))
+            )
 
         app.add_route(path, service.endpoint(work, roles, read_upload if has_files else read_form), ["POST"])
 
     imports, options = Imports(), declared_by(Ledger.import_file, "dry_run")
     span = _ID | _PAGED | _DATES | _texts("frequency")
-    versions: Declared = {"version": (Literal["latest", "first", "final"], "latest")}
-    holdings: Declared = {"show": (Literal["holdings", "candidates", "pro_forma"], "holdings")}
+    versions: Declarations = {"version": (Literal["latest", "first", "final"], "latest")}
+    holdings: Declarations = {"show": (Literal["holdings", "candidates", "pro_forma"], "holdings")}
     filters = _texts("id", "type", "actor", "since", "until") | {"back_dated": (bool, False)}
-    decision: Declared = {"decision": (Literal["restate", "decline"], ...), "reason": (str, "")}
+    decision: Declarations = {"decision": (Literal["restate", "decline"], ...), "reason": (str, "")}
     get("/", home.home, _texts("q", "kind"))
     get("/series", series_pages.series, span | versions | _texts("against", "view"))
     get("/vintages", series_pages.vintages, span)
@@ -78,9 +91,9 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
     get("/event", log_pages.event, {"seq": (Positive, ...)} | _texts("id"))
     get("/import", imports.choose, {})
     get("/api", lambda page: page.render("api.html", openapi=openapi), {})
-    get("/sign-in", signing_in.form, _NEXT, PUBLIC)
-    post("/sign-in", signing_in.sign_in, _NEXT | {"token": (str, "")}, PUBLIC)
-    post("/sign-out", signing_in.sign_out, {}, PUBLIC)
+    get("/sign-in", sign_in_pages.form, _NEXT, PUBLIC)
+    post("/sign-in", sign_in_pages.sign_in, _NEXT | {"token": (str, "")}, PUBLIC)
+    post("/sign-out", sign_in_pages.sign_out, {}, PUBLIC)
     post("/verify", home.verify, {}, READERS)
     post("/scan", review_pages.scan, {}, WRITERS)
     post("/decide", review_pages.decide, _ID | decision, REVIEWERS)
@@ -93,6 +106,7 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
 
 
 def problem_page(service: Service, request: Request, problem: Problem) -> Response:
+    """Return a refusal as a page, or the sign-in form if a token is needed."""
     page = Page(Call(service, request, getattr(request.state, "caller", Caller())))
     if problem.status is HTTPStatus.UNAUTHORIZED:
         destination = page.here() if page.is_get else "/"
@@ -103,12 +117,15 @@ def problem_page(service: Service, request: Request, problem: Problem) -> Respon
     return response
 
 
-def _filled(pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+def _without_blanks(pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
     return [(name, text.strip()) for name, text in pairs if text.strip()]
 
 
 def _check_form_key(caller: Caller, sent: str) -> None:
-    """The gate goes by what browsers say of a form's origin. This holds even for one that says nothing."""
+    """Refuse a form that lacks its session's key.
+
+    The gate relies on what browsers say of a form's origin. This check holds even if they say nothing.
+    """
     if caller.form_key and not hmac.compare_digest(caller.form_key.encode(), sent.encode(errors="replace")):
         raise Problem(
             HTTPStatus.FORBIDDEN, "cross-site", "this form is not from your present sign-in. Reload its page"
@@ -116,7 +133,7 @@ def _check_form_key(caller: Caller, sent: str) -> None:
 
 
 def _static(data: bytes, name: str) -> Any:
-    """Read once, at the start, so that no request ever leads to a file."""
+    """Return a handler for a file that was read at start-up, so that no request ever opens a file."""
 
     async def respond(request: Request) -> Response:
         return Response(data, headers={"Cache-Control": "max-age=3600"}, media_type=guess_type(name)[0])

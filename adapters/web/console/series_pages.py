@@ -8,21 +8,21 @@ from typing import Any
 from attrs import evolve
 from starlette.responses import Response
 
-from indexledger import Levels, NotFoundError, Report, Table
+from indexledger import Levels, NotFoundError, Report, Table, View
+from indexledger.adapters.arguments import old_side
 from indexledger.adapters.web.console.charts import Mark, chart
 from indexledger.adapters.web.console.heat_maps import MOST_PERIODS, heat_map
 from indexledger.adapters.web.console.page import Page, attempt
 from indexledger.adapters.web.console.sheets import Links, paged, sections, sheet
 
-_LOOKED_THROUGH = 25
+_MOST_SEARCH_RESULTS = 25
 _VERSIONS = {"first": "first prints", "final": "final levels"}
-_RELEASE_COLUMNS_LEFT_OUT = ("known_at",)
 
 
 def _subject(page: Page) -> dict[str, Any]:
-    """Its row in the list. A ticker, a node or an id not yet known has none, but may still have a page."""
+    """Return the id's row of `list`, or a stand-in for a ticker, a node or an id not yet known."""
     name, view = page.given["id"], page.view
-    if row := next((row for row in view.list(name, limit=_LOOKED_THROUGH) if row["id"] == name), None):
+    if row := next((row for row in view.list(name, limit=_MOST_SEARCH_RESULTS) if row["id"] == name), None):
         return row
     kind = "series" if isinstance(attempt(lambda: view.reviews(name)), str) else "index"
     return {"id": name, "kind": kind, "title": None, "frequency": None, "unit": None}
@@ -32,23 +32,27 @@ def _span(page: Page) -> dict[str, Any]:
     return {name: page.given[name] for name in ("start", "end", "frequency")}
 
 
+def _compared_view(page: Page) -> View | None:
+    return old_side(page.ledger, page.view, page.given["against"], None)
+
+
 def _level_links(page: Page) -> Links:
     return {"period": lambda row: page.url("/level", id=page.given["id"], period=row["period"])}
 
 
 def series(page: Page) -> Response:
+    """Show the levels of a series or index, compared with another date if asked, or a contract's prices."""
     subject, given = _subject(page), page.given
     if subject["kind"] == "contract":
         return _contract(page, subject)
     name, asked = given["id"], {**_span(page), "version": given["version"], "view": given["view"]}
     levels = page.view.levels(name, **asked, change="period")
-    lines = {_vintage(page, page.query.get("as_of")): _by_period(levels)}
+    lines = {_line_name(page, page.query.get("as_of")): _by_period(levels)}
     notes, difference = [*levels.notes], None
-    if given["against"]:
-        then = page.ledger.as_of(given["against"], at_seq=page.view.seq)
+    if (then := _compared_view(page)) is not None:
         old = attempt(lambda: then.levels(name, **asked))
         notes += [old] if isinstance(old, str) else [note for note in old.notes if note not in notes]
-        lines.setdefault(_vintage(page, given["against"]), {} if isinstance(old, str) else _by_period(old))
+        lines.setdefault(_line_name(page, given["against"]), {} if isinstance(old, str) else _by_period(old))
         if (given["version"], given["view"]) == ("latest", None):
             difference = attempt(lambda: _newest_first(page.view.diff(name, against=then, **_span(page))))
     return page.render(
@@ -66,7 +70,7 @@ def _newest_first(table: Table) -> Table:
     return evolve(table, rows=table.rows[::-1])
 
 
-def _vintage(page: Page, when: str | None) -> str:
+def _line_name(page: Page, when: str | None) -> str:
     undated = f"At seq {page.view.seq}" if page.is_of_the_past else "Latest"
     chosen = (_VERSIONS.get(page.given["version"]), page.given["view"])
     return ", ".join(filter(None, (f"As known on {when}" if when else undated, *chosen)))
@@ -96,6 +100,7 @@ def _marks(page: Page, subject: dict[str, Any], levels: Levels) -> Iterator[Mark
 
 
 def vintages(page: Page) -> Response:
+    """Show a series' releases, rebasings and revision triangle."""
     view, name, span = page.view, page.given["id"], _span(page)
     releases, rebasings = view.vintages(name, **span), view.rebasings(name)
     recent, periods = span, view.levels(name, **span, version="first").periods if releases else []
@@ -103,7 +108,7 @@ def vintages(page: Page) -> Response:
         recent = span | {"start": periods[-MOST_PERIODS]}
     triangle = attempt(lambda: view.vintages(name, **recent, triangle=True))
     rebased_on = {day.isoformat() for day in rebasings.column("known_on")}
-    columns = [column for column in releases.columns if column not in _RELEASE_COLUMNS_LEFT_OUT]
+    columns = [column for column in releases.columns if column != "known_at"]
     return page.render(
         "vintages.html",
         subject=_subject(page),
@@ -115,6 +120,7 @@ def vintages(page: Page) -> Response:
 
 
 def revisions(page: Page) -> Response:
+    """Show how each period was revised, with summary statistics."""
     view, name, span = page.view, page.given["id"], _span(page)
     found = view.revisions(name, **span)
     return page.render(
@@ -126,6 +132,7 @@ def revisions(page: Page) -> Response:
 
 
 def constituents(page: Page) -> Response:
+    """Show an index's holdings on a day, and its rebalances."""
     view, name, day, show = page.view, page.given["id"], page.given["on"], page.given["show"]
     rebalances = view.rebalances(name)
     found = attempt(
@@ -154,6 +161,7 @@ def constituents(page: Page) -> Response:
 
 
 def checks(page: Page) -> Response:
+    """Show the doubtful inputs that `check` finds."""
     found = page.view.check(page.given["id"], start=page.given["start"], end=page.given["end"])
     links: Links = {"id": lambda row: page.url("/", q=row["id"]), "period": lambda row: None}
     return page.render("checks.html", subject=_subject(page), doubts=paged(page, found, links=links))
@@ -174,11 +182,16 @@ def _contract(page: Page, subject: dict[str, Any]) -> Response:
 
 
 def level(page: Page) -> Response:
+    """Show one level, with its explanation and its history."""
     view, subject, given = page.view, _subject(page), page.given
     name, period = given["id"], given["period"]
     explanation = attempt(
         lambda: view.explain(
-            name, period=period, instrument=given["instrument"], against=given["against"], view=given["view"]
+            name,
+            period=period,
+            instrument=given["instrument"],
+            against=_compared_view(page),
+            view=given["view"],
         )
     )
     found = attempt(lambda: view.levels(name, period=period, view=given["view"]))

@@ -8,40 +8,44 @@ from typing import Any, NamedTuple
 from attrs import frozen
 
 from indexledger import Report, Table
-from indexledger.adapters.web.console.page import Page
-from indexledger.adapters.web.console.spelling import (
+from indexledger.adapters.web.console.formatting import (
     PERCENT_PLACES,
+    display_text,
     is_long_percentage,
     label,
-    spelled,
     with_places,
 )
+from indexledger.adapters.web.console.page import Page
 
-ROWS_A_PAGE = 100
-_ROWS_A_SECTION = 500
+ROWS_PER_PAGE = 100
+_ROWS_PER_SECTION = 500
 _FLOAT_PLACES, _HASH_SHOWN, _LONGEST_UNBROKEN = 6, 12, 28
 _HASHES = ("hash", "sha256", "source_sha256")
 _BADGES = ("status", "state", "change", "verdict", "mark")
 
-# Each gives the address that a cell of its column leads to, from its row.
+# For each column, a function from a row to the address that its cell links to.
 Links = Mapping[str, Callable[[dict[str, Any]], str | None]]
 
 
 class Cell(NamedTuple):
+    """One cell of a page's table. `style` holds its CSS classes, and `title` its tooltip."""
+
     text: str
     style: str = ""
     href: str | None = None
-    # Unseen characters after a figure, which keep its point in line.
+    # Invisible characters after a figure, which keep its decimal point in line.
     padding: str = ""
     title: str = ""
 
 
 @frozen
 class Sheet:
+    """A table that is ready to draw, with its notes and the addresses of its neighbouring pages."""
+
     heads: Sequence[Cell]
     rows: Sequence[Sequence[Cell]]
     notes: Sequence[str]
-    # Names and values, and not rows alike.
+    # Whether each row is a name and its value.
     is_facts: bool = False
     position: str = ""
     earlier: str | None = None
@@ -49,17 +53,17 @@ class Sheet:
 
 
 def sheet(page: Page, table: Table | str, columns: Sequence[str] = (), links: Links | None = None) -> Sheet:
-    """A refusal becomes the note of an empty sheet."""
+    """Lay out a table's first rows. A refusal's message becomes the note of an empty sheet."""
     if isinstance(table, str):
         return Sheet((), (), [table])
     notes = [*table.notes]
-    if len(table) > _ROWS_A_SECTION:
+    if len(table) > _ROWS_PER_SECTION:
         notes.append(
-            f"these are the first {_ROWS_A_SECTION} of {len(table):,} rows. The download has them all"
+            f"these are the first {_ROWS_PER_SECTION} of {len(table):,} rows. The download has them all"
         )
     if table.columns == ("figure", "value"):
         return facts(page, {str(name): cell for name, cell in table.rows}, notes, links)
-    return Sheet(*_laid_out(page, table, table.rows[:_ROWS_A_SECTION], columns, links), notes)
+    return Sheet(*_laid_out(page, table, table.rows[:_ROWS_PER_SECTION], columns, links), notes)
 
 
 def paged(
@@ -70,21 +74,23 @@ def paged(
     *,
     last_first: bool = True,
 ) -> Sheet:
+    """Lay out the rows of a table that the page's `offset` selects."""
     if isinstance(table, str):
         return sheet(page, table)
     start = min(page.given["offset"], max(len(table) - 1, 0))
-    end = min(start + ROWS_A_PAGE, len(table))
+    end = min(start + ROWS_PER_PAGE, len(table))
     rows = (table.rows[::-1] if last_first else table.rows)[start:end]
     return Sheet(
         *_laid_out(page, table, rows, columns, links),
         table.notes,
-        position=f"{start + 1:,} to {end:,} of {len(table):,}" * (len(table) > ROWS_A_PAGE),
-        earlier=page.here(offset=max(start - ROWS_A_PAGE, 0) or None) if start else None,
+        position=f"{start + 1:,} to {end:,} of {len(table):,}" if len(table) > ROWS_PER_PAGE else "",
+        earlier=page.here(offset=max(start - ROWS_PER_PAGE, 0) or None) if start else None,
         later=page.here(offset=end) if end < len(table) else None,
     )
 
 
 def sections(page: Page, report: Report | str, links: Links | None = None) -> dict[str, Sheet]:
+    """Lay out each section of a report, by title."""
     if isinstance(report, str):
         return {"Explanation": sheet(page, report)}
     return {title: sheet(page, table, links=links) for title, table in report.sections.items()}
@@ -93,8 +99,9 @@ def sections(page: Page, report: Report | str, links: Links | None = None) -> di
 def facts(
     page: Page, figures: dict[str, Any], notes: Sequence[str] = (), links: Links | None = None
 ) -> Sheet:
+    """Lay out named figures with a row for each, leaving out the empty ones."""
     rows = [
-        (Cell(label(name)), _cell(page, name, figures, spelled(value, name), links))
+        (Cell(label(name)), _cell(page, name, figures, display_text(value, name), links))
         for name, value in figures.items()
         if value not in (None, "")
     ]
@@ -104,7 +111,7 @@ def facts(
 def _laid_out(
     page: Page, table: Table, cells: Sequence[Sequence[Any]], wanted: Sequence[str], links: Links | None
 ) -> tuple[list[Cell], list[tuple[Cell, ...]]]:
-    """A column with nothing in it is left out."""
+    """Return a sheet's headings and rows, leaving out empty columns."""
     rows = [dict(zip(table.columns, row, strict=True)) for row in cells]
     heads, columns = [], []
     for name in wanted or table.columns:
@@ -115,31 +122,31 @@ def _laid_out(
             _cell(page, name, row, text, links) for row, text in zip(rows, _texts(name, values), strict=True)
         ]
         is_figures = any(cell.style == "figure" for cell in column)
-        heads.append(Cell(label(name), "figure" * is_figures))
+        heads.append(Cell(label(name), "figure" if is_figures else ""))
         columns.append(_aligned(column) if is_figures else column)
     return heads, list(zip(*columns, strict=True))
 
 
 def _texts(name: str, values: list[Any]) -> list[str]:
-    """A column of calculated figures has one number of places."""
+    """Return a column's values as text. Calculated figures all get the same number of places."""
     if any(is_long_percentage(value, name) for value in values):
-        return [with_places(v, PERCENT_PLACES) if isinstance(v, Decimal) else spelled(v) for v in values]
+        return [with_places(v, PERCENT_PLACES) if isinstance(v, Decimal) else display_text(v) for v in values]
     floats = [value for value in values if isinstance(value, float)]
-    most = _FLOAT_PLACES + 3 * all(abs(value) < 0.1 for value in floats)
+    most = _FLOAT_PLACES + 3 if all(abs(value) < 0.1 for value in floats) else _FLOAT_PLACES
     places = max((len(with_places(value, most).rstrip("0").partition(".")[2]) for value in floats), default=0)
     return [
         with_places(value, places)
         if isinstance(value, float) and not 0 < abs(value) < 10**-most
-        else spelled(value[:_HASH_SHOWN] if name in _HASHES and isinstance(value, str) else value, name)
+        else display_text(value[:_HASH_SHOWN] if name in _HASHES and isinstance(value, str) else value, name)
         for value in values
     ]
 
 
 def _aligned(column: list[Cell]) -> list[Cell]:
-    places = [len(cell.text.partition(".")[2]) * (cell.style == "figure") for cell in column]
+    places = [len(cell.text.partition(".")[2]) if cell.style == "figure" else 0 for cell in column]
     most = max(places)
     return [
-        cell._replace(style="figure", padding="." * (most > own == 0) + "0" * (most - own))
+        cell._replace(style="figure", padding=("." if most > own == 0 else "") + "0" * (most - own))
         for cell, own in zip(column, places, strict=True)
     ]
 

@@ -1,1 +1,1 @@
-"""The log, its sources, and proof that it is whole."""
+"""Commands that show the log and its sources, and prove that it is intact."""

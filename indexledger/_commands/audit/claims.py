@@ -16,6 +16,7 @@ from indexledger.domain.log.events import ImportVoided, SeriesDescribed, ValuesS
 from indexledger.domain.series.events import SeriesRebased
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.methods import method_named
 
@@ -37,7 +38,7 @@ class Claim:
     period: str
     level: str
     status: str
-    as_of: int | None
+    as_of: Instant | None
     seq: int
     software: str
     # The first release recorded none, and all of its calculations had version 1.
@@ -48,7 +49,8 @@ class Claim:
         """Return the pack's claim, or refuse one that is malformed or lies beyond the pack's checkpoint."""
         stated = {"calculation_versions": {}} | packs.read_json(pack.files, packs.CLAIM)
         versions = stated.pop("calculation_versions")
-        types = {each.name: each.type or () for each in fields(cls)[:-1]}
+        # `Instant` is no class, so JSON's own type stands in for it.
+        types = {each.name: each.type or () for each in fields(cls)[:-1]} | {"as_of": int | None}
         if (
             stated.keys() != types.keys()
             or not all(isinstance(stated[name], types[name]) for name in types)
@@ -64,11 +66,12 @@ class Claim:
         return claim
 
     @property
-    def known_by(self) -> int:
+    def known_by(self) -> Instant:
         """The instant of knowledge that the claim is about."""
         return END_OF_TIME if self.as_of is None else self.as_of
 
     def as_json(self) -> bytes:
+        """Return the contents of claim.json."""
         return json.dumps(asdict(self), indent=2).encode() + b"\n"
 
     def corrected_since(self, current: Mapping[str, int]) -> list[str]:

@@ -1,39 +1,32 @@
-"""Evidence packs: a level with all that it depends on, for someone who has no ledger and need trust none."""
+"""The `evidence` command, which packs a level with all that it depends on, to be checked with no ledger."""
 
 import json
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Sequence, Set
 from pathlib import Path
 from typing import Annotated
 
 from indexledger._commands.audit.claims import SOFTWARE, Claim, always_disclosed, calculation_versions_for
 from indexledger._commands.audit.evidence_answers import (
     ClaimedFigure,
-    answer,
+    claimed_figure,
     definitions_behind,
-    watched,
-    working,
+    watched_knowledge,
+    working_behind,
 )
 from indexledger._commands.audit.verify import origin_of
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.parameters import Id, OutputFile, SigningKeys
 from indexledger._commands.questions import PeriodLike, as_of_moment, read_period
-from indexledger._commands.session import Session
 from indexledger._commands.state import ViewState
 from indexledger._documents import Document
-from indexledger._results import Table
 from indexledger.adapters.evidence import files, packs, summary
 from indexledger.adapters.evidence.checkpoints import Checkpoint
 from indexledger.adapters.evidence.keys import exposure_notes, private_keys
-from indexledger.adapters.paths import FilePath, Files
 from indexledger.adapters.writers.cells import Cell, as_text
 from indexledger.adapters.writers.files import write_whole
-from indexledger.domain.errors import (
-    DamagedLedgerError,
-    counted,
-)
+from indexledger.domain.errors import DamagedLedgerError, counted
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.values.instants import END_OF_TIME, moment_of
-from indexledger.domain.values.periods import Period
 from indexledger.projections.log.knowledge import Knowledge
 
 
@@ -52,17 +45,7 @@ def evidence(
     output: OutputFile = None,
 ) -> Document:
     """Write a signed zip with a level, its inputs and its proofs, which `verify` checks with no ledger."""
-    return _make_pack(self._session, self._knowledge, id, read_period(period), key, output)
-
-
-def _make_pack(
-    session: Session,
-    asked: Knowledge,
-    given: str,
-    period: Period,
-    key: Files,
-    output: FilePath | None,
-) -> Document:
+    session, asked, wanted = self._session, self._knowledge, read_period(period)
     keys = private_keys(key)
     if output is not None:
         files.refuse_overwriting(
@@ -73,8 +56,8 @@ def _make_pack(
     if len(entries) < seq or entries[seq - 1].hash != asked.prefix.head.hash:
         raise DamagedLedgerError(seq, "it was removed or rewritten after it was read")
     session.progress("Calculating", 0, 1)
-    knowledge, opened = watched(entries, seq, asked.as_of)
-    found = answer(knowledge, given, period)
+    knowledge, opened = watched_knowledge(entries, seq, asked.as_of)
+    found = claimed_figure(knowledge, id, wanted)
     as_of = None if asked.as_of == END_OF_TIME else asked.as_of
     for entry in always_disclosed(knowledge, found.id, found.period):
         entry.provenance()
@@ -92,10 +75,10 @@ def _make_pack(
         write_whole(Path(output), data)
     row = figures_of(found, knowledge, entries) | {"events_disclosed": len(opened), "bytes": len(data)}
     others = {name for at in opened for name in entries[at - 1].ids()} - {found.id}
+    of_others = f" and what they say of {counted(len(others), 'other id')}" if others else ""
     disclosure = (
         f"the pack discloses {counted(len(opened), 'whole event')}, with their actors and reasons"
-        + f" and what they say of {counted(len(others), 'other id')}" * bool(others)
-        + f", and the type, times and ids of all {len(entries):,}"
+        f"{of_others}, and the type, times and ids of all {len(entries):,}"
     )
     return Document(
         tuple(row),
@@ -104,7 +87,7 @@ def _make_pack(
         as_of=as_of_moment(knowledge),
         notes=(*found.notes, disclosure, *exposure_notes(key)),
         data=data,
-        name=files.safe_name(f"{found.id}-{period}.zip"),
+        name=files.safe_name(f"{found.id}-{wanted}.zip"),
     )
 
 
@@ -136,7 +119,7 @@ def readable_files(
         for each in definitions_behind(found)
     ]
     definition = json.dumps({"id": found.id, "versions": versions}, indent=2, ensure_ascii=False) + "\n"
-    sections: Mapping[str, Table] = working(found)
+    sections = working_behind(found)
     figures = figures_of(found, knowledge, entries)
     page = summary.SummaryPage(
         figures,

@@ -22,6 +22,7 @@ from indexledger.domain.publication.levels import LevelsCalculated
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.instants import moment_of
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
@@ -31,11 +32,13 @@ from indexledger.projections.publication.timeline import as_read
 
 @frozen
 class ClaimedFigure:
+    """A level or contract price that a pack claims, with what it was calculated from."""
+
     id: str
     period: Period
     level: Decimal
     status: str
-    # What else there is to say of it, such as when it was published.
+    # Further figures for the summary, such as when it was published.
     figures: Mapping[str, Cell]
     # What it was worked out from: for a published level, what was known when it was published.
     worked_from: Knowledge
@@ -44,7 +47,9 @@ class ClaimedFigure:
     is_recalculated: bool = True
 
 
-class _Watched(Entry):
+class _WatchedEntry(Entry):
+    """An entry that adds its seq to `opened` when its payload or provenance is read."""
+
     def __init__(self, entry: Entry, opened: set[int]) -> None:
         self._entry, self._opened = entry, opened
         self.header, self.hash, self.size = entry.header, entry.hash, entry.size
@@ -61,17 +66,21 @@ class _Watched(Entry):
         return self._entry.event()
 
 
-def watched(entries: Sequence[Entry], seq: int, as_of: int) -> tuple[Knowledge, Set[int]]:
-    """Knowledge that notes the events it opens. It picks them by header and ids, so no other can matter."""
+def watched_knowledge(entries: Sequence[Entry], seq: int, as_of: Instant) -> tuple[Knowledge, Set[int]]:
+    """Return knowledge of the entries, and a set that collects the seq of each event that it opens.
+
+    Events are selected by their headers and ids, so one that is never opened can't affect the answer.
+    """
     opened: set[int] = set()
-    prefix = Prefix([_Watched(entry, opened) for entry in entries]).at_seq(seq)
+    prefix = Prefix([_WatchedEntry(entry, opened) for entry in entries]).at_seq(seq)
     return Knowledge(prefix.keeping(), as_of), opened
 
 
-def answer(knowledge: Knowledge, given: str, period: Period) -> ClaimedFigure:
+def claimed_figure(knowledge: Knowledge, given: str, period: Period) -> ClaimedFigure:
+    """Return the level of a series or index, or the price of a contract, for one period."""
     if knowledge.prefix.select(ContractDefined, {clean_id(given)}):
         return _adjustment(knowledge, clean_id(given), period)
-    name, row = _level(knowledge, given, period, None)
+    name, row = _level_row(knowledge, given, period, None)
     is_index = variant_named(knowledge, name) is not None
     figures = {
         "kind": "index" if is_index else "series",
@@ -83,7 +92,9 @@ def answer(knowledge: Knowledge, given: str, period: Period) -> ClaimedFigure:
     return found if origin is None else _official(found, origin)
 
 
-def _level(knowledge: Knowledge, given: str, period: Period, view: str | None) -> tuple[str, dict[str, Any]]:
+def _level_row(
+    knowledge: Knowledge, given: str, period: Period, view: str | None
+) -> tuple[str, dict[str, Any]]:
     found = level_table(
         knowledge, given, PeriodRange(period, period, period, period.frequency), LevelChoice(view=view), None
     )
@@ -91,34 +102,34 @@ def _level(knowledge: Knowledge, given: str, period: Period, view: str | None) -
     return found.id, row
 
 
-def _calculated(knowledge: Knowledge, found: ClaimedFigure) -> Decimal | None:
+def _calculated_level(knowledge: Knowledge, found: ClaimedFigure) -> Decimal | None:
     try:
-        return Decimal(_level(knowledge, found.id, found.period, "calculated")[1]["level"])
+        return Decimal(_level_row(knowledge, found.id, found.period, "calculated")[1]["level"])
     except NotFoundError:
         return None
 
 
 def _official(found: ClaimedFigure, origin: Origin) -> ClaimedFigure:
-    """A published level must follow from what was known then. What is known since is shown beside it."""
+    """Check that a published level follows from what was known then, and add what later inputs give."""
     knowledge, notes = found.worked_from, []
     figures = {**found.figures, "stated_at_seq": origin.seq}
     event = knowledge.prefix.entry(origin.seq).event()
     versions = event.calculation_versions if isinstance(event, LevelsCalculated) else None
-    again = None
+    recalculated = None
     if origin.read_seq is None:
         then = knowledge
         how = "was imported" if versions is None else "was scaled from its published figure by a rebasing"
         notes.append(f"this official level {how}, so the ledger holds no calculation that gives it")
     else:
         then = as_read(knowledge.prefix, min(origin.read_seq, origin.seq - 1), origin.known_at)
-        if (again := _calculated(then, found)) != found.level:
-            outcome = f"what was known then gives {as_text(again) or 'no level'}"
+        if (recalculated := _calculated_level(then, found)) != found.level:
+            outcome = f"what was known then gives {as_text(recalculated) or 'no level'}"
             if not versions or are_current(versions):
                 raise ConflictError(
                     f"seq {origin.seq} states {as_text(found.level)}, and {outcome}. `reproduce` on the "
                     "ledger says why"
                 )
-            figures["recalculated_level"] = again
+            figures["recalculated_level"] = recalculated
             notes.append(
                 f"this level was published with an older calculation version ({', '.join(versions)}). "
                 f"With today's, {outcome}"
@@ -127,14 +138,19 @@ def _official(found: ClaimedFigure, origin: Origin) -> ClaimedFigure:
             "calculated_at_seq": then.prefix.seq,
             "calculated_as_of": moment_of(then.as_of, then.zone),
         }
-    if (latest := _calculated(knowledge, found)) not in (None, found.level):
+    if (latest := _calculated_level(knowledge, found)) not in (None, found.level):
         figures["from_later_inputs"] = latest
         notes.append(f"the inputs known{as_known(knowledge) or ' now'} give {as_text(latest)} instead")
-    return evolve(found, figures=figures, worked_from=then, notes=notes, is_recalculated=again == found.level)
+    return evolve(
+        found, figures=figures, worked_from=then, notes=notes, is_recalculated=recalculated == found.level
+    )
 
 
 def _adjustment(knowledge: Knowledge, name: str, period: Period) -> ClaimedFigure:
-    """It is claimed by its date, since a later adjustment may come to use the same period."""
+    """Return a contract's adjusted price.
+
+    It is claimed by its date, since a later adjustment may come to use the same period.
+    """
     adjustment = adjustment_for(knowledge, name, period)
     due, priced = adjustment.due, adjustment.priced
     assert priced is not None
@@ -149,12 +165,14 @@ def _adjustment(knowledge: Knowledge, name: str, period: Period) -> ClaimedFigur
 
 
 def definitions_behind(found: ClaimedFigure) -> Sequence[Definition]:
+    """Return each version of the definition that the figure was calculated under."""
     variant = variant_named(found.worked_from, found.id)
     owner = variant.index if variant else clean_id(found.id)
     return definitions(found.worked_from, {owner}).get(owner, [])
 
 
-def working(found: ClaimedFigure) -> Mapping[str, Table]:
+def working_behind(found: ClaimedFigure) -> Mapping[str, Table]:
+    """Return the tables that explain the figure, by title."""
     try:
         return explanation_of(found.worked_from, found.id, found.period, None, None).sections
     except NotFoundError:

@@ -1,4 +1,4 @@
-"""Who recorded what, when and why."""
+"""The `log` command, which shows who recorded what, when and why."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -6,13 +6,11 @@ from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from attrs import frozen
 
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.feed.selection import FeedFilter
 from indexledger._commands.indices.index_levels import variant_named
 from indexledger._commands.questions import as_of_moment
-from indexledger._commands.session import Progress
 from indexledger._commands.state import ViewState
 from indexledger._results import Table
 from indexledger.adapters.writers.cells import Cell
@@ -24,6 +22,7 @@ from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.instants import END_OF_TIME, When, day_of, end_of_day, moment_of, read_instant
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.catalogue import histories
@@ -34,31 +33,12 @@ _COLUMNS = (
     "seq", "recorded_at", "type", "actor", "known_on", "known_from", "known_to", "ids", "summary", "reason",
     "source", "source_sha256", "commit", "login", "software", "hash", "back_dated", "back_dated_seconds",
 )  # fmt: skip
+# The columns of the table for reading. CSV and JSON have them all.
 _GLANCE = (
-    "seq",
-    "recorded_at",
-    "type",
-    "actor",
-    "known_on",
-    "back_dated",
-    "ids",
-    "summary",
-    "reason",
-    "source",
-)
+    "seq", "recorded_at", "type", "actor", "known_on", "back_dated", "ids", "summary", "reason", "source",
+)  # fmt: skip
 _IDS_NAMED = 3
-_UNITS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
-
-
-@frozen
-class Filter:
-    id: str | None
-    types: str | Sequence[str] | None
-    actors: str | Sequence[str] | None
-    since: When | None
-    until: When | None
-    back_dated: bool
-    last: int | None
+_SECONDS_PER_UNIT = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
 
 
 @command("log", "log PCEPILFE --back-dated --last 10", http=True)
@@ -76,35 +56,34 @@ def log(
     last: Annotated[int | None, Help("Only the last N events.", "N")] = None,
 ) -> Table:
     """Show who recorded what, and why. CSV and JSON add the hashes and source digests."""
-    wanted = Filter(id, type, actor, since, until, back_dated, last)
-    return event_log(self._knowledge, wanted, self._session.progress)
-
-
-def event_log(knowledge: Knowledge, wanted: Filter, progress: Progress) -> Table:
-    prefix, ids = knowledge.prefix, None if wanted.id is None else ids_under(knowledge.prefix, wanted.id)
-    since, until = _recorded_between(wanted, knowledge.zone)
-    topics = _topics_named(_several(wanted.types))
-    if wanted.last is not None and wanted.last < 1:
+    knowledge, prefix = self._knowledge, self._knowledge.prefix
+    ids = None if id is None else ids_under(prefix, id)
+    earliest, latest = _recorded_between(since, until, knowledge.zone)
+    topics = _topics_named(_as_list(type))
+    if last is not None and last < 1:
         raise InvalidInputError("--last must be 1 or more")
     entries = [
         entry
-        for entry in _by_actors(prefix.entries, _several(wanted.actors))
+        for entry in _by_actors(prefix.entries, _as_list(actor))
         if entry.header.known_from <= knowledge.as_of
-        and since <= entry.header.recorded_at <= until
+        and earliest <= entry.header.recorded_at <= latest
         and (not topics or entry.header.topic in topics)
-        and (not wanted.back_dated or _seconds_back(entry))
+        and (not back_dated or _seconds_back_dated(entry))
         and (not ids or entry.touches(ids))
-    ][-(wanted.last or 0) :]
-    effects = _effects(knowledge, entries, ids)
+    ][-(last or 0) :]
+    effects = _change_counts(knowledge, entries, ids)
     rows: list[tuple[Cell, ...]] = []
     for entry in entries:
-        progress("Reading", len(rows), len(entries))
+        self._session.progress("Reading", len(rows), len(entries))
         rows.append(_row(knowledge, entry, effects[entry.seq]))
     return Table(_COLUMNS, tuple(rows), seq=prefix.seq, as_of=as_of_moment(knowledge), _glance=_GLANCE)
 
 
 def ids_under(prefix: Prefix, given: str) -> set[str]:
-    """With what a ticker or alias stands for. As in the feed, ACME has ACME:close and ACME/total."""
+    """Return the log's ids that a name covers, including what a ticker or alias stands for.
+
+    As in the feed, ACME covers ACME:close and ACME/total.
+    """
     name, lists = clean_id(given), {entry.header.ids_sha256: entry for entry in prefix.entries}
     held = {each for entry in lists.values() for each in entry.ids()}
     variant = variant_named(Knowledge(prefix), name)
@@ -114,23 +93,23 @@ def ids_under(prefix: Prefix, given: str) -> set[str]:
     return found
 
 
-def _several(given: str | Sequence[str] | None) -> Sequence[str]:
+def _as_list(given: str | Sequence[str] | None) -> Sequence[str]:
     return [given] if isinstance(given, str) else given or ()
 
 
-def _recorded_between(wanted: Filter, zone: ZoneInfo) -> tuple[int, int]:
-    """A bare date counts whole at either end."""
-    since = -END_OF_TIME if wanted.since is None else read_instant(wanted.since, zone)
-    until = END_OF_TIME if wanted.until is None else read_instant(wanted.until, zone)
-    if wanted.since is not None and since == end_of_day(day := day_of(since, zone), zone):
-        since = end_of_day(day - timedelta(days=1), zone) + 1
+def _recorded_between(start: When | None, end: When | None, zone: ZoneInfo) -> tuple[Instant, Instant]:
+    """Return the first and last instants of a range. A bare date at either end includes its whole day."""
+    since = Instant(-END_OF_TIME) if start is None else read_instant(start, zone)
+    until = END_OF_TIME if end is None else read_instant(end, zone)
+    if start is not None and since == end_of_day(day := day_of(since, zone), zone):
+        since = Instant(end_of_day(day - timedelta(days=1), zone) + 1)
     if since > until:
         raise InvalidInputError("--since is later than --until")
     return since, until
 
 
 def _topics_named(types: Sequence[str]) -> set[str]:
-    """A type may be given with or without its version."""
+    """Return the topics of event types, each given with or without its version."""
     topics: set[str] = set()
     for given in types:
         name = given.strip().lower()
@@ -141,7 +120,10 @@ def _topics_named(types: Sequence[str]) -> set[str]:
 
 
 def _by_actors(entries: Sequence[Entry], actors: Sequence[str]) -> Sequence[Entry]:
-    """In any letter case. A name that never recorded anything is more likely a slip than an answer."""
+    """Return the entries that these actors recorded, ignoring letter case.
+
+    A name that never recorded anything is refused, since it is probably a typing mistake.
+    """
     if not actors:
         return entries
     names = [entry.provenance().actor for entry in entries]
@@ -151,18 +133,20 @@ def _by_actors(entries: Sequence[Entry], actors: Sequence[str]) -> Sequence[Entr
     return [entry for entry, name in zip(entries, names, strict=True) if name.casefold() in wanted]
 
 
-def _seconds_back(entry: Entry) -> int:
-    """From when its earliest fact is said to have been known, to when its commit was recorded."""
+def _seconds_back_dated(entry: Entry) -> int:
+    """Return the seconds from an event's earliest known_at to when its commit was recorded."""
     header = entry.header
     return max(header.recorded_at - (header.seq - header.commit_first) - header.known_from, 0) // 10**6
 
 
-def _in_words(seconds: int) -> str:
-    return next((counted(seconds // size, unit) for unit, size in _UNITS.items() if seconds >= size), "")
+def _duration_in_words(seconds: int) -> str:
+    return next(
+        (counted(seconds // size, unit) for unit, size in _SECONDS_PER_UNIT.items() if seconds >= size), ""
+    )
 
 
-def _effects(knowledge: Knowledge, entries: Sequence[Entry], wanted: set[str] | None) -> Ints:
-    """What each event's values are in the history as it now stands: first prints, revisions and so on."""
+def _change_counts(knowledge: Knowledge, entries: Sequence[Entry], wanted: set[str] | None) -> Ints:
+    """Count each event's first prints, revisions and so on in today's history, with a row for each seq."""
     listed, size = {entry.seq for entry in entries}, knowledge.prefix.seq + 1
     stating = {e.header.ids_sha256: e for e in knowledge.prefix.select(ValuesStated) if e.seq in listed}
     counts = np.zeros((size, len(ChangeKind)), np.int64)
@@ -174,13 +158,8 @@ def _effects(knowledge: Knowledge, entries: Sequence[Entry], wanted: set[str] | 
 
 
 def _row(knowledge: Knowledge, entry: Entry, effect: Ints) -> tuple[Cell, ...]:
-    header, origin, event, ids, zone = (
-        entry.header,
-        entry.provenance(),
-        entry.event(),
-        entry.ids(),
-        knowledge.zone,
-    )
+    header, origin, event = entry.header, entry.provenance(), entry.event()
+    ids, zone = entry.ids(), knowledge.zone
     changes = [f"{effect[change]:,} {word}" for word, change in COUNTED_CHANGES.items() if effect[change]]
     summary = [", ".join(changes) or event.summary]
     if changes and not isinstance(event, ValuesStated):
@@ -207,6 +186,6 @@ def _row(knowledge: Knowledge, entry: Entry, effect: Ints) -> tuple[Cell, ...]:
         origin.login,
         origin.software,
         entry.hash,
-        _in_words(_seconds_back(entry)),
-        _seconds_back(entry),
+        _duration_in_words(_seconds_back_dated(entry)),
+        _seconds_back_dated(entry),
     )

@@ -11,7 +11,7 @@ from indexledger._commands.session import Session
 from indexledger._commands.state import LedgerState
 from indexledger._commands.structured_log import log_event
 from indexledger._results import Summary
-from indexledger.adapters.evidence.files import each
+from indexledger.adapters.evidence.files import as_list
 from indexledger.adapters.paths import Files
 from indexledger.adapters.storage.quick_check import sound_events
 from indexledger.adapters.writers.cells import Cell
@@ -25,11 +25,13 @@ from indexledger.domain.log.topics import EVENT_TYPES
 if TYPE_CHECKING:
     from indexledger.adapters.evidence.checkpoints import Checkpoint
 
-_EVENTS_A_REPORT = 64
+_EVENTS_PER_PROGRESS_REPORT = 64
 
 
 @frozen
 class CheckedLog:
+    """The seq and hash that a check of the log reached, and how many commits and bytes it read."""
+
     seq: int
     hash: str
     commits: int
@@ -49,32 +51,26 @@ def verify(
 
     A failure names the first event that was changed. The command line also checks a pack or a proof.
     """
-    return _verify_ledger(self._session, at_seq, checkpoint, public_key)
-
-
-def _verify_ledger(
-    session: Session, through: int | None, checkpoint: Files | None, public_key: Files | None
-) -> Summary:
     row: dict[str, Cell] = {}
-    if bool(each(checkpoint)) != bool(each(public_key)):
+    if bool(as_list(checkpoint)) != bool(as_list(public_key)):
         raise InvalidInputError(
             "give both --checkpoint and --public-key: a checkpoint counts only under a key that you trust"
         )
-    if public_key is not None and each(public_key):
+    if public_key is not None and as_list(public_key):
         from indexledger.adapters.evidence.checkpoints import read_checkpoints
         from indexledger.adapters.evidence.keys import public_keys
 
         signed = read_checkpoints(checkpoint, public_keys(public_key))
-        checked, _ = check_against(session, through, signed)
-        row = extended(signed)
+        checked, _ = check_against(self._session, at_seq, signed)
+        row = checkpoint_figures(signed)
         if checked.seq > signed[-1].size:
             checked.notes.append(f"no checkpoint covers seq {signed[-1].size + 1} and later")
     else:
-        checked = check_log(session, through, None)
-    if through is None:
+        checked = check_log(self._session, at_seq, None)
+    if at_seq is None:
         from indexledger._commands.ledger.read_models import check_read_models
 
-        row = {"read_models": check_read_models(session), **row}
+        row = {"read_models": check_read_models(self._session), **row}
     log_event("verified", seq=checked.seq, bytes=checked.bytes)
     row = {
         "result": "intact",
@@ -88,7 +84,10 @@ def _verify_ledger(
 
 
 def check_log(session: Session, through: int | None, on_hash: Callable[[bytes], None] | None) -> CheckedLog:
-    """From the store itself, an event at a time, never from what an earlier read left in memory."""
+    """Check the hash chain up to seq `through`, and pass each event's hash to `on_hash`.
+
+    It reads the store an event at a time, and never uses what an earlier read left in memory.
+    """
     store = session.log.store
     rows, highest = store.row_count()
     if through is not None and not 1 <= through <= highest:
@@ -104,7 +103,7 @@ def check_log(session: Session, through: int | None, on_hash: Callable[[bytes], 
         topics.add(topic)
         if on_hash:
             on_hash(digest)
-        if seq % _EVENTS_A_REPORT == 1:
+        if seq % _EVENTS_PER_PROGRESS_REPORT == 1:
             session.progress("Verifying", seq, through or highest)
         if seq == through:
             break
@@ -123,7 +122,7 @@ def check_log(session: Session, through: int | None, on_hash: Callable[[bytes], 
 def check_against(
     session: Session, through: int | None, checkpoints: Sequence["Checkpoint"]
 ) -> tuple[CheckedLog, "Checkpoint"]:
-    """Check the log, and that it extends each checkpoint. It gives the checkpoint of what was checked."""
+    """Check the log and that it extends each checkpoint. Return the result and the head's checkpoint."""
     from indexledger.adapters.evidence.checkpoints import Checkpoint
 
     running, sizes, roots = RunningRoot(), {checkpoint.size for checkpoint in checkpoints}, {}
@@ -144,46 +143,46 @@ def check_against(
 
 
 def origin_of(first: Entry) -> str:
+    """Return the name by which checkpoints identify a ledger, from its first event."""
     return f"indexledger/{cast(LedgerCreated, first.event()).ledger_id}"
 
 
 def refuse_unless_extended(
     what: str, head: "Checkpoint", checkpoints: Sequence["Checkpoint"], root_at: Callable[[int], bytes]
 ) -> None:
-    """The checkpoints come smallest first, so each that holds narrows down where a change must be."""
-    sound = 0
+    """Raise `VerificationError` unless the log that ends at `head` extends every checkpoint.
+
+    The checkpoints come smallest first, so each one that matches narrows down where a change must be.
+    """
+    last_matching = 0
     for checkpoint in checkpoints:
         name, size = checkpoint.name, checkpoint.size
         if checkpoint.origin != head.origin:
             raise VerificationError(
                 f"{name} is of {quoted(checkpoint.origin)}, and {what} is {quoted(head.origin)}. It is "
-                "another "
-                "ledger, or was made again from the start"
+                "another ledger, or was made again from the start"
             )
         if size > head.size:
             raise VerificationError(
                 f"{what} ends at seq {head.size}, and {name} was signed at seq {size}. It is an older copy, "
-                "or "
-                f"was rolled back: seq {head.size + 1} is missing",
+                f"or was rolled back: seq {head.size + 1} is missing",
                 head.size + 1,
             )
         if root_at(size) != checkpoint.root:
-            is_located = size == sound + 1
-            place = (
-                f"from seq {sound + 1} to {size}"
-                if size > sound + 1
-                else f"at seq {size}"
-                if is_located
-                else f"by seq {size}"
-            )
+            is_located = size == last_matching + 1
+            if size > last_matching + 1:
+                place = f"from seq {last_matching + 1} to {size}"
+            else:
+                place = f"at seq {size}" if is_located else f"by seq {size}"
             raise VerificationError(
                 f"{what} does not extend {name}: it was rewritten or forked {place}",
                 size if is_located else None,
             )
-        sound = size
+        last_matching = size
 
 
-def extended(checkpoints: Sequence["Checkpoint"]) -> dict[str, Cell]:
+def checkpoint_figures(checkpoints: Sequence["Checkpoint"]) -> dict[str, Cell]:
+    """Return the result's columns that say which checkpoints the log extends, and who signed them."""
     signers = dict.fromkeys(signer for checkpoint in checkpoints for signer in checkpoint.signers)
     sizes = ", ".join(str(checkpoint.size) for checkpoint in checkpoints)
     return {"extends_checkpoints_at": sizes, "signed_by": ", ".join(signers)}

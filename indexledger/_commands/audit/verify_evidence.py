@@ -5,11 +5,11 @@ from decimal import Decimal
 
 from attrs import evolve, frozen
 
-from indexledger._commands.audit.checkpoint import verify_proof
 from indexledger._commands.audit.claims import SOFTWARE, Claim, always_disclosed, calculation_versions_for
 from indexledger._commands.audit.evidence import figures_of, readable_files
-from indexledger._commands.audit.evidence_answers import ClaimedFigure, answer, watched
-from indexledger._commands.audit.verify import extended, origin_of, refuse_unless_extended
+from indexledger._commands.audit.evidence_answers import ClaimedFigure, claimed_figure, watched_knowledge
+from indexledger._commands.audit.verify import checkpoint_figures, origin_of, refuse_unless_extended
+from indexledger._commands.audit.verify_proof import verify_proof
 from indexledger._commands.indices.index_levels import variant_named
 from indexledger._commands.questions import as_of_moment
 from indexledger._results import Summary
@@ -38,11 +38,12 @@ class _Proved:
 
 
 def verify_evidence(file: File, public_key: Files, checkpoint: Files | None) -> Summary:
+    """Verify a pack or a proof under the trusted keys, and return what it proves."""
     trusted = public_keys(public_key)
     held = read_checkpoints(checkpoint, trusted)
     name, data = files.read(file, "pack or proof", packs.LARGEST_PACK)
     if not data.startswith(packs.ZIP_START):
-        if len(data) <= files.LARGEST_TEXT and Proof.starts(text := files.as_written(data)):
+        if len(data) <= files.LARGEST_TEXT and Proof.starts(text := files.normalise_text(data)):
             return verify_proof(text, name, trusted, held)
         raise InvalidInputError(
             f"{name} is not an evidence pack or a proof. Name a ledger with --ledger, and a checkpoint with "
@@ -57,7 +58,7 @@ def verify_evidence(file: File, public_key: Files, checkpoint: Files | None) -> 
 
 
 def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) -> Summary:
-    knowledge, opened = watched(pack.entries, claim.seq, claim.known_by)
+    knowledge, opened = watched_knowledge(pack.entries, claim.seq, claim.known_by)
     try:
         if knowledge.prefix.creation.format_version > FORMAT_VERSION:
             raise NewerFormatError("the pack's ledger is in a later format version. Upgrade indexledger")
@@ -81,7 +82,7 @@ def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) ->
     if claim.seq < len(pack.entries):
         notes.append(f"this is the answer at seq {claim.seq}. The log went on to seq {len(pack.entries)}")
     row = {"result": "verified"} | row | {"proved": proved.statement, "origin": pack.checkpoint.origin}
-    row |= (extended(held) if held else {}) | {"signed_by": ", ".join(pack.checkpoint.signers)}
+    row |= (checkpoint_figures(held) if held else {}) | {"signed_by": ", ".join(pack.checkpoint.signers)}
     return Summary(
         tuple(row), (tuple(row.values()),), seq=claim.seq, as_of=as_of_moment(knowledge), notes=tuple(notes)
     )
@@ -92,9 +93,9 @@ _AS_STATED = "the log states this as the official level, but it was not recalcul
 
 
 def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: Set[int]) -> _Proved:
-    """A pack of this release must hold every event that the answer opens, and give the claimed figure."""
+    """Check that a pack of this release holds every event that the answer opens, and gives its claim."""
     try:
-        found = answer(knowledge, claim.id, Period.parse(claim.period))
+        found = claimed_figure(knowledge, claim.id, Period.parse(claim.period))
     finally:
         # A calculation may get round a missing event, for example by ending its levels early.
         if missing := _undisclosed(pack, opened):
@@ -108,7 +109,10 @@ def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened:
 def _prove_for_another_release(
     pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: Set[int]
 ) -> _Proved:
-    """This release may read more events than that one did, or calculate otherwise. Neither fails the pack."""
+    """Prove as much as possible of a pack that another release made.
+
+    This release may read more events than that one did, or calculate otherwise. Neither fails the pack.
+    """
     period = Period.parse(claim.period)
     disclosed = [entry for entry in pack.entries if entry.is_disclosed]
     corrections = claim.corrected_since(calculation_versions_for(disclosed))
@@ -118,7 +122,9 @@ def _prove_for_another_release(
         "signed but were not checked. Rely on the result here"
     ]
     if missing := _undisclosed(pack, opened):
-        knowledge, _ = watched([_inert_unless_disclosed(e) for e in pack.entries], claim.seq, claim.known_by)
+        knowledge, _ = watched_knowledge(
+            [_inert_unless_disclosed(e) for e in pack.entries], claim.seq, claim.known_by
+        )
         found, failure = _try_answer(knowledge, claim)
         notes.append(
             f"this release also reads seq {missing[0].seq} ({missing[0].header.topic}), which the pack does "
@@ -158,7 +164,7 @@ def _prove_for_another_release(
 
 def _try_answer(knowledge: Knowledge, claim: Claim) -> tuple[ClaimedFigure | None, LedgerError | None]:
     try:
-        return answer(knowledge, claim.id, Period.parse(claim.period)), None
+        return claimed_figure(knowledge, claim.id, Period.parse(claim.period)), None
     except NewerFormatError:
         raise
     except LedgerError as failure:
@@ -185,7 +191,10 @@ def _contradicted(claim: Claim, level: str, status: str) -> VerificationError:
 def _differing_files(
     pack: packs.Pack, found: ClaimedFigure, knowledge: Knowledge, opened: Set[int]
 ) -> list[str]:
-    """The signer could have written anything in the files meant for people, so they are made again."""
+    """Return a note for each readable file that differs from what this release writes.
+
+    The signer could have written anything in the files meant for people, so they are made again.
+    """
     try:
         ours = readable_files(found, knowledge, pack.entries, opened, pack.checkpoint.note)
     except Exception:

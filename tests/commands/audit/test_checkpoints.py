@@ -56,7 +56,7 @@ def test_the_published_example_of_a_signed_note_verifies():
     trusted = keys.public_keys(b"example.com/foo+530d903a+AekyeRrm56hApGFkyQR4ZCbV54Id2LKaANYcrnKv3U2k")
     signature = "Uw2QOkn8srV1yJGh2VYRlL1Tnagv1YEq6TfXppzi2ONncAlTgK7Ztg1ERYNZXsYjOBH3mFXmRKuwHjG1Yu72IneyaQM="
     note = f"This is an example message.\n\n\u2014 example.com/foo {signature}\n".encode()
-    assert notes.opened(note, trusted, "it") == (
+    assert notes.verify(note, trusted, "it") == (
         "This is an example message.\n",
         ["example.com/foo+530d903a"],
     )

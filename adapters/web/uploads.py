@@ -11,11 +11,11 @@ from indexledger.adapters.arguments import heading_pairs
 from indexledger.adapters.web.parameters import Parameters, declared_by
 from indexledger.adapters.web.service import Call
 
-OPTIONS = Parameters(declared_by(Ledger.import_file))
+IMPORT_OPTIONS = Parameters(declared_by(Ledger.import_file))
 
 
 def import_uploads(call: Call, paths: Sequence[Path], options: dict[str, Any]) -> Receipt:
-    """Messages name a file by its path, of which its sender knows only the end."""
+    """Import saved uploads as the caller, and remove the server's temporary folder from any message."""
     folder, options = f"{paths[0].parent}/", options | {"map": heading_pairs(options["map"] or ())}
     try:
         receipt = call.service.ledger.import_file(*paths, **options, actor=call.caller.name)
