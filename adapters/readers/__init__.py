@@ -1,1 +1,1 @@
-"""Files to facts: shared handling of how people save tables, then a module for each layout."""
+"""Readers turn files into facts. `registry` picks the reader, and `reading` holds its input and output."""

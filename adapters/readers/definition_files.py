@@ -1,4 +1,4 @@
-"""Definitions as people write them: `[[series]]`, `[[index]]` and `[[contract]]` tables in TOML."""
+"""Reads definition files, which are `[[series]]`, `[[index]]` and `[[contract]]` tables in TOML."""
 
 import json
 import re
@@ -25,7 +25,7 @@ _TOKEN = re.compile(
 
 @frozen
 class Stated:
-    """One table, as JSON with sorted keys."""
+    """One definition from a file. `text` is its table as JSON with sorted keys, and `lines` its source."""
 
     kind: str
     text: str
@@ -34,7 +34,7 @@ class Stated:
     lines: tuple[str, ...]
 
     def place(self, key: str = "") -> str:
-        """tomllib keeps no positions, so this is the first line of the table that sets the key."""
+        """Return the file and line that set `key`. tomllib keeps no positions, so the lines are searched."""
         if self.first_line is None:
             return self.file
         sets_key = re.compile(rf"""(^|[\s{{,.])["']?{re.escape(key)}["']?\s*[=.\]]""")
@@ -43,6 +43,7 @@ class Stated:
 
 
 def read_definitions(data: bytes, name: str) -> list[Stated]:
+    """Return the definitions in a TOML file. Their syntax is checked, but not their keys."""
     if len(data) > LARGEST_FILE:
         raise InvalidInputError(f"{name} is past the limit of {LARGEST_FILE >> 20} MB for definitions")
     text = _decoded(data, name)
@@ -92,6 +93,7 @@ def _decoded(data: bytes, name: str) -> str:
 
 
 def _plain(value: Any, name: str, depth: int) -> Any:
+    """Return a TOML value with its dates and decimals as text, so that JSON can hold it."""
     if depth > DEEPEST_NESTING:
         raise InvalidInputError(f"{name} is nested past the limit of {DEEPEST_NESTING} levels")
     if isinstance(value, dict):

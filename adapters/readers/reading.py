@@ -1,4 +1,4 @@
-"""What a reader is given, and what it gives back."""
+"""The options that a reader is given, and the facts that it returns."""
 
 from collections.abc import Callable, Mapping, Sequence, Set
 from datetime import date
@@ -17,9 +17,11 @@ DATE_ORDERS = ("dmy", "mdy")
 
 @frozen
 class Options:
+    """The user's choices for an import, and what a reader needs to know about the ledger."""
+
     zone: ZoneInfo
     today: date
-    # The frequencies at which the ledger already holds some series.
+    # Given series ids, returns the frequencies at which the ledger already holds each.
     held_frequencies: Callable[[Set[str]], Mapping[str, Set[Frequency]]]
     series: str | None = None
     instrument: str | None = None
@@ -27,17 +29,17 @@ class Options:
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
-    # From the headings that a layout wants to the file's own.
+    # Maps the headings that a layout wants to the file's own.
     map: Mapping[str, str] = field(factory=dict)
 
 
 @frozen(eq=False)
 class Reading:
-    """The facts in one table. A `known_at` that the file doesn't give is `UNDATED`."""
+    """The facts read from one table. A `known_at` that the file doesn't give is `UNDATED`."""
 
     layout: str
     observations: Observations = field(factory=lambda: Observations.joined([]))
-    # Where a row of `observations` stands in the file.
+    # Returns the place in the file of a row of `observations`.
     place_of: Callable[[int], str] = str
     records: Sequence[tuple[Record, str]] = ()
     # Which of `series` and `instrument` the reader took from the options.

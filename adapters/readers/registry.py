@@ -112,6 +112,10 @@ def _by_precedence() -> list[Reader]:
 
 
 def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> list[Reading]:
+    """Return a reading for each table in a file, and add remarks for the user to `notes`.
+
+    A table that no reader recognises is skipped with a note. If none is recognised, the file is refused.
+    """
     grids = [grid for grid in grids_in(data, name, notes, options.encoding) if not _is_empty(grid)]
     if not grids:
         raise InvalidInputError(f"{name} is empty")
@@ -122,7 +126,7 @@ def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> lis
             continue
         grid = mapping.renamed(found, options.map) if options.map else found
         if grid is None:
-            failures.append(_with_header_limit(found, mapping.unmatched(found, options.map)))
+            failures.append(_with_header_limit(found, mapping.missing_heading_message(found, options.map)))
         elif reading := next(filter(None, (each.read(grid, options) for each in _by_precedence())), None):
             readings.append(reading)
             notes.extend(grid.notes)
@@ -135,7 +139,7 @@ def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> lis
 
 
 def _filled_cells(grid: Grid) -> pl.Series:
-    """How many each row has."""
+    """Return the number of filled cells in each row."""
     return grid.stored.select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
 
 
@@ -153,6 +157,7 @@ def _header_too_low(grid: Grid) -> str:
 
 
 def _with_header_limit(grid: Grid, failure: str) -> str:
+    """Return the failure's message, with the limit on rows above a header if that may be its cause."""
     if len(grid.stored) <= limits.HEADER_ROWS:
         return failure
     # Titles have one cell each.

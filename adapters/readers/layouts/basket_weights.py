@@ -2,39 +2,37 @@
 
 from collections.abc import Sequence
 
-from indexledger.adapters.readers.layouts.price_columns import (
-    exact_numbers,
-    names_in,
-    refuse_first,
-    written_periods,
-)
+from indexledger.adapters.readers.layouts.price_columns import exact_numbers, refuse_first, written_periods
 from indexledger.adapters.readers.layouts.statuses import read_statuses
 from indexledger.adapters.readers.parsing.dates import read_instants
 from indexledger.adapters.readers.parsing.grid import Grid
+from indexledger.adapters.readers.parsing.record_cells import ids_of
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.methods.cpi.events import BasketWeight
 from indexledger.domain.methods.cpi.tree import BadTreeError, BasketTree, refuse_cycles
+from indexledger.domain.values.time_types import Instant
 
 COLUMNS = ("basket", "link_period", "node", "parent", "weight")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of basket weights, or return None if it has another layout."""
     table = HeadedTable.with_columns(grid, COLUMNS)
     if table is None:
         return None
     table.ignore_others((*COLUMNS, "status", "known_at"))
     table["basket"].require_filled()
     table["node"].require_filled()
-    basket, node, parent = (names_in(table[name]) for name in ("basket", "node", "parent"))
+    basket, node, parent = (ids_of(table[name]) for name in ("basket", "node", "parent"))
     numbers, weight = exact_numbers(table["weight"], grid, options)
     refuse_first(table["weight"], numbers.coefficient < 0, "is negative. A weight must be 0 or more")
     link, known_at = written_periods(table["link_period"], options), read_instants(table["known_at"], options)
     is_withdrawn = read_statuses(table["status"]).is_withdrawn
     records = []
     for row, instant in enumerate(known_at.tolist()):
-        key = instant, basket[row], link[row], node[row]
+        key = Instant(instant), basket[row], link[row], node[row]
         record = (
             BasketWeight(*key, "", "", is_withdrawn=True)
             if is_withdrawn[row]
@@ -46,7 +44,10 @@ def read(grid: Grid, options: Options) -> Reading | None:
 
 
 def _check_trees(records: Sequence[tuple[BasketWeight, str]]) -> None:
-    """A file with a root and its children holds a whole tree. Others amend one that the ledger holds."""
+    """Refuse a broken tree. Rows with a root and its children must be a whole tree.
+
+    Other rows amend a tree that the ledger holds, so they are only checked for cycles.
+    """
     trees: dict[tuple[str, str], dict[str, tuple[BasketWeight, str]]] = {}
     for record, place in sorted(records, key=lambda pair: pair[0].known_at):
         trees.setdefault((record.basket, record.link_period), {})[record.node] = record, place

@@ -1,4 +1,4 @@
-"""The bond columns of the instruments layout: how people write them, and what can't be meant."""
+"""Cleans and checks the bond columns of the instruments layout."""
 
 from collections.abc import Mapping, Sequence
 
@@ -17,7 +17,7 @@ _FREQUENCY_WORDS = {
 
 
 def bare_numbers(name: str, column: Column) -> Column:
-    """Without a coupon's percent sign, and with a frequency's word as its number."""
+    """Return the column without a coupon's percent sign, and with a frequency's word as a number."""
     cells = column.cells
     if name == "coupon":
         cells = cells.str.replace(r"(\d)\s*%$", "$1")
@@ -28,7 +28,10 @@ def bare_numbers(name: str, column: Column) -> Column:
 
 
 def check_bonds(table: HeadedTable, cells: Mapping[str, Sequence[str]]) -> None:
-    """Each row by itself. Terms given in several rows are checked together when an index needs them."""
+    """Refuse a row whose bond terms are impossible.
+
+    Terms that are spread over several rows are checked together later, when an index needs them.
+    """
     if not (names := [name for name in TERMS if name in cells]):
         return
     ids, days, coupons = (table[name].cells for name in ("instrument", "effective", "coupon"))

@@ -1,4 +1,4 @@
-"""The calendar layout: days that are open or closed against the usual rule."""
+"""The calendar layout: days on which a market is open or closed, as exceptions to its usual rule."""
 
 from indexledger.adapters.readers.parsing.dates import read_instants
 from indexledger.adapters.readers.parsing.grid import Grid
@@ -13,6 +13,7 @@ _BUILT_IN = {name.lower(): name for name in (WEEKDAYS, *CALENDARS)}
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of calendar days, or return None if it has another layout."""
     table = HeadedTable.with_columns(grid, COLUMNS)
     if table is None:
         return None

@@ -22,6 +22,7 @@ _WIDEST_RATIO = 10**9
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of corporate actions, or return None if it has another layout."""
     table = HeadedTable.with_columns(grid, ("action_id", "action"))
     if table is None:
         return None
@@ -47,7 +48,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         ids_of(table["other"]),
         strict=True,
     )
-    records, pers = [], _pers(table["per"])
+    records, pers = [], _share_bases(table["per"])
     for row, fields in enumerate(rows):
         action = CorporateAction(*fields)
         try:
@@ -62,7 +63,8 @@ def read(grid: Grid, options: Options) -> Reading | None:
     return Reading("corporate actions", records=records)
 
 
-def _pers(column: Column) -> list[str]:
+def _share_bases(column: Column) -> list[str]:
+    """Return each row's `per`: whether its amount is for an "old" share or a "new" one, or ""."""
     pers = [text.lower().removesuffix(" share") for text in texts_of(column)]
     for row, per in enumerate(pers):
         if per not in ("", "old", "new"):
@@ -74,6 +76,7 @@ def _pers(column: Column) -> list[str]:
 
 
 def _ratios_and_amounts(table: HeadedTable, options: Options) -> tuple[list[str], list[str]]:
+    """Return each row's ratio of new shares to old, as an exact fraction, and each row's amount."""
     column = table["ratio"]
     texts = texts_of(column)
     pairs = [_TWO_PARTS.fullmatch(text.lower()) for text in texts]

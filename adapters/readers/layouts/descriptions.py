@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from indexledger.domain.log.records import Description, Record
 from indexledger.domain.series.base_names import BASE, base_in
+from indexledger.domain.values.time_types import Instant
 
 # A rate or a weight is often titled with the base of the index that it comes from.
 _NOT_A_LEVEL = re.compile(
@@ -12,10 +13,13 @@ _NOT_A_LEVEL = re.compile(
 )
 
 
-def described(
-    series: str, known_at: int, attributes: Mapping[str, str | None], place: str
+def description_records(
+    series: str, known_at: Instant, attributes: Mapping[str, str | None], place: str
 ) -> Iterator[tuple[Record, str]]:
-    """The filled attributes. The base is spelled our way, and found in the unit or title if need be."""
+    """Yield a description record, with its place, for each attribute that has a value.
+
+    The base is put in the ledger's spelling. If none is given, it is looked for in the unit and the title.
+    """
     texts = {attribute: text for attribute, text in attributes.items() if text}
     naming = [texts.get("unit", ""), texts.get("title", "")]
     candidates = [texts.pop(BASE, ""), *([] if any(map(_NOT_A_LEVEL.search, naming)) else naming)]

@@ -8,7 +8,7 @@ from indexledger.adapters.readers.parsing.record_cells import (
     decimals_of,
     ids_of,
     texts_of,
-    truths_of,
+    truth_texts_of,
 )
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
@@ -28,6 +28,7 @@ _DISTANT_DAYS = ("maturity", "last_coupon")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of instruments' attributes, or return None if it has another layout."""
     table = HeadedTable.with_columns(grid, COLUMNS)
     if table is None:
         return None
@@ -60,6 +61,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
 
 
 def _attributes(table: HeadedTable, names: list[str], options: Options) -> dict[str, list[str]]:
+    """Return each attribute's cells as text, with numbers, days and booleans in one spelling."""
     numeric = [name for name in names if name in _NUMBERS]
     columns = [bare_numbers(name, table[name]) for name in numeric]
     cells = dict(zip(numeric, decimals_of(columns, table.grid, options), strict=True))
@@ -68,7 +70,7 @@ def _attributes(table: HeadedTable, names: list[str], options: Options) -> dict[
             days = days_of(table[name], options, years_ahead=_YEARS_AHEAD if name in _DISTANT_DAYS else 10)
             cells[name] = [iso(day) if day else "" for day in days]
         elif name in _TRUTHS:
-            cells[name] = ["" if truth is None else str(truth).lower() for truth in truths_of(table[name])]
+            cells[name] = truth_texts_of(table[name])
         elif name not in cells:
             cells[name] = texts_of(table[name])
     return cells

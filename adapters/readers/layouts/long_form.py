@@ -1,4 +1,4 @@
-"""The last steps of every layout that can be put as a row for each value."""
+"""Builds observations and readings for layouts that can be put as one row for each value."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -12,14 +12,20 @@ from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError, counted
 from indexledger.domain.log.records import Record
-from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.observations import Kind, Observations
+from indexledger.domain.values.time_types import Instant
 
 
 def rows_of(
-    ids: Sequence[str], series: Ints, period: Ints, known_at: Ints | int, values: Numbers, statuses: Statuses
+    ids: Sequence[str],
+    series: Ints,
+    period: Ints,
+    known_at: Ints | Instant,
+    values: Numbers,
+    statuses: Statuses,
 ) -> Observations:
-    """Every row, those without a value too, since their dates show the series' frequency."""
+    """Return an observation for every row. Rows without a value stay, as their dates show the frequency."""
     rows = Observations.of(
         ids,
         statuses.flags,
@@ -45,23 +51,35 @@ def reading_of(
     *,
     took_series: bool = False,
 ) -> Reading:
-    """Without the rows that say nothing, nor the descriptions of series that have no others."""
+    """Return a reading without the empty rows, and without records about series that have only those."""
     is_stated = values.present | ~rows.has_value()
     rows = rows if is_stated.all() else rows[is_stated]
     filled = {rows.ids[at] for at in np.flatnonzero(np.bincount(rows.series)).tolist()}
     kept = [(record, where) for record, where in records if record.ids[0] in filled]
     return Reading(
-        layout, rows, lambda row: place(int(np.flatnonzero(is_stated)[row])), kept, ("series",) * took_series
+        layout,
+        rows,
+        lambda row: place(int(np.flatnonzero(is_stated)[row])),
+        kept,
+        ("series",) if took_series else (),
     )
 
 
+def stacked_places(table: HeadedTable, kept: Sequence[Mask]) -> Callable[[int], str]:
+    """Return a function that gives the place of a row among several columns' kept rows, stacked."""
+    # The function must not hold the table, so that its cells can be freed.
+    place, height = table.place, len(table)
+    return lambda row: place(int(np.flatnonzero(np.concatenate(kept))[row]) % height)
+
+
 def note_empty_rows(grid: Grid, rows: Observations, values: Numbers) -> None:
+    """Tell the user how many rows have no value and are not withdrawals."""
     if empty := int((~values.present & rows.has_value()).sum()):
         grid.note(f"no value in {counted(empty, 'row')}, which changes nothing")
 
 
-def sole_series(table: HeadedTable, named: str | None, options: Options) -> tuple[list[str], Ints]:
-    """The ids and positions for a table of one series, which the file or else `--series` names."""
+def single_series(table: HeadedTable, named: str | None, options: Options) -> tuple[list[str], Ints]:
+    """Return the ids and row positions for a table of one series, named by the file or by `--series`."""
     if not (name := named or options.series):
         raise InvalidInputError(f"{table.grid.name} doesn't name its series. Name it with --series")
     return [name], np.zeros(len(table), np.int32)

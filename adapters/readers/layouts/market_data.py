@@ -1,19 +1,18 @@
 """The market data layout: instrument, date, then a column for each field."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from indexledger.adapters.readers.layouts.long_form import rows_of
+from indexledger.adapters.readers.layouts.long_form import rows_of, stacked_places
 from indexledger.adapters.readers.layouts.statuses import read_statuses
 from indexledger.adapters.readers.parsing.dates import read_instants, read_periods
-from indexledger.adapters.readers.parsing.frequencies import with_true_frequencies
+from indexledger.adapters.readers.parsing.frequencies import dates_to_periods
 from indexledger.adapters.readers.parsing.grid import Grid
 from indexledger.adapters.readers.parsing.numbers import Numbers, read_numbers
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError, quoted
-from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.ids import clean_id, field_id
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency
@@ -24,6 +23,7 @@ _BOND_PRICES = ("clean", "bid", "ask", "price")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of market data, or return None if it has another layout."""
     table = HeadedTable.with_columns(grid, COLUMNS[1:] if options.instrument else COLUMNS)
     if table is None:
         return None
@@ -38,12 +38,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     numbers = dict(zip(fields, values, strict=True))
     if "close" in numbers:
         _check_closes(table, numbers["close"])
-    if "instrument" in table:
-        return read_fields("market data", table, *table["instrument"].ids(), numbers, options)
-    only = np.zeros(len(table), np.int32)
-    return read_fields(
-        "market data", table, [options.instrument or ""], only, numbers, options, ("instrument",)
-    )
+    return _read_fields(table, numbers, options)
 
 
 def _check_closes(table: HeadedTable, closes: Numbers) -> None:
@@ -57,15 +52,14 @@ def _check_closes(table: HeadedTable, closes: Numbers) -> None:
             )
 
 
-def read_fields(
-    layout: str,
-    table: HeadedTable,
-    instruments: Sequence[str],
-    instrument: Ints,
-    fields: Mapping[str, Numbers],
-    options: Options,
-    options_used: tuple[str, ...] = (),
-) -> Reading:
+def _read_fields(table: HeadedTable, fields: Mapping[str, Numbers], options: Options) -> Reading:
+    """Return a reading with a series for each instrument and field."""
+    is_named = "instrument" in table
+    instruments, instrument = (
+        table["instrument"].ids()
+        if is_named
+        else ([options.instrument or ""], np.zeros(len(table), np.int32))
+    )
     period, known_at = read_periods(table["date"], options), read_instants(table["known_at"], options)
     statuses = read_statuses(table["status"])
     # A withdrawal takes the fields that its row fills, or all of them if it fills none.
@@ -81,10 +75,6 @@ def read_fields(
         parts.append(rows if stated[-1].all() else rows[stated[-1]])
     rows = Observations.joined(parts)
     if options.frequency is not None:
-        rows = with_true_frequencies(rows, table.grid, options, lone_date=Frequency.DAILY)
-    place, height = table.place, len(table)
-
-    def place_of(row: int) -> str:
-        return place(int(np.flatnonzero(np.concatenate(stated))[row]) % height)
-
-    return Reading(layout, rows, place_of, options_used=options_used)
+        rows = dates_to_periods(rows, table.grid, options, lone_date=Frequency.DAILY)
+    options_used = () if is_named else ("instrument",)
+    return Reading("market data", rows, stacked_places(table, stated), options_used=options_used)

@@ -11,6 +11,7 @@ from indexledger.domain.errors import InvalidInputError, quoted, suggestion
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.rebalances import Membership, MembershipWithdrawn
 from indexledger.domain.values.decimals import ARITHMETIC, plain
+from indexledger.domain.values.time_types import Day, Instant
 
 COLUMNS = ("index", "effective", "instrument")
 _OPTIONAL = ("weight", "determined", "known_at")
@@ -20,6 +21,7 @@ _WIDEST_MISS = Decimal("0.001")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of membership lists, or return None if it has another layout."""
     table = HeadedTable.with_columns(grid, COLUMNS)
     if table is None:
         return None
@@ -33,7 +35,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     table.ignore_others((*COLUMNS, *_OPTIONAL, "status"))
     for name in COLUMNS[:2]:
         table[name].require_filled()
-    lists: dict[tuple[int, str, int], list[int]] = {}
+    lists: dict[tuple[Instant, str, Day], list[int]] = {}
     keys = zip(
         read_instants(table["known_at"], options).tolist(),
         ids_of(table["index"]),
@@ -42,10 +44,8 @@ def read(grid: Grid, options: Options) -> Reading | None:
     )
     for row, key in enumerate(keys):
         lists.setdefault(key, []).append(row)
-    instruments, determined = (
-        ids_of(table["instrument"]),
-        days_of(table["determined"], options, in_calendar=True),
-    )
+    instruments = ids_of(table["instrument"])
+    determined = days_of(table["determined"], options, in_calendar=True)
     (weights,) = decimals_of([table["weight"]], grid, options)
     statuses = [text.lower() for text in texts_of(table["status"])]
     records: list[tuple[Membership, str]] = []
@@ -68,7 +68,10 @@ def read(grid: Grid, options: Options) -> Reading | None:
 def _is_withdrawn(
     table: HeadedTable, rows: list[int], statuses: list[str], instruments: list[str], subject: str
 ) -> bool:
-    """Any other status is a member's own label, unless it looks like an attempt to call the list off."""
+    """Return whether the rows withdraw their list.
+
+    Any other status is a member's own label, unless it looks like an attempt to withdraw the list.
+    """
     for status, row in {statuses[row]: row for row in reversed(rows)}.items():
         looks_meant = status.startswith("cancel") or suggestion(status, [_WITHDRAWN]) or not instruments[row]
         if status not in ("", _WITHDRAWN) and looks_meant:
@@ -88,7 +91,7 @@ def _is_withdrawn(
 def _members(
     table: HeadedTable, rows: list[int], instruments: list[str], weights: list[str], subject: str
 ) -> dict[str, int]:
-    """Each with its row. One row with no instrument is an empty list."""
+    """Return each member's row. A single row with no instrument is an empty list."""
     members: dict[str, int] = {}
     for row in rows:
         if not instruments[row]:
@@ -103,8 +106,8 @@ def _members(
 
 
 def _determination_day(
-    table: HeadedTable, rows: list[int], determined: list[int], effective: int, subject: str
-) -> int:
+    table: HeadedTable, rows: list[int], determined: list[Day], effective: Day, subject: str
+) -> Day:
     stated = [row for row in rows if determined[row]]
     for row in stated:
         if determined[row] > effective:
@@ -116,6 +119,7 @@ def _determination_day(
 
 
 def _weights(table: HeadedTable, rows: list[int], weights: list[str], subject: str) -> list[str]:
+    """Return the rows' weights, which must sum to 1, or an empty list if no row has one."""
     if not any(weights[row] for row in rows):
         return []
     total, places = Decimal(0), 0

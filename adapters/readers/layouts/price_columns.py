@@ -1,4 +1,4 @@
-"""Columns that the consumer price layouts share."""
+"""Reads the columns that the consumer price layouts share."""
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from indexledger.adapters.readers.reading import Options
 from indexledger.domain.errors import quoted
 from indexledger.domain.values.arrays import Ints, Mask, distinct
 from indexledger.domain.values.decimals import decimal_of, plain
-from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.periods import Frequency, Period
 
 
 def refuse_first(column: Column, is_bad: Mask, cause: str) -> None:
+    """Raise an error that quotes the first bad cell and gives `cause`, if any cell is bad."""
     if is_bad.any():
         row = int(np.argmax(is_bad))
         raise column.refusal(
@@ -22,22 +22,15 @@ def refuse_first(column: Column, is_bad: Mask, cause: str) -> None:
         )
 
 
-def names_in(column: Column) -> list[str]:
-    """Each row's id, or ''."""
-    texts = column.distinct()
-    names = texts.each(lambda text: text and clean_id(text))
-    return [names[at] for at in texts.positions.tolist()]
-
-
 def exact_numbers(column: Column, grid: Grid, options: Options) -> tuple[Numbers, list[str]]:
-    """With each row's number as text, or ''."""
-    (numbers,) = read_numbers([Column(column.cells, column.place)], grid, options.decimal)
+    """Return the column's numbers, and each as text with its decimal places, or "" if empty."""
+    (numbers,) = read_numbers([column], grid, options.decimal)
     rows = zip(numbers.present.tolist(), numbers.coefficient.tolist(), numbers.exponent.tolist(), strict=True)
     return numbers, [plain(decimal_of(digits, power)) if has else "" for has, digits, power in rows]
 
 
 def dates_as(period: Ints, frequency: Frequency) -> Ints:
-    """Each date becomes the period that holds it."""
+    """Return the period codes with each day replaced by the period of `frequency` that holds it."""
     codes = distinct(period)
     holding = [
         Period.holding(Period(code).first_day, frequency).code if code <= Frequency.DAILY.codes[1] else code
@@ -49,7 +42,10 @@ def dates_as(period: Ints, frequency: Frequency) -> Ints:
 
 
 def written_periods(column: Column, options: Options) -> list[str]:
-    """A spreadsheet turns a month into its first day, so that day is read as the month."""
+    """Return each row's period as text.
+
+    A spreadsheet turns a month into its first day, so that day is read as the month.
+    """
     period = dates_as(read_periods(column, options), options.frequency or Frequency.DAILY)
     written = {}
     for code in distinct(period).tolist():

@@ -1,5 +1,6 @@
-"""The quotes layout: aggregate, item, period, price, then any of weight, normal_price, quantity and
-characteristics.
+"""The quotes layout: aggregate, item, period, price, [weight], [normal_price], [quantity], [others].
+
+Any other column is a characteristic of the item.
 """
 
 from collections.abc import Iterator, Sequence
@@ -8,12 +9,12 @@ import numpy as np
 import polars as pl
 from attrs import evolve
 
-from indexledger.adapters.readers.layouts.long_form import rows_of
+from indexledger.adapters.readers.layouts.long_form import rows_of, stacked_places
 from indexledger.adapters.readers.layouts.price_columns import dates_as, refuse_first
 from indexledger.adapters.readers.layouts.statuses import Statuses, read_statuses
 from indexledger.adapters.readers.parsing.column import Column
 from indexledger.adapters.readers.parsing.dates import read_instants, read_periods
-from indexledger.adapters.readers.parsing.frequencies import with_true_frequencies
+from indexledger.adapters.readers.parsing.frequencies import dates_to_periods
 from indexledger.adapters.readers.parsing.grid import Grid
 from indexledger.adapters.readers.parsing.numbers import MISSING_MARKS, Numbers, read_numbers
 from indexledger.adapters.readers.parsing.table import REMARKS, HeadedTable
@@ -39,11 +40,12 @@ _A_NUMBER = r"^[+\-\x{2212}]?[$£€¥]?[\d.,][\d.,'\s]*([eE][+-]?\d+)?$"
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of price quotes, or return None if it has another layout."""
     table = HeadedTable.with_columns(grid, COLUMNS)
     if table is None:
         return None
     items = _Items(table)
-    period = _with_true_frequency(read_periods(table["period"], options), items.ids(PRICE), grid, options)
+    period = _dates_to_periods(read_periods(table["period"], options), items.ids(PRICE), grid, options)
     known_at, statuses = read_instants(table["known_at"], options), read_statuses(table["status"])
     parts: list[Observations] = []
     stated: list[Mask] = []
@@ -57,12 +59,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
             f"no price in {counted(blank, 'row')}, which leaves that item unquoted. A price imported "
             "earlier stands: to take it back, give the row the status withdrawn"
         )
-    place, height = table.place, len(table)
-
-    def place_of(row: int) -> str:
-        return place(int(np.flatnonzero(np.concatenate(stated))[row]) % height)
-
-    return Reading("quotes", Observations.joined(parts), place_of)
+    return Reading("quotes", Observations.joined(parts), stacked_places(table, stated))
 
 
 class _Items:
@@ -87,21 +84,22 @@ class _Items:
         return ids
 
 
-def _with_true_frequency(period: Ints, ids: Sequence[str], grid: Grid, options: Options) -> Ints:
-    """The whole file settles what its dates stand for: one item's few quotes would mislead."""
+def _dates_to_periods(period: Ints, ids: Sequence[str], grid: Grid, options: Options) -> Ints:
+    """Return the periods that the dates stand for, judged by the whole file, as one item could mislead."""
     days = distinct(period[period <= Frequency.DAILY.codes[1]])
     if not len(days):
         return period
     held = {frequency for found in options.held_frequencies(set(ids)).values() for frequency in found}
     as_one = evolve(options, held_frequencies=lambda names: dict.fromkeys(names, held) if held else {})
     rows = Observations.of(["quotes"], series=np.zeros(len(days), np.int32), period=days)
-    settled = with_true_frequencies(rows, grid, as_one, lone_date=Frequency.MONTHLY)
+    settled = dates_to_periods(rows, grid, as_one, lone_date=Frequency.MONTHLY)
     return dates_as(period, next(f for f in Frequency if settled.period[0] <= f.codes[1]))
 
 
 def _fields(
     table: HeadedTable, statuses: Statuses, options: Options
 ) -> Iterator[tuple[str, Numbers, Statuses]]:
+    """Yield the name, values and statuses of each figure, and then of each characteristic."""
     figures = [name for name in _FIGURES if name in table]
     unflagged = evolve(statuses, flags=[""], flag=np.broadcast_to(np.int16(0), len(table)))
     numbers = read_numbers([table[name] for name in figures], table.grid, options.decimal)
@@ -131,7 +129,10 @@ def _fields(
 
 
 def _characteristic(column: Column, grid: Grid, options: Options) -> tuple[Numbers, list[str], Ints]:
-    """Each cell is a number, or the name of a category, which becomes its flag."""
+    """Return a characteristic's numbers, its flags and each row's position among the flags.
+
+    A cell is a number or a category's name. A name is stored as a code, with the name as its flag.
+    """
     texts = column.distinct()
     cells = texts.as_column()
     is_blank = cells.cells.str.to_lowercase().is_in(MISSING_MARKS).fill_null(True).to_numpy()

@@ -2,31 +2,29 @@
 
 import numpy as np
 
-from indexledger.adapters.readers.layouts.price_columns import (
-    exact_numbers,
-    names_in,
-    refuse_first,
-    written_periods,
-)
+from indexledger.adapters.readers.layouts.price_columns import exact_numbers, refuse_first, written_periods
 from indexledger.adapters.readers.layouts.statuses import read_statuses
 from indexledger.adapters.readers.parsing.dates import read_instants
 from indexledger.adapters.readers.parsing.grid import Grid
+from indexledger.adapters.readers.parsing.record_cells import ids_of
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import one_of
 from indexledger.domain.methods.cpi.events import QUALITY_METHODS, Replacement
+from indexledger.domain.values.time_types import Instant
 
 COLUMNS = ("aggregate", "period", "old", "new", "method")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of item replacements, or return None if it has another layout."""
     table = HeadedTable.with_columns(grid, COLUMNS)
     if table is None:
         return None
     table.ignore_others((*COLUMNS, "value", "status", "known_at"))
     table["aggregate"].require_filled()
     table["old"].require_filled()
-    aggregate, old, new = (names_in(table[name]) for name in ("aggregate", "old", "new"))
+    aggregate, old, new = (ids_of(table[name]) for name in ("aggregate", "old", "new"))
     stands = ~read_statuses(table["status"]).is_withdrawn
     spelled = table["method"].distinct()
     method = np.array(spelled.each(_method), np.str_)[spelled.positions]
@@ -49,7 +47,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     period, known_at = written_periods(table["period"], options), read_instants(table["known_at"], options)
     records = []
     for row, instant in enumerate(known_at.tolist()):
-        key = instant, aggregate[row], period[row], old[row]
+        key = Instant(instant), aggregate[row], period[row], old[row]
         record = (
             Replacement(*key, new[row], str(method[row]), value[row] if takes_value[row] else "")
             if stands[row]

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Set
 
 import numpy as np
 
-from indexledger.adapters.readers.layouts.descriptions import described
+from indexledger.adapters.readers.layouts.descriptions import description_records
 from indexledger.adapters.readers.layouts.long_form import reading_of
 from indexledger.adapters.readers.layouts.wide import headings_as_column, read_across, read_wide
-from indexledger.adapters.readers.parsing.dates import read_instants, read_periods, spelled_period
-from indexledger.adapters.readers.parsing.frequencies import are_all_firsts, with_true_frequencies
+from indexledger.adapters.readers.parsing.dates import parse_period, read_instants, read_periods
+from indexledger.adapters.readers.parsing.frequencies import are_all_firsts, dates_to_periods
 from indexledger.adapters.readers.parsing.grid import Grid, heading
 from indexledger.adapters.readers.parsing.numbers import MISSING_MARKS
 from indexledger.adapters.readers.parsing.table import REMARKS, HeadedTable
@@ -23,17 +23,22 @@ from indexledger.domain.values.periods import LAST_YEAR, Frequency
 
 _PERIODS = ("observation_date", "date", "period", "time_period", "time", "day", "month", "quarter", "year")
 _SERIES = ("series", "series_id")
-# What a column holds, as against which series it is.
+# Headings that name a kind of figure, and so are not a series' id.
 _FIELDS = (
     "series series_id value obs_value level status flag id code instrument ticker symbol isin cusip "
     "open high low close adj_close last volume turnover price clean dirty bid ask yield dividend shares "
     "market_cap weight amount ratio effective ex_date vintage release_date published as_of old new change "
     "first second third most_recent"
 )
+# A pattern that never matches.
 _NO_FLAG = r"\b\B(.)"
 
 
 def read_by_column(grid: Grid, options: Options, reserved: Set[str]) -> Reading | None:
+    """Read a table with a column for each series, or return None if it has another layout.
+
+    `reserved` holds the headings of the ledger's other layouts, which are not taken for series' ids.
+    """
     header = _header(grid, _PERIODS)
     if header is None or options.instrument:
         return None
@@ -62,19 +67,20 @@ def read_by_column(grid: Grid, options: Options, reserved: Set[str]) -> Reading 
     known_at = read_instants(table["known_at"], options)[:, None]
     rows, place = read_wide(table, positions, ids, known_at, period, options.decimal)
     lone_date = Frequency.MONTHLY if are_all_firsts(period) else Frequency.DAILY
-    rows = with_true_frequencies(rows, grid, options, lone_date=lone_date)
+    rows = dates_to_periods(rows, grid, options, lone_date=lone_date)
     # FRED's workbooks list each series' title above the table.
     titles = {row[0]: row[1] for row in grid.top[:header] if row[0] in ids and len(rows)}
     records = [
         record
         for name, title in titles.items()
-        for record in described(name or "", UNDATED, {"title": title}, table.header_place)
+        for record in description_records(name or "", UNDATED, {"title": title}, table.header_place)
     ]
     layout = "FRED CSV" if has_freds_heading else "a column for each series"
-    return Reading(layout, rows, place, records, ("series",) * is_renamed)
+    return Reading(layout, rows, place, records, ("series",) if is_renamed else ())
 
 
 def read_by_row(grid: Grid, options: Options) -> Reading | None:
+    """Read a table with a row for each series, or return None if it has another layout."""
     header = _header(grid, _SERIES)
     if header is None:
         return None
@@ -89,28 +95,28 @@ def read_by_row(grid: Grid, options: Options) -> Reading | None:
     rows, values, place = read_across(
         table, table.at(names).ids(), positions, period, _NO_FLAG, options.decimal
     )
-    rows = with_true_frequencies(rows, grid, options, lone_date=Frequency.DAILY)
+    rows = dates_to_periods(rows, grid, options, lone_date=Frequency.DAILY)
     return reading_of("a row for each series", rows, values, place)
 
 
 def _header(grid: Grid, keys: tuple[str, ...]) -> int | None:
-    """The first row that starts or ends with one of the keys. A title may too, so it needs two cells."""
+    """Return the first row that starts or ends with a key. It needs two cells, or it may be a title."""
     for at, row in enumerate(grid.top):
         filled = [heading(cell) for cell in row if cell]
-        if len(filled) > 1 and (filled[0] in keys or filled[-1] in keys) and not _is_labelled(grid, at):
+        if len(filled) > 1 and (filled[0] in keys or filled[-1] in keys) and not _is_label_row(grid, at):
             return at
     return None
 
 
-def _is_labelled(grid: Grid, row: int) -> bool:
-    """As `Period, 2020 to 2024` is, above the true header."""
+def _is_label_row(grid: Grid, row: int) -> bool:
+    """Return whether the row is a label above the true header, as `Period, 2020 to 2024` is."""
     below = (cells for cells in grid.top[row + 1 :] if sum(map(bool, cells)) > 1)
     return any(heading(cell) in _PERIODS for cells in below for cell in cells)
 
 
 def _is_period(text: str) -> bool:
     try:
-        spelled_period(re.sub(r"^\d\d?([/.-])\d\d?\1", r"1\g<1>1\g<1>", text), "dmy", LAST_YEAR)
+        parse_period(re.sub(r"^\d\d?([/.-])\d\d?\1", r"1\g<1>1\g<1>", text), "dmy", LAST_YEAR)
     except InvalidInputError:
         return False
     return True
@@ -123,25 +129,28 @@ def _is_text(grid: Grid, header: int, position: int) -> bool:
 
 
 def _hint_at_another_layout(names: Iterable[str], reserved: Set[str], is_exact: bool) -> bool:
-    """`is_exact` where a program wrote the headings, so that FRED's PRIME is no misspelt price."""
+    """Return whether any heading belongs to another layout, or is a typo for one that does.
+
+    `is_exact` means that a program wrote the headings, so FRED's PRIME is not taken for a misspelt price.
+    """
     words = {*_PERIODS, *_FIELDS.split(), *reserved}
-    near = {slip for word in words if len(word) > 4 and not is_exact for slip in _slips(word)}
+    near = {slip for word in words if len(word) > 4 and not is_exact for slip in _typo_variants(word)}
     return any(
         name in words
         or name.removesuffix("s") in words
         or re.fullmatch(r"[\W_]*\d+[\W_][\d\W_]*", name)
-        or (len(name) > 3 and not near.isdisjoint(_slips(name)))
+        or (len(name) > 3 and not near.isdisjoint(_typo_variants(name)))
         for name in names
     )
 
 
-def _slips(word: str) -> set[str]:
-    """The word, and it less any one letter but the first. Two words a slip apart share one of these."""
+def _typo_variants(word: str) -> set[str]:
+    """Return the word, and the word without each letter but the first. Words a typo apart share one."""
     return {word, *(word[:at] + word[at + 1 :] for at in range(1, min(len(word), 20)))}
 
 
 def _ids(table: HeadedTable, positions: list[int], is_fred: bool, options: Options) -> list[str]:
-    """FRED's ids are upper case, whatever a spreadsheet has done to the headings."""
+    """Return the columns' series ids. FRED's are upper case, whatever a spreadsheet did to the headings."""
     ids = [table.id_at(at) for at in positions]
     others = {name for name in ids if name != name.upper()}
     held = options.held_frequencies(others | {name.upper() for name in others}) if others else {}

@@ -15,12 +15,15 @@ _WITHDRAWN = "withdrawn"
 
 @frozen(eq=False)
 class Statuses:
+    """Which rows are withdrawals, the column's different flags, and each row's position among them."""
+
     is_withdrawn: Mask
     flags: list[str]
     flag: Ints
 
 
 def read_statuses(column: Column) -> Statuses:
+    """Read a column of statuses, and refuse one that looks like a misspelt "withdrawn"."""
     size = len(column)
     if column.is_empty:
         return Statuses(np.broadcast_to(False, size), [""], np.broadcast_to(np.int16(0), size))
@@ -41,5 +44,5 @@ def _status(text: str) -> str:
         return word
     if difflib.get_close_matches(word, [_WITHDRAWN], cutoff=0.75):
         raise InvalidInputError(f"{quoted(text)} is not a status. Did you mean '{_WITHDRAWN}'?")
-    # Our own output, read back in.
+    # The ledger's own exports say "published", and may be imported again.
     return "" if word == "published" else text.removeprefix("published ")

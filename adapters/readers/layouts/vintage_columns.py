@@ -6,7 +6,7 @@ import numpy as np
 
 from indexledger.adapters.readers.layouts.wide import read_wide
 from indexledger.adapters.readers.parsing.dates import read_periods
-from indexledger.adapters.readers.parsing.frequencies import with_true_frequencies
+from indexledger.adapters.readers.parsing.frequencies import dates_to_periods
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError, quoted
@@ -14,6 +14,7 @@ from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.observations import Kind, Observations
 from indexledger.domain.values.periods import Frequency, frequencies_of
+from indexledger.domain.values.time_types import Instant
 
 DATE_HEADINGS = frozenset({"observation_date", "date"})
 
@@ -21,11 +22,15 @@ DATE_HEADINGS = frozenset({"observation_date", "date"})
 def read_vintages(
     layout: str,
     table: HeadedTable,
-    vintage: Callable[[str], tuple[str, int]],
+    vintage: Callable[[str], tuple[str, Instant]],
     options: Options,
     are_whole: Callable[[Observations], bool] = lambda values: True,
 ) -> Reading:
-    """`vintage` gives the series and the known_at that a heading names."""
+    """Read a table with a column for each vintage.
+
+    `vintage` returns the series and the known_at that a heading names. `are_whole` says whether each column
+    holds its whole vintage, so that a value which it lacks is withdrawn.
+    """
     dates = next(at for at, name in enumerate(table.headings) if name in DATE_HEADINGS)
     positions = table.without_remarks(at for at, name in enumerate(table.headings) if name and at != dates)
     vintages = []
@@ -37,14 +42,14 @@ def read_vintages(
     ids, known_at = [name for name, _ in vintages], np.array([instant for _, instant in vintages])
     period = read_periods(table.at(dates), options)
     values, place = read_wide(table, positions, ids, known_at, period, options.decimal)
-    values = with_true_frequencies(values, table.grid, options, lone_date=Frequency.MONTHLY)
+    values = dates_to_periods(values, table.grid, options, lone_date=Frequency.MONTHLY)
     count, header_place = len(values), table.header_place
     rows = _as_whole_vintages(values, ids, known_at) if are_whole(values) else values
     return Reading(layout, rows, lambda row: place(row) if row < count else header_place)
 
 
 def _as_whole_vintages(values: Observations, ids: list[str], known_at: Ints) -> Observations:
-    """The values, then a row that marks each column as all there was, at each frequency its series has."""
+    """Return the values, and a marker that each column is a whole vintage at each of its frequencies."""
     series_at = {name: at for at, name in enumerate(values.ids)}
     series = np.array([series_at[name] for name in ids])
     parts = [values]

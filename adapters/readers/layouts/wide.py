@@ -1,4 +1,4 @@
-"""Tables whose values fill many columns."""
+"""Reads tables whose values fill many columns."""
 
 from collections.abc import Callable, Sequence
 
@@ -23,9 +23,10 @@ def read_wide(
     period: Ints,
     decimal: str | None,
 ) -> tuple[Observations, Callable[[int], str]]:
-    """`positions` and `ids` go column by column, and `period` row by row.
+    """Return the filled cells as observations, and a function that gives each one's place in the file.
 
-    `known_at` goes column by column, or has a row for each of the table's.
+    `positions` and `ids` have an item for each column, and `period` one for each row. `known_at` has one
+    for each column, or is two-dimensional with one for each row.
     """
     cells = table.stacked(positions)
     # Vintages repeat most of their figures.
@@ -48,7 +49,7 @@ def read_wide(
 def read_flagged(
     column: Column, table: HeadedTable, flag: str, decimal: str | None
 ) -> tuple[Numbers, Statuses]:
-    """Numbers that may end in a flag, which is the one group of the pattern `flag`."""
+    """Read numbers that may end in a flag, which is the only group of the pattern `flag`."""
     flags = Column(column.cells.str.extract(flag), column.place)
     if flags.cells.null_count() < len(flags.cells):
         bare = column.cells.str.replace(flag, "")
@@ -65,7 +66,10 @@ def read_across(
     flag: str,
     decimal: str | None,
 ) -> tuple[Observations, Numbers, Callable[[int], str]]:
-    """Periods that run across the page. `period` has a row for each column, of one code or one a row."""
+    """Return the observations, numbers and places of a table whose periods run across the page.
+
+    `period` has a row for each column. That row holds one code, or one for each of the table's rows.
+    """
     cells = table.stacked(positions)
     values, statuses = read_flagged(cells, table, flag, decimal)
     periods = np.broadcast_to(period, (len(positions), len(table))).ravel()
@@ -74,6 +78,7 @@ def read_across(
 
 
 def headings_as_column(table: HeadedTable, positions: Sequence[int]) -> Column:
+    """Return the headings at `positions` as a column, so that they can be parsed like cells."""
     place = table.header_place
     titles = pl.Series([table.titles[at] for at in positions], dtype=pl.String)
     return Column(titles, lambda at: f"{place}, column {positions[at] + 1}")

@@ -1,1 +1,1 @@
-"""From a file's bytes to tables, numbers and dates, whatever its layout."""
+"""Turns a file's bytes into tables, numbers and dates, whatever its layout."""

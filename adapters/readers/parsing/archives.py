@@ -1,4 +1,4 @@
-"""Folders, zip files and gzip: the files inside them, within bounds."""
+"""Finds and unpacks the data files in folders, zip files and gzip files, within limits."""
 
 import gzip
 import io
@@ -20,15 +20,15 @@ _DATA = re.compile(
     re.IGNORECASE,
 )
 _PROSE = re.compile(r"(.*[\W_])?(read[\W_]?me|licen[cs]e|notes?)(?![a-z]).*\.txt$", re.IGNORECASE)
-# What operating systems and spreadsheets leave lying about.
-_LITTER = (".", "~$", "__MACOSX")
+# The hidden and temporary files of operating systems and spreadsheets start with these.
+_IGNORED_PREFIXES = (".", "~$", "__MACOSX")
 _WORKBOOK_PARTS = {"[content_types].xml", "xl/workbook.xml", "content.xml"}
 _CHUNK = 2**24
 _UNMEASURED_BYTES, _MEASURED_AT_ONCE = 2**27, 2**18
 
 
 def files_at(path: Path, notes: list[str]) -> list[Path]:
-    """The path itself, or the data files at any depth in that folder, in order of name."""
+    """Return the path itself or, for a folder, the data files at any depth in it, in order of name."""
     if not os.path.isdir(path):  # noqa: PTH112 - it gives False where Path.is_dir raises
         return [path]
 
@@ -37,7 +37,7 @@ def files_at(path: Path, notes: list[str]) -> list[Path]:
 
     found: list[str] = []
     for folder, inner, names in os.walk(path, onerror=refuse):
-        inner[:] = [name for name in inner if not name.startswith(_LITTER)]
+        inner[:] = [name for name in inner if not name.startswith(_IGNORED_PREFIXES)]
         links = [name for name in inner if Path(folder, name).is_symlink()]
         notes.extend(f"skipped {Path(folder, name)}, which is a link to a folder" for name in links)
         files = [Path(folder, name) for name in names]
@@ -47,7 +47,7 @@ def files_at(path: Path, notes: list[str]) -> list[Path]:
 
 
 def unpacked(data: bytes, name: str, notes: list[str]) -> Iterator[tuple[str, bytes]]:
-    """Each file's path inside the archive, which is empty for a file in none, and its bytes."""
+    """Yield each data file's path inside the archive, and its bytes. A plain file has an empty path."""
     room = limits.LARGEST_UNPACKED
 
     def inside(data: bytes, path: str, depth: int) -> Iterator[tuple[str, bytes]]:
@@ -75,6 +75,7 @@ def unpacked(data: bytes, name: str, notes: list[str]) -> Iterator[tuple[str, by
 
 @contextmanager
 def opened_zip(data: bytes, name: str, room: int) -> Iterator[zipfile.ZipFile]:
+    """Open a zip file, and refuse one that is damaged, encrypted or over `room` bytes when unpacked."""
     with _unpacking(name, "workbook or zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         _check_count(len(members), name)
@@ -89,12 +90,13 @@ def opened_zip(data: bytes, name: str, room: int) -> Iterator[zipfile.ZipFile]:
 
 
 def read_member(archive: zipfile.ZipFile, member: str) -> bytes:
-    """No more is unpacked than the archive declares."""
+    """Return a member's bytes, unpacking no more than the size that the archive declares."""
     with archive.open(member) as packed:
         return packed.read(archive.getinfo(member).file_size + 1)
 
 
-def bounded(stream: IO[bytes] | gzip.GzipFile, name: str, room: int) -> bytes:
+def read_at_most(stream: IO[bytes] | gzip.GzipFile, name: str, room: int) -> bytes:
+    """Return the rest of a stream, and refuse one of more than `room` bytes."""
     whole = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         if whole.tell() + len(chunk) > room:
@@ -104,7 +106,7 @@ def bounded(stream: IO[bytes] | gzip.GzipFile, name: str, room: int) -> bytes:
 
 
 def _gunzipped(data: bytes, name: str, room: int) -> bytes:
-    """A gzip file doesn't state its size, so a large one is measured before it is given any memory."""
+    """Unpack a gzip file. It doesn't state its size, so a large one is measured before it is kept."""
     with gzip.open(io.BytesIO(data)) as packed:
         whole = packed.read(min(_UNMEASURED_BYTES, room) + 1)
         size = len(whole)
@@ -115,7 +117,7 @@ def _gunzipped(data: bytes, name: str, room: int) -> bytes:
         if size == len(whole):
             return whole
         packed.seek(0)
-        return bounded(packed, name, room)
+        return read_at_most(packed, name, room)
 
 
 def _is_workbook(data: bytes, name: str) -> bool:
@@ -129,29 +131,23 @@ def _is_workbook(data: bytes, name: str) -> bool:
 def _unpacking(name: str, kind: str) -> Iterator[None]:
     try:
         yield
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        EOFError,
-        ValueError,
-        NotImplementedError,
-    ) as error:
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, NotImplementedError) as error:
         raise InvalidInputError(
             f"{name} is a damaged {kind} file: {error}. Download or save it again"
         ) from None
 
 
 def _data_files(names: Iterable[str], holder: str, notes: list[str]) -> list[str]:
-    paths = [PurePosixPath(name) for name in sorted(names)]
     shown = [
-        (name, path.name)
-        for name, path in zip(sorted(names), paths, strict=True)
-        if not any(part.startswith(_LITTER) and part != ".." for part in path.parts)
+        name
+        for name in sorted(names)
+        if not any(part.startswith(_IGNORED_PREFIXES) and part != ".." for part in PurePosixPath(name).parts)
     ]
-    wanted = [name for name, last in shown if _DATA.search(last) and not _PROSE.match(last)]
-    if others := sorted({name for name, _ in shown} - set(wanted)):
-        listed = ", ".join(map(quoted, others[:10])) + ", ..." * (len(others) > 10)
+    wanted = [
+        name for name in shown if _DATA.search(last := PurePosixPath(name).name) and not _PROSE.match(last)
+    ]
+    if others := sorted(set(shown) - set(wanted)):
+        listed = ", ".join(map(quoted, others[:10])) + (", ..." if len(others) > 10 else "")
         notes.append(f"{holder}: skipped {counted(len(others), 'file')} not named as data: {listed}")
     if not wanted:
         raise InvalidInputError(f"{holder} holds no file named as data, such as .csv, .xlsx or .json")

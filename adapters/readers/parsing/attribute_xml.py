@@ -12,6 +12,7 @@ _START = re.compile(rb"\s*(<\?xml[^<>]*>\s*)?<Data>\s*<\w+\s+\w+\s*=")
 
 
 def read(data: bytes, name: str) -> Grid | None:
+    """Return the XML's rows as a grid, or None if the bytes are not XML of this shape."""
     if not _START.match(data[:1000]):
         return None
     if len(data) > limits.LARGEST_JSON:

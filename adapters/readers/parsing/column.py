@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 @frozen(eq=False)
 class Column:
+    """A column of text cells, with null for an empty one. `place` gives a row's place in the file."""
+
     # Text, or categories where a long column repeats itself.
     _cells: pl.Series
     place: Callable[[int], str]
@@ -34,35 +36,43 @@ class Column:
         return self._cells.null_count() == len(self)
 
     def refusal(self, row: int, cause: object) -> InvalidInputError:
+        """Return an error that gives the row's place and the cause."""
         return InvalidInputError(f"{self.place(row)}: {cause}")
 
     def require_filled(self) -> None:
+        """Refuse the first empty cell, if there is one."""
         if (row := first_true(self._cells.is_null())) is not None:
             raise self.refusal(row, "the cell is empty. Fill it in, or remove the row")
 
     def distinct(self) -> "Distinct":
+        """Return the column's different texts, and each row's position among them."""
         is_categorical = isinstance(self._cells.dtype, pl.Categorical)
         cells = self._cells if is_categorical else self.cells
         filled = cells.fill_null("") if cells.has_nulls() else cells
+        texts = filled.unique(maintain_order=True)
         if is_categorical:
-            texts = filled.unique(maintain_order=True)
             codes = texts.to_physical().to_numpy()
             position_of = np.zeros(int(codes.max(initial=0)) + 1, np.int32)
             position_of[codes] = np.arange(len(codes))
             return Distinct(self, texts.to_list(), _looked_up(position_of, filled.to_physical()))
-        texts = filled.unique(maintain_order=True)
         positions = filled.cast(pl.Enum(texts)).to_physical().to_numpy().astype(np.int32)
         return Distinct(self, texts.to_list(), positions)
 
+    def parsed(self, parse: Callable[[str], T]) -> list[T]:
+        """Return `parse` of each row's text, calling it once for each different text."""
+        distinct = self.distinct()
+        values = distinct.each(parse)
+        return [values[at] for at in distinct.positions.tolist()]
+
     def ids(self) -> tuple[list[str], Ints]:
-        """The ids, and each row's position among them."""
+        """Return the column's different ids, and each row's position among them. No cell may be empty."""
         self.require_filled()
         distinct = self.distinct()
         return distinct.each(clean_id), distinct.positions
 
 
 def _looked_up(table: Ints, codes: pl.Series) -> Ints:
-    """Piece by piece, so that the codes are never copied whole."""
+    """Return `table[codes]`, chunk by chunk so that the codes are never copied whole."""
     found, start = np.empty(len(codes), table.dtype), 0
     for chunk in codes.get_chunks():
         found[start : start + len(chunk)] = table.take(chunk.to_numpy())
@@ -72,13 +82,14 @@ def _looked_up(table: Ints, codes: pl.Series) -> Ints:
 
 @frozen(eq=False)
 class Distinct:
-    """A column's different texts in order of first use, so that each is read once. Empty is ''."""
+    """A column's different texts in order of first use, so that each is parsed once. Empty is ""."""
 
     column: Column
     texts: list[str]
     positions: Ints
 
     def each(self, read: Callable[[str], T]) -> list[T]:
+        """Return `read` of each different text. An error gets the place of the text's first use."""
         values: list[T] = []
         try:
             for text in self.texts:
@@ -88,12 +99,13 @@ class Distinct:
         return values
 
     def refusal(self, text: str, cause: object) -> InvalidInputError:
+        """Return an error that gives the place of the text's first use, and the cause."""
         return self.column.refusal(self.first_row(self.texts.index(text)), cause)
 
     def first_row(self, position: int) -> int:
         return int(np.argmax(self.positions == position))
 
     def as_column(self) -> Column:
-        """Each text once, in the place of its first use."""
+        """Return a column that has each text once, with the place of its first use."""
         cells = pl.Series([text or None for text in self.texts], dtype=pl.String)
         return Column(cells, lambda position: self.column.place(self.first_row(position)))

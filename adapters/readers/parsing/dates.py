@@ -1,4 +1,4 @@
-"""Periods, dates and times as people write them. A column settles whether its days come first."""
+"""Parses periods, dates and times as people write them. Day-month order is inferred per column."""
 
 import re
 from datetime import date, timedelta
@@ -13,6 +13,7 @@ from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.instants import UNDATED, read_instant
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import Instant
 
 _Y, _YY, _M, _D = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
 _NAME, _GAP, _TH = r"(?P<name>[a-z]{3,10})\.?", r"[-/.,: ]*", "(?:st|nd|rd|th)?"
@@ -54,29 +55,30 @@ _MANY_INSTANTS = 2_000
 
 
 def read_periods(column: Column, options: Options, years_ahead: int = _YEARS_AHEAD) -> Ints:
-    """Each row's period code. A date is a day here."""
+    """Return each row's period code. A date is read as a day, even if it stands for a month."""
     column.require_filled()
     distinct = column.distinct()
     order, last_year = _date_order(distinct, options), options.today.year + years_ahead
-    codes = distinct.each(lambda text: spelled_period(text, order, last_year).code)
+    codes = distinct.each(lambda text: parse_period(text, order, last_year).code)
     return np.array(codes, np.int32)[distinct.positions]
 
 
 def read_instants(column: Column, options: Options) -> Ints:
-    """Each row's instant, or `UNDATED`."""
+    """Return each row's instant, or `UNDATED` for an empty cell."""
     if column.is_empty:
         return np.broadcast_to(np.int64(UNDATED), len(column))
     distinct = column.distinct()
     known = {"": UNDATED} | (_offset_instants(distinct.texts) if len(distinct.texts) > _MANY_INSTANTS else {})
     order = _date_order(distinct, options)
     instants = distinct.each(
-        lambda text: known[text] if text in known else _spelled_instant(text, order, options)
+        lambda text: known[text] if text in known else _parse_instant(text, order, options)
     )
     return np.array(instants, np.int64)[distinct.positions]
 
 
-def spelled_period(text: str, order: str, last_year: int) -> Period:
-    spelled = _plainly(text)
+def parse_period(text: str, order: str, last_year: int) -> Period:
+    """Parse a period. `order` is "dmy" or "mdy", and a two-digit year is at most `last_year`."""
+    spelled = _normalised(text)
     try:
         if timed := _WITH_TIME.fullmatch(spelled):
             if int(timed["hour"]) != (12 if timed["half"] == "am" else 0) or timed["rest"].strip(":0."):
@@ -87,8 +89,8 @@ def spelled_period(text: str, order: str, last_year: int) -> Period:
         raise InvalidInputError(f"{quoted(text)} is not a period: {cause}") from None
 
 
-def _plainly(text: str) -> str:
-    """In lower case, with plain dashes and spaces, and no day of the week."""
+def _normalised(text: str) -> str:
+    """Return the text in lower case, with plain dashes and spaces, and without a day of the week."""
     spelled = " ".join(text.lower().split())
     if len(spelled) > _LONGEST_SPELLING:
         return ""
@@ -126,8 +128,8 @@ def _period(spelled: str, order: str, last_year: int) -> Period:
     return Period.numbered(year, Frequency.MONTHLY, month)
 
 
-def _spelled_instant(text: str, order: str, options: Options) -> int:
-    spelled = _plainly(text)
+def _parse_instant(text: str, order: str, options: Options) -> Instant:
+    spelled = _normalised(text)
     timed = _WITH_TIME.fullmatch(spelled)
     try:
         day = _period(timed["day"] if timed else spelled, order, options.today.year + _YEARS_AHEAD)
@@ -145,8 +147,8 @@ def _spelled_instant(text: str, order: str, options: Options) -> int:
     return read_instant(f"{day}T{hour:02}{timed['rest']}{zone}", options.zone)
 
 
-def _offset_instants(texts: list[str]) -> dict[str, int]:
-    """In bulk, for feeds that stamp every row."""
+def _offset_instants(texts: list[str]) -> dict[str, Instant]:
+    """Parse the ISO times that have a UTC offset in bulk, for feeds that stamp every row."""
     column = pl.Series(texts)
     column = column.filter(
         column.str.contains(r"^[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d{1,6})?(Z|[+-]\d\d:\d\d)$")
@@ -162,11 +164,12 @@ def _offset_instants(texts: list[str]) -> dict[str, int]:
 
 
 def _date_order(distinct: Distinct, options: Options) -> str:
+    """Return "dmy" or "mdy" for a column, and refuse one that has both or could be either."""
     if options.date_order:
         return options.date_order
     shown: dict[str, str] = {}
     for text in distinct.texts:
-        if match := _TWO_WAYS.match(_plainly(text)):
+        if match := _TWO_WAYS.match(_normalised(text)):
             one, other = int(match[1]), int(match[3])
             if one != other and min(one, other) <= 12:
                 shown.setdefault("dmy" if one > 12 else "mdy" if other > 12 else "either", text)
@@ -188,8 +191,11 @@ def _date_order(distinct: Distinct, options: Options) -> str:
 
 
 def _order_of_firsts(texts: list[str]) -> str | None:
-    """Years of unbroken months or quarters. Read the other way, they would all fall in early January."""
-    dates = [match.groups() for text in texts if (match := _TWO_WAYS.fullmatch(_plainly(text)))]
+    """Return the order that makes the dates over a year of consecutive months or quarters, if any.
+
+    Read the other way, they would all fall in early January.
+    """
+    dates = [match.groups() for text in texts if (match := _TWO_WAYS.fullmatch(_normalised(text)))]
     for order, day, month in (("dmy", 0, 2), ("mdy", 2, 0)):
         if len(dates) > 12 and all(int(parts[day]) == 1 for parts in dates):
             months = np.unique([int(parts[3]) * 12 + int(parts[month]) for parts in dates])

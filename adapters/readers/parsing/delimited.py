@@ -1,4 +1,4 @@
-"""Text tables: their encoding, their delimiter and their cells."""
+"""Parses delimited text, such as CSV, after finding its encoding and its delimiter."""
 
 import codecs
 import csv
@@ -12,7 +12,13 @@ import numpy as np
 import polars as pl
 
 from indexledger.adapters.readers.parsing import limits
-from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, own_categories, text_frame
+from indexledger.adapters.readers.parsing.grid import (
+    Grid,
+    Places,
+    check_shape,
+    private_categorical,
+    text_frame,
+)
 from indexledger.domain.errors import InvalidInputError, quoted
 
 _DELIMITERS = ",\t;|"
@@ -36,7 +42,10 @@ _GARBLED = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}|(?:[\x81
 
 
 def as_utf8(data: bytes, name: str, notes: list[str], stated: str | None = None) -> bytes:
-    """A byte-order mark outranks the `stated` encoding, which may be meant for other files in a folder."""
+    """Return the text as UTF-8.
+
+    A byte-order mark outranks the `stated` encoding, which may be meant for other files in a folder.
+    """
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), stated)
     if encoding is None and (start := data[:200]).count(0) * 3 > len(start):
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -67,12 +76,13 @@ def _from_8_bit(data: bytes, name: str, notes: list[str]) -> bytes:
             error.start = garbled.start()
         if garbled or not data.decode(errors="ignore").isascii():
             raise
-        notes.append(f"{name}: not UTF-8, so read as Windows-1252; --encoding says otherwise")
+        notes.append(f"{name}: not UTF-8, so read as Windows-1252. To change that, give --encoding")
         return data.decode("cp1252").encode()
     return data
 
 
 def known_encoding(name: str) -> str:
+    """Return Python's name for a character encoding, and refuse any other name."""
     try:
         codec = codecs.lookup(name).name
     except (LookupError, ValueError):
@@ -86,7 +96,7 @@ def known_encoding(name: str) -> str:
 
 
 def read_delimited(data: bytes, name: str) -> Grid:
-    """From UTF-8."""
+    """Parse delimited UTF-8 text into a grid."""
     data = data.removesuffix(b"\x1a")
     _check_line_lengths(data, name)
     if stated := _SEP_LINE.match(data):
@@ -117,7 +127,7 @@ def read_delimited(data: bytes, name: str) -> Grid:
 
 
 def _check_line_lengths(data: bytes, name: str) -> None:
-    """Before any parser copies a line, in steps as long as the limit."""
+    """Refuse a line that is too long before any parser copies it, in steps as long as the limit."""
     start = 0
     while (end := start + limits.LONGEST_LINE + 1) <= len(data):
         last = data.rfind(b"\n", start, end)
@@ -132,7 +142,7 @@ def _check_line_lengths(data: bytes, name: str) -> None:
 
 
 def _without_spare_cells(row: list[str]) -> list[str]:
-    """A spreadsheet may pad every row to its last column."""
+    """Return the row without the empty cells with which a spreadsheet may pad it to its last column."""
     if len(row) <= _SPARE_CELLS or any(row[-_SPARE_CELLS:]):
         return row
     return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]
@@ -146,7 +156,7 @@ def _last_lines(data: bytes) -> bytes:
 
 
 def _likeliest_delimiter(data: bytes) -> str:
-    """The one that most rows agree on. A header counts, so decimal commas lose to semicolons."""
+    """Return the delimiter that most rows agree on. The header counts, so semicolons beat decimal commas."""
     sample = re.sub(rb'"[^"]*"', b"", data[:_SAMPLE_BYTES])
     lines = sample.splitlines()[: 2 * limits.HEADER_ROWS]
 
@@ -175,7 +185,7 @@ def _records(data: bytes, delimiter: str, name: str) -> Iterator[tuple[int, list
 
 
 def _is_regular(data: bytes, delimiter: str) -> bool:
-    """Whether each line is one well-formed record. Polars forgives bad quoting by joining rows."""
+    """Return whether each line is one well-formed record. Polars would join badly quoted rows."""
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         return False
     if b'"' not in data:
@@ -193,6 +203,7 @@ def _is_regular(data: bytes, delimiter: str) -> bool:
 
 
 def _read_regular(data: bytes, line_ends: int, delimiter: str, name: str) -> pl.DataFrame | None:
+    """Parse well-formed text with polars, or return None if it needs the strict parser."""
     top = [row for _, row in islice(_records(data, delimiter, name), limits.HEADER_ROWS)]
     if not any(top):
         return None
@@ -211,17 +222,17 @@ def _read_regular(data: bytes, line_ends: int, delimiter: str, name: str) -> pl.
 
 
 def _repeating_columns(body: pl.LazyFrame) -> dict[Any, pl.DataType]:
-    """Ids and dates. Looking up each figure would cost more than it saves."""
+    """Return a categorical type for each column of ids or dates. For figures it costs more than it saves."""
     sample = body.head(_SAMPLED_ROWS).collect()
     return {
-        column.name: own_categories()
+        column.name: private_categorical()
         for column in sample
         if column.n_unique() * 3 < _SAMPLED_ROWS and not column.str.contains(r"^-?\d*[.,]\d+$").any()
     }
 
 
 def _survey(data: bytes) -> tuple[int, bool]:
-    """The number of line ends, and whether all else is ASCII with no space, control character or quote."""
+    """Return the number of line ends, and whether the rest is ASCII with no space, control code or quote."""
     # Signed, so that whatever is not ASCII counts as low.
     octets, line_ends, low = np.frombuffer(data, np.int8), 0, 0
     for at in range(0, len(data), _PIECE):

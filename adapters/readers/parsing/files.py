@@ -1,4 +1,4 @@
-"""From a path to the tables in it. A file's bytes, never its name, say what it is."""
+"""Reads a file and finds the tables in it. Its format is told from its bytes, never its name."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,7 @@ from indexledger.adapters.readers.parsing import (
     typed_tables,
     workbooks,
 )
-from indexledger.adapters.readers.parsing.archives import ZIP, bounded
+from indexledger.adapters.readers.parsing.archives import ZIP, read_at_most
 from indexledger.adapters.readers.parsing.grid import Grid
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 
@@ -21,6 +21,7 @@ _JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return a file's bytes, and refuse a file that is missing, unreadable or too large."""
     refuse_as_input(path)
     try:
         with path.open("rb") as file:
@@ -28,7 +29,7 @@ def read_bytes(path: Path) -> bytes:
                 raise InvalidInputError(
                     f"{path} is past the limit of {limits.LARGEST_FILE:,} bytes. Split it"
                 )
-            return file.read() if path.is_file() else bounded(file, str(path), limits.LARGEST_UNPACKED)
+            return file.read() if path.is_file() else read_at_most(file, str(path), limits.LARGEST_UNPACKED)
     except FileNotFoundError:
         raise NotFoundError(f"there is no file {path}") from None
     except OSError as error:
@@ -36,6 +37,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def grids_in(data: bytes, name: str, notes: list[str], encoding: str | None = None) -> list[Grid]:
+    """Return a grid for each table in a file. Only a workbook can have more than one."""
     if data.startswith((*ZIP, _OLD_EXCEL)):
         return workbooks.read_workbook(data, name, notes)
     if data.startswith(_PARQUET):

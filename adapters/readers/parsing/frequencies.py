@@ -1,4 +1,4 @@
-"""Months, quarters and years that a file writes as dates."""
+"""Recovers the months, quarters and years that a file writes as dates."""
 
 import numpy as np
 from attrs import evolve
@@ -11,10 +11,13 @@ from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency, Period
 
 
-def with_true_frequencies(
+def dates_to_periods(
     rows: Observations, grid: Grid, options: Options, *, lone_date: Frequency
 ) -> Observations:
-    """`lone_date` is the frequency of a new series whose only date is the first of a month."""
+    """Return the rows with each date as the period that it stands for.
+
+    `lone_date` is the frequency of a new series whose only date is the first of a month.
+    """
     dated = np.flatnonzero(rows.period <= Frequency.DAILY.codes[1])
     if not len(dated) or options.frequency is Frequency.DAILY:
         return rows
@@ -26,11 +29,12 @@ def with_true_frequencies(
 
 
 def are_all_firsts(period: Ints) -> bool:
+    """Return whether every period starts on the first of a month."""
     return all(Period(code).first_day.day == 1 for code in distinct(period).tolist())
 
 
 def at_frequencies(rows: Observations, chosen: Ints) -> Observations:
-    """Each date becomes the period that holds it, at the frequency chosen for its series."""
+    """Return the rows with each date as the period that holds it, at its series' `chosen` frequency."""
     dated = np.flatnonzero(rows.period <= Frequency.DAILY.codes[1])
     if not len(dated) or not chosen.any():
         return rows
@@ -56,12 +60,10 @@ def _inferred(
     options: Options,
     lone_date: Frequency,
 ) -> Ints:
+    """Return each series' frequency: the one that the ledger holds, or else the coarsest that fits."""
     coarsest_started = np.array([_coarsest_starting_on(Period(day)) for day in days.tolist()])
-    coarsest, first, last = (
-        np.full(len(ids), len(Frequency)),
-        np.full(len(ids), len(days)),
-        np.full(len(ids), -1),
-    )
+    coarsest = np.full(len(ids), len(Frequency))
+    first, last = np.full(len(ids), len(days)), np.full(len(ids), -1)
     np.minimum.at(coarsest, series, coarsest_started[day_at])
     np.minimum.at(first, series, day_at)
     np.maximum.at(last, series, day_at)
@@ -81,7 +83,7 @@ def _inferred(
     for frequency in list(Frequency)[1:]:
         if names := [name for name, at in position.items() if chosen[at] == frequency]:
             which = quoted(names[0]) + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
-            grid.note(f"read the dates of {which} as {frequency} periods; --frequency says otherwise")
+            grid.note(f"read the dates of {which} as {frequency} periods. To change that, give --frequency")
     return chosen
 
 

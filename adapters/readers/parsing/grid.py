@@ -1,4 +1,4 @@
-"""Any table file as rows and columns of trimmed text, each row knowing its place."""
+"""The grid, which holds a table from any format as trimmed text and knows each row's place in its file."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -18,16 +18,18 @@ _PADDED = r'^[\s\x{200b}\x{200e}\x{200f}\x{feff}]+|[\s\x{200b}\x{200e}\x{200f}\x
 
 
 def heading(text: str | None) -> str:
-    """One spelling for `Known At`, ` known_at ` and `KNOWN-AT`."""
+    """Return a heading in its standard spelling, so that `Known At` and `KNOWN-AT` are `known_at`."""
     return re.sub(r"[\s_-]+", "_", (text or "").strip().lower())
 
 
 def text_frame(rows: Sequence[Sequence[str | None]], name: str) -> pl.DataFrame:
+    """Return rows of text as a data frame, with short rows padded with nulls."""
     check_shape(name, len(rows), max(map(len, rows), default=0))
     return pl.DataFrame([pl.Series(str(at), cells, pl.String) for at, cells in enumerate(zip_longest(*rows))])
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
+    """Refuse a table that has too many columns or cells."""
     if columns > limits.MOST_COLUMNS:
         raise InvalidInputError(f"{name}: {columns:,} columns are past the limit of {limits.MOST_COLUMNS:,}")
     if rows * columns > limits.MOST_CELLS:
@@ -37,7 +39,7 @@ def check_shape(name: str, rows: int, columns: int) -> None:
 
 
 class Places:
-    """Kept apart from the cells, so that a message can name a line after they are freed."""
+    """Gives a row's place, such as "a.csv, line 3". It holds no cells, so it can outlive them."""
 
     def __init__(self, name: str, unit: str, first: int = 1, numbers: Ints | None = None) -> None:
         self.name = name
@@ -51,7 +53,7 @@ class Places:
 
 
 class Grid:
-    """An empty cell is null. `delimiter` is None where the file types its own numbers."""
+    """A table of text, with null for an empty cell. `delimiter` is None unless it was delimited text."""
 
     def __init__(
         self, cells: pl.DataFrame, place: Places, delimiter: str | None = None, *, is_padded: bool = True
@@ -73,6 +75,7 @@ class Grid:
         return self.stored.cast(pl.String)
 
     def with_cells(self, cells: pl.DataFrame) -> "Grid":
+        """Return a grid of other cells that shares this one's places, notes and envelope."""
         other = Grid(cells, self.place, self.delimiter)
         other.notes, other.envelope, other.rows_elsewhere = self.notes, self.envelope, self.rows_elsewhere
         other.broken_off_at = None if self.broken_off_at is None else 0
@@ -80,21 +83,25 @@ class Grid:
 
     @cached_property
     def top(self) -> list[tuple[str | None, ...]]:
-        """The rows in which a header may be."""
+        """The first rows, among which the header must be."""
         return self.stored.head(limits.HEADER_ROWS).rows()
 
     @cached_property
     def top_headings(self) -> list[frozenset[str]]:
+        """The cells of each of the first rows, as a set of headings in their standard spelling."""
         spelled = {cell: heading(cell) for cell in set().union(*self.top) if cell}
         return [frozenset(spelled[cell] for cell in row if cell) for row in self.top]
 
     def first_row(self, is_header: Callable[[frozenset[str]], bool]) -> int | None:
+        """Return the first of the top rows whose headings satisfy `is_header`, or None."""
         return next((at for at, names in enumerate(self.top_headings) if names and is_header(names)), None)
 
     def header_row(self, required: Iterable[str]) -> int | None:
+        """Return the first of the top rows that has all the required headings, or None."""
         return self.first_row(frozenset(required).issubset)
 
     def note(self, text: str) -> None:
+        """Add a remark about this table for the user."""
         self.notes.append(f"{self.name}: {text}")
 
 
@@ -122,6 +129,7 @@ def _trimmed(cells: pl.DataFrame, place: Places, is_padded: bool) -> pl.DataFram
 
 
 def has_padding(texts: pl.Series) -> bool:
+    """Return whether any text has spaces or other marks around it that must be trimmed."""
     return bool(texts.str.contains(_PADDED).any())
 
 
@@ -130,16 +138,17 @@ def _are_trim(texts: pl.Series) -> bool:
     return bool(is_fit.all()) and not has_padding(texts)
 
 
-def own_categories() -> pl.Categorical:
-    """Polars would otherwise keep every file's texts in one list for as long as the process lives."""
+def private_categorical() -> pl.Categorical:
+    """Return a new categorical type. The shared one would keep every file's texts until the process ends."""
     return pl.Categorical(pl.Categories.random())
 
 
 def unstacked(cells: pl.Series, width: int) -> pl.DataFrame:
-    """Columns of one height that stood one under another."""
+    """Split a series into `width` columns of equal height."""
     height = len(cells) // width
     return pl.DataFrame([cells.slice(at * height, height).alias(str(at)) for at in range(width)])
 
 
 def first_true(mask: pl.Series) -> int | None:
+    """Return the position of the first true value, or None."""
     return int(np.argmax(mask.fill_null(False).to_numpy())) if mask.any() else None

@@ -1,4 +1,4 @@
-"""Bounds on input, far above real use. docs/files.md lists them."""
+"""Limits on input, far above real use. Sizes are in bytes."""
 
 LARGEST_FILE = 4 * 2**30
 LARGEST_UNPACKED = 4 * 2**30

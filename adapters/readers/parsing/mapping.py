@@ -1,4 +1,4 @@
-"""`--map`: giving a table's columns the headings that a layout wants."""
+"""Applies `--map`, which gives a table's columns the headings that a layout wants."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,10 @@ _SEPARATORS = {"period": "-", "date": "-", "effective": "-", "ex_date": "-", "kn
 
 
 def renamed(grid: Grid, mapping: Mapping[str, str]) -> Grid | None:
-    """From our headings to the file's, of which `+` joins several. None if no row has all of those."""
+    """Return the grid with its columns renamed, or None if no row has all the mapped headings.
+
+    `mapping` goes from a layout's headings to the file's, where `+` joins several columns.
+    """
     header = grid.first_row(lambda names: not _missing(mapping, names))
     if header is None:
         return None
@@ -38,8 +41,8 @@ def renamed(grid: Grid, mapping: Mapping[str, str]) -> Grid | None:
     return grid.with_cells(pl.DataFrame([made[key].alias(str(at)) for at, key in enumerate(sorted(made))]))
 
 
-def unmatched(grid: Grid, mapping: Mapping[str, str]) -> str:
-    """Why `renamed` gave None."""
+def missing_heading_message(grid: Grid, mapping: Mapping[str, str]) -> str:
+    """Return a message that says which mapped heading the grid lacks."""
     row = min(
         range(len(grid.top)),
         key=lambda at: (len(_missing(mapping, grid.top_headings[at])), -len(grid.top_headings[at])),

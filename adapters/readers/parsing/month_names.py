@@ -26,12 +26,13 @@ def _starts() -> dict[str, set[int]]:
 
 
 def month_named(name: str) -> int | None:
-    """From three letters or more, in lower case, if only one month starts so."""
+    """Return the number of the only month whose name starts with these three or more lower-case letters."""
     months = _starts().get(without_accents(name).removesuffix("."), set())
     return min(months) if len(months) == 1 else None
 
 
 def without_accents(text: str) -> str:
+    """Return the text with the accents removed from its letters."""
     if text.isascii():
         return text
     return "".join(char for char in unicodedata.normalize("NFD", text) if not unicodedata.combining(char))

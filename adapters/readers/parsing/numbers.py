@@ -1,4 +1,4 @@
-"""Numbers as people write them, read exactly. A column settles its own decimal mark."""
+"""Parses numbers exactly, as people write them. The decimal mark is inferred per column."""
 
 import re
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ _ADVICE = "Say which with --decimal point or --decimal comma"
 
 @frozen(eq=False)
 class Numbers:
-    """Zero where a cell has no number."""
+    """A column of exact decimals, each coefficient * 10**exponent. Both are 0 where none is present."""
 
     present: Mask
     coefficient: Ints
@@ -51,9 +51,11 @@ def read_numbers(
     quiet: bool = False,
     thirty_seconds: bool | Sequence[bool] = False,
 ) -> list[Numbers]:
-    """`mark` is the decimal mark, if known. A column that can't settle it follows those that can.
+    """Parse columns of numbers, and refuse any cell that is not a number or could be read two ways.
 
-    `thirty_seconds` allows bond prices such as 99-16+, in all the columns or column by column.
+    `mark` is the decimal mark, if known. A column that doesn't show its own follows those that do. `quiet`
+    leaves out the note about marks such as NA. `thirty_seconds` allows bond prices such as 99-16+, in all
+    the columns or column by column.
     """
     allowed = [thirty_seconds] * len(columns) if isinstance(thirty_seconds, bool) else thirty_seconds
     decimals, fractions = list(columns), {}
@@ -87,13 +89,13 @@ def _read_decimals(columns: Sequence[Column], grid: Grid, mark: str | None, quie
     settled = set(marks) - {None}
     shared = settled.pop() if len(settled) == 1 else None
     return [
-        _read_spelled(column, _checked_mark(column, own or shared, grid, is_given=mark is not None))
+        _read_formatted(column, _checked_mark(column, own or shared, grid, is_given=mark is not None))
         for column, own in zip(cleaned, marks, strict=True)
     ]
 
 
 def _read_plain(cells: pl.Series) -> Numbers | None:
-    """The quick way, for a column of nothing but digits, signs and points."""
+    """Quickly parse a column of only digits, signs and points, or return None for any other."""
     coefficient, exponent = np.empty(len(cells), np.int64), np.empty(len(cells), np.int8)
 
     def is_read(start: int) -> bool:
@@ -108,7 +110,10 @@ def _read_plain(cells: pl.Series) -> Numbers | None:
 
 
 def _read_short(cells: pl.Series) -> tuple[Floats, Ints] | None:
-    """The digits and the places, by way of floats. Below 10**15, two roundings move less than a half."""
+    """Return the digits and decimal places of short numbers, or None if any is not short and plain.
+
+    Going through floats is exact here: below 10**15, two roundings move a value by less than a half.
+    """
     lengths = cells.str.len_bytes()
     if (lengths > _SHORT).any() or cells.str.join("").str.contains("[^0-9.+-]").any():
         return None
@@ -148,7 +153,7 @@ def _without_missing_marks(column: Column, grid: Grid, quiet: bool) -> Column:
 
 
 def _without_currency(column: Column, grid: Grid) -> Column:
-    """One sign throughout is a matter of format. Two would be two currencies, and stay to be refused."""
+    """Remove a currency sign that is the same throughout. Two different signs stay, to be refused."""
     signs = column.cells.str.extract("([$£€¥])").drop_nulls().unique()
     if len(signs) != 1:
         return column
@@ -157,6 +162,7 @@ def _without_currency(column: Column, grid: Grid) -> Column:
 
 
 def _own_mark(column: Column) -> str | None:
+    """Return the decimal mark that the column's cells prove, or None if they fit both."""
     cells = column.cells
     point, comma = (cells.str.contains(pattern) for pattern in _SPELLINGS.values())
     if (row := first_true(~point & ~comma)) is not None:
@@ -176,6 +182,7 @@ def _own_mark(column: Column) -> str | None:
 
 
 def _checked_mark(column: Column, mark: str | None, grid: Grid, *, is_given: bool) -> str:
+    """Return the decimal mark to use, and refuse a cell such as 1,234 whose value is still in doubt."""
     cells = column.cells
     doubtful = cells.str.contains(_EITHER_WAY)
     has_point = cells.str.contains(".", literal=True)
@@ -197,7 +204,7 @@ def _checked_mark(column: Column, mark: str | None, grid: Grid, *, is_given: boo
     return mark or "point"
 
 
-def _read_spelled(column: Column, mark: str) -> Numbers:
+def _read_formatted(column: Column, mark: str) -> Numbers:
     cells = column.cells
     if (row := first_true(~cells.str.contains(_SPELLINGS[mark]))) is not None:
         raise column.refusal(row, f"{quoted(cells[row])} is not a number with a decimal {mark}. Correct it")

@@ -1,4 +1,4 @@
-"""A damaged file can make a reader's Rust code panic, which prints a backtrace before it raises."""
+"""Hides the backtrace that a Rust library prints when a damaged file makes it panic."""
 
 import os
 import tempfile
@@ -11,13 +11,13 @@ _redirecting = threading.Lock()
 
 
 def is_panic(error: BaseException) -> bool:
-    """It is no Exception, and each library has a class of its own for it."""
+    """Return whether the error is a Rust panic. Each library has its own class, and none is an Exception."""
     return "Panic" in type(error).__name__
 
 
 @contextmanager
-def unprinted_panics() -> Iterator[None]:
-    """Holds back standard error, and passes on whatever came before a panic."""
+def hide_panic_output() -> Iterator[None]:
+    """Hold back standard error during the block, then print only what came before any panic."""
     with _redirecting, ExitStack() as stack:
         with suppress(OSError):
             original = stack.enter_context(os.fdopen(os.dup(_STANDARD_ERROR), "wb", buffering=0))

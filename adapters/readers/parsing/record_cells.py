@@ -1,4 +1,4 @@
-"""Columns as the fields of records: a plain value for each row, and '' or 0 for an empty cell."""
+"""Turns columns into the fields of records: a plain value for each row, and "" or 0 for an empty cell."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY
 from indexledger.domain.values.decimals import ARITHMETIC, decimal_of, plain
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import Day
 
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "open"), True),
@@ -22,24 +23,21 @@ _TRUTHS = {
 
 
 def texts_of(column: Column) -> list[str]:
-    """In one spelling for texts that look the same."""
-    distinct = column.distinct()
-    texts = [unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in distinct.texts]
-    return [texts[at] for at in distinct.positions.tolist()]
+    """Return each row's text, normalised so that texts which look the same are equal."""
+    return column.parsed(lambda text: unicodedata.normalize("NFC", text).replace("\u00a0", " "))
 
 
 def ids_of(column: Column) -> list[str]:
-    distinct = column.distinct()
-    names = distinct.each(lambda text: text and clean_id(text))
-    return [names[at] for at in distinct.positions.tolist()]
+    """Return each row's checked id, or "" for an empty cell."""
+    return column.parsed(lambda text: text and clean_id(text))
 
 
 def days_of(
     column: Column, options: Options, *, years_ahead: int = 10, in_calendar: bool = False
-) -> list[int]:
-    """`in_calendar` refuses a day outside the years that calendars cover."""
+) -> list[Day]:
+    """Return each row's day, or 0 if empty. `in_calendar` refuses days outside the calendars' years."""
     rows = column.cells.is_not_null().arg_true().to_list()
-    days = [0] * len(column.cells)
+    days = [Day(0)] * len(column.cells)
     if not rows:
         return days
     filled = Column(column.cells.drop_nulls(), lambda at: column.place(rows[at]))
@@ -50,16 +48,17 @@ def days_of(
             raise column.refusal(
                 row, f"{date.fromordinal(code)} is outside the calendars' years, 1950 to 2100"
             )
-        days[row] = code
+        days[row] = Day(code)
     return days
 
 
 def decimals_of(columns: Sequence[Column], grid: Grid, options: Options) -> list[list[str]]:
-    return [spelled(numbers) for numbers in read_numbers(columns, grid, options.decimal)]
+    """Return each column's numbers as text, with "" for an empty cell."""
+    return [decimal_texts(numbers) for numbers in read_numbers(columns, grid, options.decimal)]
 
 
-def spelled(numbers: Numbers) -> list[str]:
-    """One spelling for each number, so that 0.50 repeats 0.5."""
+def decimal_texts(numbers: Numbers) -> list[str]:
+    """Return each number as text without trailing zeros, so that 0.50 equals 0.5."""
     cells = zip(
         numbers.present.tolist(), numbers.coefficient.tolist(), numbers.exponent.tolist(), strict=True
     )
@@ -69,11 +68,16 @@ def spelled(numbers: Numbers) -> list[str]:
 
 
 def truths_of(column: Column) -> list[bool | None]:
+    """Return each row's boolean, or None for an empty cell."""
+
     def truth(text: str) -> bool | None:
         if text and text.lower() not in _TRUTHS:
             raise InvalidInputError(f"{quoted(text)} is neither true nor false")
         return _TRUTHS.get(text.lower())
 
-    distinct = column.distinct()
-    truths = distinct.each(truth)
-    return [truths[at] for at in distinct.positions.tolist()]
+    return column.parsed(truth)
+
+
+def truth_texts_of(column: Column) -> list[str]:
+    """Return each row's boolean as "true" or "false", or "" for an empty cell."""
+    return ["" if truth is None else str(truth).lower() for truth in truths_of(column)]

@@ -24,12 +24,12 @@ _MOST_NOTES = 200
 
 
 class HeadedTable:
+    """The data rows of a grid, with columns found by heading. `titles` are the headings as written."""
+
     def __init__(
         self, grid: Grid, header_row: int, first_row: int | None = None, *, has_margin: bool = False
     ) -> None:
-        """`has_margin` lets cells stand under no heading, as a person's working beside a publisher's
-        columns.
-        """
+        """Find the data rows. `has_margin` allows cells under no heading, such as a user's own working."""
         self.grid = grid
         self.titles = [title or "" for title in grid.top[header_row]]
         self.headings = [heading(title) for title in self.titles]
@@ -38,12 +38,13 @@ class HeadedTable:
             grid.note(f"skipped {counted(above, grid.place.unit)} above the header")
         start = header_row + 1 if first_row is None else first_row
         self._cells, rows = self._data_rows(grid.stored.slice(start))
-        self.place = _placer(grid.place, start, rows)
+        self.place = _row_places(grid.place, start, rows)
         self._check_last_row(len(grid.stored) - 1 - start, rows)
         self._check_unheaded_cells(has_margin)
 
     @classmethod
     def with_columns(cls, grid: Grid, required: Iterable[str]) -> "HeadedTable | None":
+        """Return the table under the first row that has all the required headings, or None."""
         row = grid.header_row(required)
         if row is None:
             return None
@@ -59,7 +60,8 @@ class HeadedTable:
                 )
 
     def keep(self, rows: pl.Series) -> None:
-        self._cells, self.place = self._cells.filter(rows), _placer(self.place, 0, np.flatnonzero(rows))
+        """Drop the rows for which the mask is false."""
+        self._cells, self.place = self._cells.filter(rows), _row_places(self.place, 0, np.flatnonzero(rows))
 
     def __len__(self) -> int:
         return self._cells.height
@@ -68,32 +70,37 @@ class HeadedTable:
         return name in self.headings
 
     def __getitem__(self, name: str) -> Column:
-        """A column that the file lacks is all empty."""
+        """Return the column with this heading, or an empty column if the file has none."""
         return self.at(self.headings.index(name)) if name in self else self.blank()
 
     def blank(self) -> Column:
+        """Return a column of empty cells, as long as the table."""
         return Column(pl.repeat(None, len(self), eager=True), self.place)
 
     def at(self, position: int) -> Column:
+        """Return the column at a position, counted from 0."""
         place, title = self.place, quoted(self.titles[position]) if self.titles[position] else position + 1
         return Column(self._cells.to_series(position), lambda row: f"{place(row)}, column {title}")
 
     def id_at(self, position: int) -> str:
-        """A heading that is an id."""
+        """Return the heading at a position as a checked id."""
         try:
             return clean_id(self.titles[position])
         except InvalidInputError as cause:
             raise InvalidInputError(f"{self.header_place}, column {position + 1}: {cause}") from None
 
     def stacked(self, positions: Sequence[int]) -> Column:
-        """Several columns, one under another."""
+        """Return several columns as one, each under the one before."""
         columns, height = [self.at(position) for position in positions], len(self)
         cells = pl.concat([column.cells for column in columns], rechunk=True)
         places = [column.place for column in columns]
         return Column(cells, lambda row: places[row // height](row % height))
 
     def without_remarks(self, positions: Iterable[int], also: Sequence[str] = ()) -> list[int]:
-        """For layouts in which any other heading would be a series, a vintage or a period."""
+        """Return the positions without those of columns of remarks, which are noted as ignored.
+
+        This is for layouts in which any other heading would be a series, a vintage or a period.
+        """
         kept = []
         for at in positions:
             if self.headings[at] in (*REMARKS, *also) and not self.at(at).cells.str.contains(NUMERIC).any():
@@ -103,7 +110,7 @@ class HeadedTable:
         return kept
 
     def others(self, known: Iterable[str]) -> list[str]:
-        """The other headings. One that looks like a misspelt `known_at` would change every date."""
+        """Return the headings not in `known`. A misspelt `known_at` is refused, as it changes dates."""
         others = [name for name in self.headings if name and name not in known]
         for name in others:
             if "known_at" not in self and "know" in name and suggestion(name, ["known_at"]):
@@ -113,6 +120,7 @@ class HeadedTable:
         return others
 
     def ignore_others(self, known: Iterable[str]) -> None:
+        """Tell the user that the columns not in `known` are ignored."""
         if others := self.others(known):
             self.grid.note(f"ignored the columns {', '.join(map(quoted, others))}")
 
@@ -127,7 +135,7 @@ class HeadedTable:
         return body.filter(pl.Series(keep)), np.flatnonzero(keep)
 
     def _footnotes(self, tail: pl.DataFrame) -> Mask:
-        """A last row with one cell is a footnote if that is prose. Otherwise it is data, and is checked."""
+        """Mark the footnotes. A last row with one cell is one if it is prose, and otherwise is data."""
         first = next(at for at, name in enumerate(self.headings) if name or tail[:, at].is_not_null().any())
         leading = tail.to_series(first)
         filled = tail.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
@@ -143,7 +151,10 @@ class HeadedTable:
         return is_footnote
 
     def _check_last_row(self, last: int, rows: Ints | None) -> None:
-        """A download that broke off may end in half a number, and a whole vintage would withdraw the rest."""
+        """Refuse a download that broke off in its last row.
+
+        It may end in half a number, and as a whole vintage it would withdraw the values that it lacks.
+        """
         cells = self.grid.broken_off_at
         if cells is None or len(self) < 2 or (len(self) - 1 if rows is None else rows[-1]) != last:
             return
@@ -172,5 +183,5 @@ class HeadedTable:
                 )
 
 
-def _placer(place: Callable[[int], str], start: int, rows: Ints | None) -> Callable[[int], str]:
+def _row_places(place: Callable[[int], str], start: int, rows: Ints | None) -> Callable[[int], str]:
     return lambda row: place(start + (row if rows is None else int(rows[row])))

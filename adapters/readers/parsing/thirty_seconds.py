@@ -16,7 +16,7 @@ _ALSO_A_DATE = r"^([0-2]?[0-9]|3[01])-(0[1-9]|1[0-2])$|^(0?[1-9]|1[0-2])-[0-9]{2
 
 
 def read_thirty_seconds(column: Column) -> tuple[Mask, Ints, Ints] | None:
-    """Which cells are such prices, then the coefficients and exponents of those. None if no cell is."""
+    """Return which cells are prices in 32nds, and their coefficients and exponents, or None if none is."""
     is_price = column.cells.str.contains(_PRICE).fill_null(False)
     if (row := first_true(is_price)) is None:
         return None

@@ -1,4 +1,4 @@
-"""Parquet and JSON as text cells, so that every format is checked by the same rules."""
+"""Converts Parquet and JSON to text cells, so that every format is checked by the same rules."""
 
 import atexit
 import json
@@ -20,7 +20,7 @@ _SMALL_PARQUET_BYTES = 2**20
 
 
 def read_parquet(data: bytes, name: str) -> Grid:
-    """In a worker process, since a damaged file can make polars print a panic, or abort."""
+    """Return a Parquet file as a grid. A worker process reads it, as a damaged file can crash polars."""
     # A folder of small files shares one worker. A large file's worker ends, and so frees its memory.
     is_small = len(data) <= _SMALL_PARQUET_BYTES
     with nullcontext(_shared_worker(os.getpid())) if is_small else closing(Processes(1)) as worker:
@@ -35,7 +35,7 @@ def read_parquet(data: bytes, name: str) -> Grid:
 
 @cache
 def _shared_worker(process_id: int) -> Processes:
-    """A child of `fork` gets its own."""
+    """Return this process's worker for small files. A child of `fork` gets its own."""
     worker = Processes(1)
     atexit.register(lambda: worker.close() if os.getpid() == process_id else None)
     return worker
@@ -59,6 +59,7 @@ def _unreadable_parquet(name: str, cause: str) -> InvalidInputError:
 
 
 def frame_grid(frame: pl.DataFrame, name: str) -> Grid:
+    """Return a data frame as a grid of text, with the columns' names as its first row."""
     # pandas stores its row labels under such a name.
     columns = [column for column in frame if not column.name.startswith("__index_level_")]
     cells = [
@@ -91,7 +92,7 @@ def _column_text(column: pl.Series, name: str) -> pl.Series:
 
 
 def _period_text(column: pl.Series, metadata: str, name: str) -> pl.Series:
-    """pandas stores a period as a count of periods since the start of 1970."""
+    """Return pandas periods as text. pandas stores each as a count of periods since the start of 1970."""
     frequency = stated[1] if (stated := re.search(r'"freq":\s*"([^"]*)"', metadata)) else ""
     count = column.ext.storage().cast(pl.Int64)
 
@@ -117,7 +118,7 @@ def _period_text(column: pl.Series, metadata: str, name: str) -> pl.Series:
 
 
 def parse_json(data: bytes, name: str) -> Any:
-    """One document, or a list of JSON Lines. Numbers stay as they were written."""
+    """Return a JSON document, or a list of them for JSON Lines. Numbers stay as the text written."""
     if len(data) > limits.LARGEST_JSON:
         raise InvalidInputError(
             f"{name} is past the limit of {limits.LARGEST_JSON:,} bytes for JSON. Use CSV"
@@ -146,7 +147,7 @@ def parse_json(data: bytes, name: str) -> Any:
 
 
 def json_grid(document: Any, name: str) -> Grid:
-    """From a list of objects, an object that holds one such list, or an object of columns."""
+    """Return a grid from a list of objects, an object that holds one such list, or an object of columns."""
     if isinstance(document, dict):
         lists = [value for value in document.values() if isinstance(value, list)]
         tables = [value for value in lists if value and isinstance(value[0], dict)]

@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks as text cells."""
+"""Converts Excel and OpenDocument workbooks to text cells."""
 
 import io
 import re
@@ -14,7 +14,7 @@ import polars as pl
 from indexledger.adapters.readers.parsing import limits
 from indexledger.adapters.readers.parsing.archives import ZIP, opened_zip, read_member
 from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, has_padding, unstacked
-from indexledger.adapters.readers.parsing.panics import is_panic, unprinted_panics
+from indexledger.adapters.readers.parsing.panics import hide_panic_output, is_panic
 from indexledger.domain.errors import InvalidInputError, quoted
 
 _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)
@@ -22,15 +22,16 @@ _CELL = r"<(?:\w+:)?c\s"
 _ERROR = rf"""({_CELL}[^<>]*\bt=)["']e["']"""
 _FAR_CELL = r"""[A-Za-z][0-9]{4,}["'][^<>]*>\s*</?(\w+:)?(v|f|is)\b|[A-Za-z]{4}[0-9]+["'] ?(t=|s=|>)"""
 # #N/A may stay as it is, since it means no value.
-_NEEDS_MENDING = ("#(?:[^N]|N[^/])", "</f>(?:<v ?/>|<v></v>)?</c>")
+_NEEDS_REWRITING = ("#(?:[^N]|N[^/])", "</f>(?:<v ?/>|<v></v>)?</c>")
 # A formula that a program wrote, and no spreadsheet has yet worked out.
 _UNCALCULATED = (
     rf"""{_CELL}[^<>]*?\b(r="\w+")(?: s="\d+"| t="n")*><f\b[^<>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>"""
 )
 
 
-@unprinted_panics()
+@hide_panic_output()
 def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
+    """Return a grid for each visible worksheet that has cells."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     if data.startswith(ZIP):
@@ -61,7 +62,7 @@ def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
 
 
 def _as_grid(rows: Sequence[Sequence[object]], place: Places) -> Grid:
-    """Vintages repeat most of their figures, so each different cell is spelled once."""
+    """Return a sheet's rows as a grid. Vintages repeat most figures, so each value is converted once."""
     height, width = len(rows), len(rows[0])
     check_shape(place.name, height, width)
     position: defaultdict[object, int] = defaultdict(count().__next__)
@@ -86,14 +87,17 @@ def _cell_text(cell: object) -> str | None:
 
 
 def _with_errors_as_text(data: bytes, name: str) -> bytes:
-    """The reader gives an error, or a formula with no result, as an empty cell. As text it gets checked."""
+    """Return the workbook with its errors and uncalculated formulas as text, so that they are checked.
+
+    calamine would give them as empty cells.
+    """
     with opened_zip(data, name, limits.LARGEST_UNPACKED) as archive:
         mended = {}
         for member in filter(_SHEET.fullmatch, archive.namelist()):
             sheet = pl.Series([read_member(archive, member).decode(errors="replace")])
             if sheet.str.contains(_FAR_CELL).item():
                 _check_extent(sheet, name)
-            if any(sheet.str.contains(pattern).item() for pattern in _NEEDS_MENDING):
+            if any(sheet.str.contains(pattern).item() for pattern in _NEEDS_REWRITING):
                 sheet = sheet.str.replace_all(_ERROR, '${1}"str"')
                 mended[member] = sheet.str.replace_all(
                     _UNCALCULATED, '<c ${1} t="str"><v>=${2}</v></c>'
@@ -108,7 +112,7 @@ def _with_errors_as_text(data: bytes, name: str) -> bytes:
 
 
 def _check_extent(sheet: pl.Series, name: str) -> None:
-    """The reader makes room for every cell up to the furthest, so one stray cell could take all memory."""
+    """Refuse a sheet that reaches too far. calamine allocates every cell up to the furthest one."""
     filled = sheet.str.extract_all(rf"""{_CELL}[^<>]*[^/<>]>""").explode()
     places = filled.str.extract_groups(r"""\br=["']([A-Za-z]+)([0-9]+)""").struct.unnest().drop_nulls()
     if not places.height:

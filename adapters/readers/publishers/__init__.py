@@ -1,1 +1,1 @@
-"""Each publisher's own files."""
+"""Readers for files as their publishers release them, with a module for each publisher."""

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import evolve
 
-from indexledger.adapters.readers.layouts.descriptions import described
-from indexledger.adapters.readers.layouts.long_form import note_empty_rows, reading_of, rows_of, sole_series
+from indexledger.adapters.readers.layouts.descriptions import description_records
+from indexledger.adapters.readers.layouts.long_form import note_empty_rows, reading_of, rows_of, single_series
 from indexledger.adapters.readers.layouts.statuses import read_statuses
 from indexledger.adapters.readers.layouts.wide import headings_as_column, read_across, read_flagged
 from indexledger.adapters.readers.parsing.column import Column
@@ -31,14 +31,16 @@ _FREQUENCIES = {"m": Frequency.MONTHLY, "q": Frequency.QUARTERLY} | dict.fromkey
 _CHANGE = re.compile(r"(\d+)[- ]month (percent|net) change", re.IGNORECASE)
 _PART_AND_YEAR = re.compile(r"([a-z]+\d?)_(\d{4})", re.ASCII)
 _VALUES = ("value", "observation_value")
+_OPTIONAL = ("footnote_codes", "label", "period_name", "series_title", "known_at")
 _ATTRIBUTES = {"series_title": "title", "base_period": BASE, "base_date": BASE}
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table in any of the BLS's layouts, or return None if it has another."""
     for is_header, read_table in (
-        (_heads_values, _by_value),
-        (_heads_years, _by_year),
-        (_heads_series, _by_series),
+        (_is_header_by_value, _by_value),
+        (_is_header_by_year, _by_year),
+        (_is_header_by_series, _by_series),
     ):
         if (header := grid.first_row(is_header)) is not None:
             report = _Report(grid, header)
@@ -47,22 +49,22 @@ def read(grid: Grid, options: Options) -> Reading | None:
     return None
 
 
-def _heads_values(names: frozenset[str]) -> bool:
+def _is_header_by_value(names: frozenset[str]) -> bool:
     return {"year", "period"} <= names and not names.isdisjoint(_VALUES) and "series" not in names
 
 
-def _heads_years(names: frozenset[str]) -> bool:
+def _is_header_by_year(names: frozenset[str]) -> bool:
     parts = [name for name in names if _part(name)]
     # M1 and M2 are likelier to be measures of money.
     return "year" in names and 2 * len(parts) >= len(names) and not set(parts) <= {"m1", "m2", "m3", "m4"}
 
 
-def _heads_series(names: frozenset[str]) -> bool:
+def _is_header_by_series(names: frozenset[str]) -> bool:
     return "series_id" in names and any(map(_PART_AND_YEAR.fullmatch, names))
 
 
 class _Report:
-    """What the labelled rows above a report's table say."""
+    """The series' id, title and base, from the labelled rows above a report's table."""
 
     def __init__(self, grid: Grid, header: int) -> None:
         above = [cells for row in grid.top[:header] if (cells := [cell for cell in row if cell])]
@@ -78,7 +80,7 @@ class _Report:
 
     def ids(self, table: HeadedTable, options: Options) -> tuple[list[str], Ints]:
         names, series = (
-            table["series_id"].ids() if "series_id" in table else sole_series(table, self.series, options)
+            table["series_id"].ids() if "series_id" in table else single_series(table, self.series, options)
         )
         try:
             return [clean_id(name + self._suffix) for name in names], series
@@ -94,7 +96,7 @@ class _Report:
             texts[BASE] = "-".join(filter(None, dated.groups())) + "=100"
         if self._change:
             texts |= {"unit": self._change[0], BASE: ""}
-        return described(ids[0], UNDATED, texts, self._place) if len(ids) == 1 else iter(())
+        return description_records(ids[0], UNDATED, texts, self._place) if len(ids) == 1 else iter(())
 
     def is_unnamed(self, table: HeadedTable) -> bool:
         return not self.series and "series_id" not in table
@@ -103,19 +105,7 @@ class _Report:
 def _by_value(table: HeadedTable, report: _Report, options: Options) -> Reading:
     table.refuse_repeated_headings()
     value = next(name for name in _VALUES if name in table)
-    table.ignore_others(
-        (
-            "series_id",
-            "year",
-            "period",
-            value,
-            "footnote_codes",
-            "label",
-            "period_name",
-            "series_title",
-            "known_at",
-        )
-    )
+    table.ignore_others(("series_id", "year", "period", value, *_OPTIONAL))
     ids, series = report.ids(table, options)
     parts = table["period"].distinct()
     frequency, number = np.array(parts.each(_known_part), np.int32).reshape(-1, 2)[parts.positions].T
@@ -129,7 +119,9 @@ def _by_value(table: HeadedTable, report: _Report, options: Options) -> Reading:
     if "series_title" in table:
         for at, row in enumerate(np.unique(series, return_index=True)[1].tolist()):
             records.extend(
-                described(ids[at], UNDATED, {"title": table["series_title"].cells[row]}, table.place(row))
+                description_records(
+                    ids[at], UNDATED, {"title": table["series_title"].cells[row]}, table.place(row)
+                )
             )
     layout = "BLS API reply" if table.grid.envelope else "BLS report" if report.series else "BLS flat file"
     return reading_of(layout, rows, values, table.place, records, took_series=report.is_unnamed(table))
@@ -167,7 +159,7 @@ def _across(
 
 
 def _part(name: str) -> tuple[Frequency, int] | None:
-    """A part of a year, and its number."""
+    """Return the frequency and number of a part of a year, such as m03 or jan, or None for other text."""
     if name in _ANNUAL:
         return Frequency.ANNUAL, 1
     if match := _PART.fullmatch(name):
@@ -180,8 +172,8 @@ def _known_part(text: str) -> tuple[Frequency, int]:
     if part := _part(heading(text)):
         return part
     raise InvalidInputError(
-        f"{quoted(text)} is no part of a year: write M01 to M13, Q01 to Q05, S01 to S03, A01 or a month's "
-        f"name"
+        f"{quoted(text)} is no part of a year: write M01 to M13, Q01 to Q05, S01 to S03, A01 "
+        "or a month's name"
     )
 
 

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from indexledger.adapters.readers.layouts.descriptions import described
+from indexledger.adapters.readers.layouts.descriptions import description_records
 from indexledger.adapters.readers.layouts.long_form import reading_of
 from indexledger.adapters.readers.layouts.wide import headings_as_column, read_across
 from indexledger.adapters.readers.parsing.column import Column
@@ -24,6 +24,7 @@ _FLAG = r"\s+([A-Za-z@|]{1,8})$"
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read Eurostat's TSV, or return None if the table has another layout."""
     header = grid.first_row(lambda names: any(map(_CORNER.fullmatch, names)))
     if header is None:
         return None
@@ -43,11 +44,14 @@ def read(grid: Grid, options: Options) -> Reading | None:
     records: list[tuple[Record, str]] = []
     for name in ids if "unit" in dimensions else ():
         unit = name.split(".")[dimensions.index("unit")]
-        records.extend(described(name, UNDATED, {"unit": unit, BASE: base_of_unit(unit)}, table.header_place))
+        records.extend(
+            description_records(name, UNDATED, {"unit": unit, BASE: base_of_unit(unit)}, table.header_place)
+        )
     return reading_of("Eurostat TSV", rows, values, place, records)
 
 
 def _keys(table: HeadedTable, keyed: list[int], dimensions: int) -> Column:
+    """Return each row's series id, which is its dimensions' codes joined by points."""
     for at in keyed:
         table.at(at).require_filled()
     written = pl.select(pl.concat_str([table.at(at).cells for at in keyed], separator=",")).to_series()

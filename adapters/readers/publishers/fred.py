@@ -3,11 +3,11 @@
 import numpy as np
 from attrs import evolve
 
-from indexledger.adapters.readers.layouts.descriptions import described
-from indexledger.adapters.readers.layouts.long_form import reading_of, rows_of, sole_series
+from indexledger.adapters.readers.layouts.descriptions import description_records
+from indexledger.adapters.readers.layouts.long_form import reading_of, rows_of, single_series
 from indexledger.adapters.readers.layouts.statuses import read_statuses
 from indexledger.adapters.readers.parsing.dates import read_instants, read_periods
-from indexledger.adapters.readers.parsing.frequencies import with_true_frequencies
+from indexledger.adapters.readers.parsing.frequencies import dates_to_periods
 from indexledger.adapters.readers.parsing.grid import Grid
 from indexledger.adapters.readers.parsing.numbers import read_numbers
 from indexledger.adapters.readers.parsing.table import REMARKS, HeadedTable
@@ -17,6 +17,7 @@ from indexledger.domain.values import arrays
 from indexledger.domain.values.instants import UNDATED
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency
+from indexledger.domain.values.time_types import Instant
 
 _DATES = ("date", "observation_date", "period_start_date", "period")
 _STARTS = ("realtime_start", "realtime_start_date")
@@ -28,6 +29,7 @@ _LONGEST_DAY = 25 * 3600 * 10**6
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a table of values with real-time start dates, or return None if it has another layout."""
     names = next(
         (row for row in grid.top_headings if not (row.isdisjoint(_DATES) or row.isdisjoint(_STARTS))), None
     )
@@ -44,25 +46,27 @@ def read(grid: Grid, options: Options) -> Reading | None:
     if id_column in table:
         ids, series = table[id_column].ids()
     else:
-        ids, series = sole_series(table, options.series or named, options)
+        ids, series = single_series(table, options.series or named, options)
     table[start].require_filled()
     known_at = read_instants(table[start], options)
     (values,) = read_numbers([table[value]], grid, options.decimal, quiet=True)
     statuses = evolve(read_statuses(table.blank()), is_withdrawn=~values.present)
     rows = rows_of(ids, series, read_periods(table[date], options), known_at, values, statuses)
-    rows = with_true_frequencies(rows, grid, options, lone_date=Frequency.MONTHLY)
-    _note_reach(table, rows, end, options)
+    rows = dates_to_periods(rows, grid, options, lone_date=Frequency.MONTHLY)
+    _note_missing_vintages(table, rows, end, options)
     unit = None
     if (change := grid.envelope.get("units", "lin")) != "lin" and len(rows):
         unit = f"FRED's transformation {change}"
         grid.note(f"these are not the series' own levels: the reply's units are {quoted(change)}")
-    records = described(ids[0], int(known_at.min()), {"unit": unit}, grid.name) if unit else ()
+    records = (
+        description_records(ids[0], Instant(int(known_at.min())), {"unit": unit}, grid.name) if unit else ()
+    )
     layout = "FRED API reply" if grid.envelope else "ALFRED long form"
     return reading_of(layout, rows, values, table.place, records, took_series=takes_option)
 
 
 def _value_column(table: HeadedTable, others: list[str]) -> tuple[str, str | None]:
-    """Its heading, and the series if the heading names it."""
+    """Return the heading of the column of values, and the series' id if that heading names it."""
     if "value" in others:
         return "value", None
     if len(others) != 1:
@@ -72,7 +76,8 @@ def _value_column(table: HeadedTable, others: list[str]) -> tuple[str, str | Non
     return others[0], table.id_at(table.headings.index(others[0])).upper()
 
 
-def _note_reach(table: HeadedTable, rows: Observations, end: str, options: Options) -> None:
+def _note_missing_vintages(table: HeadedTable, rows: Observations, end: str, options: Options) -> None:
+    """Warn if the real-time dates may not be releases, or if the file lacks some later revisions."""
     grid = table.grid
     if len(rows) > 1 and rows.known_at.min() == rows.known_at.max():
         grid.note(
@@ -89,7 +94,7 @@ def _note_reach(table: HeadedTable, rows: Observations, end: str, options: Optio
 
 
 def is_whole_reply(grid: Grid) -> bool:
-    """False for one page of a reply, a range of periods, or new and revised values alone."""
+    """Return False for one page of a reply, a range of periods, or new and revised values alone."""
     stated = grid.envelope
     return (
         stated.get("output_type") != "3"

@@ -17,6 +17,7 @@ from indexledger.domain.methods.bonds.schedules import Cycle
 from indexledger.domain.methods.bonds.terms import check_terms
 from indexledger.domain.values.decimals import ARITHMETIC, plain
 from indexledger.domain.values.instants import end_of_day
+from indexledger.domain.values.time_types import Day
 
 _DAYS = ("close_of_business_date", "first_issue_date", "redemption_date")
 _COLUMNS = ("isin_code", "instrument_name", "instrument_type", "total_amount_in_issue", *_DAYS)
@@ -39,6 +40,7 @@ _HALF_YEAR = 185
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read the report of gilts in issue, or return None if the table has another layout."""
     table = HeadedTable.with_columns(grid, _COLUMNS)
     if table is None:
         return None
@@ -87,7 +89,7 @@ def _type(stated: str) -> str:
 
 
 def _coupon(name: str) -> str:
-    """The report has it only in the name: 4¼%, 0 1/8% or 1¼ %."""
+    """Return the coupon in percent. The report has it only in the gilt's name: 4¼%, 0 1/8% or 1¼ %."""
     if not (found := _COUPON.match(name)) or found[0].strip() == "%":
         raise InvalidInputError(f"its name {quoted(name)} doesn't start with its coupon, such as 4 1/8%")
     # Eighths are exact in binary.
@@ -99,10 +101,13 @@ def _coupon(name: str) -> str:
     return plain(ARITHMETIC.normalize(ARITHMETIC.add(Decimal(found["whole"] or 0), Decimal(fraction))))
 
 
-def _long_first_coupon(issued: int, close: int, ex_date: int, maturity: int) -> int | None:
-    """It shows only until the first regular date has passed: the next ex-dividend date skips that one."""
+def _long_first_coupon(issued: Day, close: Day, ex_date: Day, maturity: Day) -> Day | None:
+    """Return the day of a long first coupon, or None if the report doesn't show one.
+
+    It shows only until the first regular date has passed, as a next ex-dividend date that skips that date.
+    """
     if not issued <= ex_date <= issued + 2 * _HALF_YEAR:
         return None
-    regular = Cycle.ending(maturity, 6).covering(issued, ex_date + _HALF_YEAR).tolist()
-    dates: list[int] = [day for day in regular if issued < day <= maturity]
+    regular = Cycle.ending(maturity, 6).covering(issued, Day(ex_date + _HALF_YEAR)).tolist()
+    dates = [Day(day) for day in regular if issued < day <= maturity]
     return dates[1] if len(dates) > 1 and close < dates[0] < ex_date else None

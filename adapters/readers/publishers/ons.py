@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from attrs import evolve
 
-from indexledger.adapters.readers.layouts.descriptions import described
+from indexledger.adapters.readers.layouts.descriptions import description_records
 from indexledger.adapters.readers.layouts.wide import read_wide
 from indexledger.adapters.readers.parsing.column import Column
 from indexledger.adapters.readers.parsing.dates import read_instants, read_periods
-from indexledger.adapters.readers.parsing.frequencies import with_true_frequencies
+from indexledger.adapters.readers.parsing.frequencies import dates_to_periods
 from indexledger.adapters.readers.parsing.grid import Grid, heading
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
@@ -29,6 +29,7 @@ _LABELS = {*_ATTRIBUTES, "cdid", "release_date", "next_release"}
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read the ONS's time series, or return None if the table has another layout."""
     header = grid.header_row(["cdid"])
     if header is None:
         return None
@@ -58,7 +59,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     released = read_instants(across("release_date"), evolve(options, date_order=options.date_order or "dmy"))
     period = read_periods(table.at(labels_at), options)
     values, place = read_wide(table, positions, ids, released, period, options.decimal)
-    values = with_true_frequencies(values, grid, options, lone_date=Frequency.MONTHLY)
+    values = dates_to_periods(values, grid, options, lone_date=Frequency.MONTHLY)
     has_values = np.bincount(values.series, minlength=len(values.ids)) > 0
     filled = {name for name, has in zip(values.ids, has_values, strict=True) if has}
     texts = zip(*(across(label).cells for label in _ATTRIBUTES), strict=True)
@@ -66,7 +67,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         record
         for name, known_at, cells in zip(ids, released.tolist(), texts, strict=True)
         if name in filled
-        for record in described(
+        for record in description_records(
             name, known_at, dict(zip(_ATTRIBUTES.values(), cells, strict=True)), table.header_place
         )
     ]

@@ -1,4 +1,4 @@
-"""The ONS's price quote files. A file's rows for one item and month are all that month's rows."""
+"""The ONS's price quote files. A file that has an item in a month is taken to have all its quotes."""
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _CODES = ("STRATUM_CELL", "SHOP_CODE")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read the ONS's price quotes, or return None if the table has another layout."""
     table = HeadedTable.with_columns(grid, ("quote_date", "item_id", "price"))
     if table is None:
         return None
@@ -78,7 +79,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
 
 
 def _read_fields(table: HeadedTable, options: Options) -> dict[str, Numbers]:
-    """An empty cell is 0, as the ONS writes what it didn't collect."""
+    """Return each field's numbers. An empty cell is 0, which the ONS writes for what it didn't collect."""
     figures = [name for name in ONS_FIELDS if name not in _CODES]
     numbers = read_numbers([table[name.lower()] for name in figures], table.grid, options.decimal)
     fields = dict(zip(figures, numbers, strict=True))
@@ -94,6 +95,7 @@ def _read_fields(table: HeadedTable, options: Options) -> dict[str, Numbers]:
 
 
 def _codes(column: Column, name: str, grid: Grid) -> Numbers:
+    """Return a column of codes as numbers. If any is not a number, all are numbered alphabetically."""
     texts = column.distinct()
     digits = [text.removesuffix(".0") or "0" for text in texts.texts]
     codes: Ints

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 from attrs import evolve
 
-from indexledger.adapters.readers.layouts.descriptions import described
-from indexledger.adapters.readers.layouts.long_form import note_empty_rows, reading_of, rows_of, sole_series
+from indexledger.adapters.readers.layouts.descriptions import description_records
+from indexledger.adapters.readers.layouts.long_form import note_empty_rows, reading_of, rows_of, single_series
 from indexledger.adapters.readers.layouts.statuses import Statuses, read_statuses
 from indexledger.adapters.readers.parsing.column import Column
 from indexledger.adapters.readers.parsing.dates import read_instants, read_periods
-from indexledger.adapters.readers.parsing.frequencies import at_frequencies, with_true_frequencies
+from indexledger.adapters.readers.parsing.frequencies import at_frequencies, dates_to_periods
 from indexledger.adapters.readers.parsing.grid import Grid, first_true, heading
 from indexledger.adapters.readers.parsing.numbers import read_numbers
 from indexledger.adapters.readers.parsing.table import HeadedTable
@@ -24,6 +24,7 @@ from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency
+from indexledger.domain.values.time_types import Instant
 
 _DATING = ("known_at", "valid_from", "last_update")
 # These are no components of the data, and have no column of labels beside them.
@@ -43,14 +44,17 @@ _NORMAL_VALUE = "A"
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read SDMX-CSV, or return None if the table has another layout."""
     header = grid.first_row(lambda names: {"time_period", "obs_value"} <= set(map(_component, names)))
     if header is None:
         return None
     message = _Message(HeadedTable(grid, header))
-    table = message.observed()
+    table = message.observation_rows()
     ids, series = message.keys(options)
     (values,) = read_numbers([message.values()], grid, options.decimal, quiet=True)
-    known_at = read_instants(message.dating(), evolve(options, date_order=options.date_order or "dmy"))
+    known_at = read_instants(
+        message.known_at_column(), evolve(options, date_order=options.date_order or "dmy")
+    )
     period = read_periods(message.codes("time_period"), options)
     statuses = message.statuses(values.present)
     rows = message.with_frequencies(rows_of(ids, series, period, known_at, values, statuses), options)
@@ -68,13 +72,14 @@ def read(grid: Grid, options: Options) -> Reading | None:
 
 
 def base_of_unit(code: str | None) -> str | None:
-    """Eurostat's unit I15 is an index with 2015 = 100."""
+    """Return the base that a Eurostat unit names, such as 2015=100 for I15, or None."""
     if match := re.fullmatch(r"I(\d\d)(_[A-Z]+)?", code or ""):
         return f"{19 if int(match[1]) >= 60 else 20}{match[1]}=100"
     return None
 
 
 def require_codes(column: Column) -> None:
+    """Refuse the first cell that holds a label where a code should be."""
     if (row := first_true(~column.cells.str.contains(_CODE))) is not None:
         raise column.refusal(
             row, f"{quoted(column.cells[row])} is a label, not a code. Download the data with its codes"
@@ -82,11 +87,13 @@ def require_codes(column: Column) -> None:
 
 
 def _component(name: str) -> str:
-    """Without the label in `FREQ: Frequency`, or the brackets in `STRUCTURE[;]`."""
+    """Return a heading without the label in `FREQ: Frequency`, or the brackets in `STRUCTURE[;]`."""
     return heading(re.split(r"[:\[]", name)[0])
 
 
 class _Message:
+    """An SDMX data message. `at` gives the position of each component's column."""
+
     def __init__(self, table: HeadedTable) -> None:
         self._table = table
         names = [_component(name) for name in table.headings]
@@ -102,8 +109,7 @@ class _Message:
         if self.at.get("structure", self.at.get("dataflow", 0)) > self.at.get("obs_value", len(names)):
             raise InvalidInputError(
                 f"{table.header_place}: the columns have been moved, and only their order tells a series' "
-                "key "
-                "from its attributes. Import the file as it was downloaded"
+                "key from its attributes. Import the file as it was downloaded"
             )
         if not {"time_period", "obs_value"} <= self.at.keys():
             raise InvalidInputError(
@@ -121,12 +127,13 @@ class _Message:
         return self._table.at(self.at[name]) if name in self.at else self._table.blank()
 
     def codes(self, name: str) -> Column:
+        """Return a component's codes, without the labels that may follow them."""
         column = self.cells(name)
         label = r":(\s.*|\d{4}.*)$" if name == "time_period" else r"\s*:.*"
         return evolve(column, cells=column.cells.str.replace(f"(?s){label}", "").replace("~", None))
 
     def _text(self, name: str, row: int) -> str | None:
-        """The label if there is one, else the code."""
+        """Return a component's label in a row, or its code if it has no label."""
         cell: str | None = self.cells(name).cells[row]
         beside = self.at.get(name, len(self._table.headings)) + 1
         if self._has_label_columns and beside < len(self._table.headings) and name not in _FIXED:
@@ -142,8 +149,8 @@ class _Message:
             )
         return actions
 
-    def observed(self) -> HeadedTable:
-        """Sets aside the rows that only give attributes of many observations."""
+    def observation_rows(self) -> HeadedTable:
+        """Return the table, after dropping the rows that only give attributes of many observations."""
         is_partial = self.codes("time_period").cells.is_null()
         deletes = self._actions() == "D"
         for name in self.dimensions if deletes.any() else ():
@@ -159,9 +166,10 @@ class _Message:
         return self._table
 
     def keys(self, options: Options) -> tuple[list[str], Ints]:
+        """Return the different series keys, and each row's position among them."""
         names = ["series_key"] if "series_key" in self.at else self.dimensions
         if not names:
-            return sole_series(self._table, None, options)
+            return single_series(self._table, None, options)
         columns = [self.codes(name) for name in names]
         for column in columns:
             require_codes(column)
@@ -175,7 +183,8 @@ class _Message:
             pl.select(pl.concat_str(parts, separator=".", ignore_nulls=True)).to_series(), self._table.place
         ).ids()
 
-    def dating(self) -> Column:
+    def known_at_column(self) -> Column:
+        """Return the column that says when each row became known."""
         column = self.cells(next((name for name in _DATING if name in self.at), ""))
         if "valid_to" not in self.at:
             return column
@@ -197,10 +206,10 @@ class _Message:
         return evolve(statuses, is_withdrawn=is_deleted | ((actions == "R").to_numpy() & ~has_value))
 
     def with_frequencies(self, rows: Observations, options: Options) -> Observations:
-        """A service or a spreadsheet may have written every period as a date."""
+        """Return the rows at their stated frequencies, since periods may have been written as dates."""
         name = next((name for name in ("freq", "frequency") if name in self.at), None)
         if name is None or options.frequency is not None:
-            return with_true_frequencies(rows, self._table.grid, options, lone_date=Frequency.DAILY)
+            return dates_to_periods(rows, self._table.grid, options, lone_date=Frequency.DAILY)
         codes = self.codes(name).distinct()
         stated = np.array([_FREQUENCIES.get(code, Frequency.DAILY) for code in codes.texts], np.int32)
         chosen = np.zeros(len(rows.ids), np.int32)
@@ -210,7 +219,8 @@ class _Message:
     def records(self, rows: Observations) -> Iterator[tuple[Record, str]]:
         unit = next((name for name in ("unit_measure", "unit") if name in self.at), "")
         unit_codes = self.codes(unit).cells
-        flows = self.codes_of_flows()
+        flows = self.cells("structure_id" if "structure_id" in self.at else "dataflow").cells
+        flows = flows.str.replace(r"(?s): .*", "")
         _, firsts = np.unique(rows.series, return_index=True)
         for row in firsts.tolist():
             is_index = bool(re.match("IX|INDEX", unit_codes[row] or ""))
@@ -221,13 +231,9 @@ class _Message:
                 BASE: base or base_of_unit(unit_codes[row]),
                 "dataset": flows[row],
             }
-            yield from described(
-                rows.ids[rows.series[row]], int(rows.known_at[row]), texts, self._table.place(row)
+            yield from description_records(
+                rows.ids[rows.series[row]], Instant(int(rows.known_at[row])), texts, self._table.place(row)
             )
-
-    def codes_of_flows(self) -> pl.Series:
-        flows = self.cells("structure_id" if "structure_id" in self.at else "dataflow").cells
-        return flows.str.replace(r"(?s): .*", "")
 
     def _title(self, row: int, unit: str) -> str | None:
         if title := self.cells("title").cells[row]:
@@ -238,6 +244,5 @@ class _Message:
 
     def _unit(self, row: int, unit: str) -> str | None:
         power = (self.cells("unit_mult").cells[row] or "0").partition(":")[0]
-        return ", ".join(
-            filter(None, [self._text(unit, row), (power != "0" and f"times 10^{power}") or None])
-        )
+        scale = "" if power == "0" else f"times 10^{power}"
+        return ", ".join(filter(None, [self._text(unit, row), scale]))

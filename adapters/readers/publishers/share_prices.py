@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 from indexledger.adapters.readers.parsing.dates import read_instants
 from indexledger.adapters.readers.parsing.grid import Grid
 from indexledger.adapters.readers.parsing.numbers import read_numbers
-from indexledger.adapters.readers.parsing.record_cells import days_of, ids_of, spelled
+from indexledger.adapters.readers.parsing.record_cells import days_of, decimal_texts, ids_of
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError
@@ -31,6 +31,7 @@ from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.ids import clean_id, field_id
 from indexledger.domain.values.instants import UNDATED
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import Day, Instant
 
 _BAR = ("open", "high", "low", "close")
 _OLD_YAHOO = ["date", *_BAR, "volume", "adj_close"]
@@ -44,7 +45,7 @@ _FILE_STEM = re.compile(
 @frozen
 class _Vendor:
     name: str
-    # The headings that tell it apart.
+    # The headings by which this vendor's files are recognised.
     marks: tuple[str, ...]
     day: str = "date"
     dividend: str = "dividends"
@@ -61,6 +62,7 @@ _ANY = _Vendor(OTHER_VENDOR, ("date", *_BAR))
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
+    """Read a vendor's share prices, or return None if the table has another layout."""
     if grid.header_row(("instrument",)) is not None:
         return None
     if (
@@ -69,8 +71,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     ):
         raise InvalidInputError(
             f"{grid.name}: Yahoo's Close is adjusted for dividends where there is no Adj Close beside it, "
-            "so it "
-            "is not a traded price. Download it again with auto_adjust=False"
+            "so it is not a traded price. Download it again with auto_adjust=False"
         )
     for vendor in _VENDORS if options.instrument else (*_VENDORS, _ANY):
         if (table := HeadedTable.with_columns(grid, vendor.marks)) is not None:
@@ -90,7 +91,7 @@ def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
     if (is_bad := close.present & (close.coefficient <= 0)).any():
         row = int(np.argmax(is_bad))
         raise columns[0].refusal(
-            row, f"{spelled(close)[row]} is not a price above zero. Correct it, or leave it empty"
+            row, f"{decimal_texts(close)[row]} is not a price above zero. Correct it, or leave it empty"
         )
     # Yahoo began to adjust Close for splits in 2017, when it also moved Adj Close in front of Volume.
     is_adjusted = vendor is _YAHOO and [name for name in table.headings if name in _OLD_YAHOO] != _OLD_YAHOO
@@ -111,9 +112,13 @@ def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
     for column, numbers in ((columns[2], dividend), (columns[3], split)):
         if (is_bad := numbers.present & (numbers.coefficient < 0)).any():
             row = int(np.argmax(is_bad))
-            raise column.refusal(row, f"{spelled(numbers)[row]} is negative")
+            raise column.refusal(row, f"{decimal_texts(numbers)[row]} is negative")
     stated = _Actions(
-        table, instruments, days, known_at, {"dividend": spelled(dividend), "split": spelled(split)}
+        table,
+        instruments,
+        days,
+        known_at,
+        {"dividend": decimal_texts(dividend), "split": decimal_texts(split)},
     )
     actions = list(stated.actions())
     records: list[tuple[Record, str]] = [*actions]
@@ -140,11 +145,11 @@ def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
 
 @frozen(eq=False, slots=False)
 class _Actions:
-    """What a table's rows say of dividends and splits. A blank says nothing."""
+    """The dividends and splits in a table. An empty cell neither states nor denies one."""
 
     table: HeadedTable
     instruments: Sequence[str]
-    days: Sequence[int]
+    days: Sequence[Day]
     known_at: Ints
     cells: Mapping[str, Sequence[str]]
 
@@ -156,38 +161,39 @@ class _Actions:
                 yield evolve(self._action(row, "split"), ratio=_exact(ratio)), self.table.place(row)
 
     def denial_of(self, action: CorporateAction) -> tuple[CorporateAction, str] | None:
+        """Return a cancellation and its place, if the file says that the action's day had no such action."""
         row, kind = self._rows.get((action.instrument, action.ex_date)), vendor_kind(action)
         if row is None or kind is None or self.cells[kind][row] not in _NONE[kind]:
             return None
         return evolve(self._action(row, kind), action=CANCEL), self.table.place(row)
 
     def downloads(self, actions: Sequence[CorporateAction]) -> Iterator[Description]:
-        """The days and splits that each instrument's figures are adjusted for."""
-        days, splits = defaultdict[str, list[int]](list), defaultdict[str, dict[int, Fraction]](dict)
+        """Yield records of the days and splits that each instrument's figures are adjusted for."""
+        days, splits = defaultdict[str, list[Day]](list), defaultdict[str, dict[Day, Fraction]](dict)
         for name, day in zip(self.instruments, self.days, strict=True):
             days[name].append(day)
         for action in actions:
             if action.ratio:
                 splits[action.instrument][action.ex_date] = action.exact_ratio
-        since = int(self.known_at.min(initial=UNDATED))
+        since = Instant(int(self.known_at.min(initial=UNDATED)))
         for name, own in days.items():
             series = field_id(name, "close")
             yield Description(since, series, SPLIT_ADJUSTED, "true")
             yield AdjustedDownload(min(own), max(own), splits[name]).described(series, since)
 
     @cached_property
-    def _rows(self) -> dict[tuple[str, int], int]:
+    def _rows(self) -> dict[tuple[str, Day], int]:
         return {key: row for row, key in enumerate(zip(self.instruments, self.days, strict=True))}
 
     def _action(self, row: int, kind: str) -> CorporateAction:
         name, day = self.instruments[row], self.days[row]
         return CorporateAction(
-            int(self.known_at[row]), vendor_action_id(name, day, kind), name, day, kind, "", "", ""
+            Instant(int(self.known_at[row])), vendor_action_id(name, day, kind), name, day, kind, "", "", ""
         )
 
 
 def _exact(ratio: str) -> str:
-    """A vendor writes 1:3 as 0.3333333."""
+    """Return the fraction that a rounded ratio stands for. A vendor writes 1:3 as 0.3333333."""
     written = Fraction(ratio)
     simple = written.limit_denominator(1000)
     return str(simple if abs(simple / written - 1) < Fraction(1, 10**6) else written)

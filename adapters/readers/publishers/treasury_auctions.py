@@ -19,7 +19,7 @@ from indexledger.adapters.readers.parsing.record_cells import (
     decimals_of,
     ids_of,
     texts_of,
-    truths_of,
+    truth_texts_of,
 )
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
@@ -29,6 +29,7 @@ from indexledger.domain.indices.instruments import Attribute
 from indexledger.domain.methods.bonds.terms import BadTermError, check_terms
 from indexledger.domain.values.decimals import ARITHMETIC, plain
 from indexledger.domain.values.instants import end_of_day
+from indexledger.domain.values.time_types import Day
 
 # Our name for a column, and its headings without spaces or underscores.
 _TEXTS = {
@@ -75,7 +76,10 @@ _GAPS = {
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
-    header = grid.first_row(lambda names: {_HEADINGS[n][0] for n in _NEEDED} <= set(map(_squeezed, names)))
+    """Read Treasury auction results, or return None if the table has another layout."""
+    header = grid.first_row(
+        lambda names: {_HEADINGS[n][0] for n in _NEEDED} <= set(map(_letters_and_digits, names))
+    )
     if header is None:
         return None
     table = HeadedTable(grid, header)
@@ -99,14 +103,16 @@ def read(grid: Grid, options: Options) -> Reading | None:
         known_at = end_of_day(day, options.zone)
         for name, text in stated.items():
             effective = date.fromisoformat(auction["issue_date"]) if name == "amount" else day
-            records.append((Attribute(known_at, cusip, name, effective.toordinal(), text), table.place(row)))
+            records.append(
+                (Attribute(known_at, cusip, name, Day(effective.toordinal()), text), table.place(row))
+            )
     for name, count in gaps.items():
         grid.note(f"no {name} is recorded for {counted(count, 'security', 'securities')}: {_GAPS[name]}")
     return Reading("Treasury auctions", records=records)
 
 
 def _checked(stated: dict[str, str], auction: Mapping[str, str], gaps: Counter[str]) -> dict[str, str]:
-    """One odd first period doesn't hold up decades of results."""
+    """Return the checked terms. An odd first period is dropped and counted, so the rest can be imported."""
     try:
         check_terms({"issue_date": auction["issue_date"], "maturity": auction["maturity"], **stated})
     except BadTermError as bad:
@@ -118,7 +124,8 @@ def _checked(stated: dict[str, str], auction: Mapping[str, str], gaps: Counter[s
 
 
 def _auctions(table: HeadedTable, options: Options) -> list[dict[str, str]]:
-    position = {_squeezed(name): at for at, name in enumerate(table.headings)}
+    """Return each row as text by our names for its columns, with days in ISO form."""
+    position = {_letters_and_digits(name): at for at, name in enumerate(table.headings)}
 
     def column(name: str) -> Column:
         found = next(
@@ -134,14 +141,14 @@ def _auctions(table: HeadedTable, options: Options) -> list[dict[str, str]]:
         days = days_of(column(name), options, years_ahead=_LONGEST_YEARS if name == "maturity" else 10)
         cells[name] = [iso(day) if day else "" for day in days]
     for name in _FLAGS:
-        cells[name] = ["" if truth is None else str(truth).lower() for truth in truths_of(column(name))]
+        cells[name] = truth_texts_of(column(name))
     cells.update(zip(_NUMBERS, decimals_of(list(map(column, _NUMBERS)), table.grid, options), strict=True))
     for row, (cusip, kind) in enumerate(zip(cells["cusip"], cells["kind"], strict=True)):
         if re.search(r"[.,+]", cusip):
             raise column("cusip").refusal(
                 row,
-                f"{quoted(cusip)} is not a CUSIP. A spreadsheet may have read it as a number: download it "
-                "again",
+                f"{quoted(cusip)} is not a CUSIP. A spreadsheet may have read it as a number: "
+                "download it again",
             )
         if kind.lower().partition(" ")[0] not in _KINDS:
             raise column("kind").refusal(row, f"{quoted(kind)} is not Bill, Note, Bond, TIPS or FRN")
@@ -149,14 +156,14 @@ def _auctions(table: HeadedTable, options: Options) -> list[dict[str, str]]:
 
 
 def _attributes(auction: Mapping[str, str], *, is_first: bool) -> dict[str, str]:
-    """`is_first` is whether this is the security's earliest auction in the file."""
+    """Return the attributes that an auction states. `is_first` marks the security's earliest in the file."""
     # With no flag, a term such as 9-Year 11-Month gives most reopenings away.
     is_odd = bool(re.search(r"year.*[1-9]\d*-month", auction["term"], re.IGNORECASE))
     is_reopening = auction["reopening"] == "true" or not is_first
     may_be_reopening = is_reopening or (is_odd and not auction["reopening"])
     stated = {"reopened": auction["issue_date"]} if is_reopening else {}
     if is_first:
-        kind, prefix = _type_of(auction), "original_" * may_be_reopening
+        kind, prefix = _type_of(auction), "original_" if may_be_reopening else ""
         stated |= {
             "issuer": "US Treasury",
             "currency": "USD",
@@ -168,7 +175,7 @@ def _attributes(auction: Mapping[str, str], *, is_first: bool) -> dict[str, str]
         }
         if kind not in ("bill", "frn"):
             stated["coupon"] = auction["coupon"]
-            stated["frequency"] = _FREQUENCIES.get(_squeezed(auction["frequency"].lower()), "2")
+            stated["frequency"] = _FREQUENCIES.get(_letters_and_digits(auction["frequency"].lower()), "2")
             stated["first_coupon"] = "" if may_be_reopening else auction["first_coupon"]
     if auction["accepted"] and (auction["outstanding"] or not may_be_reopening):
         before = Decimal(auction["outstanding"] if may_be_reopening else 0)
@@ -184,5 +191,5 @@ def _type_of(auction: Mapping[str, str]) -> str:
     return kind if auction["tips"] == auction["frn"] == "false" or exact else ""
 
 
-def _squeezed(heading: str) -> str:
+def _letters_and_digits(heading: str) -> str:
     return re.sub("[^a-z0-9]", "", heading)
