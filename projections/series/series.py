@@ -102,6 +102,10 @@ class Series:
         """The history as users see it, on the base in force at each instant."""
         return self.stated.shown(self.bases)
 
+    def changes_to(self, period: Period) -> History:
+        """Return each change to one period's shown level, in the order in which they became known."""
+        return self.shown.within((period.code, period.code)).changes()
+
     def version(self, name: str) -> Version:
         """Return the version named `first`, `final` or `latest`."""
         return self._first if name == "first" else self._final if name == "final" else self._latest

@@ -22,8 +22,8 @@ _CHANGED_INPUT_COLUMNS = ("series", "period", "old", "new", "change", "known_on"
 def explain_series(knowledge: Knowledge, id: str, period: Period, against: Knowledge | None) -> list[Section]:
     """Return the sections that explain one period's level, or its change since `against`."""
     series = series_named(knowledge, id)
-    is_ever_known = len(_changes(series, period)) or (
-        against and len(_changes(Series.of(against, series.id), period))
+    is_ever_known = len(series.changes_to(period)) or (
+        against and len(Series.of(against, series.id).changes_to(period))
     )
     if not is_ever_known:
         raise why_no_level(knowledge, series.id, period)
@@ -51,7 +51,7 @@ def citation(knowledge: Knowledge, series: Series) -> dict[str, Figure]:
 
 
 def _level(knowledge: Knowledge, series: Series, period: Period) -> Section:
-    level, zone, base = _changes(series, period).standing(), knowledge.zone, series.bases.all[-1]
+    level, zone, base = series.changes_to(period).standing(), knowledge.zone, series.bases.all[-1]
     figures = citation(knowledge, series) | {"period": str(period)}
     notes = [] if len(level) else [str(why_no_level(knowledge, series.id, period))]
     if len(level):
@@ -86,7 +86,7 @@ def changed_inputs(
     for series, period in {(series.id, period): (series, period) for series, period in inputs}.values():
         if series.id not in earlier:
             earlier[series.id] = Series.of(against, series.id)
-        before, after = _changes(earlier[series.id], period)[-1:], _changes(series, period)[-1:]
+        before, after = earlier[series.id].changes_to(period)[-1:], series.changes_to(period)[-1:]
         old, new = (next(iter(last.facts.decimals()), None) for last in (before, after))
         if old != new:
             rows.append((series.id, str(period), old, new, *_cause(knowledge, before, after)))
@@ -108,7 +108,3 @@ def _cause(knowledge: Knowledge, before: History, after: History) -> tuple[Figur
     origin = knowledge.prefix.entry(seq).provenance()
     day = day_of(Instant(int(after.facts.known_at[0])), knowledge.zone)
     return str(ChangeKind(after.change[0])), day, origin.actor, origin.reason, seq
-
-
-def _changes(series: Series, period: Period) -> History:
-    return series.shown.within((period.code, period.code)).changes()

@@ -66,14 +66,9 @@ def revisions(
         notes.append(f"a rebasing is no revision: `rebasings` lists its {counted(count, 'change')} of base")
     if summary:
         notes.append("levels are in points of the present base, and growth rates in percentage points")
-    rows = _summary_rows(series, periods) if summary else _revision_rows(knowledge, series, periods)
-    return Table(
-        _SUMMARY_COLUMNS if summary else _COLUMNS,
-        tuple(rows),
-        seq=knowledge.prefix.seq,
-        as_of=as_of_moment(knowledge),
-        notes=tuple(notes),
-    )
+    columns = _SUMMARY_COLUMNS if summary else _COLUMNS
+    rows = tuple(_summary_rows(series, periods) if summary else _revision_rows(knowledge, series, periods))
+    return Table(columns, rows, seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge), notes=tuple(notes))
 
 
 def _revision_rows(
@@ -117,8 +112,5 @@ def _statistics(moves: Moves) -> tuple[Cell, ...]:
         return 0, None, None, None, None
     largest = int(np.argmax(np.abs(moves.sizes)))
     figures = moves.sizes.mean(), np.abs(moves.sizes).mean(), moves.sizes[largest]
-    return (
-        len(moves.sizes),
-        *(to_places(float(figure), 6) for figure in figures),
-        str(Period(int(moves.periods[largest]))),
-    )
+    period = str(Period(int(moves.periods[largest])))
+    return len(moves.sizes), *(to_places(float(figure), 6) for figure in figures), period

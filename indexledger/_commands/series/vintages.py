@@ -67,7 +67,7 @@ _Tabulated = tuple[tuple[str, ...], list[tuple[Cell, ...]]]
 
 def changes_of(knowledge: Knowledge, series: Series, period: Period) -> Section:
     """Return the section that lists each change to one period's level."""
-    changes = series.shown.within((period.code, period.code)).changes()
+    changes = series.changes_to(period)
     zone, bases = knowledge.zone, series.bases
     rows: list[tuple[Figure, ...]] = []
     last: tuple[Base, Decimal] | None = None
