@@ -1,4 +1,4 @@
-"""The second stage: leaves' relatives up through a tree, chained from one link period to the next."""
+"""The second stage of a price index: aggregates leaves up a tree, and chains across link periods."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -13,7 +13,7 @@ from indexledger.domain.values.arrays import Floats, Ints, Mask
 
 @frozen(eq=False)
 class WeightPeriod:
-    """The periods that one set of weights serves. Its arrays are those periods x the tree's nodes."""
+    """The periods that one set of weights covers. Its arrays are those periods x the tree's nodes."""
 
     # The row of the link period. The span's own rows follow it.
     link: int
@@ -27,6 +27,7 @@ class WeightPeriod:
     def of(
         cls, link: int, tree: BasketTree, leaves: Floats, since: Ints, leaf_marks: Mapping[str, Mask]
     ) -> "WeightPeriod":
+        """Aggregate the leaves' relatives and marks up the tree, as weighted arithmetic means."""
         relatives = np.full((len(leaves), len(tree.nodes)), np.nan)
         relatives[:, tree.is_leaf] = leaves
         marks = {name: np.zeros(relatives.shape, np.bool_) for name in {"imputed": None, **leaf_marks}}
@@ -44,21 +45,21 @@ class WeightPeriod:
         return cls(link, tree, relatives, marks, since)
 
     def movements(self) -> Floats:
-        """The relatives, after a first row for the link period. A node without one follows its parent."""
+        """Return the relatives, after a row of ones for the link period. Gaps follow the node's parent."""
         movements = np.vstack([np.ones(len(self.tree.nodes)), self.relatives])
         # The root has no parent to follow, so it stands still.
-        movements[:, :1] = _following(movements[:, :1], np.ones((len(movements), 1)))
+        movements[:, :1] = _fill_from_parents(movements[:, :1], np.ones((len(movements), 1)))
         for generation in self.tree.generations[1:]:
             parents = movements[:, self.tree.parent[generation]]
-            movements[:, generation] = _following(movements[:, generation], parents)
+            movements[:, generation] = _fill_from_parents(movements[:, generation], parents)
         return movements
 
     @property
     def rows(self) -> slice:
         return slice(self.link + 1, self.link + 1 + len(self.relatives))
 
-    def rise(self, row: int) -> Floats:
-        """Each node's change since the link period. One that has none moves with its parent."""
+    def change_since_link(self, row: int) -> Floats:
+        """Return each node's change since the link period as a fraction, or its parent's if it has none."""
         if row == self.link:
             return np.zeros(len(self.tree.nodes))
         relatives = self.relatives[row - self.link - 1].copy()
@@ -68,7 +69,7 @@ class WeightPeriod:
         return np.asarray(relatives - 1)
 
 
-def _following(own: Floats, parents: Floats) -> Floats:
+def _fill_from_parents(own: Floats, parents: Floats) -> Floats:
     """Fill each column's gaps by moving its last value with its parent's column."""
     is_missing = np.isnan(own)
     if not is_missing.any():
@@ -78,10 +79,10 @@ def _following(own: Floats, parents: Floats) -> Floats:
 
 
 class Chain:
-    """Every node's levels, periods x nodes. The first column is the index itself, named ''."""
+    """Every node's chained levels, as periods x nodes. The first column is the index itself, named ''."""
 
     def __init__(self, trees: Sequence[BasketTree], size: int) -> None:
-        """`extend` then takes each tree in turn."""
+        """Make room for `size` periods and every tree's nodes. Call `extend` for each tree in turn."""
         self.spans: list[WeightPeriod] = []
         names = dict.fromkeys(["", *(node for tree in trees for node in tree.nodes)])
         self.column = {name: at for at, name in enumerate(names)}
@@ -98,7 +99,10 @@ class Chain:
     def extend(
         self, link: int, tree: BasketTree, leaves: Floats, since: Ints, marks: Mapping[str, Mask]
     ) -> None:
-        """`leaves` are relatives from each leaf's row in `since`, which is `link` or an earlier one."""
+        """Add the periods after the row `link`, weighted by `tree`.
+
+        `leaves` are relatives from each leaf's row in `since`, which is `link` or an earlier one.
+        """
         columns = np.array([self.column[node] for node in tree.nodes])
         self._trace_back(link, tree, columns)
         is_imputed = (since >= 0) & (since < link)
@@ -107,22 +111,22 @@ class Chain:
             leaves = leaves / np.where(is_imputed, moved[link] / at_rows(moved, since), 1)
             marks = {**marks, "imputed": marks.get("imputed", np.zeros(leaves.shape, np.bool_)) | is_imputed}
         self.spans.append(WeightPeriod.of(link, tree, leaves, since, marks))
-        self._chain_on(self.spans[-1], columns)
+        self._append_levels(self.spans[-1], columns)
 
     def last_row(self, by: int) -> int:
-        """The last one, up to `by`, in which the index has a level."""
+        """Return the last row, up to `by`, in which the index has a level."""
         return int(np.flatnonzero(~np.isnan(self.levels[: by + 1, 0]))[-1])
 
     def _trace_back(self, link: int, tree: BasketTree, columns: Ints) -> None:
-        """A node that joins the tree is taken to have moved with its parent until then."""
+        """Give each node that joins the tree a history in which it moved with its parent."""
         moved = self._moved[: link + 1]
         for generation in tree.generations:
             own = columns[generation]
             parents = columns[tree.parent[generation]] if generation.start else np.zeros(1, np.int64)
             joins = np.isnan(moved[link, own])
-            moved[:, own[joins]] = _following(moved[:, own[joins]], moved[:, parents[joins]])
+            moved[:, own[joins]] = _fill_from_parents(moved[:, own[joins]], moved[:, parents[joins]])
 
-    def _chain_on(self, span: WeightPeriod, columns: Ints) -> None:
+    def _append_levels(self, span: WeightPeriod, columns: Ints) -> None:
         tree, start, index_start = span.tree, self._at_link[columns], self._at_link[0]
         if np.isnan(start[0]):
             start[0] = index_start
@@ -147,7 +151,7 @@ class Chain:
             marks[span.rows, columns], marks[span.rows, 0] = marked, marked[:, 0]
 
     def contributions(self, node: str, first: int, last: int) -> dict[str, float]:
-        """The node's and each descendant's percentage points of its change between two rows.
+        """Return each descendant's percentage points of a node's change between two rows, and its own.
 
         Each set of weights gives the part of the change that it served, as in Ribe's method, so one
         generation's points add up to the change across a link. Empty if the node was not there throughout.
@@ -159,7 +163,7 @@ class Chain:
             if start != reached or (node and node not in tree.nodes):
                 return {}
             at = tree.nodes.index(node) if node else 0
-            before, after = span.rise(start), span.rise(end)
+            before, after = span.change_since_link(start), span.change_since_link(end)
             is_lacking = any(
                 np.isnan(span.relatives[row - span.link - 1, at]) for row in {start, end} - {span.link}
             )

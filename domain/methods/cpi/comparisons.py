@@ -1,4 +1,4 @@
-"""A sample period by period: replace items, fill prices, and match them with the earlier ones."""
+"""Steps through a sample period by period: replaces items, fills prices and matches earlier ones."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -8,23 +8,24 @@ from attrs import frozen
 
 from indexledger.domain.errors import InvalidInputError, quoted, suggestion
 from indexledger.domain.methods.cpi import formulas, quality
-from indexledger.domain.methods.cpi.filling import Filler
 from indexledger.domain.methods.cpi.formulas import Matches
+from indexledger.domain.methods.cpi.missing_prices import Filler
 from indexledger.domain.methods.cpi.quality import QualityAdjustment
 from indexledger.domain.methods.cpi.quote_ids import QUANTITY, WEIGHT
 from indexledger.domain.methods.cpi.rules import DIRECT, OMIT, Compilation
 from indexledger.domain.methods.cpi.sample import Items, Sample, Swap
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 
 _MOST_SUGGESTED_FROM = 1_000
 
 
 @frozen
 class BadQuotes:
-    """Bad input, at which levels end."""
+    """A bad input, and the first period that has no level because of it."""
 
-    period: int
+    period: PeriodCode
     cause: str
 
     def __str__(self) -> str:
@@ -33,36 +34,40 @@ class BadQuotes:
 
 @frozen(eq=False)
 class PriceComparison:
-    """One period. The columns are by item, and hold only until the next comparison is made."""
+    """One period's prices beside the earlier ones. Arrays by item are valid until the next comparison."""
 
     row: int
-    # Real or filled.
+    # The quoted price, or a filled one.
     price: Floats
-    # Those of the aggregate's last period with prices.
+    # The prices of the aggregate's last period with prices.
     previous: Floats
     # What `price` is compared with: the previous price or the base price.
     reference: Floats
+    # Price times quantity.
     spent: Floats
     is_matched: Mask
     matches: Matches
-    # By aggregate.
+    # These three are by aggregate.
     relative: Floats
     is_priced: Mask
     # The row of `previous`, or -1.
     previous_row: Ints
-    # None where no price is ever filled.
+    # Each item's `Fill`, or None if the rules fill no prices.
     fills: Ints | None
     has_imputed_base: Mask
     adjustments: Sequence[QualityAdjustment]
 
 
 class Comparisons:
-    """From the period `start` on. A direct index's base is its first period from then that has prices."""
+    """Iterates over a sample's `PriceComparison`s from the period `start` on.
 
-    def __init__(self, sample: Sample, rules: Compilation, start: int) -> None:
+    A direct index's base is the first period from then that has prices.
+    """
+
+    def __init__(self, sample: Sample, rules: Compilation, start: PeriodCode) -> None:
         self.sample, self._rules, self._start = sample, rules, start
         self.group, self._size = sample.items.groups(), len(sample.items.aggregates)
-        # The first of each aggregate.
+        # Each aggregate's first bad input.
         self.faults: dict[int, BadQuotes] = {}
         self._is_direct = rules.linking == DIRECT
         self._filler = None if rules.missing == OMIT else Filler(sample, rules)
@@ -74,7 +79,7 @@ class Comparisons:
         self._scale = np.ones(len(self.group))
         self._has_imputed_base = np.zeros(len(self.group), np.bool_)
         self._has_base = np.zeros(self._size, np.bool_)
-        self._counts = _counting_at_first(sample)
+        self._is_in_sample = _in_sample_at_first(sample)
         self._growth: dict[int, float] = {}
         self._row, self._previous_row = 0, np.full(self._size, -1)
 
@@ -93,7 +98,7 @@ class Comparisons:
             self._spent_before = np.where(is_priced, self._spent, self._spent_before)
             self._previous_row = np.where(comparison.is_priced, row, self._previous_row)
 
-    def _compare(self, period: int, adjustments: Sequence[QualityAdjustment]) -> PriceComparison:
+    def _compare(self, period: PeriodCode, adjustments: Sequence[QualityAdjustment]) -> PriceComparison:
         quotes, fills = self._read_quotes(), None
         price = quotes
         if self._filler:
@@ -113,25 +118,17 @@ class Comparisons:
             # A chain has a base price only to update its weights from.
             np.copyto(self._base, price, where=np.isnan(self._base))
         reference = self._base if self._is_direct else self._previous
+        is_priced = np.bincount(self.group[~np.isnan(price)], minlength=self._size) > 0
         return PriceComparison(
-            self._row,
-            price,
-            self._previous,
-            reference,
-            self._spent,
-            is_matched,
-            matches,
-            relative,
-            np.bincount(self.group[~np.isnan(price)], minlength=self._size) > 0,
-            self._previous_row,
-            fills,
-            self._has_imputed_base,
-            adjustments,
-        )
+            self._row, price, self._previous, reference, self._spent, is_matched, matches, relative,
+            is_priced, self._previous_row, fills, self._has_imputed_base, adjustments,
+        )  # fmt: skip
 
     def _read_quotes(self) -> Floats:
         sample, row = self.sample, self._row
-        quotes = np.where(self._counts, sample.prices[row], np.nan) if sample.swaps else sample.prices[row]
+        quotes = (
+            np.where(self._is_in_sample, sample.prices[row], np.nan) if sample.swaps else sample.prices[row]
+        )
         # The quotes layout refuses these, but a value can be recorded in other ways.
         self._refuse_items(quotes <= 0, "a price that is not above 0")
         for field in self._rules.fields:
@@ -191,13 +188,13 @@ class Comparisons:
                 record = swap.record
                 replaced = f"{quoted(record.old)} by {quoted(record.new)} ({record.method})"
                 if self.sample.periods[self._row] > self._start and swap.group not in self.faults:
-                    advice = _nearest(self.sample.items, swap)
+                    advice = _suggestion_for(self.sample.items, swap)
                     self._refuse(swap.group, f"the replacement of {replaced} can't be made: {cause}{advice}")
             if swap.old is not None:
-                self._counts[swap.old], self._has_imputed_base[swap.old] = False, False
+                self._is_in_sample[swap.old], self._has_imputed_base[swap.old] = False, False
                 self._previous[swap.old] = self._base[swap.old] = np.nan
             if swap.new is not None:
-                self._counts[swap.new] = True
+                self._is_in_sample[swap.new] = True
         return adjustments
 
     def _adjustment(self, swap: Swap) -> QualityAdjustment:
@@ -207,9 +204,9 @@ class Comparisons:
             raise InvalidInputError(f"{quoted(unknown)} has no quotes")
         if np.isnan(sample.prices[: self._row, old]).all():
             raise InvalidInputError(f"{quoted(swap.record.old)} has no earlier quote")
-        if not self._counts[old]:
+        if not self._is_in_sample[old]:
             raise InvalidInputError(f"{quoted(swap.record.old)} is no longer, or not yet, in the sample")
-        if self._counts[new]:
+        if self._is_in_sample[new]:
             raise InvalidInputError(f"{quoted(swap.record.new)} is already in the sample")
         if swap.record.method == "impute" and self._is_direct and np.isnan(sample.prices[self._row, new]):
             raise InvalidInputError(f"{quoted(swap.record.new)} has no price to impute a base price from")
@@ -218,6 +215,7 @@ class Comparisons:
         return quality.adjustment(swap, old, new, sample, rows, self._previous[old], names)
 
     def _hand_over(self, adjustment: QualityAdjustment) -> None:
+        """Give a replacement the old item's earlier prices, adjusted for quality, and its weights."""
         old, new, method = adjustment.old, adjustment.new, adjustment.swap.record.method
         # For `impute`, how far the old item's price had come. `_impute_bases` goes on from there.
         self._growth[new] = self._previous[old] / self._base[old]
@@ -234,7 +232,7 @@ class Comparisons:
     def _impute_bases(
         self, adjustments: Sequence[QualityAdjustment], price: Floats, relative: Floats
     ) -> None:
-        """The new item is taken to have moved as the others did."""
+        """Set each new item's base price as if it had moved as the rest of its aggregate did."""
         for adjustment in adjustments:
             new, moved = adjustment.new, relative[adjustment.swap.group]
             if not self._is_direct:
@@ -251,11 +249,11 @@ class Comparisons:
 
     def _refuse(self, group: int, cause: str) -> None:
         place = f"in the aggregate {quoted(self.sample.items.aggregates[group])}"
-        self.faults.setdefault(group, BadQuotes(int(self.sample.periods[self._row]), f"{place}, {cause}"))
+        self.faults.setdefault(group, BadQuotes(self.sample.period(self._row), f"{place}, {cause}"))
 
 
-def _nearest(items: Items, swap: Swap) -> str:
-    """Names like that of an item that has no quotes."""
+def _suggestion_for(items: Items, swap: Swap) -> str:
+    """Suggest names like that of a replacement's item that has no quotes."""
     if swap.old is not None and swap.new is not None:
         return ""
     span, unknown = items.of(swap.group), swap.record.old if swap.old is None else swap.record.new
@@ -263,11 +261,11 @@ def _nearest(items: Items, swap: Swap) -> str:
     return near and f".{near}"
 
 
-def _counting_at_first(sample: Sample) -> Mask:
-    """An item that comes in as a replacement doesn't count until then."""
-    counts = np.ones(len(sample.items.ids), np.bool_)
+def _in_sample_at_first(sample: Sample) -> Mask:
+    """Return which items count from the start. One that comes in as a replacement does not."""
+    is_in_sample = np.ones(len(sample.items.ids), np.bool_)
     for swap in reversed(sample.swaps):
-        for item, was_counting in ((swap.old, True), (swap.new, False)):
+        for item, was_in_sample in ((swap.old, True), (swap.new, False)):
             if item is not None:
-                counts[item] = was_counting
-    return counts
+                is_in_sample[item] = was_in_sample
+    return is_in_sample

@@ -1,4 +1,4 @@
-"""What `check` says of quotes and replacements."""
+"""Finds suspect quotes and replacements for `check`."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from indexledger.domain.errors import quoted
 from indexledger.domain.methods.cpi.comparisons import Comparisons
-from indexledger.domain.methods.cpi.compiling import Compiled
+from indexledger.domain.methods.cpi.elementary import Compiled
 from indexledger.domain.methods.cpi.formulas import Matches
 from indexledger.domain.methods.cpi.outliers import outlying
 from indexledger.domain.methods.cpi.quote_ids import aggregate_start, ons_item
@@ -15,43 +15,41 @@ from indexledger.domain.methods.cpi.sample import Sample
 from indexledger.domain.methods.cpi.strata import OnsQuotes, is_valid
 from indexledger.domain.values.explanations import Doubt
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 
 _OUTLIER = "outlying price change"
 
 
-def about_sample(sample: Sample, rules: Compilation, start: int) -> Iterator[Doubt]:
+def about_sample(sample: Sample, rules: Compilation, start: PeriodCode) -> Iterator[Doubt]:
+    """Yield doubts about outlying price changes, and about quotes that a replacement leaves unused."""
     comparisons, items = Comparisons(sample, rules, start), sample.items
     for each in comparisons:
         ratio = each.price / each.previous
         at = np.flatnonzero(~np.isnan(ratio * sample.prices[each.row]))
         found, usual = outlying(Matches(comparisons.group[at], len(items.aggregates), ratio[at]))
-        period = str(Period(int(sample.periods[each.row])))
+        period = str(Period(sample.period(each.row)))
         for item, median in zip(at[found].tolist(), usual.tolist(), strict=True):
-            yield Doubt(
-                items.ids[item], period, _OUTLIER, _moved(each.previous[item], each.price[item], median)
-            )
+            detail = _moved(each.previous[item], each.price[item], median)
+            yield Doubt(items.ids[item], period, _OUTLIER, detail)
     yield from _about_swaps(sample)
 
 
 def _about_swaps(sample: Sample) -> Iterator[Doubt]:
-    """An item that leaves and comes back is quoted on both sides of a replacement, and rightly."""
+    """Yield doubts about items quoted while out of the sample, except those that leave and come back."""
     returning = {swap.old for swap in sample.swaps} & {swap.new for swap in sample.swaps}
     for swap in sample.swaps:
         record, row = swap.record, int(np.searchsorted(sample.periods, swap.period))
-        for item, rows, side, detail in (
-            (swap.old, slice(row, None), "after", f"it doesn't count once {quoted(record.new)} replaces it"),
-            (
-                swap.new,
-                slice(max(row - 1, 0)),
-                "before",
-                f"it doesn't count until it replaces {quoted(record.old)}",
-            ),
+        for item, rows, side, when in (
+            (swap.old, slice(row, None), "after", f"once {quoted(record.new)} replaces it"),
+            (swap.new, slice(max(row - 1, 0)), "before", f"until it replaces {quoted(record.old)}"),
         ):
             if item is not None and item not in returning and not np.isnan(sample.prices[rows, item]).all():
+                detail = f"it doesn't count {when}"
                 yield Doubt(sample.items.ids[item], record.period, f"quoted {side} replacement", detail)
 
 
 def about_ons_quotes(quotes: OnsQuotes) -> Iterator[Doubt]:
+    """Yield doubts about valid ONS quotes whose change from base is outlying."""
     rows, size = np.flatnonzero(is_valid(quotes.fields)), len(quotes.aggregates)
     price, base = quotes.fields["PRICE"], quotes.fields["BASE_PRICE"]
     found, usual = outlying(Matches(quotes.cell[rows], len(quotes.periods) * size, price[rows] / base[rows]))
@@ -65,15 +63,16 @@ def about_ons_quotes(quotes: OnsQuotes) -> Iterator[Doubt]:
 
 
 def about_fills(compiled: Compiled) -> Iterator[Doubt]:
+    """Yield a doubt for each aggregate and period in which most prices are carried or imputed."""
     compared, filled = compiled.tallies["compared"], compiled.tallies["carried"] + compiled.tallies["imputed"]
     for row, group in np.argwhere(filled * 2 > compared).tolist():
         detail = f"{filled[row, group]:,.0f} of {compared[row, group]:,.0f} prices are carried or imputed"
-        yield Doubt(
-            compiled.aggregates[group], str(Period(int(compiled.periods[row]))), "mostly imputed", detail
-        )
+        period = str(Period(int(compiled.periods[row])))
+        yield Doubt(compiled.aggregates[group], period, "mostly imputed", detail)
 
 
 def about_notes(index: str, notes: Sequence[str]) -> Iterator[Doubt]:
+    """Yield a calculation's notes as one doubt, if it has any."""
     if notes:
         yield Doubt(index, "", "note", "; ".join(notes))
 

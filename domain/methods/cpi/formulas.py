@@ -18,7 +18,7 @@ _GEOMETRIC = (JEVONS, GEOMETRIC_LASPEYRES, TORNQVIST, GEKS)
 
 @frozen(eq=False)
 class Matches:
-    """The items that have both prices, in order of their groups, of which there are `size`."""
+    """The items priced in both periods, sorted by group. `size` is the number of groups."""
 
     group: Ints
     size: int
@@ -37,6 +37,7 @@ class Matches:
         return np.diff(self._bounds).astype(np.float64)
 
     def total(self, values: Floats | None) -> Floats:
+        """Return each group's sum of `values`, or its count of items if that is None."""
         if values is None:
             return self.count
         totals, is_filled = np.zeros(self.size), self.count > 0
@@ -44,11 +45,12 @@ class Matches:
         return totals
 
     def shares(self, weights: Floats | None) -> Floats:
+        """Return each item's share of its group's weight. With None, the shares are equal."""
         return divided(1.0 if weights is None else weights, self.total(weights)[self.group])
 
 
 def relatives(formula: str, matches: Matches) -> Floats:
-    """For each group; NaN if it has no match that carries weight."""
+    """Return each group's price relative, or NaN if it has no match that carries weight."""
     if formula == FISHER:
         return np.sqrt(relatives(LASPEYRES, matches) * relatives(PAASCHE, matches))
     weights, is_geometric = weights_of(formula, matches), formula in _GEOMETRIC
@@ -59,6 +61,7 @@ def relatives(formula: str, matches: Matches) -> Floats:
 
 
 def weights_of(formula: str, matches: Matches) -> Floats | None:
+    """Return each item's weight in the formula's mean, or None if the weights are equal."""
     if matches.after is None or formula == LASPEYRES:
         return matches.before
     if formula == PAASCHE:
@@ -67,7 +70,7 @@ def weights_of(formula: str, matches: Matches) -> Floats | None:
 
 
 def additive_shares(formula: str, matches: Matches) -> Floats:
-    """Shares that add up to 1 in each group, and give its relative as an arithmetic mean of the ratios."""
+    """Return shares that sum to 1 in each group and give its relative as an arithmetic mean of ratios."""
     if formula == FISHER:
         # F - 1 = (sqrt(P) (L - 1) + sqrt(L) (P - 1)) / (sqrt(L) + sqrt(P))
         low, high = (np.sqrt(relatives(each, matches))[matches.group] for each in (LASPEYRES, PAASCHE))
@@ -81,10 +84,10 @@ def additive_shares(formula: str, matches: Matches) -> Floats:
 
 
 def growth_per_log(log_change: Floats) -> Floats:
-    """(r - 1) / ln r, the logarithmic mean of r and 1."""
+    """Return (r - 1) / ln r, the logarithmic mean of r and 1, given ln r."""
     return np.where(log_change == 0, 1.0, divided(np.expm1(log_change), log_change))
 
 
 def divided(top: Floats | float, bottom: Floats) -> Floats:
-    """NaN where there is nothing to divide by."""
+    """Divide, with NaN where the divisor is 0."""
     return np.asarray(top / np.where(bottom == 0, np.nan, bottom))

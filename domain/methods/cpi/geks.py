@@ -10,9 +10,10 @@ from indexledger.domain.values.arrays import Floats, Ints, Mask
 
 
 class RollingGeks:
-    """Works in logarithms, which add up, so each figure can be kept in parts: by aggregate, or by item.
+    """A rolling GEKS index, kept in parts: one for each aggregate, or with `by_item` for each item.
 
-    Each aggregate's window holds its last periods with prices, the latest last. Unused places are NaN.
+    It works in logarithms, so the parts add up. Each aggregate's window holds its last periods with prices,
+    the latest last. Unused places are NaN.
     """
 
     def __init__(self, rules: Compilation, group: Ints, size: int, *, by_item: bool = False) -> None:
@@ -21,12 +22,12 @@ class RollingGeks:
         self._group_of_part = group if by_item else np.arange(size)
         window, parts = rules.window, len(self._group_of_part)
         self._prices, self._spent = np.full((2, window, len(group)), np.nan)
-        # From one period of the window to another.
+        # The log Tornqvist index from each period of the window to each other.
         self._bilateral = np.full((window, window, parts), np.nan)
         self._levels = np.full((window, parts), np.nan)
 
     def log_link(self, comparison: PriceComparison) -> Floats:
-        """From the last period with prices, for each part."""
+        """Add a period, and return each part's log change since the last period with prices."""
         for adjustment in comparison.adjustments:
             prices, spent = self._prices, self._spent
             prices[:, adjustment.new] = prices[:, adjustment.old] * adjustment.ratio
@@ -62,7 +63,7 @@ class RollingGeks:
         self._prices[:-1, is_cut_off[self._part]] = np.nan
 
     def _tornqvist(self, ratio: Floats, before: Floats, after: Floats) -> Floats:
-        """NaN for an aggregate with no matched product that sold."""
+        """Return each part's log Tornqvist index, or NaN if no matched product of its aggregate sold."""
         at = np.flatnonzero(~np.isnan(ratio))
         matches = Matches(self._group[at], self._size, ratio[at], before[at], after[at])
         terms = np.log(matches.ratio) * matches.shares(formulas.weights_of(formulas.TORNQVIST, matches))
@@ -72,7 +73,7 @@ class RollingGeks:
 
 
 def _linked_through_others(direct: Floats, earlier: Floats) -> Floats:
-    """From each earlier period to the latest. `earlier` compares the earlier periods with each other.
+    """Return the log change from each earlier period to the latest. `earlier` compares those in pairs.
 
     Where two periods share no product, this is the mean of the routes through the periods between them
     that share one with the latest. If there are none between, the periods before serve.
@@ -86,5 +87,5 @@ def _linked_through_others(direct: Floats, earlier: Floats) -> Floats:
 
 
 def _mean(values: Floats, axis: int) -> Floats:
-    """Of the values that are not NaN."""
+    """Return the mean of the values that are not NaN."""
     return divided(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis))

@@ -9,6 +9,7 @@ from indexledger.domain.errors import InvalidInputError, counted, quoted
 from indexledger.domain.methods.cpi.sample import Sample
 from indexledger.domain.values.arrays import Floats
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 
 # A combination of standardised terms that varies less than this doesn't vary.
 _COLLINEAR = 1e-9
@@ -16,7 +17,9 @@ _COLLINEAR = 1e-9
 
 @frozen(eq=False)
 class HedonicFit:
-    period: int
+    """A fitted regression, with the values of its terms for the old and the new item."""
+
+    period: PeriodCode
     quotes: int
     # Quotes that lack a characteristic.
     left_out: int
@@ -29,30 +32,24 @@ class HedonicFit:
 
     @property
     def quality_ratio(self) -> float:
+        """The new item's predicted price divided by the old item's."""
         return float(np.exp(self.coefficients @ (self.new - self.old)))
 
 
 def fit(
     sample: Sample, names: Sequence[str], group: int, rows: tuple[int, int], old: int, new: int
 ) -> HedonicFit:
-    """Over the quotes of the first of `rows`; the second is the replacement's.
+    """Fit the characteristics `names` to the quotes of the first of `rows`.
 
-    A characteristic is the latest that an item has stated.
+    The second of `rows` is the replacement's. Each characteristic is the latest that an item has stated.
     """
     before, row = rows
     if not names:
         raise InvalidInputError("the index names no `characteristics` to regress on")
-    span, period = sample.items.of(group), Period(int(sample.periods[before]))
+    span, period = sample.items.of(group), Period(sample.period(before))
     priced = span.start + np.flatnonzero(~np.isnan(sample.prices[before, span]))
-    stated = np.array(
-        [
-            np.append(
-                _latest(sample.fields[name][:row, [*priced, old]]),
-                _latest(sample.fields[name][: row + 1, [new]]),
-            )
-            for name in names
-        ]
-    )
+    fields = [sample.fields[name] for name in names]
+    stated = np.array([[*_latest(f[:row, [*priced, old]]), *_latest(f[: row + 1, [new]])] for f in fields])
     for at, item in ((-2, old), (-1, new)):
         for lacking in np.flatnonzero(np.isnan(stated[:, at])).tolist():
             raise InvalidInputError(f"{quoted(sample.items.name(item))} has no {quoted(names[lacking])}")
@@ -96,7 +93,10 @@ def _latest(values: Floats) -> Floats:
 
 
 def _terms(name: str, values: Floats, sample: Sample, period: Period) -> dict[str, Floats]:
-    """A characteristic in words has a dummy for each category but the first. The last two are old and new."""
+    """Return a characteristic's regression terms. The last two values are the old and new items'.
+
+    A characteristic in words has a dummy for each category but the first.
+    """
     words = [sample.categories.get(value) for value in values.tolist()]
     if not any(words):
         return {name: values}

@@ -1,4 +1,4 @@
-"""How one aggregate's figure came about, quote by quote."""
+"""Explains one aggregate's figure, quote by quote."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -6,32 +6,26 @@ import numpy as np
 
 from indexledger.domain.methods.cpi import formulas
 from indexledger.domain.methods.cpi.comparisons import Comparisons, PriceComparison
-from indexledger.domain.methods.cpi.filling import Fill
 from indexledger.domain.methods.cpi.geks import RollingGeks
+from indexledger.domain.methods.cpi.missing_prices import Fill
 from indexledger.domain.methods.cpi.quality import QualityAdjustment
-from indexledger.domain.methods.cpi.referencing import year_before
+from indexledger.domain.methods.cpi.reference_period import year_before
 from indexledger.domain.methods.cpi.rules import DIRECT, Compilation
 from indexledger.domain.methods.cpi.sample import Sample
 from indexledger.domain.values.arrays import Floats
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 
 CONTRIBUTIONS = ("contribution", "year_contribution")
 _FILLS = {Fill.CARRIED: "carried", Fill.IMPUTED: "imputed", Fill.NORMAL: "normal price"}
-_ITEMS = (
-    "item",
-    "treatment",
-    "quote",
-    "price",
-    "compared_with",
-    "relative",
-    "factor",
-    "share",
-    *CONTRIBUTIONS,
-)
+_COLUMNS = (
+    "item", "treatment", "quote", "price", "compared_with", "relative", "factor", "share",
+    *CONTRIBUTIONS, "seq",
+)  # fmt: skip
 
 
-class _Points:
+class _Contributions:
     """Each item's part in the level's change since an earlier period."""
 
     def __init__(self, rules: Compilation, comparisons: Comparisons) -> None:
@@ -39,19 +33,18 @@ class _Points:
         is_geks = rules.formula == formulas.GEKS
         self._geks = RollingGeks(rules, comparisons.group, 1, by_item=True) if is_geks else None
         self._level, self._points = np.nan, np.zeros(self._size)
-        self._earlier: dict[int, tuple[float, Floats]] = {}
+        self._earlier: dict[PeriodCode, tuple[float, Floats]] = {}
         self.relative, self.shares = np.nan, np.zeros(self._size)
 
-    def add(self, comparison: PriceComparison, period: int) -> None:
+    def add(self, comparison: PriceComparison, period: PeriodCode) -> None:
         self.shares, rise = np.full(self._size, np.nan), np.zeros(self._size)
         if self._geks:
             logs = self._geks.log_link(comparison)
             self.relative, rise = np.exp(logs.sum()), logs * formulas.growth_per_log(logs.sum(keepdims=True))
         else:
             self.relative, matches = comparison.relative[0], comparison.matches
-            self.shares[comparison.is_matched] = shares = formulas.additive_shares(
-                self._rules.formula, matches
-            )
+            shares = formulas.additive_shares(self._rules.formula, matches)
+            self.shares[comparison.is_matched] = shares
             rise[comparison.is_matched] = shares * (matches.ratio - 1)
         if self._rules.linking == DIRECT:
             for each in comparison.adjustments:
@@ -67,30 +60,38 @@ class _Points:
             self._level, self._points = self._level * self.relative, self._points + self._level * rise
         self._earlier[period] = self._level, self._points.copy()
 
-    def contributions(self, since: Sequence[int | None]) -> Iterator[tuple[float, Floats]]:
-        """The change in percent, and each item's percentage points of it."""
+    def contributions(self, since: Sequence[PeriodCode | None]) -> Iterator[tuple[float, Floats]]:
+        """Yield the percentage change since each period, and each item's percentage points of it."""
         for period in since:
-            level, points = self._earlier.get(period or 0, (np.nan, self._points))
+            level, points = self._earlier.get(period or PeriodCode(0), (np.nan, self._points))
             change = np.nan if np.isnan(self.relative) else 100 * (self._level / level - 1)
             yield change, np.where(np.isnan(change), np.nan, 100 * (self._points - points) / level)
 
 
 def explain_items(
-    sample: Sample, rules: Compilation, start: int, period: int, only: int | None, origins: Mapping[str, int]
+    sample: Sample,
+    rules: Compilation,
+    start: PeriodCode,
+    period: PeriodCode,
+    only: int | None,
+    origins: Mapping[str, int],
 ) -> list[Section]:
-    """For a sample of one aggregate, which has the period. `origins` gives the seq of each quote."""
+    """Explain a period of a sample that has one aggregate, for every item or for the item `only`.
+
+    The sample must include the period. `origins` gives the seq of each quote.
+    """
     comparisons, row = Comparisons(sample, rules, start), int(np.searchsorted(sample.periods, period))
-    points = _Points(rules, comparisons)
+    points = _Contributions(rules, comparisons)
     adjustments: list[QualityAdjustment] = []
     base = None
     for last in comparisons:
-        points.add(last, int(sample.periods[last.row]))
+        points.add(last, sample.period(last.row))
         # A direct index goes on using an adjusted base price.
         adjustments = [*(adjustments if rules.linking == DIRECT else ()), *last.adjustments]
-        base = base or (int(sample.periods[last.row]) if last.is_matched.any() else None)
+        base = base or (sample.period(last.row) if last.is_matched.any() else None)
         if last.row == row:
             break
-    before = int(sample.periods[last.previous_row[0]]) if last.previous_row[0] >= 0 else None
+    before = sample.period(last.previous_row[0]) if last.previous_row[0] >= 0 else None
     (change, monthly), (year_change, yearly) = points.contributions((before, year_before(period)))
     factor = {each.new: each.ratio for each in adjustments}
     fills = np.zeros(len(last.price), np.int8) if last.fills is None else last.fills
@@ -126,11 +127,10 @@ def explain_items(
     if rules.formula == formulas.GEKS:
         summary |= {"window": rules.window, "splice": rules.splice}
     name = sample.items.aggregates[0]
-    columns = (*_ITEMS, "seq")
     items = (
-        Section(f"Items of {name}", columns, rows)
+        Section(f"Items of {name}", _COLUMNS, rows)
         if only is None
-        else Section.of_figures(f"Quote in {name}", dict(zip(columns, rows[0], strict=True)))
+        else Section.of_figures(f"Quote in {name}", dict(zip(_COLUMNS, rows[0], strict=True)))
     )
     wanted = [each for each in adjustments if only in (None, each.old, each.new)]
     return [Section.of_figures(f"Aggregate {name}", summary), items, *_replacements(wanted)]

@@ -14,6 +14,8 @@ from indexledger.domain.values.periods import Period
 
 @frozen(eq=False)
 class QualityAdjustment:
+    """A replacement that can be made, with the new item's quality as a ratio of the old one's."""
+
     swap: Swap
     old: int
     new: int
@@ -31,12 +33,15 @@ def adjustment(
     old_price: float,
     characteristics: Sequence[str],
 ) -> QualityAdjustment:
-    """`rows` are the last period with prices and the replacement's. `old_price` may be a filled one."""
+    """Work out a replacement's quality ratio by its method.
+
+    `rows` are the last period with prices and the replacement's period. `old_price` may be a filled price.
+    """
     record, fit, (before, row) = swap.record, None, rows
 
-    def needed(price: float, item: str, at: int) -> float:
+    def required(price: float, item: str, at: int) -> float:
         if math.isnan(price):
-            raise InvalidInputError(f"{quoted(item)} has no price for {Period(int(sample.periods[at]))}")
+            raise InvalidInputError(f"{quoted(item)} has no price for {Period(sample.period(at))}")
         return float(price)
 
     match record.method:
@@ -45,7 +50,7 @@ def adjustment(
         case "quantity":
             ratio = float(record.value)
         case "expert":
-            ratio = 1 + float(record.value) / needed(old_price, record.old, before)
+            ratio = 1 + float(record.value) / required(old_price, record.old, before)
         case "hedonic":
             fit = hedonics.fit(sample, characteristics, swap.group, rows, old, new)
             ratio = fit.quality_ratio
@@ -53,7 +58,7 @@ def adjustment(
             return QualityAdjustment(swap, old, new, math.nan)
         case method:
             at = row if method == "no-change" else before
-            ratio = needed(sample.prices[at, new], record.new, at) / needed(old_price, record.old, before)
+            ratio = required(sample.prices[at, new], record.new, at) / required(old_price, record.old, before)
     if not 0 < ratio < math.inf:
         raise InvalidInputError(f"its quality ratio comes to {ratio:g}, and must be a positive number")
     return QualityAdjustment(swap, old, new, ratio, fit)

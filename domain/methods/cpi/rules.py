@@ -20,6 +20,8 @@ MOST_CHARACTERISTICS = 200
 
 @frozen(kw_only=True)
 class Compilation:
+    """The rules for an elementary aggregate: its formula, its linking and its missing prices."""
+
     formula: str
     linking: str
     missing: str = OMIT
@@ -70,7 +72,7 @@ class Compilation:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        """What it reads of a quote, beside its price and characteristics."""
+        """The fields of a quote that the rules need, beside its price and characteristics."""
         wanted = {
             quote_ids.WEIGHT: self.formula in formulas.WEIGHTED,
             quote_ids.QUANTITY: self.formula in (*formulas.WEIGHTED, *formulas.WITH_QUANTITIES),
@@ -79,6 +81,7 @@ class Compilation:
         return tuple(name for name, is_wanted in wanted.items() if is_wanted)
 
     def cautions(self) -> Iterator[str]:
+        """Yield a warning for each choice that is known to bias an index."""
         if self.formula == formulas.CARLI and self.linking == CHAINED:
             yield (
                 "a chained Carli has an upward bias: it doesn't return when prices do. "
@@ -100,5 +103,5 @@ def _pairs(value: object) -> dict[str, str]:
 
 
 def _heading(value: object) -> str:
-    """As a reader spells a column's heading."""
+    """Read a characteristic's name, spelled as the file readers spell a column's heading."""
     return "_".join(read.an_id(value).lower().replace("-", " ").replace("_", " ").split())

@@ -7,7 +7,7 @@ from attrs import frozen
 
 from indexledger.domain.errors import quoted
 from indexledger.domain.methods.cpi import formulas
-from indexledger.domain.methods.cpi.compiling import TALLIES, Compiled
+from indexledger.domain.methods.cpi.elementary import TALLIES, Compiled
 from indexledger.domain.methods.cpi.formulas import Matches, divided
 from indexledger.domain.methods.cpi.rules import SUPPLIED_BASE
 from indexledger.domain.values.arrays import Floats, Ints, Mask, run_starts
@@ -30,12 +30,15 @@ class OnsQuotes:
 
 
 def is_valid(fields: Mapping[str, Floats]) -> Mask:
+    """Return which quotes ONS validated and have both a price and a base price above 0."""
     is_validated = np.isin(fields["VALIDITY"], _VALID) & np.isin(fields["BASE_VALIDITY"], _VALID)
     return np.asarray(is_validated & (fields["PRICE"] > 0) & (fields["BASE_PRICE"] > 0))
 
 
 @frozen(eq=False)
 class Strata:
+    """The valid ONS quotes by stratum, with each stratum's relative and weight."""
+
     # The valid quotes, grouped by stratum.
     rows: Ints
     matches: Matches
@@ -47,6 +50,7 @@ class Strata:
 
 
 def strata_of(quotes: OnsQuotes, formula: str) -> Strata:
+    """Group the valid quotes by month, aggregate and stratum, and apply the formula to each group."""
     rows = np.flatnonzero(is_valid(quotes.fields))
     rows = rows[np.lexsort((quotes.fields["STRATUM_CELL"][rows], quotes.cell[rows]))]
     fields = {name: values[rows] for name, values in quotes.fields.items()}
@@ -63,6 +67,7 @@ def strata_of(quotes: OnsQuotes, formula: str) -> Strata:
 
 
 def compile_strata(quotes: OnsQuotes, formula: str) -> Compiled:
+    """Compile each aggregate and month as the weighted mean of its strata's relatives."""
     strata, shape = strata_of(quotes, formula), (len(quotes.periods), len(quotes.aggregates))
     cell = quotes.cell[strata.first_row]
 

@@ -1,4 +1,4 @@
-"""How one month's figure came about from ONS quotes."""
+"""Explains one month's figure from its ONS quotes."""
 
 from collections.abc import Mapping
 
@@ -11,21 +11,12 @@ from indexledger.domain.methods.cpi.strata import OnsQuotes, strata_of
 from indexledger.domain.values.explanations import Figure, Section
 
 _QUOTES = (
-    "item",
-    "shop",
-    "stratum",
-    "treatment",
-    "price",
-    "base_price",
-    "relative",
-    "shop_weight",
-    "points",
-    "seq",
-)
+    "item", "shop", "stratum", "treatment", "price", "base_price", "relative", "shop_weight", "points", "seq",
+)  # fmt: skip
 
 
 def rows_named(quotes: OnsQuotes, name: str) -> list[int]:
-    """By the row's own number, or else by shop."""
+    """Return the rows that a name picks: a row's number, such as `0017`, or a shop, such as `shop-801`."""
     shops = [f"{code:.0f}" for code in quotes.fields["SHOP_CODE"].tolist()]
     numbered = [at for at, place in enumerate(quotes.place.tolist()) if ons_item(place) == name]
     return numbered or [at for at, shop in enumerate(shops) if f"shop-{shop}" == name]
@@ -34,7 +25,7 @@ def rows_named(quotes: OnsQuotes, name: str) -> list[int]:
 def explain_strata(
     quotes: OnsQuotes, formula: str, only: list[int] | None, origins: Mapping[str, int]
 ) -> list[Section]:
-    """For the quotes of one aggregate and month. `points` add up to the level less 100."""
+    """Explain the quotes of one aggregate and month. The `points` column sums to the level less 100."""
     (name,), fields, strata = quotes.aggregates, quotes.fields, strata_of(quotes, formula)
     share = formulas.divided(strata.weight, strata.weight.sum(keepdims=True))
     ratio, points = np.full((2, len(quotes.cell)), np.nan)

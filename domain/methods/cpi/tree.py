@@ -13,7 +13,7 @@ DEEPEST_TREE = 50
 
 
 class BadTreeError(InvalidInputError):
-    """`node` lets the caller find the line."""
+    """The weights do not form one tree. `node` is the one at fault, so that a reader can name its line."""
 
     def __init__(self, message: str, node: str = "") -> None:
         super().__init__(message)
@@ -22,19 +22,19 @@ class BadTreeError(InvalidInputError):
 
 @frozen(eq=False)
 class BasketTree:
-    """The root comes first, then each generation in turn."""
+    """A basket's nodes in breadth-first order: the root, then each generation in turn."""
 
     nodes: Sequence[str]
-    # The root's is itself.
+    # The position of each node's parent. The root is its own parent.
     parent: Ints
     generations: Sequence[slice]
     is_leaf: Mask
-    # An inner node's is the sum of its leaves'.
+    # An inner node's weight is the sum of its leaves' weights.
     weight: Floats
 
     @classmethod
     def of(cls, rows: Mapping[str, BasketWeight]) -> "BasketTree":
-        """By node. The root may be named as a parent alone."""
+        """Build the tree from its rows, by node. The root needs no row if it is named as a parent."""
         refuse_cycles(rows)
         children: dict[str, list[str]] = {}
         for node in sorted(rows):
@@ -71,19 +71,20 @@ class BasketTree:
         return [self.nodes[at] for at in np.flatnonzero(self.is_leaf).tolist()]
 
     def under(self, node: int) -> Mask:
-        """The node and its descendants."""
+        """Return a mask of the node and its descendants."""
         is_under = np.arange(len(self.nodes)) == node
         for generation in self.generations[1:]:
             is_under[generation] |= is_under[self.parent[generation]]
         return np.asarray(is_under)
 
     def summed(self, values: Floats, generation: slice) -> tuple[Ints, Floats]:
-        """A generation's parents, and the totals of its columns for each."""
+        """Return a generation's parents, and the sum of each one's children's columns of `values`."""
         parents, starts = np.unique(self.parent[generation], return_index=True)
         return parents, np.add.reduceat(values, starts, axis=1)
 
 
 def refuse_cycles(rows: Mapping[str, BasketWeight]) -> None:
+    """Raise `BadTreeError` if any node is its own ancestor."""
     cleared: set[str] = set()
     for start in sorted({row.parent for row in rows.values()}):
         path: dict[str, None] = {}

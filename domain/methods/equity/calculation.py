@@ -1,6 +1,5 @@
 """An equity index's levels, with the holdings and the working behind each."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from operator import itemgetter
@@ -11,10 +10,11 @@ from indexledger.domain.errors import NotFoundError, quoted, suggestion
 from indexledger.domain.indices.actions import CorporateAction
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.methods.equity.levels import Run, Target
+from indexledger.domain.methods.equity.levels import Run
 from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.values.arrays import Floats
 from indexledger.domain.values.explanations import Figure, Section
+from indexledger.domain.values.time_types import Day, PeriodCode
 
 _MEMBER_COLUMNS = (
     "instrument", "quantity", "adjusted_previous", "close", "income", "weight", "contribution", "mark", "seq",
@@ -22,12 +22,14 @@ _MEMBER_COLUMNS = (
 
 
 class EquityCalculation(Calculation):
+    """The levels of a `Run`, with each day's holdings and explanation."""
+
     def __init__(
         self,
         run: Run,
         first_levels: Mapping[str, float],
         actions: Sequence[tuple[CorporateAction, int]],
-        close_origins: Callable[[Sequence[str], int], Mapping[str, int]],
+        close_origins: Callable[[Sequence[str], Day], Mapping[str, int]],
     ) -> None:
         self.run, self._market, self._actions, self._close_origins = run, run.market, actions, close_origins
         is_priced = run.is_priced()
@@ -41,9 +43,11 @@ class EquityCalculation(Calculation):
         }
         self.notes = [*run.notes]
         if count and not run.is_stopped:
-            self.notes.append(f"levels end on {iso(int(self.periods[-1]))}, with the members' last closes")
+            self.notes.append(
+                f"levels end on {iso(run.market.day(run.start + count - 1))}, with the members' last closes"
+            )
 
-    def constituents(self, day: int) -> Section:
+    def constituents(self, day: Day) -> Section:
         run, row = self.run, self._market.row_of(day)
         if not len(self.periods) or day < self.periods[0]:
             raise NotFoundError("; ".join([f"the index holds nothing yet on {iso(day)}", *run.notes]))
@@ -56,37 +60,38 @@ class EquityCalculation(Calculation):
         if row in run.swaps:
             quantities = run.swaps[row][1]
         else:
-            span = run.spans[bisect_left(run.spans, row, key=lambda span: span.last)]
+            span = run.span_at(row)
             quantities = span.after if row == span.last else span.quantities
         if quantities is None:
-            day = iso(int(self._market.days[row]))
+            day = iso(self._market.day(row))
             raise NotFoundError(f"the holdings after {day} are not known: {'; '.join(self.notes)}")
         return quantities
 
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
-        run, row = self.run, self._market.row_of(period)
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
+        run, row = self.run, self._market.row_of(Day(period))
         if row == run.start:
-            base = self.constituents(period)
-            sections = [Section("Members at the base", base.columns, base.rows), *self._swap(row)]
+            base = self.constituents(Day(period))
+            sections = [
+                Section("Members at the base", base.columns, base.rows),
+                *self._rebalance_section(row),
+            ]
         else:
-            sections = [*self._working(variant, row), *self._swap(row)]
-        return sections if instrument is None else _only(instrument, sections, period)
+            sections = [*self._level_sections(variant, row), *self._rebalance_section(row)]
+        return sections if instrument is None else _for_instrument(instrument, sections, Day(period))
 
-    def _working(self, variant: str, row: int) -> list[Section]:
+    def _level_sections(self, variant: str, row: int) -> list[Section]:
         market, run = self._market, self.run
-        span = run.spans[bisect_left(run.spans, row, key=lambda span: span.last)]
+        span = run.span_at(row)
         held = np.flatnonzero(span.quantities)
         before, level = self.tracks[variant].levels[row - run.start - 1 : row - run.start + 1]
         if not len(held):
             return [Section.of_figures("With no members, the level stays", {"previous_level": before})]
-        quantities, (opening, close) = (
-            span.quantities[held],
-            span.prices(market, held)[row - span.first :][:2],
-        )
+        quantities = span.quantities[held]
+        opening, close = span.prices(market, held)[row - span.first :][:2]
         income = self._income(variant, row)[held]
         opened, closed, received = (float((quantities * each).sum()) for each in (opening, close, income))
         names = [market.name(column, row) for column in held.tolist()]
-        origins = self._close_origins(names, int(market.days[row]))
+        origins = self._close_origins(names, market.day(row))
         marks = [
             "leaves at the action's amount" if column in span.closes_at else "" if traded else "carried"
             for column, traded in zip(held.tolist(), market.traded[row, held].tolist(), strict=True)
@@ -119,7 +124,11 @@ class EquityCalculation(Calculation):
     def _income(self, variant: str, row: int) -> Floats:
         paid = self._market.payments
         due = paid.between(row, row)
-        cash = np.where(paid.is_special[due], 0, paid.amount[due]) * bool(variant)
+        cash = (
+            np.where(paid.is_special[due], 0, paid.amount[due])
+            if variant
+            else np.zeros_like(paid.amount[due])
+        )
         if variant == "net":
             cash = cash - paid.amount[due] * self.run.withholding[due]
         return np.bincount(paid.column[due], cash, len(self._market.ids)).astype(np.float64)
@@ -127,42 +136,30 @@ class EquityCalculation(Calculation):
     def _actions_on(self, row: int, members: set[int]) -> list[Section]:
         after, through = self._market.days[row - 1 : row + 1].tolist()
         rows = [
-            (
-                action.instrument,
-                action.action,
-                date.fromordinal(action.ex_date),
-                action.terms,
-                action.action_id,
-                seq,
-            )
-            for action, seq in self._actions
-            if after < action.ex_date <= through and self._market.securities.subject_of(action) in members
+            (a.instrument, a.action, date.fromordinal(a.ex_date), a.terms, a.action_id, seq)
+            for a, seq in self._actions
+            if after < a.ex_date <= through and self._market.securities.subject_of(a) in members
         ]
         columns = ("instrument", "action", "ex_date", "terms", "action_id", "seq")
         return [Section("Corporate actions", columns, sorted(rows))] if rows else []
 
-    def _swap(self, row: int) -> list[Section]:
+    def _rebalance_section(self, row: int) -> list[Section]:
         if row not in self.run.swaps or self.run.swaps[row][1] is None:
             return []
-        return [Section.of_figures("Rebalance, after this close", _about(self.run.swaps[row][0]))]
-
-
-class NoLevels(Calculation):
-    def __init__(self, variants: Sequence[str], cause: str) -> None:
-        self.periods = np.zeros(0, np.int64)
-        self.tracks = {variant: Track(np.zeros(0)) for variant in variants}
-        self.notes = [cause]
-
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
-        raise NotFoundError(self.notes[0])
-
-    def constituents(self, day: int) -> Section:
-        raise NotFoundError(self.notes[0])
+        target = self.run.swaps[row][0]
+        figures: dict[str, Figure] = {
+            "effective": date.fromordinal(target.effective),
+            "determined": date.fromordinal(target.determined),
+            "members": len(target.instruments),
+            "rebalance_seq": target.seq,
+        }
+        return [Section.of_figures("Rebalance, after this close", figures)]
 
 
 def holdings_section(
     market: EquityMarket, quantities: Floats, row: int, notes: Sequence[str] = ()
 ) -> Section:
+    """Return the table of what is held after the close of `row`, with weights as fractions of 1."""
     held = np.flatnonzero(quantities)
     values = quantities[held] * market.close[row, held]
     rows = zip(
@@ -173,24 +170,12 @@ def holdings_section(
         ["" if traded else "carried" for traded in market.traded[row, held].tolist()],
         strict=True,
     )
-    return Section(
-        "Constituents",
-        ("instrument", "weight", "quantity", "close", "mark"),
-        sorted(rows, key=itemgetter(0)),
-        notes,
-    )
+    columns = ("instrument", "weight", "quantity", "close", "mark")
+    return Section("Constituents", columns, sorted(rows, key=itemgetter(0)), notes)
 
 
-def _about(target: Target) -> dict[str, Figure]:
-    return {
-        "effective": date.fromordinal(target.effective),
-        "determined": date.fromordinal(target.determined),
-        "members": len(target.instruments),
-        "rebalance_seq": target.seq,
-    }
-
-
-def _only(instrument: str, sections: Sequence[Section], day: int) -> list[Section]:
+def _for_instrument(instrument: str, sections: Sequence[Section], day: Day) -> list[Section]:
+    """Narrow an explanation to one member's rows."""
     listing = [section for section in sections if section.columns[0] == "instrument"]
     narrowed = [Section(s.title, s.columns, [row for row in s.rows if row[0] == instrument]) for s in listing]
     if not any(section.rows for section in narrowed):

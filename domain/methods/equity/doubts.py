@@ -1,4 +1,4 @@
-"""Doubts about share prices and corporate actions. The limits leave an ordinary market's days alone."""
+"""Finds suspect share prices and corporate actions, with thresholds that an ordinary day stays within."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -12,8 +12,9 @@ from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.methods.equity.returns import daily_ratios
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.explanations import Doubt
+from indexledger.domain.values.time_types import Day
 
-# Up by this factor, or down by its inverse.
+# A close jumps if it rises by this factor, or falls by its inverse.
 JUMP = 1.25
 # An action that should move the price by less can't be told from the day's own move.
 VISIBLE_ACTION = 1.1
@@ -24,10 +25,13 @@ MOST_TRADED = 0.8
 
 
 def doubts_about_shares(market: EquityMarket, actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
-    """The market's days are those on which anything has a close."""
+    """Yield doubts about closes and actions, whatever index holds them.
+
+    The market's days must be those on which anything has a close.
+    """
     for fault in market.faults:
         yield Doubt(
-            market.name(fault.column, fault.row), iso(int(market.days[fault.row])), "impossible", fault.cause
+            market.name(fault.column, fault.row), iso(market.day(fault.row)), "impossible", fault.cause
         )
     yield from _jumps(market)
     yield from _repeats(actions)
@@ -43,7 +47,7 @@ def doubts_about_shares(market: EquityMarket, actions: Sequence[CorporateAction]
     is_same[1:] = traded[1:] & (market.close[1:] == market.close[:-1])
     for column, first, last in _runs(is_same, STALE_CLOSES - 1):
         detail = f"the close is {market.close[first, column]:g} on {last - first + 2} days in a row"
-        yield Doubt(market.name(column, first - 1), iso(int(market.days[first - 1])), "stale price", detail)
+        yield Doubt(market.name(column, first - 1), iso(market.day(first - 1)), "stale price", detail)
     is_listed = (
         np.logical_or.accumulate(traded, axis=0) & np.logical_or.accumulate(traded[::-1], axis=0)[::-1]
     )
@@ -56,7 +60,10 @@ def doubts_about_shares(market: EquityMarket, actions: Sequence[CorporateAction]
 def doubts_about_members(
     run: Run, days: Ints, closes: Floats, actions: Sequence[CorporateAction], calendar: str
 ) -> Iterator[Doubt]:
-    """`closes` are as stated, by name, on any of `days`."""
+    """Yield doubts about an index's members while it holds them.
+
+    `closes` is `days` x names, as stated. It may include days on which the calendar is closed.
+    """
     market = run.market
     is_held = np.zeros_like(market.traded)
     for span in run.spans:
@@ -68,11 +75,11 @@ def doubts_about_members(
     yield from _on_closed_days(market, days[is_closed], has_close, f"closed in {calendar}")
     open_days = set(market.days.tolist())
     for action in actions:
-        row, column = market.row_of(action.ex_date - 1) + 1, market.securities.subject_of(action)
+        row, column = market.row_of(Day(action.ex_date - 1)) + 1, market.securities.subject_of(action)
         if run.start < row < len(market.days) and is_held[row, column]:
             day = iso(action.ex_date)
             if action.ex_date not in open_days:
-                detail = f"{action.action_id} takes effect on {iso(int(market.days[row]))}, the next open day"
+                detail = f"{action.action_id} takes effect on {iso(market.day(row))}, the next open day"
                 yield Doubt(action.instrument, day, "action on a closed day", detail)
             if action.action in ("dividend", "spin-off") and not market.traded[row, column]:
                 detail = (
@@ -82,6 +89,7 @@ def doubts_about_members(
 
 
 def _jumps(market: EquityMarket) -> Iterator[Doubt]:
+    """Yield large moves that no action explains, and actions that the close does not reflect."""
     if len(market.days) < 2:
         return
     adjusted = daily_ratios(market)
@@ -101,12 +109,12 @@ def _jumps(market: EquityMarket) -> Iterator[Doubt]:
                 yield Doubt(market.name(column, row), iso(action.ex_date), "action with no jump", detail)
     for row, column in np.argwhere(market.traded & ((adjusted > JUMP) | (adjusted < 1 / JUMP))).tolist():
         if (row, column) not in explained and adjusted[row, column] > 0:
-            action_ = acting.get((row, column))
-            cause = f"even after {action_.action_id}" if action_ else "with no corporate action to explain it"
+            applied = acting.get((row, column))
+            cause = f"even after {applied.action_id}" if applied else "with no corporate action to explain it"
             detail = (
                 f"the close moved {adjusted[row, column] - 1:+.1%}, to {market.close[row, column]:g}, {cause}"
             )
-            yield Doubt(market.name(column, row), iso(int(market.days[row])), "jump", detail)
+            yield Doubt(market.name(column, row), iso(market.day(row)), "jump", detail)
 
 
 def _repeats(actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
@@ -121,7 +129,7 @@ def _repeats(actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
 
 
 def _unclear_terms(market: EquityMarket, actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
-    """A distribution that comes with a consolidation is often announced per old share."""
+    """Yield distributions that come with a consolidation, since they are often announced per old share."""
     subject_of = market.securities.subject_of
     consolidations = {(subject_of(a), a.ex_date): a for a in actions if a.share_factor < 1}
     for action in actions if consolidations else ():
@@ -134,24 +142,26 @@ def _unclear_terms(market: EquityMarket, actions: Sequence[CorporateAction]) -> 
             yield Doubt(action.instrument, iso(action.ex_date), "per old or new share", detail)
 
 
-def _missing(market: EquityMarket, is_missing: Mask, counts: Mask) -> Iterator[Doubt]:
-    days = market.days[counts]
-    for column, first, last in _runs(is_missing[counts], 1):
-        more = f", or on the next {last - first:,} through {iso(int(days[last]))}" if last > first else ""
-        name = market.securities.name_on(column, int(days[first]))
-        yield Doubt(name, iso(int(days[first])), "missing price", f"no close on this trading day{more}")
+def _missing(market: EquityMarket, is_missing: Mask, is_trading_day: Mask) -> Iterator[Doubt]:
+    days = market.days[is_trading_day]
+    for column, first, last in _runs(is_missing[is_trading_day], 1):
+        more = (
+            f", or on the next {last - first:,} through {iso(Day(int(days[last])))}" if last > first else ""
+        )
+        name = market.securities.name_on(column, Day(int(days[first])))
+        yield Doubt(name, iso(Day(int(days[first]))), "missing price", f"no close on this trading day{more}")
 
 
 def _on_closed_days(market: EquityMarket, days: Ints, has_close: Mask, why: str) -> Iterator[Doubt]:
     for column in np.flatnonzero(has_close.any(axis=0)).tolist():
         own = days[has_close[:, column]]
         more = f", and so are {len(own) - 1:,} later days with one" if len(own) > 1 else ""
-        name = market.securities.name_on(column, int(own[0]))
-        yield Doubt(name, iso(int(own[0])), "price on a closed day", f"the day is {why}{more}")
+        name = market.securities.name_on(column, Day(int(own[0])))
+        yield Doubt(name, iso(Day(int(own[0]))), "price on a closed day", f"the day is {why}{more}")
 
 
 def _runs(mask: Mask, shortest: int) -> list[tuple[int, int, int]]:
-    """The column, first row and last row of each run of true cells."""
+    """Return the column, first row and last row of each run of at least `shortest` true cells."""
     edges = np.diff(mask.T.astype(np.int8), axis=1, prepend=np.int8(0), append=np.int8(0))
     (columns, firsts), ends = np.nonzero(edges > 0), np.nonzero(edges < 0)[1]
     is_long = ends - firsts >= shortest

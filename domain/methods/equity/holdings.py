@@ -1,4 +1,4 @@
-"""Carrying holdings through corporate actions, as spans of days in which they don't change."""
+"""Carries holdings through corporate actions, as spans of days in which they don't change."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
@@ -10,6 +10,7 @@ from attrs import field, frozen
 from indexledger.domain.indices.actions import LEAVING
 from indexledger.domain.methods.equity.market import ActionEffect, BadInput, EquityMarket
 from indexledger.domain.values.arrays import Floats, Ints
+from indexledger.domain.values.time_types import Day
 
 # Business days from a spun-off child's first trade to the close at which it must be in the universe.
 _DAYS_TO_QUALIFY = 2
@@ -17,20 +18,23 @@ _DAYS_TO_QUALIFY = 2
 
 @frozen(eq=False)
 class HoldingPeriod:
-    """Rows `first` to `last`. Quantities are by column, and 0 for what is not held."""
+    """The market's rows `first` to `last`, over which the quantities held are constant.
+
+    Quantities are by column, and 0 for what is not held.
+    """
 
     first: int
     last: int
     quantities: Floats
-    # After the close of `last`.
+    # The quantities after the close of `last`.
     after: Floats
     # The part of a holding that was spun off on `first`, and opens at no price.
     spun_off: Mapping[int, float] = field(factory=dict)
-    # What a leaving member closes at. Such a span is one day long.
+    # The price at which each leaving member closes. Such a span is one day long.
     closes_at: Mapping[int, float] = field(factory=dict)
 
     def prices(self, market: EquityMarket, held: Ints) -> Floats:
-        """Of the held columns: the adjusted previous closes of `first`, then each day's closes."""
+        """Return the held columns' adjusted previous closes for `first`, then each day's closes."""
         prices = np.take(market.close[self.first - 1 : self.last + 1], held, axis=1)
         if self.first in market.openings:
             opening = market.opening_prices(self.first)
@@ -44,44 +48,45 @@ class HoldingPeriod:
 
 
 class Holdings:
-    """One rebalance's holdings, after the close of `row`."""
+    """One rebalance's quantities, as they stand after the close of `row`."""
 
     def __init__(
         self,
         market: EquityMarket,
         quantities: Floats,
         row: int,
-        is_in_universe: Callable[[int, int], bool] | None,
+        is_in_universe: Callable[[int, Day], bool] | None,
     ) -> None:
         self.quantities, self.row = quantities, row
-        # Set where they could be carried no further.
+        # The bad input that stopped `carry_to`, if any.
         self.fault: BadInput | None = None
         self._market, self._is_in_universe = market, is_in_universe
-        # Children on trial, and the row at whose close each is judged.
-        self._judged_at: dict[int, int] = {}
+        # For each spun-off child, the row at whose close it is dropped unless it is in the universe.
+        self._tested_at: dict[int, int] = {}
 
     def carry_to(self, last: int) -> Iterator[HoldingPeriod]:
+        """Advance to the close of the row `last`, or to the first fault, and yield each span on the way."""
         market = self._market
         while self.row < last and not self.fault:
             first = self.row + 1
-            quantities, spun_off, leaving = self._opened(first)
+            quantities, spun_off, leaving = self._apply_at_open(first)
             next_opening = market.opening_rows[bisect_left(market.opening_rows, first + 1) :][:1]
-            ends = [
-                last,
-                *(row - 1 for row in next_opening),
-                *self._judged_at.values(),
+            end = min(
                 first if leaving else last,
-            ]
-            end = min(ends)
+                *(row - 1 for row in next_opening),
+                *self._tested_at.values(),
+                last,
+            )
             self.fault = self._first_fault(first, end, quantities)
             if self.fault and (end := self.fault.row - 1) < first:
                 return
-            after = self._closed(end, quantities, leaving)
+            after = self._apply_at_close(end, quantities, leaving)
             closes_at = {step.column: float(step.action.amount) for step in leaving}
             yield HoldingPeriod(first, end, quantities, after, spun_off, closes_at)
             self.quantities, self.row = after, end
 
-    def _opened(self, row: int) -> tuple[Floats, dict[int, float], list[ActionEffect]]:
+    def _apply_at_open(self, row: int) -> tuple[Floats, dict[int, float], list[ActionEffect]]:
+        """Return the quantities at a row's open, those spun off, and the departures due at its close."""
         market, spun_off, leaving = self._market, dict[int, float](), list[ActionEffect]()
         if row not in market.openings:
             return self.quantities, spun_off, leaving
@@ -99,7 +104,7 @@ class Holdings:
                 continue
             elif action.action == "spin-off" and other is not None:
                 if not quantities[other] and self._is_in_universe and market.traded[row:, other].any():
-                    self._judged_at[other] = (
+                    self._tested_at[other] = (
                         row + int(np.argmax(market.traded[row:, other])) + _DAYS_TO_QUALIFY
                     )
                 received = quantities[column] * float(action.exact_ratio)
@@ -110,9 +115,9 @@ class Holdings:
         spun_off = {column: quantity for column, quantity in spun_off.items() if quantities[column]}
         return quantities, spun_off, [step for step in leaving if quantities[step.column]]
 
-    def _closed(self, row: int, quantities: Floats, leaving: list[ActionEffect]) -> Floats:
-        judged = [column for column, at in self._judged_at.items() if at == row]
-        if not (leaving or judged):
+    def _apply_at_close(self, row: int, quantities: Floats, leaving: list[ActionEffect]) -> Floats:
+        tested = [column for column, at in self._tested_at.items() if at == row]
+        if not (leaving or tested):
             return quantities
         market, after = self._market, quantities.copy()
         for step in leaving:
@@ -120,9 +125,9 @@ class Holdings:
             steps = market.openings[row].steps
             later = [s.action.share_factor for s in steps[steps.index(step) :] if s.column == step.other]
             self._leave(after, step, prod(later))
-        for column in judged:
-            del self._judged_at[column]
-            if self._is_in_universe and not self._is_in_universe(column, int(market.days[row])):
+        for column in tested:
+            del self._tested_at[column]
+            if self._is_in_universe and not self._is_in_universe(column, market.day(row)):
                 after[column] = 0
         return after
 

@@ -1,4 +1,6 @@
-"""Price, total and net return. Each level is the one before times
+"""Calculates price, total and net return levels.
+
+Each level is the one before times:
 
     price: sum(q P) / sum(q P~)
     total: sum(q (P + d)) / sum(q P~)
@@ -7,6 +9,7 @@
 for holdings q, closes P, adjusted previous closes P~, dividends d, special dividends s and withholding w.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -21,26 +24,28 @@ from indexledger.domain.methods.equity.holdings import HoldingPeriod, Holdings
 from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.methods.equity.rules import VARIANTS, EquityRules
 from indexledger.domain.values.arrays import Floats, Mask
+from indexledger.domain.values.time_types import Day
 
 
 @frozen(eq=False)
 class Target:
-    """The members from a close on. `obstacle` says why they can't be had."""
+    """The members and weights that an index takes on after the close of `effective`."""
 
-    effective: int
-    determined: int
-    # The day whose names `instruments` are.
-    named_on: int
-    # Those of the version that was in force at `effective`.
+    effective: Day
+    determined: Day
+    # The day on which the members had the names in `instruments`.
+    named_on: Day
+    # The rules of the version that was in force at `effective`.
     rules: EquityRules
     instruments: Sequence[str] = ()
     weights: Floats = field(factory=lambda: np.zeros(0))
     seq: int | None = None
+    # Why the members or weights can't be determined. It is empty if they can.
     obstacle: str = ""
 
 
 class Run:
-    """From the close of `start`, which is a row of the market, for as long as the inputs allow."""
+    """An index's holdings from the close of the market's row `start`, for as long as the inputs allow."""
 
     def __init__(
         self,
@@ -48,14 +53,17 @@ class Run:
         targets: Sequence[Target],
         start: int,
         withholding: Floats,
-        is_in_universe: Callable[[int, int], bool] | None,
-        through: int,
+        is_in_universe: Callable[[int, Day], bool] | None,
+        through: Day,
     ) -> None:
-        """`withholding` is by payment. The first target is in force at `start`. `through` is the last day."""
+        """Carry the targets, of which the first is in force at `start`, through the day `through`.
+
+        `withholding` has a tax rate for each of the market's payments.
+        """
         self.through = through
         self.market, self.start, self.withholding = market, start, withholding
         self.spans: list[HoldingPeriod] = []
-        # The holdings that a close swaps in, by row.
+        # By row, the target that takes effect after its close, and the quantities if they are known.
         self.swaps: dict[int, tuple[Target, Floats | None]] = {}
         self.notes: list[str] = []
         # Whether a bad or missing input ended it, and not the end of the market's days.
@@ -63,8 +71,12 @@ class Run:
         self._is_in_universe = is_in_universe
         self.last = self._carry(targets)
 
+    def span_at(self, row: int) -> HoldingPeriod:
+        """Return the holding period that includes a row."""
+        return self.spans[bisect_left(self.spans, row, key=lambda span: span.last)]
+
     def holdings_for(self, target: Target, row: int) -> Holdings:
-        """Set on the determination day, and carried to the close of `row`."""
+        """Return a target's holdings, set on its determination day and carried to the close of `row`."""
         if target.obstacle:
             raise InvalidInputError(target.obstacle)
         market, determined = self.market, self.market.row_of(target.determined)
@@ -93,16 +105,15 @@ class Run:
         return holdings
 
     def tracks(self, first_levels: Mapping[str, float]) -> dict[str, Track]:
+        """Return each variant's levels from `start` on, beginning at its value in `first_levels`."""
         market, paid = self.market, self.market.payments
         count = self.last - self.start + 1
         ratios, is_carried = np.ones((len(VARIANTS), count)), np.zeros(count, np.bool_)
         gross = np.where(paid.is_special, 0, paid.amount)
         net = gross - paid.amount * self.withholding
         for span in self.spans:
-            held, rows = (
-                np.flatnonzero(span.quantities),
-                slice(span.first - self.start, span.last - self.start + 1),
-            )
+            held = np.flatnonzero(span.quantities)
+            rows = slice(span.first - self.start, span.last - self.start + 1)
             if not len(held):
                 continue
             # Summed row by row, never by BLAS, so that a day's bits don't depend on the days around it.
@@ -123,7 +134,7 @@ class Run:
         }
 
     def is_priced(self) -> Mask:
-        """From `start`: whether a member has a close that day. An index with no members needs none."""
+        """Return, for each row from `start`, whether a member has a close or the index has no members."""
         is_priced = np.ones(self.last - self.start + 1, np.bool_)
         for span in self.spans:
             if len(held := np.flatnonzero(span.quantities)) and not span.closes_at:
@@ -132,6 +143,7 @@ class Run:
         return is_priced
 
     def _carry(self, targets: Sequence[Target]) -> int:
+        """Carry each target's holdings until the next, and return the last row that has a level."""
         market, last = self.market, len(self.market.days) - 1
         rows = [max(market.row_of(target.effective), self.start) for target in targets]
         for target, row, until in zip(targets, rows, [*rows[1:], last], strict=True):
@@ -139,7 +151,7 @@ class Run:
                 holdings = self.holdings_for(target, row)
             except InvalidInputError as cause:
                 self.swaps[row] = target, None
-                return self._stop(row - (target is targets[0]), str(cause))
+                return self._stop(row - 1 if target is targets[0] else row, str(cause))
             self.swaps[row] = target, holdings.quantities
             self.spans += holdings.carry_to(until)
             if holdings.fault:
@@ -148,15 +160,13 @@ class Run:
 
     def _stop(self, row: int, cause: str) -> int:
         self.is_stopped = True
-        ends = (
-            f"levels end on {iso(int(self.market.days[row]))}" if row >= self.start else "there are no levels"
-        )
+        ends = f"levels end on {iso(self.market.day(row))}" if row >= self.start else "there are no levels"
         self.notes.append(Stop(f"{ends}: {cause}"))
         return row
 
 
-def _departed(market: EquityMarket, determined: int) -> dict[int, str]:
-    """The columns that have left the market by a row, each with the cause."""
+def _departed(market: EquityMarket, determined: Day) -> dict[int, str]:
+    """Return the columns that have left the market by the row `determined`, each with the cause."""
     return {
         step.column: f"it left the market by {step.action.action_id}"
         for row in market.opening_rows

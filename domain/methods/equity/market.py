@@ -1,4 +1,4 @@
-"""Closes day by day, carried over gaps and through corporate actions, whoever holds the shares.
+"""Daily closes, carried over gaps and through corporate actions, independent of any index.
 
 A row is a calculation day, and a column a security, whatever its names.
 """
@@ -15,6 +15,7 @@ from indexledger.domain.indices.actions import LEAVING, SPLITS, TERMS, ActionPer
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.methods.equity.securities import Securities
 from indexledger.domain.values.arrays import Floats, Ints, Mask, order_by
+from indexledger.domain.values.time_types import Day
 
 _ORDER = {action: at for at, action in enumerate(TERMS)}
 
@@ -31,10 +32,10 @@ class ActionEffect:
 
 @define
 class Opening:
-    """A day with an action other than a plain dividend."""
+    """The corporate actions at the open of a day that has any other than a plain dividend."""
 
     steps: list[ActionEffect] = field(factory=list)
-    # The previous close, adjusted, of each instrument that has one of them.
+    # The previous close, adjusted, of each column that has an action.
     prices: dict[int, float] = field(factory=dict)
 
 
@@ -48,6 +49,7 @@ class Payments:
     is_special: Mask
 
     def between(self, first: int, last: int) -> slice:
+        """Return the positions of the payments in the rows `first` to `last`, inclusive."""
         return slice(*np.searchsorted(self.row, [first, last + 1]))
 
 
@@ -61,6 +63,8 @@ class BadInput:
 
 
 class EquityMarket:
+    """The closes, payments and corporate actions of some securities, as days x securities."""
+
     def __init__(
         self,
         days: Ints,
@@ -70,9 +74,9 @@ class EquityMarket:
         *,
         is_price_weighted: bool = False,
     ) -> None:
-        """It takes over `stated`, which is days x names and NaN for no close.
+        """Build the market from `stated`, which is days x names with NaN for no close, and is overwritten.
 
-        An ex-date on a closed day moves to the next.
+        An ex-date on a closed day moves to the next open day.
         """
         self.days, self.securities, self.is_price_weighted = days, securities, is_price_weighted
         # Each column's first name. Two columns may have the same.
@@ -82,26 +86,29 @@ class EquityMarket:
         self.openings: dict[int, Opening] = {}
         self.faults = [
             BadInput(
-                row,
-                column,
-                f"{self.name(column, row)} has a close of {stated[row, column]:g} on {iso(int(days[row]))}",
+                row, at, f"{self.name(at, row)} has a close of {stated[row, at]:g} on {iso(self.day(row))}"
             )
-            for row, column in (np.argwhere(stated <= 0).tolist() if (stated <= 0).any() else ())
+            for row, at in (np.argwhere(stated <= 0).tolist() if (stated <= 0).any() else ())
         ]
         self.close = _carried(stated, self.traded)
         self.payments = self._apply(_without_copies(securities, actions))
         self.faults.sort()
         self.opening_rows = sorted(self.openings)
 
-    def row_of(self, day: int) -> int:
-        """The last on or before it, or -1."""
+    def day(self, row: int) -> Day:
+        """Return a row's day."""
+        return Day(int(self.days[row]))
+
+    def row_of(self, day: Day) -> int:
+        """Return the last row on or before a day, or -1 if there is none."""
         return int(np.searchsorted(self.days, day, side="right")) - 1
 
     def name(self, column: int, row: int) -> str:
-        """A security's name on that row's day."""
-        return self.securities.name_on(column, int(self.days[row]))
+        """Return a security's name on a row's day."""
+        return self.securities.name_on(column, self.day(row))
 
     def opening_prices(self, row: int) -> Floats:
+        """Return each column's previous close, adjusted for the row's corporate actions."""
         prices: Floats = self.close[row - 1].copy()
         if opening := self.openings.get(row):
             prices[list(opening.prices)] = list(opening.prices.values())
@@ -128,16 +135,14 @@ class EquityMarket:
             self._too_large(int(rows[plain[at]]), actions[plain[at]], float(previous[at]))
         row_, column_, amount_, special_ = zip(*paid, strict=True) if paid else ((), (), (), ())
         all_rows = np.append(rows[plain], np.array(row_, np.int64))
-        all_columns, all_amounts = (
-            np.append(columns[plain], np.array(column_, np.int64)),
-            np.append(amounts, amount_),
-        )
+        all_columns = np.append(columns[plain], np.array(column_, np.int64))
+        all_amounts = np.append(amounts, amount_)
         is_special = np.append(np.zeros(len(plain), np.bool_), np.array(special_, np.bool_))
         order = order_by(all_rows * len(self.ids) + all_columns, all_amounts.view(np.int64))
         return Payments(all_rows[order], all_columns[order], all_amounts[order], is_special[order])
 
     def _open(self, row: int, actions: Sequence[CorporateAction]) -> list[tuple[int, int, float, bool]]:
-        """Apply one day's actions in order, and give its payments."""
+        """Apply one day's actions in order, and return its payments as (row, column, amount, is_special)."""
         opening = self.openings[row] = Opening()
         cash: list[tuple[int, float, bool]] = []
         children: dict[int, float] = {}
@@ -206,7 +211,7 @@ def _targets_first(securities: Securities, actions: Sequence[CorporateAction]) -
     """Order one day's departures so that a buyer gains its target's shares before it leaves in turn."""
     buyers = {securities.subject_of(a): securities.other_of(a) for a in actions if a.action in LEAVING}
 
-    def order(action: CorporateAction) -> tuple[int, int]:
+    def order(action: CorporateAction) -> tuple[Day, int]:
         chain: set[int] = set()
         column = securities.subject_of(action) if action.action in LEAVING else None
         while column is not None and column in buyers and column not in chain:
@@ -219,7 +224,7 @@ def _targets_first(securities: Securities, actions: Sequence[CorporateAction]) -
 
 def _per_new_share(securities: Securities, actions: Sequence[CorporateAction]) -> list[CorporateAction]:
     """Restate terms that are per old share, so that they apply after their day's splits."""
-    factors: dict[tuple[int, int], float] = defaultdict(lambda: 1.0)
+    factors: dict[tuple[int, Day], float] = defaultdict(lambda: 1.0)
     restated = []
     for action in actions:
         key = securities.subject_of(action), action.ex_date
@@ -235,6 +240,7 @@ def _per_new_share(securities: Securities, actions: Sequence[CorporateAction]) -
 
 
 def _carried(close: Floats, traded: Mask) -> Floats:
+    """Fill each gap in `close`, in place, with the last close before it."""
     rows = np.arange(len(close))
     for column in np.flatnonzero(~traded.all(axis=0)).tolist():
         close[:, column] = close[np.maximum.accumulate(rows * traded[:, column]), column]

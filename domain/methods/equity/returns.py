@@ -10,7 +10,7 @@ from indexledger.domain.values.arrays import Floats
 
 
 def daily_ratios(market: EquityMarket) -> Floats:
-    """Days x stocks: (close + dividend + what was spun off) / adjusted previous close, or NaN."""
+    """Return (close + dividend + value spun off) / adjusted previous close, as days x stocks, or NaN."""
     opening, worth = np.roll(market.close, 1, axis=0), market.close.copy()
     opening[:1] = np.nan
     for row, day in market.openings.items():
@@ -24,7 +24,7 @@ def daily_ratios(market: EquityMarket) -> Floats:
 
 
 def total_return_values(market: EquityMarket, columns: Sequence[int], first: int) -> Floats:
-    """Days x these stocks: what 1, held from the row `first`, grows to with everything reinvested."""
+    """Return what 1 invested at the row `first` grows to with income reinvested, as days x `columns`."""
     ratios, has_close = daily_ratios(market), ~np.isnan(market.close)
     wanted = set(columns)
     for fault in market.faults:

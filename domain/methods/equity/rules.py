@@ -1,4 +1,4 @@
-"""The keys of an equity index."""
+"""The rules of an equity index, as read from its definition."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -10,13 +10,13 @@ from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.definition_keys import Keys
 
 WEIGHTINGS = ("given", "equal", "price", "free-float")
-# By the name that `tickers` gives each.
+# Each variant's id, by its key in a definition's `tickers` table.
 VARIANTS = {"price": "", "total": "total", "net": "net"}
 
 
 @frozen(kw_only=True)
 class Screens:
-    """The defaults are the Bloomberg Inflation Sensitive Equity Index's."""
+    """The selection thresholds. The defaults are the Bloomberg Inflation Sensitive Equity Index's."""
 
     universe: str
     sectors: tuple[str, ...] | None
@@ -65,6 +65,8 @@ class Screens:
 
 @frozen(kw_only=True)
 class EquityRules:
+    """How an equity index is weighted, taxed and selected. `cap` and `withholding` are fractions of 1."""
+
     weighting: str
     cap: float | None
     withholding: float

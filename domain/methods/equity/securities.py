@@ -12,11 +12,14 @@ from attrs import define
 from indexledger.domain.indices.actions import LEAVING, CorporateAction
 from indexledger.domain.indices.calendars import LAST_DAY
 from indexledger.domain.values.arrays import Floats, Ints
+from indexledger.domain.values.time_types import Day
 
 # The actions that can free a name or take one.
 NAMING = (*LEAVING, "rename", "spin-off")
 # How far before a rename the closes under its two names are compared.
 _COMPARED_DAYS = 14
+# The first day of a name's first holder, which is before every real day.
+_ALWAYS = Day(0)
 
 
 @define
@@ -25,15 +28,20 @@ class Tenure:
 
     name: str
     security: int
-    first: int = 0
-    last: int = LAST_DAY
+    first: Day = _ALWAYS
+    last: Day = LAST_DAY
 
 
 class Securities:
+    """The history of which security holds each name."""
+
     def __init__(
         self, names: Sequence[str], actions: Sequence[CorporateAction], days: Ints, closes: Floats
     ) -> None:
-        """`closes` is days x names. A close under a name that is free shows that a newcomer has taken it."""
+        """Work the history out from the actions and from `closes`, which is days x names.
+
+        A close under a name that is free shows that a new security has taken it.
+        """
         self.names, self._days, self._closes = names, days, closes
         self.position = {name: at for at, name in enumerate(names)}
         self.first_names = list(names)
@@ -42,35 +50,36 @@ class Securities:
         # Only for the names and securities that an action touches, in order of time.
         self._by_name: dict[str, list[Tenure]] = {}
         self._by_security: dict[int, list[Tenure]] = {}
-        self._left_on: dict[int, int] = {}
+        self._left_on: dict[int, Day] = {}
         self._leavers: dict[str, int] = {}
         # First holders that exist only because their name is taken later.
         self._placeholders: set[int] = set()
         # The day on which a newcomer's first close takes each free name.
-        self._newcomers: dict[str, int] = {}
+        self._newcomers: dict[str, Day] = {}
         naming = sorted((a for a in actions if a.action in NAMING), key=lambda a: (a.ex_date, a.action_id))
         for day, group in groupby(naming, key=lambda action: action.ex_date):
             self._admit_newcomers(before=day)
             self._apply(day, list(group))
-        self._admit_newcomers(before=LAST_DAY + 1)
+        self._admit_newcomers(before=Day(LAST_DAY + 1))
 
-    def holder(self, name: str, day: int) -> int:
-        """The security that has the name on a day, or else had it last."""
+    def holder(self, name: str, day: Day) -> int:
+        """Return the security that has the name on a day, or else the one that had it last."""
         return self._tenure(name, day).security if name in self._by_name else self.position[name]
 
     def subject_of(self, action: CorporateAction) -> int:
-        """The security that an action happens to."""
+        """Return the security that an action happens to."""
         if action.action_id in self._leavers:
             return self._leavers[action.action_id]
-        return self.holder(action.instrument, action.ex_date - (action.action == "rename"))
+        day = Day(action.ex_date - 1) if action.action == "rename" else action.ex_date
+        return self.holder(action.instrument, day)
 
     def other_of(self, action: CorporateAction) -> int | None:
-        """The buyer or the spun-off child, if it is among these securities."""
+        """Return the buyer or the spun-off child, or None if it is not among these securities."""
         other = self.holder(action.other, action.ex_date) if action.other in self.position else None
         return None if other == self.subject_of(action) else other
 
-    def described_by(self, name: str, day: int) -> int:
-        """The security that reference data is about. Under a free name, that is the name's next holder."""
+    def described_by(self, name: str, day: Day) -> int:
+        """Return the security that reference data is about. Under a free name, that is its next holder."""
         if name not in self._by_name:
             return self.position[name]
         tenure = self._tenure(name, day)
@@ -80,14 +89,15 @@ class Securities:
         later = [each for each in self._by_name[name] if each.first > day]
         return (later[0] if is_free and later else tenure).security
 
-    def name_on(self, security: int, day: int) -> str:
+    def name_on(self, security: int, day: Day) -> str:
+        """Return a security's name on a day."""
         if security not in self._by_security:
             return self.first_names[security]
         tenures = self._by_security[security]
         return next((each for each in reversed(tenures) if each.first <= day), tenures[0]).name
 
     def tenures(self, security: int) -> list[Tenure]:
-        """The names that a security has had, earliest first."""
+        """Return the names that a security has had, earliest first."""
         return self._by_security.get(security) or [Tenure(self.first_names[security], security)]
 
     def by_security(self, days: Ints, by_name: Floats) -> Floats:
@@ -107,21 +117,21 @@ class Securities:
             values[rows, security] = np.where(np.isnan(stated), values[rows, security], stated)
         return values
 
-    def _apply(self, day: int, actions: Sequence[CorporateAction]) -> None:
+    def _apply(self, day: Day, actions: Sequence[CorporateAction]) -> None:
         renames = [action for action in actions if action.action == "rename"]
         leavings = [action for action in actions if action.action in LEAVING]
         # One day's renames happen together: every old name is given up before any new one is taken.
-        movers = {self._tenure(rename.instrument, day - 1).security: rename for rename in renames}
+        movers = {self._tenure(rename.instrument, Day(day - 1)).security: rename for rename in renames}
         for action in leavings:
             # A buyer may take its target's name on the day of the merger.
-            before = self._tenure(action.instrument, day - 1)
+            before = self._tenure(action.instrument, Day(day - 1))
             is_priced = (self._priced_days(action.instrument) != day).any()
             if self._is_current(before) and before.security not in movers and is_priced:
                 self._leave(action, before.security)
         for security in movers:
             for tenure in self._by_security[security]:
                 if tenure.last == LAST_DAY:
-                    tenure.last = day - 1
+                    tenure.last = Day(day - 1)
                     self._await_newcomer(tenure.name, day)
         for security, rename in movers.items():
             self._rename(security, rename)
@@ -162,32 +172,32 @@ class Securities:
         priced = self._priced_days(tenure.name)
         at = int(np.searchsorted(priced, day, side="right"))
         # Closes that go on without a break are the leaver's own, as when it moves off the exchange.
-        goes_on = 0 < at < len(priced) and _weekdays_between(int(priced[at - 1]), int(priced[at])) == 0
+        goes_on = 0 < at < len(priced) and _weekdays_between(*priced[at - 1 : at + 1].tolist()) == 0
         if tenure.last == LAST_DAY and not goes_on:
-            self._await_newcomer(tenure.name, day + 1)
+            self._await_newcomer(tenure.name, Day(day + 1))
 
-    def _await_newcomer(self, name: str, since: int) -> None:
+    def _await_newcomer(self, name: str, since: Day) -> None:
         priced = self._priced_days(name)
         if len(later := priced[priced >= since]):
-            self._newcomers[name] = int(later[0])
+            self._newcomers[name] = Day(int(later[0]))
 
-    def _admit_newcomers(self, before: int) -> None:
+    def _admit_newcomers(self, before: Day) -> None:
         for name, day in sorted(self._newcomers.items()):
             if day < before:
                 self._take(name, day, None)
 
-    def _take(self, name: str, day: int, security: int | None) -> None:
+    def _take(self, name: str, day: Day, security: int | None) -> None:
         """Give a name to a security, or with None to a new one."""
         if security is None:
             security = len(self.first_names)
             self.first_names.append(name)
         previous, tenure = self._tenure(name, day), Tenure(name, security, day)
-        previous.last = min(previous.last, day - 1)
+        previous.last = min(previous.last, Day(day - 1))
         self._by_name[name].append(tenure)
         self._by_security.setdefault(security, []).append(tenure)
         self._newcomers.pop(name, None)
 
-    def _tenure(self, name: str, day: int) -> Tenure:
+    def _tenure(self, name: str, day: Day) -> Tenure:
         if name not in self._by_name:
             first = Tenure(name, self.position[name])
             self._by_name[name], self._by_security[first.security] = [first], [first]
@@ -201,6 +211,6 @@ class Securities:
         return days
 
 
-def _weekdays_between(first: int, last: int) -> int:
+def _weekdays_between(first: Day, last: Day) -> int:
     """Count the weekdays strictly between two days, up to five."""
     return sum((day - 1) % 7 < 5 for day in range(first + 1, min(last, first + 8)))

@@ -7,7 +7,7 @@ from indexledger.domain.values.arrays import Floats
 
 
 def capped(sizes: Floats, cap: float | None) -> Floats:
-    """Weights in proportion to `sizes`. What is over the cap goes to the others, again in proportion."""
+    """Return weights in proportion to `sizes`, with any excess over `cap` shared out in proportion."""
     weights: Floats = sizes / sizes.sum()
     if cap is None:
         return weights

@@ -1,1 +1,1 @@
-"""What a consumer price index reads."""
+"""The consumer price methods, and the queries that gather their inputs from the ledger."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from indexledger.domain.errors import NotFoundError, quoted, suggestion
 from indexledger.domain.methods.cpi import doubts
-from indexledger.domain.methods.cpi.compiling import Compiled, compile_sample
+from indexledger.domain.methods.cpi.elementary import Compiled, compile_sample
 from indexledger.domain.methods.cpi.item_explanations import explain_items
 from indexledger.domain.methods.cpi.quote_ids import PRICE, aggregate_of, field_start
 from indexledger.domain.methods.cpi.rules import OMIT, SUPPLIED_BASE, Compilation
@@ -17,6 +17,7 @@ from indexledger.domain.methods.cpi.stratum_explanations import explain_strata, 
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.explanations import Doubt, Section
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.cpi import quotes
 
@@ -24,10 +25,18 @@ _MOST_SUGGESTED_FROM = 5_000
 
 
 class Aggregates:
-    """From the period `start` on. `also` are periods for which the index has other inputs."""
+    """The named aggregates, compiled from the period `start` on.
+
+    `extra_periods` are those for which the index has other inputs.
+    """
 
     def __init__(
-        self, inputs: Inputs, names: Sequence[str], rules: Compilation, start: int, also: Ints | None = None
+        self,
+        inputs: Inputs,
+        names: Sequence[str],
+        rules: Compilation,
+        start: PeriodCode,
+        extra_periods: Ints | None = None,
     ) -> None:
         self._inputs, self.rules, self._start = inputs, rules, start
         self._is_ons = rules.linking == SUPPLIED_BASE
@@ -35,7 +44,7 @@ class Aggregates:
         self._items = quotes.items_of(inputs, names, self._field)
         self._onward = start, Period(start).frequency.codes[1]
         batches = list(quotes.in_batches(self._items))
-        parts = [self._compile(batch, also) for batch in batches]
+        parts = [self._compile(batch, extra_periods) for batch in batches]
         periods = unbroken(np.unique(np.concatenate([[start], *(part.periods for part in parts)])))
         # Prices are filled in, and days compared, over the periods of all the batches.
         if rules.missing != OMIT or Period(start).frequency is Frequency.DAILY:
@@ -45,11 +54,11 @@ class Aggregates:
             ]
         self.compiled = Compiled.joined([part.over(periods) for part in parts])
 
-    def _compile(self, items: Items, also: Ints | None) -> Compiled:
+    def _compile(self, items: Items, extra_periods: Ints | None) -> Compiled:
         if self._is_ons:
             found = quotes.ons_quotes_of(self._inputs, items, self._onward)
             return compile_strata(found, self.rules.formula)
-        sample = quotes.sample_of(self._inputs, items, self.rules, self._start, also)
+        sample = quotes.sample_of(self._inputs, items, self.rules, self._start, extra_periods)
         return compile_sample(sample, self.rules, self._start)
 
     @cached_property
@@ -61,7 +70,7 @@ class Aggregates:
         return bool(span.start < span.stop)
 
     def why_unquoted(self, name: str) -> str:
-        """For an aggregate that has no prices at all."""
+        """Say why an aggregate has no prices at all, and how to fix that."""
         frequency = Period(self._start).frequency
         if self.has_items(name):
             return (
@@ -79,13 +88,14 @@ class Aggregates:
         return f"{quoted(name)} has no quotes" + (f" ({near.strip()})" if near else "")
 
     def unknown_comparables(self) -> Iterator[str]:
+        """Yield a note for each item that the `comparable` rule names and that has no quotes."""
         if self.rules.comparable:
             names = set(map(self._items.name, range(len(self._items.ids))))
             for name in sorted({*self.rules.comparable, *self.rules.comparable.values()} - names):
                 yield f"`comparable` names {quoted(name)}, which has no quotes"
 
-    def explain(self, name: str, period: int, item: str | None) -> list[Section]:
-        """Empty if the aggregate has no such item."""
+    def explain(self, name: str, period: PeriodCode, item: str | None) -> list[Section]:
+        """Explain an aggregate's period, or one item of it. The list is empty if it has no such item."""
         inputs, items = self._inputs, self._items.only([self.group_of[name]])
         if item is not None and not self._is_ons and items.position(0, item) is None:
             return []
@@ -100,6 +110,7 @@ class Aggregates:
             return explain_items(sample, self.rules, self._start, period, only, origins)
 
     def no_such_item(self, item: str, names: Sequence[str], where: str) -> NotFoundError:
+        """Return the error for an item that none of the aggregates `names` has."""
         ids = self._items.only([self.group_of[name] for name in names])
         near = suggestion(item, map(ids.name, range(min(len(ids.ids), _MOST_SUGGESTED_FROM))))
         hint = " Give a row, such as 0017, or a shop, such as shop-801" if self._is_ons else near

@@ -1,4 +1,4 @@
-"""How a node of a basket came to its level, down to one quote."""
+"""Explains the level of a basket's node, down to a single quote."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,9 +9,10 @@ from indexledger.domain.errors import NotFoundError, counted, quoted, suggestion
 from indexledger.domain.methods.cpi.aggregation import Chain
 from indexledger.domain.methods.cpi.formulas import divided
 from indexledger.domain.methods.cpi.item_explanations import CONTRIBUTIONS
-from indexledger.domain.methods.cpi.referencing import year_before
+from indexledger.domain.methods.cpi.reference_period import year_before
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.methods.cpi.baskets import BasketLink, Leaves
 
 _COLUMNS = ("node", "weight", "share", "relative", "level", *CONTRIBUTIONS, "status", "weight_seq", "seq")
@@ -19,10 +20,13 @@ _MOST_PATHS = 20
 
 
 class NodeExplanation:
-    """The node '' is the index itself. `chain.levels` are as shown, and `links` go with `chain.spans`."""
+    """The explanation of one node's level in one period. The node '' is the index itself.
+
+    `chain.levels` must be scaled as users see them, and `links` must match `chain.spans`.
+    """
 
     def __init__(
-        self, chain: Chain, links: Sequence[BasketLink], leaves: Leaves, node: str, period: int
+        self, chain: Chain, links: Sequence[BasketLink], leaves: Leaves, node: str, period: PeriodCode
     ) -> None:
         self._chain, self._leaves, self._node, self._period = chain, leaves, node, period
         self._row = int(np.searchsorted(leaves.periods, period))
@@ -48,12 +52,13 @@ class NodeExplanation:
         ]
 
     def sections(self, item: str | None) -> list[Section]:
+        """Return the node's summary and its components, or the path down to `item` if one is given."""
         tree, at = self._tree, self._at
         leaves = np.flatnonzero(self._under & tree.is_leaf).tolist()
         if item is not None:
-            return [self._summary(leaves), *self._down_to(item, leaves)]
+            return [self._summary(leaves), *self._sections_down_to(item, leaves)]
         if tree.is_leaf[at]:
-            return [self._summary(leaves), *self._behind(tree.nodes[at], None)]
+            return [self._summary(leaves), *self._leaf_sections(tree.nodes[at], None)]
         children = [child for child in np.flatnonzero(tree.parent == at).tolist() if child != at]
         sections = [self._summary(leaves), self._table("Components", children)]
         return sections if children == leaves else [*sections, self._table("Leaves", leaves)]
@@ -81,14 +86,12 @@ class NodeExplanation:
             "missing_weight_percent": 100 * weight[is_absent].sum() / tree.weight[at],
         }
         if np.nansum(prices):
-            figures |= {
-                "prices": int(np.nansum(prices)),
-                "imputed_percent": 100 * np.nansum(filled) / np.nansum(prices),
-            }
+            figures["prices"] = int(np.nansum(prices))
+            figures["imputed_percent"] = 100 * np.nansum(filled) / np.nansum(prices)
         section = Section.of_figures("Node: its level at the link period, times its relative", figures)
-        return evolve(section, notes=list(self._on_imputed_links(leaves)))
+        return evolve(section, notes=list(self._imputed_link_notes(leaves)))
 
-    def _on_imputed_links(self, leaves: Sequence[int]) -> Iterator[str]:
+    def _imputed_link_notes(self, leaves: Sequence[int]) -> Iterator[str]:
         names = [self._tree.nodes[leaf] for leaf in leaves if not np.isnan(self._relatives[leaf])]
         imputed = [name for name in names if 0 <= self._since[name] < self._span.link]
         for name in imputed[:_MOST_PATHS]:
@@ -125,14 +128,14 @@ class NodeExplanation:
                 rows.append(("(former nodes)", None, None, None, None, *rest, None, None, None))
         return Section(title, _COLUMNS, rows, ["contributions are percentage points of the node's change"])
 
-    def _down_to(self, item: str, leaves: Sequence[int]) -> Iterator[Section]:
+    def _sections_down_to(self, item: str, leaves: Sequence[int]) -> Iterator[Section]:
         tree, found = self._tree, 0
         if item in tree.nodes and self._under[node := tree.nodes.index(item)]:
             found += 1
             yield self._path(node)
-            yield from self._behind(item, None) if tree.is_leaf[node] else ()
+            yield from self._leaf_sections(item, None) if tree.is_leaf[node] else ()
         for leaf in leaves:
-            if sections := self._behind(tree.nodes[leaf], item):
+            if sections := self._leaf_sections(tree.nodes[leaf], item):
                 if (found := found + 1) > _MOST_PATHS:
                     raise NotFoundError(
                         f"more than {_MOST_PATHS} aggregates have an item {quoted(item)}. "
@@ -153,8 +156,8 @@ class NodeExplanation:
             path.append(int(self._tree.parent[path[-1]]))
         return self._table(f"Path to {self._tree.nodes[node]}", path[::-1], is_generation=False)
 
-    def _behind(self, leaf: str, item: str | None) -> list[Section]:
-        """Empty if the leaf has no such item."""
+    def _leaf_sections(self, leaf: str, item: str | None) -> list[Section]:
+        """Explain a leaf's quotes, index or series. The list is empty if the leaf has no such item."""
         leaves = self._leaves
         if leaves.aggregates and leaves.is_aggregate(leaf):
             return leaves.aggregates.explain(leaf, self._period, item)
@@ -162,16 +165,15 @@ class NodeExplanation:
         if leaf in leaves.indices:
             index, variant = leaves.indices[leaf]
             try:
-                is_there = not np.isnan(levels[self._row])
-                return (
-                    leaves.inputs.calculation(index).explain(variant, self._period, item) if is_there else []
-                )
+                if np.isnan(levels[self._row]):
+                    return []
+                return leaves.inputs.calculation(index).explain(variant, self._period, item)
             except NotFoundError:
                 return []
         if item is not None:
             return []
         rows: list[tuple[Figure, ...]] = []
         for row in sorted({self._since[leaf], self._span.link, self._row} - {-1}):
-            period = int(leaves.periods[row])
+            period = PeriodCode(int(leaves.periods[row]))
             rows.append((str(Period(period)), levels[row], leaves.inputs.origins([leaf], period).get(leaf)))
         return [Section(f"Series {leaf}", ("period", "value", "seq"), rows)]

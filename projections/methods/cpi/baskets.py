@@ -13,6 +13,7 @@ from indexledger.domain.methods.cpi.rules import Compilation
 from indexledger.domain.methods.cpi.sample import aligned, at_rows, last_rows, unbroken
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.definitions import resolve_index
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.cpi.aggregates import Aggregates
@@ -22,15 +23,16 @@ from indexledger.projections.methods.cpi.aggregates import Aggregates
 class BasketLink:
     """The weights of one link period, and the seq of each, by node."""
 
-    period: int
+    period: PeriodCode
     rows: Mapping[str, BasketWeight]
     seqs: Mapping[str, int]
 
 
 def links_of(inputs: Inputs, basket: str, frequency: Frequency) -> list[BasketLink]:
+    """Return a basket's weights at each link period, in order, without those withdrawn."""
     stated = inputs.records(BasketWeighted, {basket})
     codes = {written: period_at(written, frequency) for written in {row.link_period for row, _ in stated}}
-    found: dict[int, tuple[dict[str, BasketWeight], dict[str, int]]] = {}
+    found: dict[PeriodCode, tuple[dict[str, BasketWeight], dict[str, int]]] = {}
     for row, seq in stated:
         if row.is_withdrawn:
             continue
@@ -39,9 +41,7 @@ def links_of(inputs: Inputs, basket: str, frequency: Frequency) -> list[BasketLi
                 f"the basket {quoted(basket)} has the link period {row.link_period} (seq {seq}), but the "
                 f"index is {frequency}. Withdraw those weights, and give the period that they link at"
             )
-        if code not in found:
-            found[code] = {}, {}
-        rows, seqs = found[code]
+        rows, seqs = found.setdefault(code, ({}, {}))
         if row.node in rows:
             raise InvalidInputError(
                 f"the basket {quoted(basket)} weights {quoted(row.node)} twice in {Period(code)}: at "
@@ -52,9 +52,14 @@ def links_of(inputs: Inputs, basket: str, frequency: Frequency) -> list[BasketLi
 
 
 class Leaves:
-    """Each is a series or an index, or else an aggregate. Arrays are periods x leaves, from `start` on."""
+    """The inputs of a basket's leaves, as periods x leaves from `start` on.
 
-    def __init__(self, inputs: Inputs, names: Sequence[str], rules: Compilation | None, start: int) -> None:
+    A leaf is a series or an index if one has its name, and otherwise an elementary aggregate.
+    """
+
+    def __init__(
+        self, inputs: Inputs, names: Sequence[str], rules: Compilation | None, start: PeriodCode
+    ) -> None:
         self.inputs, self.column = inputs, {name: at for at, name in enumerate(names)}
         stated = inputs.matrix(names, (start, Period(start).frequency.codes[1]))
         self.indices = self._indices_among(names, stated.has_value())
@@ -85,7 +90,7 @@ class Leaves:
         return bool(self._is_compiled[self.column[name]])
 
     def changes(self, start: int, link: int, end: int) -> tuple[Floats, Ints]:
-        """The relatives of the rows after `link` and before `end`, and the row that each is measured from.
+        """Return the relatives of the rows between `link` and `end`, and the row each is measured from.
 
         `start` is the index's last row with a level. Where that is before the link, each leaf that can be is
         measured from there, or the change between the two would be lost.
@@ -98,7 +103,7 @@ class Leaves:
         return np.where(reaches, longer, relatives), np.where(reaches, self._last_level_rows[start], since)
 
     def _relatives(self, link: int, end: int) -> Floats:
-        """From each leaf's last level by the row `link`, to each row after that and before `end`."""
+        """Return the relatives from each leaf's last level by the row `link` to each row before `end`."""
         last = at_rows(self.levels, self._last_level_rows[link])
         relatives = self.levels[link + 1 : end] / np.where(last > 0, last, np.nan)
         if self._compiled:
@@ -106,10 +111,10 @@ class Leaves:
         return np.asarray(relatives)
 
     def faults(self, names: Sequence[str], link: int, end: int) -> Iterator[BadQuotes]:
-        """Of these leaves, in the rows from `link` to before `end`."""
+        """Yield the bad inputs of these leaves, in the rows from `link` to before `end`."""
         if self._compiled and self._compiled.faults:
             found = filter(None, map(self._compiled.faults.get, names))
-            after = int(self.periods[link]) + 1
+            after = PeriodCode(int(self.periods[link]) + 1)
             yield from (
                 BadQuotes(max(f.period, after), f.cause) for f in found if f.period <= self.periods[end - 1]
             )
@@ -118,17 +123,16 @@ class Leaves:
             for row, at in np.argwhere(levels <= 0)[:1].tolist():
                 period = int(self.periods[link + row])
                 cause = f"{quoted(names[at])} is {levels[row, at]:g} in {Period(period)}, not above 0"
-                yield BadQuotes(period + (row == 0), cause)
+                yield BadQuotes(PeriodCode(period + 1 if row == 0 else period), cause)
 
     def why_absent(self, name: str, row: int) -> str:
+        """Say why a leaf has no relative in a row."""
         column, period = self.column[name], Period(int(self.periods[row]))
         if self.aggregates and self.is_aggregate(name):
             if not self.aggregates.has_items(name):
                 return self.aggregates.why_unquoted(name)
-            if (
-                self._compiled
-                and not self._compiled.tallies["priced"][row, self.aggregates.group_of[name]] > 0
-            ):
+            group = self.aggregates.group_of[name]
+            if self._compiled and not self._compiled.tallies["priced"][row, group] > 0:
                 return f"{quoted(name)} has no prices for {period}"
             return f"{quoted(name)} has no matched prices from its link period to {period}"
         if name in self.indices or not np.isnan(self.levels[:, column]).all():

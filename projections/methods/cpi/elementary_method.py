@@ -10,13 +10,14 @@ from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.methods.cpi import doubts
-from indexledger.domain.methods.cpi.referencing import read_reference, referenced, within_range
+from indexledger.domain.methods.cpi.reference_period import read_reference, referenced, within_range
 from indexledger.domain.methods.cpi.rules import CHAINED, DIRECT, SUPPLIED_BASE, Compilation
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.arrays import Floats
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Section
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.cpi.aggregates import Aggregates
 from indexledger.projections.methods.method import Method
@@ -24,12 +25,16 @@ from indexledger.projections.methods.method import Method
 
 @frozen
 class ElementaryRules:
+    """Which aggregate an elementary index follows, how it is compiled, and its reference period."""
+
     aggregate: str
     compilation: Compilation
     reference: Period | None
 
 
 class ElementaryCalculation(Calculation):
+    """The levels of an elementary index."""
+
     def __init__(self, index: Index[ElementaryRules], inputs: Inputs) -> None:
         self._index, self._name = index, index.rules.aggregate
         self.aggregates = Aggregates(inputs, [self._name], index.rules.compilation, index.base_period.code)
@@ -44,6 +49,7 @@ class ElementaryCalculation(Calculation):
         self.notes = [*notes, *compiled.notes, *self.aggregates.unknown_comparables()]
 
     def _levels(self, notes: list[str]) -> Floats:
+        """Return the levels from the base period on, and add a note for each gap or early end."""
         compiled, index = self.aggregates.compiled, self._index
         figures, is_priced = compiled.figures[:, 0].copy(), compiled.tallies["compared"][:, 0] > 0
         fault = compiled.faults.get(self._name)
@@ -57,26 +63,23 @@ class ElementaryCalculation(Calculation):
             figures[0] = 1
         is_lacking = np.isnan(figures) & (compiled.periods < fault.period if fault else True)
         if compiled.linking != CHAINED:
-            notes += self._on_gaps(compiled.periods[is_lacking].tolist())
+            notes += self._gap_notes(compiled.periods[is_lacking].tolist())
             notes += [Stop(fault)] if fault else []
             with np.errstate(over="ignore"):
                 return np.asarray(figures * (100 if compiled.linking == SUPPLIED_BASE else index.base_level))
         is_gap = is_lacking & ~(compiled.tallies["priced"][:, 0] > 0)
         is_ended = np.logical_or.accumulate(is_lacking & ~is_gap)
-        notes += self._on_gaps(compiled.periods[is_gap & ~is_ended].tolist())
+        notes += self._gap_notes(compiled.periods[is_gap & ~is_ended].tolist())
         if is_ended.any():
-            notes.append(
-                Stop(
-                    f"the chain ends before {Period(int(compiled.periods[is_ended][0]))}: no item of "
-                    f"{quoted(self._name)} is matched with the period before"
-                )
-            )
+            end = Period(int(compiled.periods[is_ended][0]))
+            cause = f"no item of {quoted(self._name)} is matched with the period before"
+            notes.append(Stop(f"the chain ends before {end}: {cause}"))
         elif fault:
             notes.append(Stop(fault))
         with np.errstate(over="ignore"):
             return np.where(is_gap, np.nan, index.base_level * np.cumprod(np.where(is_gap, 1, figures)))
 
-    def _on_gaps(self, periods: list[int]) -> Iterator[str]:
+    def _gap_notes(self, periods: list[PeriodCode]) -> Iterator[str]:
         if not periods:
             return
         linking, name, first = self.aggregates.rules.linking, quoted(self._name), Period(periods[0])
@@ -88,13 +91,15 @@ class ElementaryCalculation(Calculation):
         }[linking]
         yield f"there is no level for {first}{more}, where {name} {cause}"
 
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         if not (sections := self.aggregates.explain(self._name, period, instrument)):
             raise self.aggregates.no_such_item(instrument or "", [self._name], self._name)
         return sections
 
 
 class Elementary(Method[ElementaryRules]):
+    """The method for elementary price indices."""
+
     calculation_version = 2
     is_daily = False
 

@@ -14,14 +14,16 @@ from indexledger.domain.methods.cpi.sample import Items, Sample, Swap, aligned, 
 from indexledger.domain.methods.cpi.strata import OnsQuotes
 from indexledger.domain.values.arrays import Floats, Ints, position_in, spans
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 
 # Past this many aggregates, one pass over every quote's id is quicker than a search for each.
 _FEW_AGGREGATES = 20
-_ITEMS_A_BATCH = 100_000
+_ITEMS_PER_BATCH = 100_000
 
 
 def items_of(inputs: Inputs, aggregates: Sequence[str], field: str = PRICE) -> Items:
+    """Return the items of these aggregates that have a series of `field`."""
     starts = [aggregate_start(field, name) for name in aggregates]
     ids: list[str] = []
     bounds = [0]
@@ -37,25 +39,25 @@ def items_of(inputs: Inputs, aggregates: Sequence[str], field: str = PRICE) -> I
 
 
 def in_batches(items: Items) -> Iterator[Items]:
-    """Whole aggregates, few enough at a time to bound the memory."""
+    """Yield the items in batches of whole aggregates, small enough to bound the memory used."""
     first = 0
     while first < len(items.aggregates):
         end = bisect_left(
-            items.bounds, items.bounds[first] + _ITEMS_A_BATCH, first + 1, len(items.aggregates)
+            items.bounds, items.bounds[first] + _ITEMS_PER_BATCH, first + 1, len(items.aggregates)
         )
         yield items.only(range(first, end))
         first = end
 
 
 def sample_of(
-    inputs: Inputs, items: Items, rules: Compilation, start: int, also: Ints | None = None
+    inputs: Inputs, items: Items, rules: Compilation, start: PeriodCode, extra_periods: Ints | None = None
 ) -> Sample:
-    """Over the periods that have quotes, those of `also`, and any between."""
+    """Read the items' sample, over the periods that have quotes, `extra_periods` and any between."""
     swaps, (lowest, highest) = _swaps(inputs, items, start), Period(start).frequency.codes
     needs_history = rules.missing != OMIT or quote_ids.WEIGHT in rules.fields or swaps
     wanted = lowest if needs_history else start, highest
     prices = inputs.matrix(items.ids, wanted)
-    periods = unbroken(prices.periods if also is None else np.union1d(prices.periods, also))
+    periods = unbroken(prices.periods if extra_periods is None else np.union1d(prices.periods, extra_periods))
 
     def ids_of(field: str, among: Sequence[str]) -> list[str]:
         own, cut = field_start(field), len(field_start(PRICE))
@@ -85,7 +87,7 @@ def sample_of(
     )
 
 
-def _swaps(inputs: Inputs, items: Items, start: int) -> list[Swap]:
+def _swaps(inputs: Inputs, items: Items, start: PeriodCode) -> list[Swap]:
     frequency, group_of = Period(start).frequency, {name: at for at, name in enumerate(items.aggregates)}
     swaps = []
     for record, seq in inputs.records(ItemsReplaced, set(items.aggregates)):
@@ -102,7 +104,8 @@ def _swaps(inputs: Inputs, items: Items, start: int) -> list[Swap]:
     return sorted(swaps, key=lambda swap: (swap.period, swap.record.key))
 
 
-def ons_quotes_of(inputs: Inputs, items: Items, periods: tuple[int, int]) -> OnsQuotes:
+def ons_quotes_of(inputs: Inputs, items: Items, periods: tuple[PeriodCode, PeriodCode]) -> OnsQuotes:
+    """Read the ONS rows of the items' aggregates, in an inclusive range of months."""
     aggregates = items.aggregates
     totals = inputs.matrix(
         [aggregate_start(ONS_ROWS, name) + quote_ids.ALL_ROWS for name in aggregates], periods

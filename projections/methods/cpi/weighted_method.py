@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from attrs import frozen
 
-from indexledger.domain.errors import NotFoundError, counted, quoted
-from indexledger.domain.indices.calculation import Calculation, Track
+from indexledger.domain.errors import counted, quoted
+from indexledger.domain.indices.calculation import Calculation, NoLevels, Track
 from indexledger.domain.indices.index import Index, variant_id
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.methods.cpi import doubts
 from indexledger.domain.methods.cpi.aggregation import Chain
 from indexledger.domain.methods.cpi.comparisons import BadQuotes
-from indexledger.domain.methods.cpi.referencing import factors, read_reference, referenced, within_range
+from indexledger.domain.methods.cpi.reference_period import factors, read_reference, referenced, within_range
 from indexledger.domain.methods.cpi.rules import DIRECT, Compilation
 from indexledger.domain.methods.cpi.tree import BadTreeError, BasketTree
 from indexledger.domain.values import definition_keys as read
@@ -20,7 +20,9 @@ from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Section
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.methods.cpi.basket_explanations import NodeExplanation
 from indexledger.projections.methods.cpi.baskets import BasketLink, Leaves, links_of
 from indexledger.projections.methods.method import Method
 
@@ -31,21 +33,15 @@ _WEIGHT_TOLERANCE = 0.01
 
 @frozen
 class WeightedRules:
+    """An index's basket, the rules for leaves that are compiled from quotes, and its reference period."""
+
     basket: str
     elementary: Compilation | None
     reference: Period | None
 
 
-class NoLevels(Calculation):
-    def __init__(self, cause: str) -> None:
-        self.periods, self.tracks, self.notes = np.zeros(0, np.int64), {"": Track(np.zeros(0))}, [Stop(cause)]
-
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
-        raise NotFoundError(self.notes[0])
-
-
 class _Tracks(Mapping[str, Track]):
-    """A basket has thousands of nodes, and a question is mostly about one."""
+    """Each node's track, built on demand, since a basket has thousands and most queries need one."""
 
     def __init__(self, chain: Chain, rows: Ints) -> None:
         self._chain, self._rows = chain, rows
@@ -62,6 +58,8 @@ class _Tracks(Mapping[str, Track]):
 
 
 class WeightedCalculation(Calculation):
+    """The levels of a weighted index and of every node of its basket."""
+
     def __init__(
         self,
         index: Index[WeightedRules],
@@ -69,7 +67,7 @@ class WeightedCalculation(Calculation):
         trees: Sequence[tuple[BasketLink, BasketTree]],
         fault: BadQuotes | None,
     ) -> None:
-        """The first link period is the last on or before the base period."""
+        """Chain `trees`, of which the first is the last one linked on or before the base period."""
         self._index, self._fault = index, fault
         names = sorted({leaf for _, tree in trees for leaf in tree.leaves()})
         self._leaves = Leaves(inputs, names, index.rules.elementary, trees[0][0].period)
@@ -83,7 +81,7 @@ class WeightedCalculation(Calculation):
         if self._fault and self._fault.period <= periods[-1]:
             levels[periods >= self._fault.period] = np.nan
             notes.append(Stop(self._fault))
-        notes += self._on_gaps()
+        notes += self._gap_notes()
         levels = within_range(levels, periods, notes)
         chain.levels = referenced(
             levels, periods, index.base_period, index.rules.reference, notes, chain.entered_under
@@ -115,14 +113,14 @@ class WeightedCalculation(Calculation):
             chain.extend(row, tree, relatives[:, columns], since[columns], marks)
         return chain
 
-    def _on_gaps(self) -> Iterator[str]:
+    def _gap_notes(self) -> Iterator[str]:
         periods, base = self._leaves.periods, self._index.base_period
         is_due = (periods >= base.code) & (periods < self._fault.period if self._fault else True)
         lacking = periods[is_due & np.isnan(self._chain.levels[:, 0])].tolist()
         if base.code not in periods or base.code in lacking:
             yield Stop(f"there are no levels: no leaf has a relative for the base period, {base}")
         elif lacking:
-            more = f" and {counted(len(lacking) - 1, 'later period')}" * (len(lacking) > 1)
+            more = f" and {counted(len(lacking) - 1, 'later period')}" if len(lacking) > 1 else ""
             note = (
                 f"there is no level for {Period(lacking[0])}{more}: no leaf reaches it from its link period"
             )
@@ -135,7 +133,7 @@ class WeightedCalculation(Calculation):
             yield f"{counted(len(absences), 'leaf', 'leaves')} are left out at times. `check` lists them"
 
     def _absences(self) -> dict[str, tuple[int, int]]:
-        """For each leaf that has weight and no relative: the first such row, and how many there are."""
+        """Return the first row and the count of rows in which each weighted leaf has no relative."""
         found: dict[str, tuple[int, int]] = {}
         for span in self._chain.spans:
             is_absent = np.isnan(span.relatives) & span.tree.is_leaf & (span.tree.weight > 0)
@@ -150,13 +148,10 @@ class WeightedCalculation(Calculation):
                 found[leaf] = first, count + len(rows)
         return found
 
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
-        from indexledger.projections.methods.cpi.basket_explanations import NodeExplanation
-
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         with np.errstate(all="ignore"):
-            return NodeExplanation(self._chain, self._links, self._leaves, variant, period).sections(
-                instrument
-            )
+            explanation = NodeExplanation(self._chain, self._links, self._leaves, variant, period)
+            return explanation.sections(instrument)
 
     def doubts(self) -> Iterator[Doubt]:
         if more := self.cautions[_CAUTIONS_NAMED:]:
@@ -170,16 +165,14 @@ class WeightedCalculation(Calculation):
                 row, total = link.rows.get(span.tree.nodes[at]), span.tree.weight[at]
                 if row and row.weight and abs(float(row.weight) - total) > _WEIGHT_TOLERANCE * total:
                     detail = f"its weight is given as {row.weight}, but its leaves' sum, {total:g}, is used"
-                    yield Doubt(
-                        variant_id(self._index.id, row.node),
-                        str(Period(link.period)),
-                        "weights differ",
-                        detail,
-                    )
+                    node = variant_id(self._index.id, row.node)
+                    yield Doubt(node, str(Period(link.period)), "weights differ", detail)
         yield from self._leaves.aggregates.doubts() if self._leaves.aggregates else ()
 
 
 class Weighted(Method[WeightedRules]):
+    """The method for price indices that aggregate a weighted basket."""
+
     calculation_version = 2
     is_daily = False
 
@@ -191,21 +184,22 @@ class Weighted(Method[WeightedRules]):
         basket, base = quoted(index.rules.basket), index.base_period
         links = links_of(inputs, index.rules.basket, base.frequency)
         if not links:
-            return NoLevels(f"the basket {basket} has no weights")
+            return NoLevels([""], Stop(f"the basket {basket} has no weights"))
         if not (count := sum(link.period <= base.code for link in links)):
             first = Period(links[0].period)
-            return NoLevels(f"the basket {basket} is first linked at {first}, after the base period, {base}")
+            return NoLevels(
+                [""], Stop(f"the basket {basket} is first linked at {first}, after the base period, {base}")
+            )
         trees, fault = [], None
         for link in links[count - 1 :]:
             try:
                 trees.append((link, BasketTree.of(link.rows)))
             except BadTreeError as cause:
-                fault = BadQuotes(
-                    link.period + 1, f"in the basket {basket} at {Period(link.period)}, {cause}"
-                )
+                place = f"in the basket {basket} at {Period(link.period)}"
+                fault = BadQuotes(PeriodCode(link.period + 1), f"{place}, {cause}")
                 break
         if not trees:
-            return NoLevels(fault.cause if fault else "")
+            return NoLevels([""], Stop(fault.cause if fault else ""))
         with np.errstate(all="ignore"):
             return WeightedCalculation(index, inputs, trees, fault)
 

@@ -1,1 +1,1 @@
-"""What an equity index reads."""
+"""The equity method, and the queries that gather its inputs from the ledger."""

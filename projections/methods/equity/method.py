@@ -1,6 +1,5 @@
 """Equity indices: members that are listed or selected, carried through corporate actions."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import takewhile
 
@@ -8,13 +7,13 @@ import numpy as np
 from attrs import evolve
 
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, quoted
-from indexledger.domain.indices.calculation import Calculation
+from indexledger.domain.indices.calculation import Calculation, NoLevels
 from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, DueRebalance, Membership, Rebalance
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.log.events import ValuesStated
-from indexledger.domain.methods.equity.calculation import EquityCalculation, NoLevels, holdings_section
+from indexledger.domain.methods.equity.calculation import EquityCalculation, holdings_section
 from indexledger.domain.methods.equity.doubts import doubts_about_members
 from indexledger.domain.methods.equity.levels import Run, Target
 from indexledger.domain.methods.equity.market import EquityMarket
@@ -27,11 +26,13 @@ from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Section
 from indexledger.domain.values.ids import field_id
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.chaining import Resumed
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity import shares
-from indexledger.projections.methods.equity.screening import SelectionFacts
+from indexledger.projections.methods.equity.selection_facts import SelectionFacts
 from indexledger.projections.methods.equity.targets import targets_of, weighted, weights_of
+from indexledger.projections.methods.equity.traded import Announced
 from indexledger.projections.methods.method import Method
 
 EquityIndex = Index[EquityRules]
@@ -41,6 +42,8 @@ _STALE_DAYS = 4
 
 
 class Equity(Method[EquityRules]):
+    """The method for equity indices, with price, total and net return variants."""
+
     calculation_version = 2
 
     def read(self, keys: Keys, base_period: Period) -> EquityRules:
@@ -54,46 +57,45 @@ class Equity(Method[EquityRules]):
         return (screens.universe, screens.commodity, screens.breakeven) if screens else ()
 
     def calculate(self, index: EquityIndex, inputs: Inputs) -> Calculation:
-        return _calculated(index, inputs, dict.fromkeys(VARIANTS.values(), index.base_level))
+        return _joined_stages(index, inputs, dict.fromkeys(VARIANTS.values(), index.base_level))
 
-    def resume(self, index: EquityIndex, inputs: Inputs, earlier: Calculation, since: int) -> Calculation:
-        """From the last rebalance that the change can't reach, since holdings start afresh at each."""
+    def resume(
+        self, index: EquityIndex, inputs: Inputs, earlier: Calculation, since: PeriodCode
+    ) -> Calculation:
+        """Recalculate from the last rebalance before `since`, because holdings start afresh at each."""
         days = [target.effective for target in targets_of(index, inputs) if target.effective < since]
         at = int(np.searchsorted(earlier.periods, max(days, default=0)))
         if not days or not 0 < at < len(earlier.periods) or earlier.periods[at] != max(days):
             return self.calculate(index, inputs)
         levels = {variant: float(track.levels[at]) for variant, track in earlier.tracks.items()}
-        later = _calculated(evolve(index, base_period=Period(max(days))), inputs, levels)
+        later = _joined_stages(evolve(index, base_period=Period(max(days))), inputs, levels)
         return Resumed(earlier, at + 1, later) if len(later.periods) > 1 else self.calculate(index, inputs)
 
-    def schedule(self, index: EquityIndex, inputs: Inputs, through: int) -> Iterable[DueRebalance]:
+    def schedule(self, index: EquityIndex, inputs: Inputs, through: Day) -> Iterable[DueRebalance]:
         if not index.rules.selection:
             return ()
-        dues = reconstitutions(inputs.calendar(index.calendar), index.base_period.code)
+        dues = reconstitutions(inputs.calendar(index.calendar), Day(index.base_period.code))
         return takewhile(lambda due: due.known_on <= through, dues)
 
     def awaited(self, index: EquityIndex, inputs: Inputs, due: DueRebalance) -> str | None:
-        """Stale prices would select a whole index without a word."""
+        """Name the closes that a rebalance waits for, so that stale prices never select the members."""
         assert index.rules.selection is not None
-        lists = [
-            each
-            for each in _universe(inputs, index.rules.selection.universe)
-            if each.effective <= due.determined
-        ]
-        series = [field_id(name, "close") for each in lists[-1:] for name in each.instruments]
-        if series and not len(inputs.matrix(series, (due.determined - _STALE_DAYS, due.known_on)).periods):
+        listed = _universe_on(inputs, index.rules.selection.universe, due.determined)
+        series = [field_id(name, "close") for name in listed.instruments] if listed else []
+        if series and not len(
+            inputs.matrix(series, (Day(due.determined - _STALE_DAYS), due.known_on)).periods
+        ):
             return f"closes for the selection day, {iso(due.determined)}"
         return None
 
     def compose(self, index: EquityIndex, inputs: Inputs, due: DueRebalance) -> Composition:
         screens, day = index.rules.selection, due.determined
         assert screens is not None
-        universe = [listed for listed in _universe(inputs, screens.universe) if listed.effective <= day]
-        if not universe:
+        if not (listed := _universe_on(inputs, screens.universe, day)):
             raise InvalidInputError(
                 f"the universe {quoted(screens.universe)} has no members listed by {iso(day)}"
             )
-        calendar, listed = inputs.calendar(index.calendar), universe[-1]
+        calendar = inputs.calendar(index.calendar)
         facts = SelectionFacts(inputs, calendar, screens, listed.instruments, listed.effective, day)
         selection = MemberSelection(screens, facts.universe, _members_on(index, inputs, day), facts)
         lacking = [
@@ -104,12 +106,16 @@ class Equity(Method[EquityRules]):
         stocks = selection.selected
         target = Target(due.effective, day, day, index.rules, stocks)
         weights = weights_of(target, inputs, facts.securities) if stocks else np.zeros(0)
-        few = [f"only {counted(len(stocks), 'stock')} passed the screens"] * (len(stocks) < screens.count)
+        few = (
+            [f"only {counted(len(stocks), 'stock')} passed the screens"]
+            if len(stocks) < screens.count
+            else []
+        )
         return Composition(
             stocks, weights, (), FINDING_COLUMNS, selection.findings, [*facts.notes, *lacking, *few]
         )
 
-    def pro_forma(self, index: EquityIndex, inputs: Inputs, day: int) -> Section:
+    def pro_forma(self, index: EquityIndex, inputs: Inputs, day: Day) -> Section:
         coming = [target for target in targets_of(index, inputs) if target.effective > day][:1]
         if not coming or coming[0].obstacle:
             raise NotFoundError(
@@ -130,7 +136,7 @@ class Equity(Method[EquityRules]):
         if not isinstance(calculation := stages[-1], EquityCalculation):
             return [Doubt(index.id, "", "no levels", calculation.notes[0])]
         run = calculation.run
-        last = iso(int(run.market.days[max(run.last, run.start)]))
+        last = iso(run.market.day(max(run.last, run.start)))
         stopped = [Doubt(index.id, last, "levels end", run.notes[-1])] if run.is_stopped else []
         series = [field_id(name, "close") for name in run.market.securities.names]
         stated = inputs.matrix(series, (index.base_period.code, LAST_DAY))
@@ -138,7 +144,7 @@ class Equity(Method[EquityRules]):
         return [*stopped, *doubts_about_members(run, stated.periods, stated.values, actions, index.calendar)]
 
 
-def _calculated(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, float]) -> Calculation:
+def _joined_stages(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, float]) -> Calculation:
     calculation, *later = _stages(index, inputs, first_levels)
     for stage in later:
         calculation = Resumed(
@@ -148,11 +154,11 @@ def _calculated(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, f
 
 
 def _stages(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, float]) -> list[Calculation]:
-    """One calculation, and another from each rebalance that starts or ends price weighting.
+    """Return one calculation, and another from each rebalance that starts or ends price weighting.
 
     Corporate actions work differently under price weighting, so one market can't serve both.
     """
-    base, targets = index.base_period.code, targets_of(index, inputs)
+    base, targets = Day(index.base_period.code), targets_of(index, inputs)
     in_force = sum(target.effective <= base for target in targets)
     stages = [_stage(index, inputs, targets, in_force, base, first_levels)]
     for at in range(max(in_force, 1), len(targets)):
@@ -176,10 +182,10 @@ def _stage(
     inputs: Inputs,
     targets: Sequence[Target],
     in_force: int,
-    base: int,
+    base: Day,
     first_levels: Mapping[str, float],
 ) -> Calculation:
-    """The levels from `base`, by which day `in_force` of the targets have taken effect."""
+    """Calculate the levels from `base`, by which day `in_force` of the targets have taken effect."""
     if not in_force:
         cause = f"there are no levels: no members are listed for {quoted(index.id)} on or before {iso(base)}"
         return NoLevels(list(first_levels), Stop(f"{cause}. Import them in the members layout"))
@@ -189,7 +195,7 @@ def _stage(
     if not run.market.traded[run.start :].any() and not run.is_stopped and targets[in_force - 1].instruments:
         return NoLevels(list(first_levels), f"there are no levels: no member has a close from {iso(base)} on")
 
-    def close_origins(instruments: Sequence[str], day: int) -> dict[str, int]:
+    def close_origins(instruments: Sequence[str], day: Day) -> dict[str, int]:
         origins = inputs.origins([field_id(name, "close") for name in instruments], day)
         return {series.removesuffix(":close"): seq for series, seq in origins.items()}
 
@@ -197,17 +203,17 @@ def _stage(
 
 
 def _run(
-    index: EquityIndex, inputs: Inputs, targets: Sequence[Target], start: int, end: int | None
-) -> tuple[Run, list[shares.Announced]]:
-    """Through `end`, or else to the last close."""
+    index: EquityIndex, inputs: Inputs, targets: Sequence[Target], start: Day, end: Day | None
+) -> tuple[Run, list[Announced]]:
+    """Carry the targets from `start` through `end`, or to the last close if `end` is None."""
     needed_by = {name: target.determined for target in reversed(targets) for name in target.instruments}
     ids, actions = shares.related(inputs, needed_by)
     matrix = shares.closes(inputs, ids, needed_by, end or LAST_DAY)
     calendar, is_price_weighted = inputs.calendar(index.calendar), _is_price_weighted(targets[0])
 
-    def through(last: int) -> Run:
+    def through(last: Day) -> Run:
         # Closed days up to the next open one hold what the last close left.
-        last = end or calendar.on_or_after(min(last + 1, LAST_DAY)) - 1
+        last = end or Day(calendar.on_or_after(min(Day(last + 1), LAST_DAY)) - 1)
         days = np.union1d(shares.days_covering(calendar, matrix, start, last), [start])
         market = shares.market_of(inputs, days, ids, matrix, actions, is_price_weighted=is_price_weighted)
         due = [weighted(target, inputs, market.securities) for target in targets if target.effective <= last]
@@ -216,7 +222,7 @@ def _run(
             market, due, market.row_of(start), rates, _universe_test(index, inputs, market.securities), last
         )
 
-    last_close = int(matrix.periods.max(initial=start))
+    last_close = Day(int(matrix.periods.max(initial=start)))
     run = through(last_close)
     if run.is_stopped and any(action.action == "rename" for action, _ in actions):
         # A suspended member's last close may be older than those read, under a name that another has since.
@@ -232,14 +238,17 @@ def _run(
     return run, actions
 
 
-def _last_day_stated(inputs: Inputs) -> int:
+def _last_day_stated(inputs: Inputs) -> Day:
     knowledge = inputs.knowledge
     entries = knowledge.prefix.select(ValuesStated, None, knowledge.as_of)
     ends = (entry.header.period_to or 0 for entry in entries)
-    return min(max((day for day in ends if day <= LAST_DAY), default=0), inputs.last_known_day or LAST_DAY)
+    return Day(
+        min(max((day for day in ends if day <= LAST_DAY), default=0), inputs.last_known_day or LAST_DAY)
+    )
 
 
 def _withholding(index: EquityIndex, inputs: Inputs, market: EquityMarket) -> Floats:
+    """Return the tax rate on each of the market's payments: the instrument's own, or else the index's."""
     paid, instruments = market.payments, inputs.instruments(set(market.ids))
     rates = np.full(len(paid.row), index.rules.withholding)
     securities = market.securities
@@ -250,36 +259,35 @@ def _withholding(index: EquityIndex, inputs: Inputs, market: EquityMarket) -> Fl
     }
     for column in stated:
         for version in shares.attribute_versions(instruments, securities, column, "withholding"):
-            rates[(paid.column == column) & (market.days[paid.row] >= version.effective)] = float(
-                version.text
-            )
+            is_covered = (paid.column == column) & (market.days[paid.row] >= version.effective)
+            rates[is_covered] = float(version.text)
     return rates
 
 
-def _universe(inputs: Inputs, name: str) -> Sequence[Membership | Rebalance]:
-    return [listed for listed, _ in inputs.memberships(name)] or [each for each, _ in inputs.rebalances(name)]
+def _universe_on(inputs: Inputs, name: str, day: Day) -> Membership | Rebalance | None:
+    """Return the universe's list of members that is in force on a day."""
+    lists: Sequence[tuple[Membership | Rebalance, int]] = inputs.memberships(name) or inputs.rebalances(name)
+    return next((listed for listed, _ in reversed(lists) if listed.effective <= day), None)
 
 
 def _universe_test(
     index: EquityIndex, inputs: Inputs, securities: Securities
-) -> Callable[[int, int], bool] | None:
+) -> Callable[[int, Day], bool] | None:
     if not (screens := index.rules.selection):
         return None
 
-    def is_in_universe(security: int, day: int) -> bool:
-        lists = _universe(inputs, screens.universe)
-        count = bisect_right(lists, day, key=lambda listed: listed.effective)
-        return any(
+    def is_in_universe(security: int, day: Day) -> bool:
+        listed = _universe_on(inputs, screens.universe, day)
+        return listed is not None and any(
             tenure.name in listed.instruments
             and securities.described_by(tenure.name, listed.effective) == security
-            for listed in lists[:count][-1:]
             for tenure in securities.tenures(security)
         )
 
     return is_in_universe
 
 
-def _members_on(index: EquityIndex, inputs: Inputs, day: int) -> set[str]:
+def _members_on(index: EquityIndex, inputs: Inputs, day: Day) -> set[str]:
     before = [
         target for target in targets_of(index, inputs) if target.effective <= day and not target.obstacle
     ][-1:]

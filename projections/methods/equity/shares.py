@@ -1,4 +1,4 @@
-"""Shares as a calculator needs them: closes on a calendar's days, with their corporate actions."""
+"""Reads shares from the ledger: their closes on a calendar's days, and their corporate actions."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -12,18 +12,18 @@ from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.methods.equity.securities import NAMING, Securities, Tenure
 from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.ids import field_id
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity import traded
+from indexledger.projections.methods.equity.traded import Announced
 from indexledger.projections.series.panel import Matrix
 
-Announced = tuple[CorporateAction, int]
-
-# Most values are found this near, which saves reading all history.
+# Most values are found within this many days, which saves reading the whole history.
 _LOOK_BACK_DAYS = 14
 
 
 def related(inputs: Inputs, instruments: Iterable[str]) -> tuple[list[str], list[Announced]]:
-    """These, their spun-off children and their other names, sorted, with the actions of them all."""
+    """Return the sorted names of instruments, their spin-offs and their renames, with all their actions."""
     names, actions = set[str](), list[Announced]()
     new = set(instruments)
     while new:
@@ -34,13 +34,13 @@ def related(inputs: Inputs, instruments: Iterable[str]) -> tuple[list[str], list
         linked = {action.other for action in linking if action.action in ("rename", "spin-off")}
         linked.update(action.instrument for action in linking if action.action == "rename")
         new = linked - names
-    return sorted(names), traded.actions(inputs, actions)
+    return sorted(names), traded.actions_as_declared(inputs, actions)
 
 
-def latest(inputs: Inputs, series: Sequence[str], day: int) -> tuple[Floats, Ints]:
-    """Each one's last value on or before a day, and its own day. NaN and 0 if it has none."""
+def latest(inputs: Inputs, series: Sequence[str], day: Day) -> tuple[Floats, Ints]:
+    """Return each series' last value on or before a day, and its day, or NaN and 0 if it has none."""
     values, days = np.full(len(series), np.nan), np.zeros(len(series), np.int64)
-    for periods in ((day - _LOOK_BACK_DAYS, day), (1, day - _LOOK_BACK_DAYS - 1)):
+    for periods in ((Day(day - _LOOK_BACK_DAYS), day), (Day(1), Day(day - _LOOK_BACK_DAYS - 1))):
         wanted = np.flatnonzero(days == 0)
         matrix = inputs.matrix([series[at] for at in wanted.tolist()], periods) if len(wanted) else None
         if matrix is not None and len(matrix.periods):
@@ -51,11 +51,11 @@ def latest(inputs: Inputs, series: Sequence[str], day: int) -> tuple[Floats, Int
 
 
 def latest_held(
-    inputs: Inputs, securities: Securities, held: Sequence[int], field: str, day: int
+    inputs: Inputs, securities: Securities, held: Sequence[int], field: str, day: Day
 ) -> tuple[Floats, Ints]:
-    """As `latest`, for a field of these securities, under whichever names they had."""
+    """Return what `latest` does for a field of these securities, under whichever names they had."""
     values, days = np.full(len(held), np.nan), np.zeros(len(held), np.int64)
-    ending: dict[int, list[tuple[int, Tenure]]] = {}
+    ending: dict[Day, list[tuple[int, Tenure]]] = {}
     for at, security in enumerate(held):
         for tenure in securities.tenures(security):
             if tenure.first <= day:
@@ -73,7 +73,7 @@ def latest_held(
 def attribute_versions(
     instruments: Instruments, securities: Securities, security: int, attribute: str
 ) -> list[Attribute]:
-    """A security's values of an attribute, under any of its names, in the order they take effect."""
+    """Return a security's values of an attribute, under any of its names, in the order they take effect."""
     stated = [
         (max(version.effective, tenure.first), tenure.first, version)
         for tenure in securities.tenures(security)
@@ -84,9 +84,9 @@ def attribute_versions(
 
 
 def securities_between(
-    inputs: Inputs, ids: Sequence[str], actions: Sequence[CorporateAction], first: int, last: int
+    inputs: Inputs, ids: Sequence[str], actions: Sequence[CorporateAction], first: Day, last: Day
 ) -> Securities:
-    """Who held each name between two days. Only the closes of names that may change hands are read."""
+    """Return who held each name between two days. Only the closes of names that may change hands are read."""
     changing = {name for a in actions if a.action in NAMING for name in (a.instrument, a.other)}
     columns = [at for at, name in enumerate(ids) if name in changing]
     names = [ids[at] for at in columns]
@@ -96,10 +96,10 @@ def securities_between(
     return Securities(ids, actions, matrix.periods, stated)
 
 
-def closes(inputs: Inputs, ids: Sequence[str], needed_by: Mapping[str, int], last: int) -> Matrix:
-    """From early enough for each instrument in `needed_by` to have a close by its day, if it ever had one."""
+def closes(inputs: Inputs, ids: Sequence[str], needed_by: Mapping[str, Day], last: Day) -> Matrix:
+    """Return the closes through `last`, from early enough to price each name by its day in `needed_by`."""
     series = [field_id(name, "close") for name in ids]
-    first = min(needed_by.values(), default=last) - _LOOK_BACK_DAYS
+    first = Day(min(needed_by.values(), default=last) - _LOOK_BACK_DAYS)
     matrix = inputs.matrix(series, (first, last))
     has_started = ~np.isnan(matrix.values[:1]).all(axis=0) & (
         matrix.periods[:1].sum() <= first + _LOOK_BACK_DAYS
@@ -109,8 +109,8 @@ def closes(inputs: Inputs, ids: Sequence[str], needed_by: Mapping[str, int], las
         for at in np.flatnonzero(~has_started).tolist()
         if np.isnan(matrix.values[matrix.periods <= needed_by.get(ids[at], last), at]).all()
     ]
-    earlier = latest(inputs, late, first - 1)[1]
-    return inputs.matrix(series, (int(earlier[earlier > 0].min()), last)) if earlier.any() else matrix
+    earlier = latest(inputs, late, Day(first - 1))[1]
+    return inputs.matrix(series, (Day(int(earlier[earlier > 0].min())), last)) if earlier.any() else matrix
 
 
 def market_of(
@@ -122,8 +122,8 @@ def market_of(
     *,
     is_price_weighted: bool = False,
 ) -> EquityMarket:
-    """A close dated on none of `days` is not used."""
-    matrix = traded.closes(inputs, matrix, actions)
+    """Build the market on `days`, with closes as traded. A close dated on any other day is not used."""
+    matrix = traded.closes_as_traded(inputs, matrix, actions)
     if np.array_equal(days, matrix.periods):
         stated = matrix.values.copy(order="F")
     else:
@@ -135,5 +135,6 @@ def market_of(
     return EquityMarket(days, securities, stated, applied, is_price_weighted=is_price_weighted)
 
 
-def days_covering(calendar: Calendar, matrix: Matrix, first: int, last: int) -> Ints:
-    return calendar.between(max(int(matrix.periods.min(initial=first)), FIRST_DAY), last)
+def days_covering(calendar: Calendar, matrix: Matrix, first: Day, last: Day) -> Ints:
+    """Return the open days through `last`, from `first` or the matrix's first day if that is earlier."""
+    return calendar.between(max(Day(int(matrix.periods.min(initial=first))), FIRST_DAY), last)

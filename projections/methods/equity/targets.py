@@ -1,7 +1,5 @@
 """An equity index's changes of members, each weighted by the rules that were in force on its day."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from attrs import evolve
 
@@ -14,39 +12,35 @@ from indexledger.domain.methods.equity.schedule import reconstitutions
 from indexledger.domain.methods.equity.securities import Securities
 from indexledger.domain.methods.equity.weights import capped
 from indexledger.domain.values.arrays import Floats
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity import shares
 
 
 def targets_of(index: Index[EquityRules], inputs: Inputs) -> list[Target]:
-    """Each change of members in order, up to the first rebalance that is due and not recorded.
+    """Return each change of members in order, up to the first rebalance that is due and not recorded.
 
-    A version with `effective` takes over the holdings as they stand, so earlier changes are its forerunner's.
+    A version with `effective` takes over the holdings as they stand, so the changes before that day come from
+    the previous version.
     """
-    since = index.effective.code if index.effective else 0
+    since = Day(index.effective.code if index.effective else 0)
     earlier = [
         version
         for version in (inputs.versions(index.id) if since else ())
         if version.effective is None or version.effective.code < since
     ]
     if not earlier or earlier[-1].method != index.method or since < earlier[-1].base_period.code:
-        return _own_targets(index, inputs, 0)
+        return _own_targets(index, inputs, Day(0))
     standing = [target for target in targets_of(earlier[-1], inputs) if target.effective < since]
     return [*standing, *_own_targets(index, inputs, since)]
 
 
-def _own_targets(index: Index[EquityRules], inputs: Inputs, since: int) -> list[Target]:
+def _own_targets(index: Index[EquityRules], inputs: Inputs, since: Day) -> list[Target]:
     rules = index.rules
     if not rules.selection:
         return [
             Target(
-                m.effective,
-                m.determined,
-                m.effective,
-                rules,
-                m.instruments,
-                np.array(m.weights, np.float64),
-                seq,
+                m.effective, m.determined, m.effective, rules, m.instruments, np.array(m.weights, float), seq
             )
             for m, seq in inputs.memberships(index.id)
             if m.effective >= since
@@ -60,7 +54,7 @@ def _own_targets(index: Index[EquityRules], inputs: Inputs, since: int) -> list[
     ]
     # A rebalance stands, even if a closure announced later would have moved its day.
     months = {iso(rebalance.effective)[:7] for rebalance, _ in recorded}
-    for due in reconstitutions(inputs.calendar(index.calendar), index.base_period.code):
+    for due in reconstitutions(inputs.calendar(index.calendar), Day(index.base_period.code)):
         if due.effective >= since and iso(due.effective)[:7] not in months:
             cause = (
                 f"the rebalance of {iso(due.effective)} is due and not recorded. Run `rebalance {index.id}`"
@@ -71,7 +65,7 @@ def _own_targets(index: Index[EquityRules], inputs: Inputs, since: int) -> list[
 
 
 def weighted(target: Target, inputs: Inputs, securities: Securities) -> Target:
-    """A list with its final weights. A recorded rebalance has them already."""
+    """Return the target with its final weights, or with an obstacle. A recorded rebalance is unchanged."""
     if target.rules.selection or not target.instruments:
         return target
     try:
@@ -81,8 +75,8 @@ def weighted(target: Target, inputs: Inputs, securities: Securities) -> Target:
 
 
 def weights_of(target: Target, inputs: Inputs, securities: Securities) -> Floats:
-    rules, day = target.rules, target.determined
-    stocks: Sequence[str] = target.instruments
+    """Return the members' capped weights, which sum to 1, as of the determination day."""
+    rules, day, stocks = target.rules, target.determined, target.instruments
     sizes = target.weights if len(target.weights) and rules.weighting == "given" else np.ones(len(stocks))
     if rules.weighting == "free-float":
         held = [securities.holder(stock, target.named_on) for stock in stocks]

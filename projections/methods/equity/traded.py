@@ -1,6 +1,6 @@
 """Closes and dividends as traded, worked back from a vendor's split-adjusted downloads.
 
-The ledger keeps the vendor's figures. Each belongs to the download that its commit recorded.
+The ledger keeps the vendor's figures. Each belongs to the download that covered commit recorded.
 """
 
 from collections import defaultdict
@@ -17,25 +17,27 @@ from indexledger.domain.methods.equity.downloads import AdjustedDownload, vendor
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.ids import field_id
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.history import History
 from indexledger.projections.series.panel import Matrix
 
-_Announced = tuple[CorporateAction, int]
-_CLOSE = field_id("", "close")
+# A corporate action, with the seq of the event that recorded it.
+Announced = tuple[CorporateAction, int]
+CLOSE_SUFFIX = field_id("", "close")
 
 
 class Downloads:
     """The adjusted downloads of some series of closes."""
 
-    def __init__(self, prefix: Prefix, as_of: int, series: Set[str]) -> None:
+    def __init__(self, prefix: Prefix, as_of: Instant, series: Set[str]) -> None:
         self._prefix = prefix
         self.series: set[str] = set()
         self.with_splits: set[str] = set()
         # By series and commit, each with when it was known.
-        self._described: dict[tuple[str, int], list[tuple[int, AdjustedDownload]]] = defaultdict(list)
+        self._described: dict[tuple[str, int], list[tuple[Instant, AdjustedDownload]]] = defaultdict(list)
         for entry, event in prefix.events(SeriesDescribed, series, as_of):
             for record in event.records:
                 if record.series in series and record.attribute.startswith(SPLIT_ADJUSTED):
@@ -47,35 +49,37 @@ class Downloads:
                             self.with_splits.add(record.series)
 
     def is_described(self, series: str, seq: int) -> bool:
+        """Return whether the commit that holds `seq` recorded the days and splits of the series' download."""
         return bool(self._described.get((series, self._prefix.entry(seq).header.commit_first)))
 
-    def in_commit_of(self, series: str, seq: int) -> list[tuple[int, AdjustedDownload]]:
-        """The latest known last."""
+    def in_commit_of(self, series: str, seq: int) -> list[tuple[Instant, AdjustedDownload]]:
+        """Return the series' downloads in the commit that holds `seq`, in the order they became known."""
         found = self._described.get((series, self._prefix.entry(seq).header.commit_first))
         if found is None:
             return []
         return sorted(found, key=lambda pair: (pair[0], pair[1].last_day)) or self._undescribed(series, seq)
 
-    def _undescribed(self, series: str, seq: int) -> list[tuple[int, AdjustedDownload]]:
-        """Version 0.1.0 recorded neither a download's days nor its splits. Its closes give the days."""
+    def _undescribed(self, series: str, seq: int) -> list[tuple[Instant, AdjustedDownload]]:
+        """Infer a download's days from its closes, since version 0.1.0 recorded neither days nor splits."""
         for entry in self._prefix.commit_of(seq):
             if entry.header.period_from is not None and entry.touches({series}):
                 rows = cast(ValuesStated, self._prefix.event_of(entry)).observations
                 rows = rows[rows.series == rows.ids.index(series)]
                 if len(rows := rows[is_adjusted(rows)]):
-                    download = AdjustedDownload(int(rows.period.min()), int(rows.period.max()))
-                    return [(int(rows.known_at.min()), download)]
+                    download = AdjustedDownload(Day(int(rows.period.min())), Day(int(rows.period.max())))
+                    return [(Instant(int(rows.known_at.min())), download)]
         return []
 
 
 def is_adjusted(rows: Observations) -> Mask:
+    """Return which rows are flagged as split-adjusted."""
     return np.array([flag == SPLIT_ADJUSTED for flag in rows.flags])[rows.flag]
 
 
 class _CompanyActions:
-    """The recorded actions of the company that a download is about, under its former names too."""
+    """The recorded actions of the company that a download is about, under covered former names too."""
 
-    def __init__(self, announced: Sequence[_Announced]) -> None:
+    def __init__(self, announced: Sequence[Announced]) -> None:
         self._by_name: dict[str, list[CorporateAction]] = defaultdict(list)
         self._renames_to: dict[str, list[CorporateAction]] = defaultdict(list)
         self._splits: dict[str, list[CorporateAction]] = defaultdict(list)
@@ -89,26 +93,29 @@ class _CompanyActions:
     def may_have_splits(self, name: str) -> bool:
         return bool(self._splits[name] or self._renames_to[name])
 
-    def ratios(self, name: str, download: AdjustedDownload) -> dict[int, float]:
-        """Those in the download's figures, by ex-date."""
-        splits = [*self._splits[name], *(a for a in self._formerly(name, download) if a.action in SPLITS)]
-        ratios: dict[int, float] = {}
+    def ratios(self, name: str, download: AdjustedDownload) -> dict[Day, float]:
+        """Return the split ratios that the download's figures are adjusted for, by ex-date."""
+        splits = [
+            *self._splits[name],
+            *(a for a in self._under_former_names(name, download) if a.action in SPLITS),
+        ]
+        ratios: dict[Day, float] = {}
         for split in sorted(splits, key=lambda action: bool(vendor_kind(action))):
             if not (vendor_kind(split) and split.ex_date in ratios):
                 ratios[split.ex_date] = ratios.get(split.ex_date, 1) * split.share_factor
         return download.adjustments(ratios)
 
     def repeats(self, action: CorporateAction, download: AdjustedDownload) -> bool:
-        """Whether it is also recorded under a former name, or is a split that a person gave too."""
-        others = self._formerly(action.instrument, download)
+        """Return whether an action is recorded under a former name, or is a split that a user also gave."""
+        others = self._under_former_names(action.instrument, download)
         if action.action == "split":
             others += [each for each in self._splits[action.instrument] if not vendor_kind(each)]
         kinds = SPLITS if action.action == "split" else (action.action,)
         return any(each.ex_date == action.ex_date and each.action in kinds for each in others)
 
-    def _formerly(self, name: str, download: AdjustedDownload) -> list[CorporateAction]:
-        """A download that runs across a rename gives the whole history under the new name."""
-        found, before = list[CorporateAction](), download.last_day + 1
+    def _under_former_names(self, name: str, download: AdjustedDownload) -> list[CorporateAction]:
+        """Return the actions under former names, since a download gives all history under the latest name."""
+        found, before = list[CorporateAction](), Day(download.last_day + 1)
         while renames := [a for a in self._renames_to[name] if download.first_day < a.ex_date < before]:
             rename = max(renames, key=lambda action: action.ex_date)
             found = [each for each in found if each.ex_date >= rename.ex_date]
@@ -117,17 +124,23 @@ class _CompanyActions:
         return found
 
 
-def closes(inputs: Inputs, matrix: Matrix, announced: Sequence[_Announced]) -> Matrix:
-    """For a matrix of `NAME:close` series. An override is in the terms of the close that it replaces."""
+def closes_as_traded(inputs: Inputs, matrix: Matrix, announced: Sequence[Announced]) -> Matrix:
+    """Undo the split adjustments in a matrix of `NAME:close` series.
+
+    An override is taken to be adjusted in the same way as the close that it replaces.
+    """
     recorded = Knowledge(inputs.knowledge.prefix, inputs.knowledge.as_of)
     downloads = Downloads(recorded.prefix, recorded.as_of, set(matrix.ids))
     if not downloads.series or not len(matrix.periods):
         return matrix
     company = _CompanyActions(announced)
-    wanted = {series for series in downloads.series if company.may_have_splits(series.removesuffix(_CLOSE))}
+    wanted = {
+        series for series in downloads.series if company.may_have_splits(series.removesuffix(CLOSE_SUFFIX))
+    }
     if not (wanted := wanted | downloads.with_splits):
         return matrix
-    history = History.stated(recorded, wanted, (int(matrix.periods[0]), int(matrix.periods[-1]))).standing()
+    span = Day(int(matrix.periods[0])), Day(int(matrix.periods[-1]))
+    history = History.stated(recorded, wanted, span).standing()
     values = matrix.values.copy(order="F")
     for column, series in enumerate(matrix.ids):
         if series in wanted and len(own := history.of_series(series)):
@@ -135,15 +148,18 @@ def closes(inputs: Inputs, matrix: Matrix, announced: Sequence[_Announced]) -> M
     return evolve(matrix, values=values)
 
 
-def actions(inputs: Inputs, announced: Sequence[_Announced]) -> list[_Announced]:
-    """For all the actions of some instruments: dividends as declared, and no download's action twice."""
-    closes_of = {name + _CLOSE for name in {action.instrument for action, _ in announced}}
+def actions_as_declared(inputs: Inputs, announced: Sequence[Announced]) -> list[Announced]:
+    """Undo the split adjustments of vendors' dividends, and drop a download's duplicate actions.
+
+    `announced` must hold all the actions of its instruments.
+    """
+    closes_of = {name + CLOSE_SUFFIX for name in {action.instrument for action, _ in announced}}
     downloads = Downloads(inputs.knowledge.prefix, inputs.knowledge.as_of, closes_of)
     if not downloads.series:
         return list(announced)
     company, traded = _CompanyActions(announced), []
     for action, seq in announced:
-        series, day = action.instrument + _CLOSE, action.ex_date
+        series, day = action.instrument + CLOSE_SUFFIX, action.ex_date
         is_vendors = series in downloads.series and vendor_kind(action) == action.action
         stating = [
             download
@@ -160,7 +176,10 @@ def actions(inputs: Inputs, announced: Sequence[_Announced]) -> list[_Announced]
 
 
 def _factors(downloads: Downloads, series: str, own: History, company: _CompanyActions, days: Ints) -> Floats:
-    """A day with no recorded close may have an override, which goes with the close before it."""
+    """Return the factor that turns each day's adjusted close into the close as traded.
+
+    A day with no recorded close may have an override, which takes the download of the close before it.
+    """
     at = np.maximum(np.searchsorted(own.facts.period, days, side="right") - 1, 0)
     stated_on, known_at = own.facts.period[at], own.facts.known_at[at]
     seqs = np.where(is_adjusted(own.facts), own.seq, 0)[at]
@@ -168,9 +187,9 @@ def _factors(downloads: Downloads, series: str, own: History, company: _CompanyA
     for seq in np.unique(seqs[seqs > 0]).tolist():
         rows = np.flatnonzero(seqs == seq)
         for since, download in downloads.in_commit_of(series, seq):
-            is_its = (stated_on[rows] >= download.first_day) & (stated_on[rows] <= download.last_day)
-            its = rows[is_its & (known_at[rows] >= since)]
-            factors[its] = 1
-            for ex_date, ratio in sorted(company.ratios(series.removesuffix(_CLOSE), download).items()):
-                factors[its[days[its] < ex_date]] *= ratio
+            is_covered = (stated_on[rows] >= download.first_day) & (stated_on[rows] <= download.last_day)
+            covered = rows[is_covered & (known_at[rows] >= since)]
+            factors[covered] = 1
+            for ex_date, ratio in sorted(company.ratios(series.removesuffix(CLOSE_SUFFIX), download).items()):
+                factors[covered[days[covered] < ex_date]] *= ratio
     return factors

@@ -20,17 +20,19 @@ _MOST_SUGGESTIONS = 100
 
 
 class UnmatchedNames:
+    """Finds the names in actions and member lists that the ledger knows nothing else about."""
+
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self._knowledge = inputs, inputs.knowledge
         self._suggestions: dict[str, str] = {}
 
     def everywhere(self) -> Iterator[Doubt]:
-        """Doubts about every standing action and list."""
+        """Yield doubts about every action and list in force."""
         yield from self.among([action for action, _ in self._inputs.actions(None)])
         yield from self.among([listed for listed, _ in self._inputs.records(MembersListed)])
 
     def among(self, records: Sequence[Record]) -> Iterator[Doubt]:
-        """Doubts about these records. A list's unknown index or member is named once, at its first list."""
+        """Yield doubts about these records. An unknown index or member is named once, at its first list."""
         reported: set[tuple[str, str, str]] = set()
         for record in sorted(records, key=lambda record: record.key):
             if isinstance(record, CorporateAction):
@@ -52,7 +54,7 @@ class UnmatchedNames:
             yield Doubt(action.instrument, day, "unknown instrument", detail)
         # A buyer is often outside the ledger, so only one that looks mistyped is reported.
         is_paid_in_shares = action.action == "merger" and action.ratio
-        if is_paid_in_shares and not self._is_known(action.other) and self._near(action.other):
+        if is_paid_in_shares and not self._is_known(action.other) and self._suggestion_for(action.other):
             detail = f"{action.action_id} pays in shares of {self._unknown_instrument(action.other)}"
             yield Doubt(action.other, day, "unknown instrument", detail)
 
@@ -88,9 +90,9 @@ class UnmatchedNames:
             yield Doubt(withdrawal.index, iso(withdrawal.effective), "unknown list", detail)
 
     def _unknown_instrument(self, name: str) -> str:
-        return f"{quoted(name)}, which has no market data or attributes.{self._near(name)}"
+        return f"{quoted(name)}, which has no market data or attributes.{self._suggestion_for(name)}"
 
-    def _near(self, name: str) -> str:
+    def _suggestion_for(self, name: str) -> str:
         if name not in self._suggestions and len(self._suggestions) < _MOST_SUGGESTIONS:
             self._suggestions[name] = suggestion(name, sorted(self._instruments))
         return self._suggestions.get(name, "")
@@ -100,7 +102,7 @@ class UnmatchedNames:
 
     @cached_property
     def _instruments(self) -> set[str]:
-        """Those with market data or attributes."""
+        """The names that have market data or attributes."""
         prefix = self._knowledge.prefix
         names = {series.rpartition(":")[0] for series in series_ids(prefix)} - {""}
         return names.union(*(entry.ids() for entry in prefix.select(InstrumentsDescribed)))

@@ -45,7 +45,7 @@ def record(office, aggregate, seed):
 
 @pytest.mark.parametrize("missing", TREATMENTS)
 def test_every_formula_and_linking_agrees_with_the_model_in_one_basket(office, missing, monkeypatch):
-    monkeypatch.setattr(quotes, "_ITEMS_A_BATCH", 20)
+    monkeypatch.setattr(quotes, "_ITEMS_PER_BATCH", 20)
     samples = {f"a{n}": record(office, f"a{n}", f"{missing}{n}") for n in range(3)}
     office.weigh("2020-01", *(f"{name},all,1" for name in samples))
     comparable = {"i2": "i0", "i3": "i4", "i5": "r1"} if missing == "comparable" else {}

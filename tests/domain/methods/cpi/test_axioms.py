@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from pytest import approx
 
-from indexledger.domain.methods.cpi.compiling import compile_sample
+from indexledger.domain.methods.cpi.elementary import compile_sample
 from indexledger.domain.methods.cpi.formulas import FORMULAS
 from indexledger.domain.methods.cpi.rules import Compilation
 from indexledger.domain.methods.cpi.sample import Items, Sample

@@ -84,7 +84,7 @@ def test_monthly_links_let_a_seasonal_aggregate_leave_and_return(office):
 
 
 def test_an_aggregate_with_no_quotes_yet_is_carried_whatever_its_batch(office, monkeypatch):
-    monkeypatch.setattr(quotes, "_ITEMS_A_BATCH", 1)
+    monkeypatch.setattr(quotes, "_ITEMS_PER_BATCH", 1)
     monkeypatch.setattr(quotes, "_FEW_AGGREGATES", 1)
     office.quote("a", {"A": [10, 12]})
     office.quote("a1", {"A": [10]})

@@ -1,4 +1,4 @@
-"""Scaling levels to their base period or their reference period."""
+"""Scales levels to their base period or their reference period."""
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.periods import Frequency, Period, overlapping
+from indexledger.domain.values.time_types import PeriodCode
 
 _HIGHEST_LEVEL = 1e300
 
 
 def read_reference(keys: Keys, base_period: Period) -> Period | None:
+    """Read and check a definition's `reference`, the period in which levels average 100."""
     reference = keys.get("reference", read.period, None)
     if reference and reference.frequency < base_period.frequency:
         raise keys.refusal("reference", f"{reference} is shorter than the index's periods")
@@ -22,7 +24,10 @@ def read_reference(keys: Keys, base_period: Period) -> Period | None:
 
 
 def factors(levels: Floats, rows: Mask, wanted: float, parents: Ints | None = None) -> Floats:
-    """For each column, to average `wanted` over these rows. One with no level there follows its parent."""
+    """Return the factor that makes each column average `wanted` over `rows`.
+
+    A column with no level in those rows takes its parent's factor.
+    """
     there = levels[rows]
     found = divided(wanted * (~np.isnan(there)).sum(axis=0), np.nansum(there, axis=0))
     if np.isnan(found[0]):
@@ -40,7 +45,10 @@ def referenced(
     notes: list[str],
     parents: Ints | None = None,
 ) -> Floats:
-    """With no levels at all until the first column has the whole reference period."""
+    """Scale levels to average 100 in the reference period.
+
+    There are no levels until the first column covers that whole period, and a note is added to say so.
+    """
     # A later version of a definition may be calculated from the period that it is chained to.
     if reference is None or reference.first_day < base_period.first_day:
         return levels
@@ -54,15 +62,15 @@ def referenced(
 
 
 def within_range(levels: Floats, periods: Ints, notes: list[str]) -> Floats:
-    """Absurd prices can take a chain past what a float holds."""
+    """Blank the levels from the first that absurd prices take out of a float's range, and add a note."""
     for row in np.flatnonzero(((levels > _HIGHEST_LEVEL) | (levels <= 0)).any(axis=1))[:1].tolist():
-        notes.append(
-            Stop(f"levels end before {Period(int(periods[row]))}: its prices take a level out of range")
-        )
+        period = Period(int(periods[row]))
+        notes.append(Stop(f"levels end before {period}: its prices take a level out of range"))
         levels[row:] = np.nan
     return levels
 
 
-def year_before(period: int) -> int | None:
+def year_before(period: PeriodCode) -> PeriodCode | None:
+    """Return the period a year earlier, or None if the frequency is not a whole number of months."""
     months = Period(period).frequency.months
-    return period - 12 // months if months else None
+    return PeriodCode(period - 12 // months) if months else None

@@ -6,37 +6,39 @@ import numpy as np
 
 from indexledger.domain.indices.actions import LEAVING
 from indexledger.domain.indices.calendars import Calendar, iso
-from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.methods.equity.returns import total_return_values
 from indexledger.domain.methods.equity.rules import Screens
 from indexledger.domain.methods.equity.securities import Tenure
 from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.ids import field_id
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity import shares
 
 
 class SelectionFacts:
+    """The `Facts` that the screens need, read from the ledger for the selection day."""
+
     def __init__(
         self,
         inputs: Inputs,
         calendar: Calendar,
         screens: Screens,
         listed: Sequence[str],
-        since: int,
-        day: int,
+        since: Day,
+        day: Day,
     ) -> None:
-        """`listed` is the universe as it was named on `since`."""
+        """Read the facts for `day` about `listed`, the universe as it was named on `since`."""
         self._inputs, self._calendar, self._screens, self._day = inputs, calendar, screens, day
         ids, announced = shares.related(inputs, listed)
         actions = sorted(
             (action for action, _ in announced if action.ex_date <= day), key=lambda a: a.ex_date
         )
         self._weeks = day - 7 * np.arange(screens.weeks, -1, -1)
-        first = min(since, int(self._weeks[0]), day - screens.turnover_days)
+        first = Day(min(since, int(self._weeks[0]), day - screens.turnover_days))
         self.securities = securities = shares.securities_between(inputs, ids, actions, first, day)
         self._splits = [action for action in actions if action.share_factor != 1]
-        self._left = {
+        self._departures = {
             securities.subject_of(a): a for a in actions if a.action in LEAVING and a.ex_date > since
         }
         names = {
@@ -54,12 +56,12 @@ class SelectionFacts:
         return next((each.text for each in reversed(stated) if each.effective <= self._day), None)
 
     def departure(self, stock: str) -> str | None:
-        action = self._left.get(self._security(stock))
+        action = self._departures.get(self._security(stock))
         return f"it left the market on {iso(action.ex_date)}" if action else None
 
     def mean_turnover(self, stocks: Sequence[str]) -> Floats:
         names = sorted({tenure.name for stock in stocks for tenure in self._tenures(stock)})
-        periods = self._day - self._screens.turnover_days, self._day
+        periods = Day(self._day - self._screens.turnover_days), self._day
         matrix = self._inputs.matrix([field_id(name, "turnover") for name in names], periods)
         columns, means = dict(zip(names, matrix.values.T, strict=True)), []
         for stock in stocks:
@@ -72,10 +74,10 @@ class SelectionFacts:
         return np.array(means)
 
     def latest(self, stocks: Sequence[str], name: str) -> Floats:
-        return self._dated(stocks, name)[0]
+        return self._latest_with_days(stocks, name)[0]
 
     def free_cash_flow_yield(self, stocks: Sequence[str]) -> Floats:
-        per_share, days = self._dated(stocks, "fcf_per_share")
+        per_share, days = self._latest_with_days(stocks, "fcf_per_share")
         for at, stock in enumerate(stocks):
             for split in self._splits:
                 if days[at] < split.ex_date and self.securities.subject_of(split) == self._security(stock):
@@ -83,26 +85,26 @@ class SelectionFacts:
         return per_share / np.array([self._closes[stock] for stock in stocks], np.float64)
 
     def weekly_values(self, stocks: Sequence[str]) -> Floats:
-        inputs, first = self._inputs, int(self._weeks[0])
+        inputs, first = self._inputs, Day(int(self._weeks[0]))
         ids, actions = shares.related(inputs, stocks)
         needed = {tenure.name: first for stock in stocks for tenure in self._tenures(stock)}
         matrix = shares.closes(inputs, ids, needed, self._day)
-        days = shares.days_covering(self._calendar, matrix, first - 7, self._day)
-        market: EquityMarket = shares.market_of(inputs, days, ids, matrix, actions)
+        days = shares.days_covering(self._calendar, matrix, Day(first - 7), self._day)
+        market = shares.market_of(inputs, days, ids, matrix, actions)
         columns = [market.securities.holder(stock, self._day) for stock in stocks]
         self._closes = dict(zip(stocks, market.close[-1, columns].tolist(), strict=True))
         rows = np.searchsorted(days, self._weeks, side="right") - 1
         return total_return_values(market, columns, int(rows[0]))[rows]
 
     def weekly_series(self, series: str) -> Floats:
-        first = int(self._weeks[0])
-        since = int(shares.latest(self._inputs, [series], first)[1][0]) or first
+        first = Day(int(self._weeks[0]))
+        since = Day(int(shares.latest(self._inputs, [series], first)[1][0])) or first
         matrix = self._inputs.matrix([series], (since, self._day))
         if len(matrix.periods) and matrix.periods[-1] < self._day - 7:
-            self.notes.append(f"{series} is carried from {iso(int(matrix.periods[-1]))}, its last value")
+            self.notes.append(f"{series} is carried from {iso(Day(int(matrix.periods[-1])))}, its last value")
         return matrix.carried_to(self._weeks)[:, 0]
 
-    def _dated(self, stocks: Sequence[str], field: str) -> tuple[Floats, Ints]:
+    def _latest_with_days(self, stocks: Sequence[str], field: str) -> tuple[Floats, Ints]:
         held = [self._security(stock) for stock in stocks]
         return shares.latest_held(self._inputs, self.securities, held, field, self._day)
 

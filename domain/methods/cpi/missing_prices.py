@@ -1,4 +1,4 @@
-"""Missing and seasonal prices."""
+"""Fills in missing and seasonal prices."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -12,6 +12,8 @@ from indexledger.domain.values.arrays import Floats, Ints, Mask
 
 
 class Fill(IntEnum):
+    """How a price was filled in, if it was."""
+
     NONE = 0
     CARRIED = 1
     IMPUTED = 2
@@ -19,7 +21,7 @@ class Fill(IntEnum):
 
 
 class Filler:
-    """Is shown each period in turn."""
+    """Fills a sample's missing prices. It keeps state, so call `filled` for each period in order."""
 
     def __init__(self, sample: Sample, rules: Compilation) -> None:
         self._sample, self._rules = sample, rules
@@ -37,12 +39,13 @@ class Filler:
                     self._followed[at] = at if found is None else found
 
     def hand_over(self, old: int, new: int) -> None:
+        """Let a replacement inherit the old item's count of missed periods."""
         self._missed[new] = self._missed[old]
 
     def filled(
         self, row: int, quotes: Floats, previous: Floats, movement: Callable[[], Floats]
     ) -> tuple[Floats, Ints]:
-        """The prices, and each one's `Fill`. `movement` gives each item its aggregate's change."""
+        """Return the prices and each one's `Fill`. `movement` gives each item its aggregate's relative."""
         rules, is_quoted = self._rules, ~np.isnan(quotes)
         is_missing = ~is_quoted & ~np.isnan(previous)
         if rules.max_missing is not None:
@@ -63,6 +66,7 @@ class Filler:
         return np.where(is_missing, estimate, quotes), fills * is_missing
 
     def _normal_prices(self, row: int, is_quoted: Mask) -> Floats:
+        """Return each item's last stated normal price, or else the first price of its latest season."""
         stated, prices = self._sample.fields[NORMAL_PRICE][row], self._sample.prices[row]
         np.copyto(self._normal, stated, where=~np.isnan(stated))
         np.copyto(self._first_of_run, prices, where=is_quoted & ~self._was_quoted)

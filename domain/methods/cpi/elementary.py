@@ -1,4 +1,4 @@
-"""The first stage: each aggregate's price change, period by period."""
+"""The first stage of a price index: compiles each elementary aggregate's price change by period."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -9,12 +9,13 @@ from attrs import field, frozen
 from indexledger.domain.errors import counted, quoted
 from indexledger.domain.methods.cpi import formulas
 from indexledger.domain.methods.cpi.comparisons import BadQuotes, Comparisons, PriceComparison
-from indexledger.domain.methods.cpi.filling import Fill
 from indexledger.domain.methods.cpi.geks import RollingGeks
+from indexledger.domain.methods.cpi.missing_prices import Fill
 from indexledger.domain.methods.cpi.rules import CHAINED, DIRECT, Compilation
 from indexledger.domain.methods.cpi.sample import Sample, aligned, at_rows, last_rows
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import PeriodCode
 
 # `priced` is above 0 where there is any price. The rest count items, and `estimated` covers imputed base
 # prices, and items left out of a link by imputation.
@@ -23,7 +24,7 @@ TALLIES = ("priced", "compared", "carried", "imputed", "estimated")
 
 @frozen(eq=False, slots=False)
 class Compiled:
-    """Periods x aggregates, NaN where there is no figure."""
+    """Elementary aggregates' price changes, as periods x aggregates, with NaN where there is no figure."""
 
     aggregates: Sequence[str]
     linking: str
@@ -36,7 +37,7 @@ class Compiled:
 
     @classmethod
     def joined(cls, parts: Sequence["Compiled"]) -> "Compiled":
-        """Of the same periods."""
+        """Put parts that cover the same periods side by side."""
         return cls(
             [name for part in parts for name in part.aggregates],
             parts[0].linking,
@@ -48,6 +49,7 @@ class Compiled:
         )
 
     def over(self, periods: Ints) -> "Compiled":
+        """Return the same figures on other periods, with NaN in those that are new."""
         tallies = {name: aligned(counts, self.periods, periods) for name, counts in self.tallies.items()}
         figures = aligned(self.figures, self.periods, periods)
         return Compiled(self.aggregates, self.linking, periods, figures, tallies, self.faults, self.notes)
@@ -67,7 +69,7 @@ class Compiled:
         return last_rows(~np.isnan(self.figures) | self._is_january[:, None])
 
     def relatives(self, link: int, end: int) -> Floats:
-        """From each aggregate's last level by the row `link`, to each row after that and before `end`."""
+        """Return relatives from each aggregate's last level by the row `link` to each row before `end`."""
         later, since = self.figures[link + 1 : end], self.last_level_rows[link]
         if self.linking == CHAINED:
             is_priced = self.tallies["priced"][link + 1 : end] > 0
@@ -85,12 +87,14 @@ class Compiled:
         return relatives
 
     def marks(self) -> dict[str, Mask]:
+        """Return which figures rest on carried prices, and which on imputed ones."""
         imputed = self.tallies["imputed"] + self.tallies["estimated"]
         return {"carried": self.tallies["carried"] > 0, "imputed": imputed > 0}
 
 
 @np.errstate(all="ignore")
-def compile_sample(sample: Sample, rules: Compilation, start: int) -> Compiled:
+def compile_sample(sample: Sample, rules: Compilation, start: PeriodCode) -> Compiled:
+    """Compile a sample's aggregates from the period `start` on."""
     comparisons, names = Comparisons(sample, rules, start), sample.items.aggregates
     periods = sample.periods[sample.periods >= start]
     figures = np.full((len(periods), len(names)), np.nan)
@@ -115,7 +119,7 @@ def compile_sample(sample: Sample, rules: Compilation, start: int) -> Compiled:
     for group, fault in comparisons.faults.items():
         figures[periods >= fault.period, group] = np.nan
     faults = {names[group]: fault for group, fault in comparisons.faults.items()}
-    notes = _on_imputed_bases(comparisons, last) if last else []
+    notes = _imputed_base_notes(comparisons, last) if last else []
     return Compiled(names, rules.linking, periods, figures, tallies, faults, notes)
 
 
@@ -123,13 +127,11 @@ def _count(comparisons: Comparisons, wanted: Mask) -> Ints:
     return np.bincount(comparisons.group[wanted], minlength=len(comparisons.sample.items.aggregates))
 
 
-def _on_imputed_bases(comparisons: Comparisons, last: PriceComparison) -> list[str]:
+def _imputed_base_notes(comparisons: Comparisons, last: PriceComparison) -> list[str]:
     if not last.has_imputed_base.any():
         return []
-    imputed, based = (
-        _count(comparisons, last.has_imputed_base),
-        _count(comparisons, ~np.isnan(last.reference)),
-    )
+    imputed = _count(comparisons, last.has_imputed_base)
+    based = _count(comparisons, ~np.isnan(last.reference))
     return [
         f"the base prices of {quoted(comparisons.sample.items.aggregates[group])} are mostly imputed: "
         f"{imputed[group]:,} of {counted(int(based[group]), 'item')}. Chain the index, or give it a later "
