@@ -1,1 +1,1 @@
-"""Indexation clauses."""
+"""The terms and the arithmetic of contracts whose prices follow an index."""

@@ -1,4 +1,4 @@
-"""From the movement of an index to a price: change, rounding, threshold, share, floor and cap, direction.
+"""Turns an index's movement into a price: change, rounding, threshold, share, floor and cap, direction.
 
 The arithmetic is exact. Only `percent_decimals` and the price itself are rounded, half up.
 """
@@ -10,7 +10,7 @@ from fractions import Fraction
 from attrs import define, field, frozen
 
 from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, ContractTerms, DueAdjustment
-from indexledger.domain.errors import InvalidInputError, quoted
+from indexledger.domain.errors import InvalidInputError, counted, quoted
 from indexledger.domain.series.base_conversion import half_up
 from indexledger.domain.values.decimals import ARITHMETIC, plain
 
@@ -20,27 +20,31 @@ _WORKING_PLACES = 12
 
 @frozen
 class PricingStep:
+    """One line of the working: what is calculated, how, and the result."""
+
     name: str
     working: str
     result: Decimal
 
 
 @frozen
-class Priced:
-    # After the threshold. None where there was no index value.
+class AdjustedPrice:
+    """The price that one adjustment sets, with its marks and its working."""
+
+    # The change after the threshold is applied, or None where there was no index value.
     change_percent: Decimal | None
     price: Decimal
     marks: tuple[str, ...]
     steps: tuple[PricingStep, ...]
 
 
-def figure(value: Fraction) -> Decimal:
-    """As the working shows it: to twelve places, with no zeros after the last digit."""
+def working_figure(value: Fraction) -> Decimal:
+    """Round a value as the working shows it: to twelve places, without trailing zeros."""
     return Decimal(plain(ARITHMETIC.normalize(half_up(value, _WORKING_PLACES))))
 
 
 def _text(value: Fraction | Decimal) -> str:
-    return plain(value if isinstance(value, Decimal) else figure(value))
+    return plain(value if isinstance(value, Decimal) else working_figure(value))
 
 
 @define
@@ -49,14 +53,16 @@ class _Working:
     marks: list[str] = field(factory=list)
 
     def add(self, name: str, how: str, result: Fraction | Decimal, *marks: str) -> Fraction:
-        self.steps.append(PricingStep(name, how, result if isinstance(result, Decimal) else figure(result)))
+        self.steps.append(
+            PricingStep(name, how, result if isinstance(result, Decimal) else working_figure(result))
+        )
         self.marks += marks
         return Fraction(result)
 
 
 @define
 class Pricer:
-    """Takes a contract's adjustments in order, since each starts from the one before."""
+    """Prices a contract's adjustments. They must come in order, since each starts from the one before."""
 
     terms: ContractTerms
     _price: Decimal
@@ -71,20 +77,21 @@ class Pricer:
             terms, rounded if rounded == terms.base_price else terms.base_price, Fraction(terms.base_price)
         )
 
-    def hold(self) -> Priced:
+    def hold(self) -> AdjustedPrice:
+        """Return the current price unchanged, marked to be renegotiated."""
         price = half_up(Fraction(self._price), self.terms.decimals)
         step = PricingStep(
             "price", "an index value is missing, so the price holds until it is renegotiated", price
         )
-        return Priced(None, price, (RENEGOTIATE,), (step,))
+        return AdjustedPrice(None, price, (RENEGOTIATE,), (step,))
 
-    def adjust(self, due: DueAdjustment, levels: Sequence[tuple[Fraction, Fraction]]) -> Priced:
-        """From each component's base and current level. A published rate has no base."""
+    def adjust(self, due: DueAdjustment, levels: Sequence[tuple[Fraction, Fraction]]) -> AdjustedPrice:
+        """Set the next price from each component's base and current level. A published rate has no base."""
         working = _Working()
         percent, points = self._change(levels, working)
         if (places := self.terms.percent_decimals) is not None:
             percent = Fraction(half_up(percent, places))
-            working.add("rounded change, %", f"to {places} decimal place{'s' * (places != 1)}", percent)
+            working.add("rounded change, %", f"to {counted(places, 'decimal place')}", percent)
         if not self._passes_threshold(percent, working):
             percent = points = Fraction(0)
         indexed = self._bounded(self._indexed_price(percent, points, working), working)
@@ -96,12 +103,12 @@ class Pricer:
         price = half_up(self._directed(indexed, working), self.terms.decimals)
         working.add("price", f"rounded half up to {self.terms.decimals} decimal places", price)
         self._price, self._indexed = price, indexed
-        return Priced(figure(percent), price, tuple(working.marks), tuple(working.steps))
+        return AdjustedPrice(working_figure(percent), price, tuple(working.marks), tuple(working.steps))
 
     def _change(
         self, levels: Sequence[tuple[Fraction, Fraction]], working: _Working
     ) -> tuple[Fraction, Fraction]:
-        """In percent, and in index points."""
+        """Return the change in the index, in percent and in index points."""
         base, current = levels[0]
         if self.terms.method == PUBLISHED_RATE:
             return working.add("change, %", "the published rate", current), Fraction(0)
@@ -112,10 +119,8 @@ class Pricer:
                 parts.append(
                     working.add(f"{component.series}, weighted", how, new / old * 100 * component.weight)
                 )
-            base, current = (
-                Fraction(100),
-                working.add("composite index", "their sum", sum(parts, Fraction(0))),
-            )
+            base = Fraction(100)
+            current = working.add("composite index", "their sum", sum(parts, Fraction(0)))
         if self.terms.method == POINTS:
             working.add("change, points", f"{_text(current)} - {_text(base)}", current - base)
         percent = working.add(
@@ -132,32 +137,24 @@ class Pricer:
             self._is_past_threshold = True
             working.add("after the threshold, %", f"it reaches {_text(threshold)}%", percent)
         else:
-            working.add(
-                "after the threshold, %",
-                f"it has not reached {_text(threshold)}%",
-                Fraction(0),
-                "below-threshold",
-            )
+            how = f"it has not reached {_text(threshold)}%"
+            working.add("after the threshold, %", how, Fraction(0), "below-threshold")
         return self._is_past_threshold
 
     def _indexed_price(self, percent: Fraction, points: Fraction, working: _Working) -> Fraction:
         terms = self.terms
         start = self._price if terms.method == PUBLISHED_RATE else terms.base_price
         share = Fraction(terms.indexed_share)
-        times_share = f"{_text(terms.indexed_share)} x " * (share != 1)
+        times_share = f"{_text(terms.indexed_share)} x " if share != 1 else ""
         if terms.amount_per_point is not None:
             how = f"+ {times_share}{_text(terms.amount_per_point)} x {_text(points)}"
             rise = share * Fraction(terms.amount_per_point) * points
         elif terms.amount_per_percent is not None:
-            how, rise = (
-                f"+ {_text(terms.amount_per_percent)} x {_text(percent)}",
-                Fraction(terms.amount_per_percent) * percent,
-            )
+            how = f"+ {_text(terms.amount_per_percent)} x {_text(percent)}"
+            rise = Fraction(terms.amount_per_percent) * percent
         else:
-            how, rise = (
-                f"x (1 + {times_share}{_text(percent)} / 100)",
-                Fraction(start) * share * percent / 100,
-            )
+            how = f"x (1 + {times_share}{_text(percent)} / 100)"
+            rise = Fraction(start) * share * percent / 100
         return working.add("indexed price", f"{_text(start)} {how}", Fraction(start) + rise)
 
     def _bounded(self, indexed: Fraction, working: _Working) -> Fraction:

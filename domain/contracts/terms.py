@@ -1,4 +1,4 @@
-"""What a `[[contract]]` table says: an indexation clause, in the terms of the ONS guidance."""
+"""Reads a `[[contract]]` table: an indexation clause, in the terms of the ONS guidance."""
 
 import calendar
 import re
@@ -35,6 +35,8 @@ _NOT_A_VALUE = (
 
 @frozen
 class Component:
+    """One series that a contract follows, and its weight."""
+
     series: str
     # The weights of a contract sum to 1.
     weight: Fraction
@@ -50,6 +52,8 @@ class DueAdjustment:
 
 @frozen
 class Regular:
+    """A schedule of adjustments at a fixed interval, each using the index of `lag_months` before."""
+
     first: date
     every_months: int
     lag_months: int
@@ -67,6 +71,8 @@ class Regular:
 
 @frozen(kw_only=True)
 class ContractTerms:
+    """The keys of a contract's definition."""
+
     id: str
     description: str
     unit: str
@@ -92,7 +98,8 @@ class ContractTerms:
 
     @classmethod
     def read(cls, definition: Definition) -> Self:
-        # Asked of a second copy, so that they are not offered as keys that a contract has.
+        """Parse a definition, and refuse keys that are invalid, unknown or contradictory."""
+        # The forbidden keys are looked up in a copy, so that no error suggests them as valid keys.
         keys, copy = definition.keys(), definition.keys()
         if literal := [key for key in _LITERAL_KEYS if key in copy]:
             raise keys.refusal(literal[0], _NOT_A_VALUE)
@@ -129,7 +136,7 @@ class ContractTerms:
         return terms
 
     def dues(self) -> Iterator[DueAdjustment]:
-        """In order of date."""
+        """Return the contract's adjustments, in order of date."""
         regular = self.schedule
         return regular.dues(self.base_period.frequency) if isinstance(regular, Regular) else iter(regular)
 
@@ -146,10 +153,8 @@ class ContractTerms:
             raise keys.refusal("components", "a published rate is one series. Name it with `series`")
         listed = self.schedule if isinstance(self.schedule, tuple) else islice(self.dues(), 1)
         for period in (self.base_period, *(due.period for due in listed)):
-            if (
-                period.code - self.average_of
-                < Period.holding(date(FIRST_YEAR, 1, 1), period.frequency).code - 1
-            ):
+            earliest = Period.holding(date(FIRST_YEAR, 1, 1), period.frequency).code
+            if period.code - self.average_of + 1 < earliest:
                 raise keys.refusal(
                     "average_of", f"from {period}, it reaches back before the year {FIRST_YEAR}"
                 )
@@ -159,7 +164,7 @@ class ContractTerms:
 
 
 def months_after(day: date, months: int) -> date:
-    """The same day of the month, or the last of a shorter one."""
+    """Return the same day so many months later, or the last day of that month if it is shorter."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 

@@ -1,4 +1,4 @@
-"""Whether an adjustment's date leaves time for its index to be published."""
+"""Checks whether an adjustment's date leaves time for its index to be published."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -14,7 +14,10 @@ _FEWEST_RELEASES = 3
 
 @frozen(order=True)
 class Delay:
-    """From the end of a period to its release. Publishers keep to a day of the month, not a count of days."""
+    """The time from the end of a period to its release.
+
+    Publishers keep to a day of the month, so `days` is that day. For a daily series it is a count of days.
+    """
 
     months: int
     days: int
@@ -28,11 +31,15 @@ class Delay:
 
     @classmethod
     def usual(cls, releases: Sequence[tuple[Period, date]]) -> Self | None:
-        """The median. A history dated by its own periods says nothing of when they were released."""
+        """Return the median delay, or None if there are too few releases.
+
+        A value that is dated within its own period is ignored, since that says nothing of its release.
+        """
         delays = sorted(cls.between(period, day) for period, day in releases if day > period.last_day)
         return delays[len(delays) // 2] if len(delays) >= _FEWEST_RELEASES else None
 
     def after(self, period: Period) -> date:
+        """Return the day on which a period is expected to be released."""
         if period.frequency is Frequency.DAILY:
             return period.last_day + timedelta(days=self.days)
         january = date(period.last_day.year, 1, self.days)
@@ -40,16 +47,16 @@ class Delay:
 
 
 def too_early(day: date, period: Period, delay: Delay | None) -> str | None:
-    """Why, if it is. With no releases to go by, an index comes out in the month after its period."""
+    """Return why a period's index may not be published by a day, or None if it should be.
+
+    With no releases to go by, an index is taken to come out in the month after its period.
+    """
     is_daily = period.frequency is Frequency.DAILY
     if day < period.last_day or (day == period.last_day and not is_daily):
         return "that period has not ended by then"
     if delay:
-        return (
-            f"going by recent releases, it comes out about {delay.after(period)}"
-            if day < delay.after(period)
-            else None
-        )
+        expected = delay.after(period)
+        return f"going by recent releases, it comes out about {expected}" if day < expected else None
     if not is_daily and day < Delay(1, 31).after(period):
         return "it may not be out until later in that month"
     return None

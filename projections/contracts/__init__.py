@@ -1,1 +1,1 @@
-"""What a contract reads, and its adjustments."""
+"""Reads the index values that a contract needs, and calculates its adjustments."""

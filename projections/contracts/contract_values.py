@@ -10,6 +10,7 @@ from attrs import evolve, frozen
 from indexledger.domain.contracts.terms import POINTS, PUBLISHED_RATE, ContractTerms
 from indexledger.domain.series.bases import Base
 from indexledger.domain.values.periods import Frequency, Period, frequencies_of
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.history import History
 from indexledger.projections.series.series import Series
@@ -19,12 +20,12 @@ CONVERTED, CARRIED, LINKED = "converted", "carried", "linked"
 
 @frozen
 class PublishedValue:
-    """One published value, and what puts it on the base in force when it is used."""
+    """One published value, and the factor that puts it on the base in force when it is used."""
 
     series: Series
     period: Period
     stated: Decimal
-    known_at: int
+    known_at: Instant
     seq: int
     stated_on: Base
     used_on: Base
@@ -75,6 +76,7 @@ class ContractReading:
 
 
 def mean_level(readings: Sequence[ContractReading]) -> Fraction:
+    """Return the exact mean of the readings' levels."""
     return sum((reading.level for reading in readings), Fraction(0)) / len(readings)
 
 
@@ -88,7 +90,7 @@ class Gap:
 
 
 class ContractValues:
-    """Each series is read once, and then cut at each adjustment's date."""
+    """Looks up a contract's index values. Each series is read once, and cut at each adjustment's date."""
 
     def __init__(self, knowledge: Knowledge, terms: ContractTerms) -> None:
         self._knowledge, self._terms = knowledge, terms
@@ -100,13 +102,14 @@ class ContractValues:
         return self._series[name]
 
     def readings(
-        self, name: str, period: Period, instant: int, due_at: int, *, is_base: bool
+        self, name: str, period: Period, instant: Instant, due_at: Instant, *, is_base: bool
     ) -> list[ContractReading | Gap]:
-        """The `average_of` periods that end with this one, in order. Days count only if published."""
-        last, count = (
-            self._reading(name, period, instant, due_at, is_base=is_base),
-            self._terms.average_of - 1,
-        )
+        """Return the readings of the `average_of` periods that end with this one, in order.
+
+        In a daily series, only the days with a published value count.
+        """
+        last = self._reading(name, period, instant, due_at, is_base=is_base)
+        count = self._terms.average_of - 1
         earlier = list(range(period.code - count, period.code))
         if count and period.frequency is Frequency.DAILY:
             if isinstance(last, Gap):
@@ -116,20 +119,21 @@ class ContractValues:
             if len(earlier) < count:
                 cause = f"the average needs {count + 1} days, and there are only {len(earlier) + 1}"
                 return [Gap(last.series, Period(min([end, *earlier]) - 1), cause)]
-        return [
-            *(self._reading(name, Period(code), instant, due_at, is_base=is_base) for code in earlier),
-            last,
-        ]
+        found = [self._reading(name, Period(code), instant, due_at, is_base=is_base) for code in earlier]
+        return [*found, last]
 
-    def _published_before(self, series: Series, period: Period, instant: int) -> list[int]:
-        known = self._known(series, instant).within((period.frequency.codes[0], period.code - 1))
+    def _published_before(self, series: Series, period: Period, instant: Instant) -> list[int]:
+        known = self._known(series, instant).within((period.frequency.codes[0], PeriodCode(period.code - 1)))
         codes: list[int] = known.facts.period.tolist()
         return codes
 
     def _reading(
-        self, name: str, period: Period, instant: int, due_at: int, *, is_base: bool
+        self, name: str, period: Period, instant: Instant, due_at: Instant, *, is_base: bool
     ) -> ContractReading | Gap:
-        """As known at `instant`, for an adjustment made at `due_at`. Only hindsight sets the two apart."""
+        """Return a period's reading as known at `instant`, for an adjustment made at `due_at`.
+
+        The two instants differ only with hindsight.
+        """
         series, fallback = self.series(name), self._terms.if_missing
         if value := self._value(series, period, instant):
             return ContractReading(series, period, value, is_base=is_base)
@@ -147,16 +151,16 @@ class ContractValues:
             return Gap(series, period, "no other period can stand in for the base period")
         # Hindsight never reaches past both the period wanted and the latest that was out on the day.
         out = self._known(series, due_at).within(period.frequency.codes).facts.period
-        span = period.frequency.codes[0], int(out.max(initial=period.code))
+        span = period.frequency.codes[0], PeriodCode(int(out.max(initial=period.code)))
         known = self._known(series, instant).within(span).facts.period
         if len(known) and (value := self._value(series, Period(int(known[-1])), instant)):
             return ContractReading(series, period, value)
         return Gap(series, period, "no other period has one either")
 
     def _from_stand_in(
-        self, first: Series, period: Period, instant: int, relation: str
+        self, first: Series, period: Period, instant: Instant, relation: str
     ) -> ContractReading | Gap:
-        """A stand-in that lacks the period too hands on to its own."""
+        """Read a period from a series' successor or parent, and from that one's if it lacks it too."""
         links: list[SeriesLink] = []
         series, seen = first, {first.id}
         while (name := series.policy.stand_in(relation)) and (other := self.series(name)).id not in seen:
@@ -175,7 +179,7 @@ class ContractValues:
             return Gap(first, period, f"its [[series]] table names no {relation}")
         return Gap(first, period, f"its {relation} {series.id} has none either")
 
-    def _link(self, old: Series, new: Series, wanted: Period, instant: int) -> SeriesLink | None:
+    def _link(self, old: Series, new: Series, wanted: Period, instant: Instant) -> SeriesLink | None:
         shared = np.intersect1d(
             self._known(old, instant).facts.period, self._known(new, instant).facts.period
         )
@@ -185,14 +189,14 @@ class ContractValues:
                 return SeriesLink(one, other)
         return None
 
-    def _known(self, series: Series, instant: int) -> History:
+    def _known(self, series: Series, instant: Instant) -> History:
         return series.version(self._terms.version).at(instant)
 
-    def _value(self, series: Series, period: Period, instant: int) -> PublishedValue | None:
+    def _value(self, series: Series, period: Period, instant: Instant) -> PublishedValue | None:
         row = series.version(self._terms.version).of(period).at(instant)
         if not len(row):
             return None
-        bases, known_at, (stated,) = series.bases, int(row.facts.known_at[0]), row.facts.decimals()
+        bases, known_at, (stated,) = series.bases, Instant(int(row.facts.known_at[0])), row.facts.decimals()
         assert stated is not None
         # The ledger's own re-referencing changes no ratio, and the other party knows the published values.
         own = bases.stated_on(known_at)

@@ -7,13 +7,17 @@ from indexledger.domain.indices.calendars import LAST_DAY, Calendar
 from indexledger.domain.methods.bonds.schedules import coupon_schedule
 from indexledger.domain.methods.bonds.terms import BondTerms
 from indexledger.domain.values.arrays import Floats, Ints
+from indexledger.domain.values.time_types import Day
 
 # Under these a regular period pays coupon / frequency, however many days it has.
 _EQUAL_COUPONS = (conventions.ICMA, "30/360", "30E/360")
 
 
 class Coupons:
-    """Each period runs from `starts` to `dates`, when `amounts` is paid to whoever held before `ex_dates`."""
+    """A bond's coupon periods under one set of terms.
+
+    Each period runs from `starts` to `dates`, when `amounts` is paid to whoever held before `ex_dates`.
+    """
 
     def __init__(self, terms: BondTerms, calendar: Calendar) -> None:
         self.terms = terms
@@ -35,17 +39,18 @@ class Coupons:
             self.ex_dates = np.where(is_in_calendar, calendar.open_days[np.maximum(at, 0)], self.dates)
 
     def years(self, starts: Ints, ends: Ints) -> Floats:
+        """Return the years from each start to its end, under the bond's day count."""
         if self.terms.day_count != conventions.ICMA:
             return conventions.years_between(self.terms.day_count, starts, ends)
         return self._icma_time(ends) - self._icma_time(starts)
 
     def years_to_coupon(self, days: Ints) -> Floats:
-        """From each of some rising days to its period's end: the whole period less the time accrued."""
+        """Return the years from each ascending day to its coupon: the period less the time accrued."""
         at = self.period_of(days)
         return self._period_years[at] - self.years(self.starts[at], days)
 
-    def years_after(self, day: int, later: Ints) -> Floats:
-        """From a day to each of some rising days, with each period as long as its coupon makes it."""
+    def years_after(self, day: Day, later: Ints) -> Floats:
+        """Return the years from a day to each later one. A period is as long as its coupon implies."""
         days = np.append(day, later)
         at = self.dates.searchsorted(days, side="right")
         whole_periods = np.append(0.0, self._period_years[at[0] :].cumsum())[at - at[0]]
@@ -53,17 +58,23 @@ class Coupons:
         return np.asarray((whole_periods + accrued - accrued[0])[1:])
 
     def period_of(self, days: Ints) -> Ints:
-        """A coupon date starts the next period. From maturity on, it is the last one."""
-        return np.arange(len(self.dates)).repeat(runs(self.dates[:-1], days))
+        """Return the position of each ascending day's coupon period.
 
-    def interest(self, days: Ints, joined: int) -> tuple[Floats, Floats]:
-        """The accrued, negative ex-dividend, and the coupon then coming to a holder since `joined`."""
+        A coupon date starts the next period. From maturity on, the period is the last one.
+        """
+        return np.arange(len(self.dates)).repeat(run_lengths(self.dates[:-1], days))
+
+    def interest(self, days: Ints, joined: Day) -> tuple[Floats, Floats]:
+        """Return each day's accrued interest, and the coupon coming to a holder since `joined`.
+
+        Ex-dividend, the accrued interest is negative. At other times the coming coupon is zero.
+        """
         accrued, coming = np.zeros(len(days)), np.zeros(len(days))
         if self.terms.is_flat:
             return accrued, coming
         live = slice(days.searchsorted(self.starts[0]), days.searchsorted(self.terms.maturity))
         days = days[live]
-        lengths = runs(self.dates[:-1], days)
+        lengths = run_lengths(self.dates[:-1], days)
         if self.terms.day_count == conventions.ICMA:
             years = self._icma_time(days) - self._icma_time(self.starts).repeat(lengths)
         else:
@@ -77,12 +88,12 @@ class Coupons:
         return accrued, coming
 
     def _icma_time(self, days: Ints) -> Floats:
-        """Each regular period counts the same, and time runs evenly within it."""
+        """Return each day's time in years, where all regular periods are equally long."""
         return np.interp(days, self._regular, self._regular_years)
 
 
-def runs(edges: Ints, days: Ints) -> Ints:
-    """How many of some rising days come before the first edge, and from each edge to the next."""
+def run_lengths(edges: Ints, days: Ints) -> Ints:
+    """Count the ascending days before the first edge, between each two edges, and from the last on."""
     at = np.empty(len(edges) + 2, np.int64)
     at[0], at[1:-1], at[-1] = 0, days.searchsorted(edges), len(days)
     return at[1:] - at[:-1]

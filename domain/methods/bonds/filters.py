@@ -1,4 +1,4 @@
-"""`include` and `exclude`: which instruments an index may choose from, by their attributes."""
+"""The `include` and `exclude` keys, which limit by attribute the instruments that an index may choose."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ from attrs import frozen
 from indexledger.domain.indices.instruments import Instruments
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.definition_keys import Keys
+from indexledger.domain.values.time_types import Day
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,20})(\.\d{1,20})?", re.ASCII)
 
@@ -28,7 +29,7 @@ class Filters:
             table = keys.get(key, read.table_of(read.list_of(_value)), dict[str, tuple[str, ...]]())
             if empty := [name for name, values in table.items() if not values]:
                 raise keys.refusal(key, f"{empty[0]} has no values. List some, or leave it out")
-            # Spelled as a file's headings are.
+            # Attribute names are normalised in the same way as a file's headings.
             tables.append(
                 {re.sub(r"[\s_-]+", "_", n.strip().lower()): frozenset(v) for n, v in table.items()}
             )
@@ -38,7 +39,8 @@ class Filters:
     def attributes(self) -> tuple[str, ...]:
         return *self.include, *self.exclude
 
-    def objection(self, instruments: Instruments, instrument: str, day: int) -> str | None:
+    def objection(self, instruments: Instruments, instrument: str, day: Day) -> str | None:
+        """Return why the filters leave an instrument out on a day, or None if they let it in."""
         for name, values in self.include.items():
             if (text := instruments.on(instrument, name, day)) is None:
                 return f"it has no {name}"
@@ -50,7 +52,7 @@ class Filters:
         return None
 
     def cautions(self, instruments: Instruments) -> Iterator[str]:
-        """A misspelt attribute would exclude nothing."""
+        """Warn of each excluded attribute that no instrument has, since a misspelt one excludes nothing."""
         for name in self.exclude:
             if not any(instruments.versions(each, name) for each in instruments.ids):
                 yield f"exclude names {name}, which no instrument has"

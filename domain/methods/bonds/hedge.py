@@ -1,4 +1,4 @@
-"""Sizing the inflation swaps: sections 3.3 and 3.4 of the iBoxx guide, steps 1 to 3."""
+"""Sizes the inflation swaps that hedge a bond index (iBoxx guide, 3.3 and 3.4, steps 1 to 3)."""
 
 import math
 from bisect import bisect_right
@@ -20,12 +20,14 @@ PAIR_COLUMNS = (
     "instrument", "swap", "notional", "dirty", "yield_percent", "duration", "dv01", "delta", "ie01",
     "hedge_ratio", "contracts",
 )  # fmt: skip
-# Recorded after those, so that no later definition changes what the contracts stand for.
+# These are recorded after `PAIR_COLUMNS`, so that no later definition changes what the contracts stand for.
 RULE_COLUMNS = ("underlying", "contract_notional")
 
 
 @frozen
 class HedgeRules:
+    """The keys of an inflation hedged index's definition."""
+
     underlying: str
     # Each swap and its term in years, the shortest first.
     swaps: Mapping[str, float]
@@ -48,7 +50,7 @@ def _swaps(stated: object) -> dict[str, float]:
 
 
 def distribution(duration: float, terms: Sequence[float]) -> list[tuple[int, float]]:
-    """The positions of the terms around a duration, each with its delta."""
+    """Return the positions of the swap terms around a duration, each with its share (delta)."""
     above = bisect_right(terms, duration)
     if above in (0, len(terms)) or duration == terms[above - 1]:
         return [(max(above - 1, 0), 1.0)]
@@ -59,26 +61,28 @@ def distribution(duration: float, terms: Sequence[float]) -> list[tuple[int, flo
 def size_hedge(
     rules: HedgeRules, bonds: Mapping[str, tuple[float, Analytics]], ie01_of: Callable[[str], float]
 ) -> Composition:
-    """From each bond's notional and analytics. A swap that hedges no bond is not asked for its IE01."""
+    """Return the whole number of contracts in each swap, from each bond's notional and analytics.
+
+    A swap that hedges no bond is not asked for its IE01.
+    """
     swaps, terms = list(rules.swaps), list(rules.swaps.values())
     needed: dict[str, list[float]] = {swap: [] for swap in swaps}
     pairs: list[Finding] = []
-    for bond, (notional, of) in bonds.items():
-        for at, delta in distribution(of.modified_duration, terms):
+    for bond, (notional, analytics) in bonds.items():
+        for at, delta in distribution(analytics.modified_duration, terms):
             ie01 = ie01_of(swaps[at])
-            ratio = of.dv01 * delta / ie01
+            ratio = analytics.dv01 * delta / ie01
             needed[swaps[at]].append(contracts := ratio * notional / rules.contract_notional)
             figures = (
-                of.dirty,
-                of.annual_yield * 100,
-                of.modified_duration,
-                of.dv01,
-                delta,
-                ie01,
-                ratio,
-                contracts,
+                analytics.dirty,
+                analytics.annual_yield * 100,
+                analytics.modified_duration,
+                analytics.dv01,
             )
-            recorded = (None if math.isnan(figure) else float(f"{figure:.12g}") for figure in figures)
+            recorded = (
+                None if math.isnan(figure) else float(f"{figure:.12g}")
+                for figure in (*figures, delta, ie01, ratio, contracts)
+            )
             pairs.append((bond, swaps[at], notional, *recorded, rules.underlying, rules.contract_notional))
     whole = [int(to_places(math.fsum(parts), 0)) for parts in needed.values()]
     notes = []

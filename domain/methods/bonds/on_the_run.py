@@ -1,4 +1,4 @@
-"""Which Treasuries are on the run, and when an index rolls: the MarketVector guide, 2.3, 3.1 and 4."""
+"""Decides which Treasuries are on the run, and when an index rolls (MarketVector guide, 2.3, 3.1 and 4)."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Self
@@ -9,10 +9,11 @@ from attrs import frozen
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.instruments import Instruments
 from indexledger.domain.methods.bonds.filters import Filters
-from indexledger.domain.methods.bonds.terms import DAYS_A_YEAR, day_in, first_issue
+from indexledger.domain.methods.bonds.terms import DAYS_A_YEAR, first_issue, parse_day
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.definition_keys import Keys
+from indexledger.domain.values.time_types import Day, Instant
 
 WEIGHTS = (0.9999, 0.0001)
 # The attribute, the value of it that removes a bond from an index, and why.
@@ -23,11 +24,14 @@ _DECIDING = (*_NEEDED, "issue_date", "reopened", "maturity", "callable", "struct
 
 
 def is_removal(attribute: str, text: str | None) -> bool:
+    """Return whether this value of `rating` or `eligible` removes a bond from an index."""
     return (text or "").lower() == REMOVALS[attribute][0]
 
 
 @frozen
 class OnTheRunRules:
+    """The keys of an on-the-run index's definition. The bounds are on original maturity, in years."""
+
     filters: Filters
     min_years: float
     max_years: float
@@ -52,18 +56,21 @@ class Issue:
     """A security in the maturity bucket, as its attributes stand on some day."""
 
     bond: str
-    # Or reopened into the bucket.
-    issued: int
-    maturity: int
+    # The day it was issued, or reopened into the bucket.
+    issued: Day
+    maturity: Day
+    # Why it is not eligible, or None if it is.
     objection: str | None
-    # The objection is only that we can't tell.
+    # True if the only objection is that an attribute is missing.
     is_in_doubt: bool
 
     @property
     def newest_first(self) -> tuple[int, int, str]:
+        """A sort key that puts the latest issue first, and then the longest."""
         return -self.issued, -self.maturity, self.bond
 
-    def objection_on(self, day: int) -> str | None:
+    def objection_on(self, day: Day) -> str | None:
+        """Return why the security can't be held on a day, or None if it can."""
         if self.objection or self.issued <= day < self.maturity:
             return self.objection
         return f"it is not issued until {iso(self.issued)}" if day < self.issued else "it has matured"
@@ -75,14 +82,15 @@ class Bucket:
     def __init__(self, rules: OnTheRunRules, instruments: Instruments) -> None:
         self._rules, self._instruments = rules, instruments
 
-    def issue(self, bond: str, day: int) -> Issue | None:
+    def issue(self, bond: str, day: Day) -> Issue | None:
+        """Return a bond as its attributes stand on a day, or None if it is outside the bucket."""
         stated = self._instruments.on(bond, "maturity", day)
         if stated is None or (first := first_issue(self._instruments, bond, day)) is None:
             return None
-        sales, maturity = [first], day_in(stated)
+        sales, maturity = [first], parse_day(stated)
         if self._rules.counts_reopenings:
             reopenings = self._instruments.versions(bond, "reopened")
-            sales += sorted(day_in(each.text) for each, _ in reopenings if each.effective <= day)
+            sales += sorted(parse_day(each.text) for each, _ in reopenings if each.effective <= day)
         for sold in sales:
             if self._rules.min_years <= (maturity - sold) / DAYS_A_YEAR <= self._rules.max_years:
                 objection = self._objection(bond, day)
@@ -92,28 +100,28 @@ class Bucket:
                 return Issue(bond, sold, maturity, f"it has no {' or '.join(missing)}", True)
         return None
 
-    def history(self, bond: str) -> list[tuple[int, Issue | None]]:
-        """How it stands from each day on which its attributes change. Empty if it is never in the bucket."""
+    def history(self, bond: str) -> list[tuple[Day, Issue | None]]:
+        """Return a bond's state from each day on which it changes, if it is ever in the bucket."""
         if not self._instruments.versions(bond, "maturity"):
             return []
         days = sorted({effective for effective, _ in self.statements(bond)})
         history = [(day, self.issue(bond, day)) for day in days]
         return history if any(issue for _, issue in history) else []
 
-    def statements(self, bond: str) -> Iterator[tuple[int, int]]:
-        """When each attribute that matters takes effect, and when it became known."""
+    def statements(self, bond: str) -> Iterator[tuple[Day, Instant]]:
+        """Yield when each attribute that affects eligibility takes effect, and when it became known."""
         for name in (*_DECIDING, *self._rules.filters.attributes):
             for attribute, _ in self._instruments.versions(bond, name):
                 yield attribute.effective, attribute.known_at
 
-    def removal(self, bond: str, day: int) -> str | None:
-        """Why a bond must leave the index, whether or not it is in the bucket."""
+    def removal(self, bond: str, day: Day) -> str | None:
+        """Return why a bond must leave the index, whether or not it is in the bucket, or None."""
         for name, (_, cause) in REMOVALS.items():
             if is_removal(name, self._instruments.on(bond, name, day)):
                 return cause
         return None
 
-    def _objection(self, bond: str, day: int) -> str | None:
+    def _objection(self, bond: str, day: Day) -> str | None:
         def stated(name: str, otherwise: str = "") -> str:
             return self._instruments.on(bond, name, day) or otherwise
 
@@ -130,7 +138,7 @@ class Bucket:
 
 
 def holdings(newest_first: Sequence[str], held: Sequence[str]) -> tuple[str, ...]:
-    """The newest and the one that it displaces or, where it displaces none, the two newest."""
+    """Return the newest bond and the one that it displaces, or the two newest if it displaces none."""
     if held and held[0] in newest_first[1:]:
         return newest_first[0], held[0]
     return tuple(newest_first[:2])
@@ -138,7 +146,9 @@ def holdings(newest_first: Sequence[str], held: Sequence[str]) -> tuple[str, ...
 
 @frozen
 class Roll:
-    day: int
+    """A change of members at the close of a day."""
+
+    day: Day
     reason: str
     members: tuple[str, ...]
     removed: tuple[str, ...] = ()
@@ -154,16 +164,17 @@ class TreasuryMarket:
     is_business_day: Mask
     is_eligible: Mask
     is_priced: Mask
-    # For each bond, the first day whose price lets it in.
+    # For each bond, the first day on which it has a price that lets it join.
     ready: Ints
 
-    def rolls(self, recorded: Mapping[int, Sequence[str]], *, has_new_rules: bool) -> Iterator[Roll]:
-        """Those called for and not recorded, from the first day on. A recorded rebalance stands.
+    def rolls(self, recorded: Mapping[Day, Sequence[str]], *, has_new_rules: bool) -> Iterator[Roll]:
+        """Yield the rolls that are called for and not recorded, from the first day on.
 
-        Only what happens on a day calls for one. Where a correction disagrees with what is held, none is due.
-        A member that is rated D or not eligible leaves all the same, at the next close with no roll.
+        A recorded rebalance stands. Only what happens on a day calls for a roll, so none is due where a
+        correction disagrees with what is held. A member that is rated D or not eligible still leaves, at the
+        next close that has no recorded roll.
         """
-        column, first = {bond: at for at, bond in enumerate(self.bonds)}, int(self.days[0])
+        column, first = {bond: at for at, bond in enumerate(self.bonds)}, Day(int(self.days[0]))
         available = self.is_eligible[0] & (self.ready <= first)
         earlier = [day for day in recorded if day <= first]
         held = tuple(recorded[max(earlier)]) if earlier else ()
@@ -191,15 +202,15 @@ class TreasuryMarket:
                 is_new = bool(ranked) and not before[column[ranked[0]]] and ranked[0] not in held[:1]
                 if removed or is_new:
                     reasons = [f"{each} is removed: {self._why_removed(each, day)}" for each in removed]
-                    reasons += [f"{each} goes on the run" for each in ranked[:is_new]]
+                    reasons += [f"{ranked[0]} goes on the run"] if is_new else []
                     held = holdings(ranked, held)
                     yield Roll(day, "; ".join(reasons), held, removed)
 
-    def _newest_first(self, available: Mask, day: int) -> list[str]:
+    def _newest_first(self, available: Mask, day: Day) -> list[str]:
         issues = [self.bucket.issue(self.bonds[at], day) for at in np.flatnonzero(available).tolist()]
         return [each.bond for each in sorted(filter(None, issues), key=lambda each: each.newest_first)]
 
-    def _why_removed(self, bond: str, day: int) -> str | None:
+    def _why_removed(self, bond: str, day: Day) -> str | None:
         issue = self.bucket.issue(bond, day)
         cause = issue.objection_on(day) if issue else "its maturity is outside the bounds"
         return self.bucket.removal(bond, day) or cause

@@ -1,4 +1,4 @@
-"""Which bonds a bond index holds for the coming month, and why each of the others is left out."""
+"""Chooses the bonds that a bond index holds for the coming month, and says why the others are left out."""
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -13,19 +13,22 @@ from indexledger.domain.indices.rebalances import Composition, DueRebalance, Fin
 from indexledger.domain.methods.bonds.bond import BadBondError, Redemption, average_life
 from indexledger.domain.methods.bonds.filters import Filters
 from indexledger.domain.methods.bonds.prices import Quotes, check_prices
-from indexledger.domain.methods.bonds.terms import BondTerms, day_in, first_issue, stated_terms
+from indexledger.domain.methods.bonds.terms import BondTerms, first_issue, parse_day, stated_terms
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.definition_keys import Keys
+from indexledger.domain.values.time_types import Day
 
 # Their payments are not known in advance, so the formula would misstate them.
 _NOT_FIXED = ("tips", "frn", "index-linked")
-# A bond is reported once as it leaves for good.
+# A matured bond stays a candidate this long, so that one rebalance reports why it left.
 _DAYS_REPORTED = 31
-_NAMED = 5
+_MOST_LISTED = 5
 
 
 @frozen
 class BondRules:
+    """The keys of a bond index's definition. Lives are in years, and the amount is in currency."""
+
     filters: Filters
     min_life: float
     max_life: float | None
@@ -43,9 +46,9 @@ class BondRules:
         )
 
 
-def candidates(instruments: Instruments, day: int) -> list[str]:
-    """The instruments that are bonds by that day, and have not long matured."""
-    gone = iso(day - _DAYS_REPORTED)
+def candidates(instruments: Instruments, day: Day) -> list[str]:
+    """Return the instruments that are bonds by a day, except those that matured over 31 days before."""
+    gone = iso(Day(day - _DAYS_REPORTED))
     return [
         each
         for each in instruments.ids
@@ -54,10 +57,10 @@ def candidates(instruments: Instruments, day: int) -> list[str]:
     ]
 
 
-def is_outstanding(instruments: Instruments, bond: str, redemptions: Sequence[Redemption], day: int) -> bool:
-    """Issued and not repaid, as far as its terms say."""
+def is_outstanding(instruments: Instruments, bond: str, redemptions: Sequence[Redemption], day: Day) -> bool:
+    """Return whether a bond is issued and not repaid on a day, as far as its terms say."""
     issued, maturity = first_issue(instruments, bond, day), instruments.on(bond, "maturity", day)
-    is_repaid = _is_redeemed(redemptions, day) or bool(maturity and day_in(maturity) <= day)
+    is_repaid = _is_redeemed(redemptions, day) or bool(maturity and parse_day(maturity) <= day)
     return not is_repaid and (issued is None or issued <= day)
 
 
@@ -69,14 +72,17 @@ def select(
     redemptions: Mapping[str, Sequence[Redemption]],
     notes: Sequence[str],
 ) -> Composition:
-    """`prices` has each candidate's, in order of id. The findings are of those left out."""
+    """Choose the members of one rebalance, with a finding for each bond that is left out.
+
+    `prices` has the quotes of every candidate, in order of id.
+    """
     findings: list[Finding] = []
     members: dict[str, float] = {}
     not_fixed, day = [], due.determined
     for bond, quotes in prices.items():
         repaid = redemptions.get(bond, ())
         maturity, amount = instruments.on(bond, "maturity", day), instruments.on(bond, "amount", day)
-        life = average_life(repaid, day_in(maturity), due.effective) if maturity else None
+        life = average_life(repaid, parse_day(maturity), due.effective) if maturity else None
         notional = None if amount is None else float(amount)
         issued = first_issue(instruments, bond, day)
         objection = rules.filters.objection(instruments, bond, day)
@@ -93,10 +99,14 @@ def select(
             findings.append((bond, objection, life and round(life, 6), notional))
     notes = [*notes, *rules.filters.cautions(instruments)]
     if not_fixed:
-        notes.append(f"left out, as the payments are not fixed: {named(not_fixed)}. Exclude them by type")
+        notes.append(
+            f"left out, as the payments are not fixed: {short_list(not_fixed)}. Exclude them by type"
+        )
     currencies = sorted({each.upper() for bond in members if (each := instruments.on(bond, "currency", day))})
     if len(currencies) > 1:
-        notes.append(f"notionals in {named(currencies)} are added as if in one currency. Include only one")
+        notes.append(
+            f"notionals in {short_list(currencies)} are added as if in one currency. Include only one"
+        )
     if not members:
         notes.append(
             f"it is empty and keeps its level: none of {counted(len(findings), 'bond')} qualifies. "
@@ -106,11 +116,14 @@ def select(
     return Composition(members, (), members.values(), columns, findings, notes)
 
 
-def named(ids: Sequence[str]) -> str:
-    return ", ".join(ids[:_NAMED]) + (f" and {len(ids) - _NAMED:,} more" if len(ids) > _NAMED else "")
+def short_list(ids: Sequence[str]) -> str:
+    """Join the first five items with commas, and count the rest."""
+    return ", ".join(ids[:_MOST_LISTED]) + (
+        f" and {len(ids) - _MOST_LISTED:,} more" if len(ids) > _MOST_LISTED else ""
+    )
 
 
-def _is_redeemed(redemptions: Sequence[Redemption], day: int) -> bool:
+def _is_redeemed(redemptions: Sequence[Redemption], day: Day) -> bool:
     return any(each.share == 1 and each.day <= day for each in redemptions)
 
 
@@ -137,8 +150,8 @@ def _objection(
     return "its amount is not above zero" if notional is not None and notional <= 0 else None
 
 
-def _checked_notional(instruments: Instruments, bond: str, day: int, notional: float | None) -> float:
-    """A bond that might belong is never dropped for want of a term."""
+def _checked_notional(instruments: Instruments, bond: str, day: Day, notional: float | None) -> float:
+    """Return a member's notional. A missing term is an error, so no bond is silently dropped."""
     try:
         BondTerms.of(stated_terms(instruments, bond, day))
         if notional is None:

@@ -12,6 +12,7 @@ from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.conventions import DAY_COUNTS, EARLIEST_DAY, ICMA, LATEST_DAY
 from indexledger.domain.indices.instruments import Instruments
 from indexledger.domain.methods.bonds.schedules import Cycle
+from indexledger.domain.values.time_types import Day
 
 DAYS_A_YEAR = 365.25
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
@@ -39,24 +40,28 @@ _DAY_COUNTS = {_squeezed(each): name for name in DAY_COUNTS for each in (name, *
 
 
 def day_count_named(text: str) -> str:
+    """Return the standard name of a day count, given any of its usual spellings."""
     return _DAY_COUNTS.get(_squeezed(text)) or one_of("the day count", text, DAY_COUNTS)
 
 
 @frozen
 class BondTerms:
+    """The terms that fix a bond's coupons and its accrued interest."""
+
     # Percent a year.
     coupon: float
     frequency: int
     day_count: str
-    accrues_from: int
-    first_coupon: int | None
-    maturity: int
+    accrues_from: Day
+    first_coupon: Day | None
+    maturity: Day
     cycle: Cycle
     ex_dividend_days: int
     is_flat: bool
 
     @classmethod
     def of(cls, stated: Mapping[str, str]) -> Self:
+        """Build the terms from the text of a bond's attributes, and refuse missing or invalid ones."""
         for name in ("coupon", "issue_date", "maturity"):
             if name not in stated:
                 raise InvalidInputError(f"it has no {name}")
@@ -69,9 +74,9 @@ class BondTerms:
             coupon,
             frequency,
             day_count_named(stated.get("day_count", ICMA)),
-            day_in(stated.get("dated_date", stated["issue_date"])),
-            day_in(stated["first_coupon"]) if "first_coupon" in stated else None,
-            day_in(stated["maturity"]),
+            parse_day(stated.get("dated_date", stated["issue_date"])),
+            parse_day(stated["first_coupon"]) if "first_coupon" in stated else None,
+            parse_day(stated["maturity"]),
             _cycle(stated, 12 // frequency),
             int(float(stated.get("ex_dividend_days", 0))),
             stated.get("flat") == "true",
@@ -79,7 +84,7 @@ class BondTerms:
 
 
 class BadTermError(InvalidInputError):
-    """`attribute` lets a reader name the column."""
+    """Raised for an invalid term. `attribute` lets a file reader name the column."""
 
     def __init__(self, attribute: str, cause: str) -> None:
         super().__init__(cause)
@@ -87,7 +92,7 @@ class BadTermError(InvalidInputError):
 
 
 def check_terms(stated: Mapping[str, str]) -> None:
-    """Whichever of them are stated. Numbers and dates are well formed by now."""
+    """Refuse terms that are out of range or contradict each other. Numbers must be well formed."""
     days = {name: _stated_day(stated, name) for name in DATES if name in stated}
     for name, day in days.items():
         if not EARLIEST_DAY <= day <= LATEST_DAY:
@@ -129,24 +134,25 @@ def check_terms(stated: Mapping[str, str]) -> None:
 
 
 def _anchor(stated: Mapping[str, str]) -> str:
-    """The name of the date that the coupon dates run back from."""
+    """Return the name of the date that the coupon dates run back from."""
     return "last_coupon" if "last_coupon" in stated else "maturity"
 
 
 def _cycle(stated: Mapping[str, str], months_apart: int) -> Cycle:
     if (flag := stated.get("end_of_month", "true").lower()) not in (*_TRUE, *_FALSE):
         raise BadTermError("end_of_month", f"its end_of_month {quoted(flag)} is neither true nor false")
-    return Cycle.ending(day_in(stated[_anchor(stated)]), months_apart, end_of_month=flag in _TRUE)
+    return Cycle.ending(parse_day(stated[_anchor(stated)]), months_apart, end_of_month=flag in _TRUE)
 
 
-def _stated_day(stated: Mapping[str, str], name: str) -> int:
+def _stated_day(stated: Mapping[str, str], name: str) -> Day:
     try:
-        return day_in(stated[name])
+        return parse_day(stated[name])
     except InvalidInputError as cause:
         raise BadTermError(name, f"its {name} {cause}") from None
 
 
-def stated_terms(instruments: Instruments, bond: str, day: int) -> dict[str, str]:
+def stated_terms(instruments: Instruments, bond: str, day: Day) -> dict[str, str]:
+    """Return the text of each of a bond's terms that is stated on a day."""
     names = [name for name in TERMS if name != "issue_date" and instruments.versions(bond, name)]
     stated = {name: text for name in names if (text := instruments.on(bond, name, day)) is not None}
     if (issued := first_issue(instruments, bond, day)) is not None:
@@ -154,18 +160,22 @@ def stated_terms(instruments: Instruments, bond: str, day: int) -> dict[str, str
     return stated
 
 
-def first_issue(instruments: Instruments, bond: str, day: int) -> int | None:
-    """An `issue_date` that takes effect once the bond is issued, and is a later one, is a reopening's."""
+def first_issue(instruments: Instruments, bond: str, day: Day) -> Day | None:
+    """Return the day on which a bond was first issued, as its attributes stand on a day, or None.
+
+    A later `issue_date` that takes effect after the bond is issued belongs to a reopening.
+    """
     issued = None
     for attribute, _ in instruments.versions(bond, "issue_date"):
         if attribute.effective <= day:
-            stated = day_in(attribute.text)
+            stated = parse_day(attribute.text)
             issued = stated if issued is None or attribute.effective <= issued else min(stated, issued)
     return issued
 
 
-def day_in(text: str) -> int:
+def parse_day(text: str) -> Day:
+    """Parse an ISO date."""
     try:
-        return date.fromisoformat(text).toordinal()
+        return Day(date.fromisoformat(text).toordinal())
     except ValueError:
         raise InvalidInputError(f"{quoted(text)} is not a date such as 2024-03-12") from None

@@ -10,7 +10,9 @@ _ACCURACY, _MOST_STEPS = 1e-14, 100
 
 
 def yield_and_duration(years: Floats, amounts: Floats, dirty: float) -> tuple[float, float] | None:
-    """The annually compounded yield and the modified duration of amounts due in `years`, if there is one.
+    """Return the annually compounded yield and modified duration of `amounts` due in `years`.
+
+    The result is None if no yield gives the dirty price.
 
     Under 30/360 the last payment can be no time away, as the 1st is from the 31st. No rate then moves the
     price: the yield is NaN and the duration is 0.

@@ -1,7 +1,6 @@
-"""A contract's schedule of prices, and why an adjustment can't be made."""
+"""The `escalate` command, which lists a contract's prices and says why an adjustment can't be made."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
 from itertools import takewhile, zip_longest
 
 from indexledger._commands.declaration import command
@@ -12,7 +11,7 @@ from indexledger._commands.session import Session, now_after
 from indexledger._commands.state import ViewState
 from indexledger._results import Table
 from indexledger.adapters.writers.cells import Cell
-from indexledger.domain.contracts.pricing import Priced
+from indexledger.domain.contracts.pricing import AdjustedPrice
 from indexledger.domain.contracts.terms import ContractTerms, DueAdjustment
 from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted, suggestion
 from indexledger.domain.log.definitions import ContractDefined
@@ -22,6 +21,7 @@ from indexledger.domain.values.decimals import ARITHMETIC
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.instants import day_of, shown
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.contracts.contract_values import CONVERTED, Gap
 from indexledger.projections.contracts.contracts import Adjustment, Contract
 from indexledger.projections.indices.definitions import definitions, resolve_index
@@ -38,35 +38,17 @@ _ADVICE = (
 @command("escalate", "escalate office-lease --as-of 2024-06-01", http=True, cacheable=False)
 def escalate(self: ViewState, id: Id) -> Table:
     """Show a contract's price adjustments, each from the index values known on its own date."""
-    return _adjustment_table(self._knowledge, id, self._session)
-
-
-def contract_named(knowledge: Knowledge, given: str) -> Contract:
-    """With the terms known at the as-of date."""
-    name, prefix = clean_id(given), knowledge.prefix
-    if not (entries := prefix.select(ContractDefined, {name})):
-        held = {id for entry in prefix.select(ContractDefined) for id in entry.ids()}
-        near = what_it_is(prefix, name) or suggestion(name, held) or " `define` records one."
-        raise NotFoundError(f"the ledger has no contract {quoted(name)} at seq {prefix.seq}.{near}")
-    if not (versions := definitions(knowledge, {name}).get(name)):
-        raise NotFoundError(
-            f"{quoted(name)} was not defined{as_known(knowledge)}: its terms are known from "
-            f"{shown(entries[0].header.known_from, knowledge.zone)}"
-        )
-    return Contract(knowledge, ContractTerms.read(versions[-1]))
-
-
-def _adjustment_table(knowledge: Knowledge, given: str, session: Session) -> Table:
-    contract = contract_named(knowledge, given)
-    through = day_of(min(knowledge.as_of, _present(knowledge, session)), knowledge.zone)
-    dues = dues_through(contract.terms, through)
-    adjustments = priced(contract, dues)
+    knowledge = self._knowledge
+    contract = contract_named(knowledge, id)
+    through = day_of(min(knowledge.as_of, _present(knowledge, self._session)), knowledge.zone)
+    dues = list(takewhile(lambda due: due.date <= through, contract.terms.dues()))
+    adjustments = priced_adjustments(contract, dues)
     rows: list[tuple[Cell, ...]] = []
     today = with_hindsight(contract, dues)
-    for adjustment, again in zip_longest(adjustments, today):
+    for adjustment, revised in zip_longest(adjustments, today):
         due, made = adjustment.due, adjustment.priced
         assert made is not None
-        now = (again.price, ARITHMETIC.subtract(again.price, made.price)) if again else (None, None)
+        now = (revised.price, ARITHMETIC.subtract(revised.price, made.price)) if revised else (None, None)
         rows.append(
             (due.date, str(due.period), made.change_percent, made.price, " ".join(adjustment.marks), *now)
         )
@@ -80,37 +62,44 @@ def _adjustment_table(knowledge: Knowledge, given: str, session: Session) -> Tab
     )
 
 
-def _present(knowledge: Knowledge, session: Session) -> int:
-    """Now. For a view pinned in the past, the last moment at which the log stood there."""
+def contract_named(knowledge: Knowledge, given: str) -> Contract:
+    """Return a contract with the terms known at the as-of date, or raise `NotFoundError`."""
+    name, prefix = clean_id(given), knowledge.prefix
+    if not (entries := prefix.select(ContractDefined, {name})):
+        held = {id for entry in prefix.select(ContractDefined) for id in entry.ids()}
+        near = what_it_is(prefix, name) or suggestion(name, held) or " `define` records one."
+        raise NotFoundError(f"the ledger has no contract {quoted(name)} at seq {prefix.seq}.{near}")
+    if not (versions := definitions(knowledge, {name}).get(name)):
+        raise NotFoundError(
+            f"{quoted(name)} was not defined{as_known(knowledge)}: its terms are known from "
+            f"{shown(entries[0].header.known_from, knowledge.zone)}"
+        )
+    return Contract(knowledge, ContractTerms.read(versions[-1]))
+
+
+def _present(knowledge: Knowledge, session: Session) -> Instant:
+    """Return the present instant or, for a view pinned to an earlier seq, when that seq was superseded."""
     head, seq = session.prefix(), knowledge.prefix.seq
     return now_after(head) if seq >= head.seq else head.entry(seq + 1).header.recorded_at
 
 
-def dues_through(terms: ContractTerms, day: date) -> list[DueAdjustment]:
-    return list(takewhile(lambda due: due.date <= day, terms.dues()))
-
-
-def priced(contract: Contract, dues: Sequence[DueAdjustment]) -> list[Adjustment]:
-    """All of them, or a refusal that names the first value missing."""
+def priced_adjustments(contract: Contract, dues: Sequence[DueAdjustment]) -> list[Adjustment]:
+    """Return every due adjustment with its price, or refuse and name the first missing value."""
     adjustments = list(contract.adjustments(dues))
     if adjustments and (last := adjustments[-1]).priced is None:
         gap, fallback = last.gaps[0], contract.terms.if_missing
         advice = f'if_missing = "{fallback}" does not help: {gap.fallback}' if gap.fallback else _ADVICE
-        earlier = (
-            f". --as-of {adjustments[-2].due.date} gives the adjustments before it"
-            if len(adjustments) > 1
-            else ""
-        )
+        if len(adjustments) > 1:
+            advice += f". --as-of {adjustments[-2].due.date} gives the adjustments before it"
         raise NotFoundError(
             f"{quoted(contract.terms.id)} can't be adjusted on {last.due.date}: "
-            f"{_lack(contract, last, gap)}. "
-            f"{advice}{earlier}"
+            f"{_describe_gap(contract, last, gap)}. {advice}"
         )
     return adjustments
 
 
-def with_hindsight(contract: Contract, dues: Sequence[DueAdjustment]) -> list[Priced]:
-    """The same adjustments on all that is known, for as long as they can be made."""
+def with_hindsight(contract: Contract, dues: Sequence[DueAdjustment]) -> list[AdjustedPrice]:
+    """Return the prices that all the known data gives, for as long as the adjustments can be made."""
     found = []
     try:
         for adjustment in contract.adjustments(dues, with_hindsight=True):
@@ -123,13 +112,17 @@ def with_hindsight(contract: Contract, dues: Sequence[DueAdjustment]) -> list[Pr
 
 
 def adjustment_for(knowledge: Knowledge, given: str, period: Period) -> Adjustment:
-    """The one that `explain` explains."""
+    """Return the adjustment that `explain` shows for a contract and a period."""
     contract = contract_named(knowledge, given)
-    return priced(contract, dues_up_to(contract, period))[-1]
+    return priced_adjustments(contract, dues_up_to(contract, period))[-1]
 
 
 def dues_up_to(contract: Contract, period: Period) -> list[DueAdjustment]:
-    """Through the one dated that day; or else the last that uses that period, or is dated in it."""
+    """Return the due adjustments from the first through the one that a period refers to.
+
+    A day refers to the adjustment on that date, and a longer period to the last one that uses its index. If
+    there is none, each falls back on the other meaning.
+    """
     knowledge, terms = contract.knowledge, contract.terms
     dues = list(terms.dues())
     first, last = period.first_day, period.last_day
@@ -150,25 +143,26 @@ def dues_up_to(contract: Contract, period: Period) -> list[DueAdjustment]:
 
 
 def warnings(contract: Contract, adjustment: Adjustment) -> Iterator[str]:
+    """Yield what the parties should know about an adjustment, such as a carried or converted value."""
     zone = contract.knowledge.zone
     for gap in adjustment.gaps:
-        lack = _lack(contract, adjustment, gap)
+        lack = _describe_gap(contract, adjustment, gap)
         yield f"on {adjustment.due.date} the price holds, and the parties must renegotiate: {lack}"
     for base in adjustment.rebasings:
         yield (
             f"the index was rebased to {base.label} on {day_of(base.since, zone)}. Points are counted on "
-            "the new "
-            "base, and a rebasing changes what a point is worth: the parties may need a new amount_per_point"
+            "the new base, and a rebasing changes what a point is worth: the parties may need a new "
+            "amount_per_point"
         )
     for reading in adjustment.readings if not adjustment.gaps else ():
         if reading.value.period != reading.wanted:
-            lack = _lack(contract, adjustment, Gap(reading.series, reading.wanted))
+            lack = _describe_gap(contract, adjustment, Gap(reading.series, reading.wanted))
             yield f"on {adjustment.due.date}, {reading.value.period} is carried: {lack}"
         if CONVERTED in reading.marks:
             yield "a converted value was put on a later base by that rebasing's factor, and is unofficial"
         if reading.value.series.id != reading.series.id:
             relation = contract.terms.if_missing
-            link = ", through an unofficial link" * bool(reading.links)
+            link = ", through an unofficial link" if reading.links else ""
             yield f"{reading.value.series.id} stands in for {reading.series.id} as its {relation}{link}"
         for each in reading.links:
             if each.old.series.policy.reclassified and contract.terms.if_missing == "successor":
@@ -178,13 +172,15 @@ def warnings(contract: Contract, adjustment: Adjustment) -> Iterator[str]:
 
 
 def why_empty(knowledge: Knowledge, name: str) -> str:
+    """Return why a series that a contract names has no values."""
     if resolve_index(knowledge, name):
         return "a contract reads an index's published levels, and it has none"
     near = suggestion(name, series_ids(knowledge.prefix))
-    return f"the ledger has no values of it{'.' * bool(near)}{near}"
+    return f"the ledger has no values of it.{near}" if near else "the ledger has no values of it"
 
 
-def _lack(contract: Contract, adjustment: Adjustment, gap: Gap) -> str:
+def _describe_gap(contract: Contract, adjustment: Adjustment, gap: Gap) -> str:
+    """Say which value an adjustment lacks, and why."""
     knowledge, series, version = contract.knowledge, gap.series, contract.terms.version
     if not knowledge.prefix.select(ValuesStated, set(series.policy.codes)):
         cause = why_empty(knowledge, series.id)
@@ -192,4 +188,5 @@ def _lack(contract: Contract, adjustment: Adjustment, gap: Gap) -> str:
         cause = "it is on an earlier base, and no period published on both gives a factor"
     else:
         cause = cause_of_no_level(knowledge, series, gap.period, adjustment.known_by, version)
-    return f"{quoted(series.id)} had no {'final ' * (version == 'final')}level for {gap.period} ({cause})"
+    level = "final level" if version == "final" else "level"
+    return f"{quoted(series.id)} had no {level} for {gap.period} ({cause})"

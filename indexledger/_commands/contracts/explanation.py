@@ -1,4 +1,4 @@
-"""One adjustment's working, with the vintage of each value, fit to send to the other party."""
+"""Explains one adjustment of a contract for the other party, with the vintage of each value."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -7,12 +7,12 @@ from decimal import Decimal
 from indexledger._commands.contracts.escalate import (
     contract_named,
     dues_up_to,
-    priced,
+    priced_adjustments,
     warnings,
     with_hindsight,
 )
 from indexledger._commands.series.explanation import changed_inputs, citation
-from indexledger.domain.contracts.pricing import figure
+from indexledger.domain.contracts.pricing import working_figure
 from indexledger.domain.contracts.terms import PUBLISHED_RATE, DueAdjustment
 from indexledger.domain.errors import NotFoundError
 from indexledger.domain.log.definitions import ContractDefined, Definition
@@ -30,13 +30,14 @@ _VALUES = ("role", "series", "period", "published", "known_on", "base", "factor"
 def explain_contract(
     knowledge: Knowledge, id: str, period: Period, against: Knowledge | None
 ) -> list[Section]:
+    """Return the working of a period's adjustment or, with `against`, what has changed since then."""
     contract = contract_named(knowledge, id)
     dues = dues_up_to(contract, period)
-    adjustments = priced(contract, dues)
+    adjustments = priced_adjustments(contract, dues)
     adjustment = adjustments[-1]
     head = _adjustment(contract, adjustments)
     if against is not None:
-        return [head, *_since(contract, adjustments, against)]
+        return [head, *_changes_since(contract, adjustments, against)]
     assert adjustment.priced is not None
     used = {value.series.id: value.series for reading in adjustment.readings for value in reading.values}
     cited = [
@@ -99,19 +100,13 @@ def _definition(contract: Contract) -> tuple[Definition, int]:
 def _values(contract: Contract, adjustment: Adjustment) -> Section:
     def row(role: str, value: PublishedValue) -> tuple[Figure, ...]:
         conversion = (
-            (None, None) if value.stated_on == value.used_on else (figure(value.factor), figure(value.level))
+            (None, None)
+            if value.stated_on == value.used_on
+            else (working_figure(value.factor), working_figure(value.level))
         )
         known_on = day_of(value.known_at, contract.knowledge.zone)
-        return (
-            role,
-            value.series.id,
-            str(value.period),
-            value.stated,
-            known_on,
-            value.stated_on.name,
-            *conversion,
-            value.seq,
-        )
+        published = value.series.id, str(value.period), value.stated, known_on, value.stated_on.name
+        return role, *published, *conversion, value.seq
 
     rows, notes = [], []
     for reading in adjustment.readings:
@@ -119,8 +114,7 @@ def _values(contract: Contract, adjustment: Adjustment) -> Section:
         rows += [row("link", value) for value in reading.values[1:]]
         notes += [
             f"{value.series.id} {value.period} is converted from {value.stated_on.label} to "
-            f"{value.used_on.label} "
-            f"({value.used_on.kind})"
+            f"{value.used_on.label} ({value.used_on.kind})"
             for value in reading.values
             if value.stated_on != value.used_on
         ]
@@ -131,37 +125,42 @@ def _links(adjustment: Adjustment) -> Iterator[tuple[Figure, ...]]:
     for reading in adjustment.readings:
         if reading.links:
             ratios = "".join(
-                f" x {plain(figure(link.old.level))} / {plain(figure(link.new.level))}"
+                f" x {plain(working_figure(link.old.level))} / {plain(working_figure(link.new.level))}"
                 for link in reading.links
             )
-            how = f"{plain(figure(reading.value.level))}{ratios}"
-            yield f"{reading.series.id} {reading.wanted}, linked", how, figure(reading.level)
+            how = f"{plain(working_figure(reading.value.level))}{ratios}"
+            yield f"{reading.series.id} {reading.wanted}, linked", how, working_figure(reading.level)
 
 
 def _averages(contract: Contract, adjustment: Adjustment) -> Iterator[tuple[Figure, ...]]:
     if contract.terms.average_of > 1 and not adjustment.gaps:
         for run in contract.averaged(adjustment.readings):
-            total = " + ".join(plain(figure(reading.level)) for reading in run)
+            total = " + ".join(plain(working_figure(reading.level)) for reading in run)
             name = f"{run[0].series.id} {run[0].wanted} to {run[-1].wanted}, mean"
-            yield name, f"({total}) / {len(run)}", figure(mean_level(run))
+            yield name, f"({total}) / {len(run)}", working_figure(mean_level(run))
 
 
 def _today(contract: Contract, dues: Sequence[DueAdjustment], price: Decimal) -> Section:
-    again = with_hindsight(contract, dues)
-    if len(again) < len(dues):
+    revised = with_hindsight(contract, dues)
+    if len(revised) < len(dues):
         return Section("On today's data", FIGURES, [], ["today's data can't give a price"])
     figures: dict[str, Figure] = {
-        "change_percent_today": again[-1].change_percent,
-        "price_today": again[-1].price,
-        "difference": ARITHMETIC.subtract(again[-1].price, price),
+        "change_percent_today": revised[-1].change_percent,
+        "price_today": revised[-1].price,
+        "difference": ARITHMETIC.subtract(revised[-1].price, price),
     }
     return Section(
         "On today's data", FIGURES, list(figures.items()), ["for comparison only: the price above stands"]
     )
 
 
-def _since(contract: Contract, adjustments: Sequence[Adjustment], against: Knowledge) -> Iterator[Section]:
-    """Earlier adjustments count too, where this one starts from their price."""
+def _changes_since(
+    contract: Contract, adjustments: Sequence[Adjustment], against: Knowledge
+) -> Iterator[Section]:
+    """Yield the changes in an adjustment's price, terms and inputs since `against`.
+
+    The inputs of earlier adjustments count too, where this one starts from their price.
+    """
     knowledge, terms, day = contract.knowledge, contract.terms, adjustments[-1].due.date
     try:
         old = contract_named(against, terms.id)
@@ -178,38 +177,28 @@ def _since(contract: Contract, adjustments: Sequence[Adjustment], against: Knowl
     for adjustment in adjustments if is_chained else adjustments[-1:]:
         inputs += [(gap.series, gap.period) for gap in adjustment.gaps]
         for reading in adjustment.readings:
-            inputs += [
-                (reading.series, reading.wanted),
-                *((value.series, value.period) for value in reading.values),
-            ]
+            inputs.append((reading.series, reading.wanted))
+            inputs += [(value.series, value.period) for value in reading.values]
     yield changed_inputs(knowledge, against, inputs)
 
 
 def _prices(contract: Contract, due: DueAdjustment) -> tuple[Decimal | None, Decimal | None]:
-    """The price set on that date, and the one that all the data known gives."""
+    """Return the price that was set on the due date, and the price that all the known data gives."""
     try:
         dues = dues_up_to(contract, Period.holding(due.date))
-        made, again = priced(contract, dues)[-1].priced, with_hindsight(contract, dues)
+        made, revised = priced_adjustments(contract, dues)[-1].priced, with_hindsight(contract, dues)
     except NotFoundError:
         return None, None
-    return made.price if made else None, again[-1].price if len(again) == len(dues) else None
+    return made.price if made else None, revised[-1].price if len(revised) == len(dues) else None
 
 
 def _changed_terms(old: Contract, new: Contract) -> Section:
     (before, _), (after, seq) = _definition(old), _definition(new)
-    was, now, origin = (
-        json.loads(before.text),
-        json.loads(after.text),
-        new.knowledge.prefix.entry(seq).provenance(),
-    )
+    was, now = json.loads(before.text), json.loads(after.text)
+    origin = new.knowledge.prefix.entry(seq).provenance()
+    source = origin.actor, origin.reason, seq
     rows: list[tuple[Figure, ...]] = [
-        (
-            key,
-            *(None if key not in side else str(side[key]) for side in (was, now)),
-            origin.actor,
-            origin.reason,
-            seq,
-        )
+        (key, *(str(side[key]) if key in side else None for side in (was, now)), *source)
         for key in sorted(was.keys() | now.keys())
         if was.get(key) != now.get(key)
     ]

@@ -1,1 +1,1 @@
-"""What the three bond methods read, and the calculations that they give back."""
+"""The three bond methods: how they read their inputs, and their calculations."""

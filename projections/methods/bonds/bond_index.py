@@ -10,17 +10,18 @@ from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.stops import Stop, introduced
 from indexledger.domain.methods.bonds.prices import CLEAN
-from indexledger.domain.methods.bonds.selection import BondRules, named
+from indexledger.domain.methods.bonds.selection import BondRules, short_list
 from indexledger.domain.values.arrays import Mask
 from indexledger.domain.values.explanations import Figure, Section
+from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
 from indexledger.projections.methods.bonds.holdings import (
     ANALYTICS,
     Holding,
     analytics_cells,
+    bond_working,
     holdings,
-    working,
 )
 from indexledger.projections.methods.bonds.months import Months
 from indexledger.projections.methods.bonds.valuation import Valuation
@@ -29,10 +30,12 @@ _PRICE_PARTS = ("clean", "accrued", "coming_coupon")
 
 
 class BondCalculation(Calculation):
+    """The total return levels of a bond index."""
+
     def __init__(
-        self, index: Index[BondRules], inputs: Inputs, earlier: "tuple[BondCalculation, int] | None" = None
+        self, index: Index[BondRules], inputs: Inputs, earlier: "tuple[BondCalculation, Day] | None" = None
     ) -> None:
-        """`earlier` is a calculation whose inputs before some day are these."""
+        """Calculate the levels. `earlier` is a calculation, and the day from which its inputs differ."""
         self._index, self._inputs = index, inputs
         self._calendar, self.months = inputs.calendar(index.calendar), Months(index, inputs)
         self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
@@ -48,15 +51,15 @@ class BondCalculation(Calculation):
         self.periods, self.is_fed = valuation.days[:count], is_fed[:count]
         levels = valuation.levels(index.base_level)[:count]
         self.tracks = {"": Track(levels, {"carried": valuation.is_carried[:count]})}
-        self.notes = [introduced(f"levels end on {iso(int(self.periods[-1]))}", cause)] if cause else []
+        self.notes = [introduced(f"levels end on {iso(self.periods[-1])}", cause)] if cause else []
         if empty := [iso(each.effective) for each in self.months.rebalances if not each.instruments]:
-            self.notes.append(f"it is empty, and keeps its level, for the month after {named(empty)}")
+            self.notes.append(f"it is empty, and keeps its level, for the month after {short_list(empty)}")
 
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
-        month = int(self.months.ruling(np.array([period]))[0])
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
+        day, month = Day(period), int(self.months.month_of(np.array([period]))[0])
         rebalances, levels = self.months.rebalances[: month + 1], self.tracks[""].levels
         start, row = rebalances[-1].effective, int(np.searchsorted(self.periods, period))
-        held = holdings(rebalances, period, self._calendar, self._inputs)
+        held = holdings(rebalances, day, self._calendar, self._inputs)
         opening = self.valuation.opening_value[month]
         formula = Section.of_figures(
             "Formula: level = start_level x value / start_value"
@@ -75,15 +78,15 @@ class BondCalculation(Calculation):
             },
         )
         if instrument is None:
-            return [formula, *self._members(held, start, period)]
+            return [formula, *self._members(held, start, day)]
         if not (chosen := [each for each in held if each.bond.id == instrument]):
-            raise NotFoundError(f"{quoted(instrument)} is not a member of {self._index.id} on {iso(period)}")
-        details = working(
-            chosen[0].bond, chosen[0].joined, start, period, self._inputs.instruments({instrument})
+            raise NotFoundError(f"{quoted(instrument)} is not a member of {self._index.id} on {iso(day)}")
+        details = bond_working(
+            chosen[0].bond, chosen[0].joined, start, day, self._inputs.instruments({instrument})
         )
-        return [formula, *self._members(chosen, start, period), *details]
+        return [formula, *self._members(chosen, start, day), *details]
 
-    def constituents(self, day: int) -> Section:
+    def constituents(self, day: Day) -> Section:
         rebalances = self.months.rebalances[: self.months.after_close(day) + 1]
         known_on = LAST_DAY if rebalances[-1].is_backtest else day
         held = holdings(rebalances, day, self._calendar, self._inputs, known_on=known_on)
@@ -96,20 +99,12 @@ class BondCalculation(Calculation):
                 continue
             weights = each.opening_value / opening, each.quantity
             figures = analytics_cells(each.bond, day, each.clean[1], each.dated[1], notes)
-            rows.append(
-                (
-                    each.bond.id,
-                    *weights,
-                    *figures,
-                    each.bond.life(day),
-                    each.outstanding,
-                    each.market_value / value,
-                )
-            )
+            current = each.bond.life(day), each.outstanding, each.market_value / value
+            rows.append((each.bond.id, *weights, *figures, *current))
         columns = ("instrument", "weight", "quantity", *ANALYTICS, "life", "outstanding", "current_weight")
         return Section("Constituents", columns, rows, notes)
 
-    def _members(self, held: list[Holding], start: int, day: int) -> list[Section]:
+    def _members(self, held: list[Holding], start: Day, day: Day) -> list[Section]:
         dated = [(each.bond.id, on) for each in held for on in each.dated]
         seqs = market.price_seqs(self._inputs, CLEAN, dated)
 
@@ -134,7 +129,7 @@ class BondCalculation(Calculation):
                 (h.bond.id, h.quantity, *price(h, 1), h.outstanding, h.coupons, h.redemptions, h.value)
                 for h in held
             ],
-            [f"the price is carried for {named(carried)}"] * bool(carried),
+            [f"the price is carried for {short_list(carried)}"] if carried else [],
         )
         return [opening, closing] if held else []
 
@@ -143,21 +138,22 @@ class BondCalculation(Calculation):
         is_priced[0] = True
         if len(in_cash := days[1:][~self.valuation.has_members[1:]]):
             # With no member to price, the other bonds show how far the prices reach.
-            others = market.priced_days(self._inputs, int(in_cash[0]), int(in_cash[-1]))
+            others = market.priced_days(self._inputs, Day(int(in_cash[0])), Day(int(in_cash[-1])))
             is_priced |= np.isin(days, np.intersect1d(in_cash, others))
         return is_priced
 
-    def _end(self, is_priced: Mask, is_fed: Mask) -> tuple[int, str | None]:
+    def _end(self, is_priced: Mask, is_fed: Mask) -> tuple[Day, str | None]:
+        """Return the last day that has a level, and the reason if the levels end early."""
         valuation, days = self.valuation, self.valuation.days
-        last = int(days[is_fed][-1])
+        last = Day(int(days[is_fed][-1]))
         if valuation.bad_input:
             return min(last, valuation.last_good_day), Stop(valuation.bad_input)
         if last < days[-1]:
-            return last, f"no member has a price after {iso(int(days[is_priced][-1]))}"
+            return last, f"no member has a price after {iso(days[is_priced][-1])}"
         return last, self.months.not_recorded if last == self.months.next_due else None
 
-    def _unchanged(self, since: int, months: Months) -> tuple[Valuation, int] | None:
-        """The months that had ended, in good order, before that day."""
+    def _unchanged(self, since: Day, months: Months) -> tuple[Valuation, int] | None:
+        """Return the valuation and how many of its months ended, without fault, before `since`."""
         if not len(self.periods) or self.valuation.bad_input:
             return None
         last = min(since - 1, int(self.periods[-1]), months.last_day)

@@ -18,6 +18,7 @@ from indexledger.domain.methods.bonds.hedge import IE01, PAIR_COLUMNS, PRICE, He
 from indexledger.domain.methods.bonds.selection import BondRules
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.explanations import Figure, Section
+from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
@@ -26,7 +27,7 @@ from indexledger.projections.methods.bonds.hedges import recorded_hedges
 from indexledger.projections.methods.bonds.holdings import holdings
 from indexledger.projections.methods.bonds.months import Months
 
-# Several times the notional is a price in currency or in percent.
+# A swap price above this, per unit of notional, was probably given in currency or in percent.
 _LARGEST_PRICE = 5.0
 _PAIR_FORMULAS = (
     "dv01 = duration x dirty / 100 x 0.0001",
@@ -36,8 +37,8 @@ _PAIR_FORMULAS = (
 )
 
 
-def underlying_versions(name: str, day: int, inputs: Inputs) -> list[Index[BondRules]]:
-    """Those of a bond index that is to be hedged from a day on."""
+def underlying_versions(name: str, day: Day, inputs: Inputs) -> list[Index[BondRules]]:
+    """Return the versions of an underlying, and refuse one that can't be hedged from a day on."""
     if not (versions := inputs.versions(name)):
         raise InvalidInputError(f"its underlying {quoted(name)} is not a defined index. Define it first")
     if other := next((each.method for each in versions if each.method != "bond"), None):
@@ -50,6 +51,8 @@ def underlying_versions(name: str, day: int, inputs: Inputs) -> list[Index[BondR
 
 
 class HedgedCalculation(Calculation):
+    """The levels of an inflation hedged index: its underlying's return plus that of the swaps."""
+
     def __init__(self, index: Index[HedgeRules], inputs: Inputs) -> None:
         self._index, self._inputs, self._months = index, inputs, Months(index, inputs)
         self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
@@ -61,12 +64,12 @@ class HedgedCalculation(Calculation):
         except InvalidInputError as cause:
             self.notes = [Stop(cause)]
 
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
-        month = int(self._months.ruling(np.array([period]))[0])
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
+        month = int(self._months.month_of(np.array([period]))[0])
         rebalance, levels = self._months.rebalances[month], self.tracks[""].levels
         start, row = np.searchsorted(self.periods, [rebalance.effective, period])
-        swaps, rules = list(self._price_changes(month, period)), self._hedges[month].rules
-        long = self._long(month, self.periods[[start, row]])
+        swaps, rules = list(self._price_changes(month, Day(period))), self._hedges[month].rules
+        long = self._underlying_levels(month, self.periods[[start, row]])
         formula = Section.of_figures(
             "Step 5: level = start_level x (long / start_long + hedge_return)",
             {
@@ -86,7 +89,7 @@ class HedgedCalculation(Calculation):
         pairs = [each for each in findings if instrument in (None, *each[:2])]
         if instrument not in (None, *rebalance.instruments) and not pairs:
             raise NotFoundError(
-                f"{quoted(str(instrument))} is no bond or swap of {self._index.id} on {iso(period)}"
+                f"{quoted(str(instrument))} is no bond or swap of {self._index.id} on {iso(Day(period))}"
             )
         shown = {each[1] for each in pairs} | ({instrument} if instrument else set(rebalance.instruments))
         needed = [
@@ -94,9 +97,9 @@ class HedgedCalculation(Calculation):
                 swap,
                 math.fsum(float(each[-1] or 0) for each in findings if each[1] == swap),
                 int(whole),
-                w,
+                weight,
             )
-            for swap, whole, w in zip(
+            for swap, whole, weight in zip(
                 rebalance.instruments, rebalance.quantities, self._weights(month), strict=True
             )
         ]
@@ -118,8 +121,7 @@ class HedgedCalculation(Calculation):
             ),
             Section(
                 "Steps 3 and 4: contracts are the bonds' sum, rounded; weight = contracts x "
-                "contract_notional / "
-                "market_value",
+                "contract_notional / market_value",
                 ("instrument", "unrounded", "contracts", "weight"),
                 [each for each in needed if each[0] in shown],
             ),
@@ -129,7 +131,7 @@ class HedgedCalculation(Calculation):
             sections.append(Section(title, PAIR_COLUMNS, pairs, _PAIR_FORMULAS))
         return sections
 
-    def constituents(self, day: int) -> Section:
+    def constituents(self, day: Day) -> Section:
         month = self._months.after_close(day)
         if month >= len(self._market_values):
             raise NotFoundError(
@@ -151,7 +153,7 @@ class HedgedCalculation(Calculation):
         return Section("Constituents", columns, rows, [note])
 
     def _calculate(self) -> list[str]:
-        months, inputs, base = self._months, self._inputs, self._index.base_period.code
+        months, inputs, base = self._months, self._inputs, Day(self._index.base_period.code)
         days, long_marks, notes = self._follow_underlyings()
         if not len(days):
             return notes
@@ -162,14 +164,8 @@ class HedgedCalculation(Calculation):
         levels, is_priced, is_carried, bad_prices = self._chained(days, starts)
         calendar = inputs.versions(self._hedges[len(starts) - 1].rules.underlying)[0].calendar
         is_fed = market.is_fed(days, is_priced, inputs.calendar(calendar))
-        last, cause = min(
-            (
-                int(days[is_fed][-1]),
-                f"no swap that it holds has a price after {iso(int(days[is_priced][-1]))}",
-            ),
-            *bad_prices,
-            (int(days[-1]), ""),
-        )
+        unpriced = f"no swap that it holds has a price after {iso(days[is_priced][-1])}"
+        last, cause = min((Day(int(days[is_fed][-1])), unpriced), *bad_prices, (Day(int(days[-1])), ""))
         if cause or last == months.next_due:
             note = f"levels end on {iso(last)}: {cause or months.not_recorded}"
             notes = [Stop(note) if not cause or (last, cause) in bad_prices else note]
@@ -182,7 +178,7 @@ class HedgedCalculation(Calculation):
     def _follow_underlyings(self) -> tuple[Ints, Mask, list[str]]:
         """Value each month's bonds, for as long as its underlying has levels.
 
-        Gives those days, two rows that mark the underlying's levels as carried and as a backtest, and notes.
+        Return those days, two rows that mark the underlying's levels as carried and as a backtest, and notes.
         """
         months, notes = self._months, []
         days: list[Ints] = [np.zeros(0, np.int64)]
@@ -206,18 +202,20 @@ class HedgedCalculation(Calculation):
                 notes = [Stop(f"levels end on {iso(start)}: {cause}" if month else cause)]
                 break
             until = min(until, months.last_day) if is_rebalanced else start
-            rows = slice(*long.periods.searchsorted([start + bool(month), until + 1]))
+            rows = slice(*long.periods.searchsorted([start + 1 if month else start, until + 1]))
             is_backtest = np.array([each.is_backtest for each in bonds.months.rebalances])
             days.append(long.periods[rows])
             marks.append(
-                np.stack([long.tracks[""].marks["carried"][rows], is_backtest[bonds.months.ruling(days[-1])]])
+                np.stack(
+                    [long.tracks[""].marks["carried"][rows], is_backtest[bonds.months.month_of(days[-1])]]
+                )
             )
             if not is_rebalanced or until not in long.periods:
                 break
         return np.concatenate(days), np.concatenate(marks, axis=1), notes
 
-    def _bonds(self, underlying: str, since: int) -> BondCalculation:
-        """Whichever version of the underlying chose the members, they are valued alike."""
+    def _bonds(self, underlying: str, since: Day) -> BondCalculation:
+        """Return a calculation that values the underlying's members, whichever version chose them."""
         if underlying not in self._bond_calculations:
             first = underlying_versions(underlying, since, self._inputs)[0]
             long = self._inputs.calculation(underlying)
@@ -227,25 +225,25 @@ class HedgedCalculation(Calculation):
         return self._bond_calculations[underlying]
 
     def _market_value(self, month: int, underlying: BondCalculation) -> float:
-        """Of the bonds that the contracts were counted for, even if the underlying has since been redone."""
+        """Return the value of the bonds that were hedged, even if the underlying was since redone."""
         hedge, rebalance = self._hedges[month], self._months.rebalances[month]
         members = underlying.months.rebalances[underlying.months.after_close(rebalance.effective)]
         if hedge.bonds == dict(zip(members.instruments, members.quantities, strict=True)):
             return underlying.valuation.market_value(rebalance.effective)
         counted = evolve(rebalance, instruments=hedge.bonds, quantities=hedge.bonds.values())
-        version = ruling(self._inputs.versions(hedge.rules.underlying), rebalance.effective + 1)
+        version = ruling(self._inputs.versions(hedge.rules.underlying), Day(rebalance.effective + 1))
         held = holdings([counted], rebalance.effective, self._inputs.calendar(version.calendar), self._inputs)
         if unpriced := [each.bond.id for each in held if not each.dated[0]]:
             raise InvalidInputError(f"{unpriced[0]} has no clean price. Import one, or redo the rebalance")
         return sum(each.notional * (each.clean[0] + float(each.position.accrued[0])) / PAR for each in held)
 
-    def _long(self, month: int, days: Ints) -> Floats:
-        """The levels of that month's underlying."""
+    def _underlying_levels(self, month: int, days: Ints) -> Floats:
+        """Return the levels of a month's underlying on these days."""
         long = self._inputs.calculation(self._hedges[month].rules.underlying)
         return long.tracks[""].levels[long.periods.searchsorted(days)]
 
-    def _chained(self, days: Ints, starts: Ints) -> tuple[Floats, Mask, Mask, list[tuple[int, str]]]:
-        """The levels, where a swap is priced and where one is carried, and the day before each bad price."""
+    def _chained(self, days: Ints, starts: Ints) -> tuple[Floats, Mask, Mask, list[tuple[Day, str]]]:
+        """Return the levels, the priced days, the carried days, and the day before each bad price."""
         levels, bad_prices = np.full(len(days), self._index.base_level), []
         is_priced, is_carried = days == days[0], np.zeros(len(days), np.bool_)
         for month, (start, until) in enumerate(pairwise([*starts.tolist(), int(days[-1])])):
@@ -255,12 +253,12 @@ class HedgedCalculation(Calculation):
             for swap, weight in held.items():
                 prices, dated = self._prices[swap].on(days[top:end])
                 for at in np.flatnonzero(~(np.abs(prices) <= _LARGEST_PRICE))[:1]:
-                    day = int(days[top + at])
-                    bad_prices.append((int(days[top + max(at - 1, 0)]), _bad_price(swap, day, prices[at])))
+                    day, before = Day(int(days[top + at])), Day(int(days[top + max(at - 1, 0)]))
+                    bad_prices.append((before, _bad_price(swap, day, prices[at])))
                 gain += weight * (prices - prices[0])
                 is_priced[top:end] |= dated == days[top:end]
                 is_carried[top + 1 : end] |= (dated < days[top:end])[1:]
-            long = self._long(month, days[top:end])
+            long = self._underlying_levels(month, days[top:end])
             levels[top + 1 : end] = levels[top] * (long / long[0] + gain)[1:]
         return levels, is_priced, is_carried, bad_prices
 
@@ -274,7 +272,7 @@ class HedgedCalculation(Calculation):
             contracts * (self._hedges[month].rules.contract_notional / value if value > 0 else 0.0)
         )
 
-    def _price_changes(self, month: int, day: int) -> Iterator[tuple[Figure, ...]]:
+    def _price_changes(self, month: int, day: Day) -> Iterator[tuple[Figure, ...]]:
         rebalance, held = self._months.rebalances[month], self._held(month)
         quoted_on = {
             swap: [self._prices[swap].latest(on) for on in (rebalance.effective, day)] for swap in held
@@ -283,18 +281,11 @@ class HedgedCalculation(Calculation):
         for swap, weight in held.items():
             (before, then), (price, now) = quoted_on[swap]
             origin = market.day_or_none(now), seqs.get((swap, now))
-            yield (
-                swap,
-                weight,
-                before,
-                seqs.get((swap, then)),
-                price,
-                *origin,
-                float(weight * (price - before)),
-            )
+            gain = float(weight * (price - before))
+            yield swap, weight, before, seqs.get((swap, then)), price, *origin, gain
 
 
-def _bad_price(swap: str, day: int, price: float) -> str:
+def _bad_price(swap: str, day: Day, price: float) -> str:
     if np.isnan(price):
         return f"{swap} has no price on {iso(day)}. Import one"
     return f"{swap} on {iso(day)}: the price {price:g} is not plausible per unit of notional. Correct it"

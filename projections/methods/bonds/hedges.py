@@ -1,4 +1,4 @@
-"""What each recorded hedge was worked out for. A later definition changes none of it."""
+"""Recovers the rules and the bonds behind each recorded hedge, which no later definition changes."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,6 +19,8 @@ _RECORDED_ACCURACY = 1e-10
 
 @frozen
 class Hedge:
+    """The rules and the bonds that one rebalance's swap contracts were counted for."""
+
     rules: HedgeRules
     # The notional of each bond that the contracts were counted for.
     bonds: Mapping[str, float]
@@ -27,7 +29,7 @@ class Hedge:
 def recorded_hedges(
     index: Index[HedgeRules], rebalances: Sequence[Rebalance], inputs: Inputs
 ) -> Iterator[Hedge]:
-    """Each rebalance's, from its own working and otherwise from the definition that it read."""
+    """Yield each rebalance's hedge, from its recorded working or else the definition that it read."""
     defined = sorted(inputs.records(IndexDefined, {index.id}), key=lambda pair: pair[0].version)
     versions = [(read_index(each), seq) for each, seq in defined]
     for rebalance in rebalances:
@@ -54,7 +56,10 @@ def _pairs(rebalance: Rebalance) -> list[dict[str, Any]]:
 
 
 def _implied_size(pairs: Sequence[Mapping[str, Any]], defined: float) -> float:
-    """For a rebalance that recorded no size. The definition that it read may be known only later."""
+    """Return the contract size implied by the figures of a rebalance that recorded none.
+
+    The definition that the rebalance read may be known only later, so `defined` can't be relied on.
+    """
     for pair in pairs:
         if pair["contracts"]:
             implied = pair["hedge_ratio"] * pair["notional"] / pair["contracts"]

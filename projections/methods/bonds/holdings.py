@@ -13,6 +13,7 @@ from indexledger.domain.methods.bonds.bond import PAR, BadBondError, Bond, BondP
 from indexledger.domain.methods.bonds.prices import CLEAN
 from indexledger.domain.methods.bonds.terms import TERMS
 from indexledger.domain.values.explanations import Figure, Section
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
 
@@ -21,14 +22,14 @@ ANALYTICS = ("clean", "accrued", "dirty", "yield_percent", "duration", "price_da
 
 @frozen(eq=False)
 class Holding:
-    """Each array has two figures: at the month's start, and on the day."""
+    """One member of a bond index. Each array and pair is for the month's start and then for the day."""
 
     bond: Bond
-    joined: int
+    joined: Day
     notional: float
     position: BondPosition
     clean: tuple[float, float]
-    dated: tuple[int, int]
+    dated: tuple[Day, Day]
 
     @property
     def quantity(self) -> int | float:
@@ -68,14 +69,17 @@ class Holding:
 
 def holdings(
     rebalances: Sequence[Rebalance],
-    day: int,
+    day: Day,
     calendar: Calendar,
     inputs: Inputs,
     *,
-    priced_by: int = LAST_DAY,
-    known_on: int | None = None,
+    priced_by: Day = LAST_DAY,
+    known_on: Day | None = None,
 ) -> list[Holding]:
-    """Those of the last rebalance. With `known_on`, a redemption to come counts if announced by then."""
+    """Return the members of the last rebalance, valued on a day.
+
+    With `known_on`, a future redemption counts only if it was announced by then.
+    """
     current = rebalances[-1]
     priced = min(current.effective, priced_by), min(day, priced_by)
     ids, days = set(current.instruments), np.array([current.effective, day])
@@ -92,16 +96,16 @@ def holdings(
     return found
 
 
-def joining_days(rebalances: Sequence[Rebalance]) -> dict[str, int]:
-    """When each member of the last one began its unbroken membership."""
-    joined: dict[str, int] = {}
+def joining_days(rebalances: Sequence[Rebalance]) -> dict[str, Day]:
+    """Return the day on which each member of the last rebalance began its unbroken membership."""
+    joined: dict[str, Day] = {}
     for each in rebalances:
         joined = {name: joined.get(name, each.effective) for name in each.instruments}
     return joined
 
 
-def analytics_cells(bond: Bond, day: int, clean: float, dated: int, notes: list[str]) -> tuple[Figure, ...]:
-    """Under `ANALYTICS`. What can't be worked out is left empty, with a note."""
+def analytics_cells(bond: Bond, day: Day, clean: float, dated: Day, notes: list[str]) -> tuple[Figure, ...]:
+    """Return a bond's cells for the `ANALYTICS` columns. Any that fail are empty, and add a note."""
     accrued = rate = duration = np.nan
     try:
         accrued = float(bond.coupons(day).interest(np.array([day]), day)[0][0])
@@ -112,8 +116,10 @@ def analytics_cells(bond: Bond, day: int, clean: float, dated: int, notes: list[
     return clean, accrued, clean + accrued, rate, duration, market.day_or_none(dated)
 
 
-def working(bond: Bond, joined: int, since: int, day: int, instruments: Instruments) -> Iterator[Section]:
-    """One bond's terms, how its interest accrues on a day, and what it has paid after `since`."""
+def bond_working(
+    bond: Bond, joined: Day, since: Day, day: Day, instruments: Instruments
+) -> Iterator[Section]:
+    """Yield a bond's terms, how its interest accrues on a day, and what it has paid after `since`."""
     stated = [
         [pair for pair in instruments.versions(bond.id, name) if pair[0].effective <= day] for name in TERMS
     ]
@@ -126,10 +132,7 @@ def working(bond: Bond, joined: int, since: int, day: int, instruments: Instrume
     if terms.is_flat or day >= terms.maturity:
         rule, years = f"none: it {'trades flat' if terms.is_flat else 'has matured'}", None
     elif day >= coupons.ex_dates[at[0]]:
-        rule, years = (
-            "ex-dividend: -coupon x years to the next coupon",
-            coupons.years_to_coupon(days)[0],
-        )
+        rule, years = "ex-dividend: -coupon x years to the next coupon", coupons.years_to_coupon(days)[0]
     else:
         rule, years = "coupon x years since the period's start", coupons.years(coupons.starts[at], days)[0]
     figures: dict[str, Figure] = {

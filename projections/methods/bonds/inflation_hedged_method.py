@@ -17,26 +17,29 @@ from indexledger.domain.methods.bonds.hedge import IE01, PRICE, HedgeRules, size
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Figure, Section
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
-from indexledger.projections.methods.bonds.bond_method import awaited_prices, preliminary
+from indexledger.projections.methods.bonds.bond_method import awaited_prices, preliminary_rebalances
 from indexledger.projections.methods.bonds.hedged_index import HedgedCalculation, underlying_versions
 from indexledger.projections.methods.bonds.holdings import holdings
 from indexledger.projections.methods.bonds.misreadings import misread_terms
 from indexledger.projections.methods.bonds.months import not_recorded
 from indexledger.projections.methods.method import Method
 
-# That of a swap of 500 years: more is an IE01 in currency.
+# This is the IE01 of a 500-year swap. A larger one was probably given in currency.
 _LARGEST_IE01 = 500 * BASIS_POINT
 _LARGE_MOVE_BP = 50
 
 
 class InflationHedgedMethod(Method[HedgeRules]):
+    """The `inflation-hedged` method."""
+
     calculation_version = 2
 
     def read(self, keys: Keys, base_period: Period) -> HedgeRules:
-        day = base_period.code
+        day = Day(base_period.code)
         if weekday_of(np.array([day]))[0] > 4 and day != month_ends.month_end(day):
             raise keys.refusal("base_period", f"{base_period} is neither a weekday nor a month's last day")
         return HedgeRules.read(keys)
@@ -47,33 +50,34 @@ class InflationHedgedMethod(Method[HedgeRules]):
     def calculate(self, index: Index[HedgeRules], inputs: Inputs) -> Calculation:
         return HedgedCalculation(index, inputs)
 
-    def schedule(self, index: Index[HedgeRules], inputs: Inputs, through: int) -> Iterable[DueRebalance]:
-        """On the underlying's calendar, since it must have its new members by then."""
+    def schedule(self, index: Index[HedgeRules], inputs: Inputs, through: Day) -> Iterable[DueRebalance]:
+        """Return the month ends on the underlying's calendar, as its members are needed first."""
         versions = inputs.versions(index.rules.underlying) or [index]
-        return month_ends.dues(index.base_period.code, inputs.calendar(versions[-1].calendar), through)
+        return month_ends.dues(Day(index.base_period.code), inputs.calendar(versions[-1].calendar), through)
 
     def awaited(self, index: Index[HedgeRules], inputs: Inputs, due: DueRebalance) -> str | None:
-        return awaited_prices(index.base_period.code, inputs, due)
+        return awaited_prices(Day(index.base_period.code), inputs, due)
 
     def compose(self, index: Index[HedgeRules], inputs: Inputs, due: DueRebalance) -> Composition:
-        name, versions = (
-            index.rules.underlying,
-            underlying_versions(index.rules.underlying, due.effective, inputs),
-        )
+        name = index.rules.underlying
+        versions = underlying_versions(name, due.effective, inputs)
         rebalances = [each for each, _ in inputs.rebalances(name) if each.effective <= due.effective]
-        wanted = max(versions[0].base_period.code, month_ends.last_month_end(due.effective))
+        wanted = max(Day(versions[0].base_period.code), month_ends.last_month_end(due.effective))
         if not rebalances or rebalances[-1].effective < wanted:
             raise InvalidInputError(f"for {name}, {not_recorded(name, wanted)}")
-        return _sized(index, inputs, rebalances[-1:], due)[0]
+        return _hedge_and_value(index, inputs, rebalances[-1:], due)[0]
 
-    def preview(self, index: Index[HedgeRules], inputs: Inputs, day: int) -> Section:
+    def preview(self, index: Index[HedgeRules], inputs: Inputs, day: Day) -> Section:
         underlying = ruling(
-            underlying_versions(index.rules.underlying, max(day, index.base_period.code), inputs), day + 1
+            underlying_versions(index.rules.underlying, max(day, Day(index.base_period.code)), inputs),
+            Day(day + 1),
         )
-        rebalances, notes = preliminary(underlying, inputs, day)
+        rebalances, notes = preliminary_rebalances(underlying, inputs, day)
         effective = rebalances[-1].effective
         priced = inputs.calendar(underlying.calendar).on_or_before(min(day, effective))
-        found, value = _sized(index, inputs, rebalances[-1:], DueRebalance(effective, priced, LAST_DAY, ""))
+        found, value = _hedge_and_value(
+            index, inputs, rebalances[-1:], DueRebalance(effective, priced, LAST_DAY, "")
+        )
         unit = index.rules.contract_notional / value if value else 0.0
         rows: list[tuple[Figure, ...]] = [
             (swap, count * unit, int(count), date.fromordinal(effective))
@@ -84,7 +88,7 @@ class InflationHedgedMethod(Method[HedgeRules]):
         )
 
     def doubts(self, index: Index[HedgeRules], inputs: Inputs) -> Iterable[Doubt]:
-        swaps, base = list(index.rules.swaps), index.base_period.code
+        swaps, base = list(index.rules.swaps), Day(index.base_period.code)
         underlying = inputs.rebalances(index.rules.underlying)
         yield from misread_terms(inputs, {bond for each, _ in underlying for bond in each.instruments})
         ie01s = market.quotes(inputs, swaps, IE01, base, LAST_DAY)
@@ -94,16 +98,16 @@ class InflationHedgedMethod(Method[HedgeRules]):
                 detail = (
                     f"the price goes from {prices[at]:g} to {prices[at + 1]:g}, over {_LARGE_MOVE_BP} IE01s"
                 )
-                yield Doubt(swap, iso(int(quotes.days[at + 1])), "jump", detail)
+                yield Doubt(swap, iso(quotes.days[at + 1]), "jump", detail)
 
 
-def _sized(
+def _hedge_and_value(
     index: Index[HedgeRules], inputs: Inputs, members: Sequence[Rebalance], due: DueRebalance
 ) -> tuple[Composition, float]:
-    """The hedge of these members, and their market value."""
+    """Return the hedge of the last rebalance's members, and their market value."""
     rules, day = index.rules, due.determined
     versions = underlying_versions(rules.underlying, due.effective, inputs)
-    calendar = inputs.calendar(ruling(versions, due.effective + 1).calendar)
+    calendar = inputs.calendar(ruling(versions, Day(due.effective + 1)).calendar)
     held = holdings(members, due.effective, calendar, inputs, priced_by=day, known_on=due.known_on)
     bonds = {
         each.bond.id: (each.notional * each.outstanding, each.bond.analytics(due.effective, each.clean[1]))
@@ -121,12 +125,11 @@ def _sized(
             usual = rules.swaps[swap] * BASIS_POINT
             raise InvalidInputError(
                 f"the swap {swap} has an ie01 of {ie01:g} on {iso(day)}. It must be above zero and per unit "
-                "of "
-                f"notional, so near {usual:g}"
+                f"of notional, so near {usual:g}"
             )
         return ie01
 
-    value = sum(notional * of.dirty / PAR for notional, of in bonds.values())
+    value = sum(notional * analytics.dirty / PAR for notional, analytics in bonds.values())
     return size_hedge(rules, bonds, ie01_of), value
 
 

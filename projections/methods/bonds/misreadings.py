@@ -6,7 +6,7 @@ from collections.abc import Iterator, Set
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.instruments import Attribute, Instruments
-from indexledger.domain.methods.bonds.terms import day_in
+from indexledger.domain.methods.bonds.terms import parse_day
 from indexledger.domain.values.explanations import Doubt
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.prefix import Prefix
@@ -19,7 +19,7 @@ _SEVEN_DAYS = (
 
 
 def misread_terms(inputs: Inputs, bonds: Set[str] | None = None) -> Iterator[Doubt]:
-    """Of these bonds or of all, each with the command that mends it."""
+    """Yield the misread terms of these bonds, or of all, each with the command that corrects it."""
     instruments, prefix = inputs.instruments(bonds), inputs.knowledge.prefix
     for bond in instruments.ids:
         for each, seq in instruments.versions(bond, "ex_dividend_days"):
@@ -28,14 +28,14 @@ def misread_terms(inputs: Inputs, bonds: Set[str] | None = None) -> Iterator[Dou
                 yield _doubt(prefix, each, _SEVEN_DAYS, reports, "6")
         for each, seq in instruments.versions(bond, "last_coupon"):
             try:
-                day_in(each.text)
+                parse_day(each.text)
             except InvalidInputError:
                 cause = f"its last_coupon {quoted(each.text)} was read as text, not as a date"
                 yield _doubt(prefix, each, cause, _files(prefix, seq, "instruments"), "YYYY-MM-DD")
 
 
 def _is_gilt(instruments: Instruments, bond: str) -> bool:
-    """Other bonds may have been imported in the same commit as a report."""
+    """Return whether a bond is a gilt. Other bonds may have been imported in the same commit as a report."""
     return any(each.text == "UK Government" for each, _ in instruments.versions(bond, "issuer")) or any(
         each.text == "Gilts" for each, _ in instruments.versions(bond, "sector")
     )

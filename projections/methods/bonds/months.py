@@ -1,4 +1,4 @@
-"""The rebalances of a monthly index that are recorded without a gap, and so how far its levels can run."""
+"""The recorded rebalances of a monthly index, which decide how far its levels can run."""
 
 from typing import Any
 
@@ -11,13 +11,16 @@ from indexledger.domain.indices.rebalances import Rebalance
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.methods.bonds.month_ends import rebalance_days
 from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 
 
 class Months:
+    """A monthly index's rebalances, from its base day up to the first that is not recorded."""
+
     def __init__(self, index: Index[Any], inputs: Inputs) -> None:
-        self._id, self._base = index.id, index.base_period.code
-        # One that another method recorded has no quantities.
+        self._id, self._base = index.id, Day(index.base_period.code)
+        # A rebalance that another method recorded has no quantities.
         recorded = {
             each.effective: (each, seq)
             for each, seq in inputs.rebalances(index.id)
@@ -47,20 +50,26 @@ class Months:
     def not_recorded(self) -> str:
         return not_recorded(self._id, self.next_due)
 
-    def ruling(self, days: Ints) -> Ints:
-        """The rebalance whose holdings give each day its level. The base day has the first."""
+    def month_of(self, days: Ints) -> Ints:
+        """Return the position of the rebalance whose holdings give each day its level.
+
+        The base day gets the first.
+        """
         return np.maximum(np.searchsorted(self.starts, days) - 1, 0)
 
-    def after_close(self, day: int) -> int:
+    def after_close(self, day: Day) -> int:
+        """Return the position of the rebalance whose holdings stand after a day's close."""
         check_held(self._id, day, self._base, self.next_due)
         return int(np.searchsorted(self.starts, day, side="right")) - 1
 
 
-def not_recorded(index: str, day: int) -> str:
+def not_recorded(index: str, day: Day) -> str:
+    """Return the note that says a due rebalance is not recorded, and how to record it."""
     return Stop(f"the rebalance of {iso(day)} is due and not recorded. Run `rebalance {index}`")
 
 
-def check_held(index: str, day: int, base: int, next_due: int) -> None:
+def check_held(index: str, day: Day, base: Day, next_due: Day) -> None:
+    """Refuse a day that is before the base day, or not before the first unrecorded rebalance."""
     if not base <= day < next_due:
         cause = f"its base day is {iso(base)}" if day < base else not_recorded(index, next_due)
         raise NotFoundError(f"{quoted(index)} has no holdings for {iso(day)}: {cause}")

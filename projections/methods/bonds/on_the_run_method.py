@@ -1,4 +1,4 @@
-"""The newest Treasury of one maturity, with a trace of the one before it."""
+"""An index of the newest Treasury of one maturity, with 0.01% in the one before it."""
 
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -10,11 +10,12 @@ from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, DueRebalance, Finding
 from indexledger.domain.methods.bonds.on_the_run import WEIGHTS, Bucket, OnTheRunRules, holdings
 from indexledger.domain.methods.bonds.prices import CLEAN, check_prices
-from indexledger.domain.methods.bonds.selection import named
+from indexledger.domain.methods.bonds.selection import short_list
 from indexledger.domain.methods.bonds.terms import DAYS_A_YEAR
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Figure, Section
 from indexledger.domain.values.periods import Period
+from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
 from indexledger.projections.methods.bonds.doubts import member_doubts
@@ -26,6 +27,8 @@ _ROLES = ("on the run", "previously on the run")
 
 
 class OnTheRunMethod(Method[OnTheRunRules]):
+    """The `on-the-run` method."""
+
     calculation_version = 2
 
     def read(self, keys: Keys, base_period: Period) -> OnTheRunRules:
@@ -34,8 +37,8 @@ class OnTheRunMethod(Method[OnTheRunRules]):
     def calculate(self, index: Index[OnTheRunRules], inputs: Inputs) -> Calculation:
         return OnTheRunCalculation(index, inputs)
 
-    def schedule(self, index: Index[OnTheRunRules], inputs: Inputs, through: int) -> Iterable[DueRebalance]:
-        """Prices set the days, so one whose facts came late is due all the same."""
+    def schedule(self, index: Index[OnTheRunRules], inputs: Inputs, through: Day) -> Iterable[DueRebalance]:
+        """Return the rolls up to a day. Prices set the days, so a roll known late is still due."""
         rolls = Rolls(index, inputs)
         dues = [
             DueRebalance(each.effective, each.determined, each.effective, each.reason)
@@ -66,28 +69,23 @@ class OnTheRunMethod(Method[OnTheRunRules]):
             [bond for bond, result in results.items() if not result], earlier[-1] if earlier else ()
         )
         if not members and not earlier:
-            causes = named([f"{bond} ({result})" for bond, result in results.items()])
+            causes = short_list([f"{bond} ({result})" for bond, result in results.items()])
             raise InvalidInputError(
                 f"no security of {rules.min_years:g} to {rules.max_years:g} years is eligible, issued and "
-                "priced on "
-                f"{iso(day)}" + (f". It passed over {causes}" if causes else ". Import them as instruments")
+                f"priced on {iso(day)}"
+                + (f". It passed over {causes}" if causes else ". Import them as instruments")
             )
         for bond in members:
             check_prices(bond, prices[bond], day, day, instruments)
         results.update(zip(members, _ROLES, strict=False))
-        findings: list[Finding] = [
-            (
-                i.bond,
-                results[i.bond] or "an older issue",
-                iso(i.issued),
-                round((i.maturity - i.issued) / DAYS_A_YEAR, 4),
-            )
-            for i in issues
-        ]
+        findings: list[Finding] = []
+        for issue in issues:
+            years = round((issue.maturity - issue.issued) / DAYS_A_YEAR, 4)
+            findings.append((issue.bond, results[issue.bond] or "an older issue", iso(issue.issued), years))
         notes = list(rules.filters.cautions(instruments)) if not earlier else []
         oldest = min((issue.issued for issue in issues if issue.bond in members), default=0)
         if doubtful := [i for i in issues if i.is_in_doubt and i.issued >= oldest and i.bond not in unpriced]:
-            notes.append(f"passed over {named([f'{i.bond} ({i.objection})' for i in doubtful])}")
+            notes.append(f"passed over {short_list([f'{i.bond} ({i.objection})' for i in doubtful])}")
         if len(members) < len(WEIGHTS):
             notes.append(
                 f"only {members[0]} is eligible and priced" if members else "it is empty and keeps its level"
@@ -96,8 +94,8 @@ class OnTheRunMethod(Method[OnTheRunRules]):
             members, _weights(members), (), ("instrument", "result", "issued", "years"), findings, notes
         )
 
-    def preview(self, index: Index[OnTheRunRules], inputs: Inputs, day: int) -> Section | None:
-        """Where no roll is due, the one that an announced issue will bring once it is priced."""
+    def preview(self, index: Index[OnTheRunRules], inputs: Inputs, day: Day) -> Section | None:
+        """If no roll is due, return the one that an announced issue will bring once it is priced."""
         rolls = Rolls(index, inputs)
         held = [each.instruments for each, _ in rolls.recorded if each.effective <= day]
         if (
@@ -117,10 +115,10 @@ class OnTheRunMethod(Method[OnTheRunRules]):
     def doubts(self, index: Index[OnTheRunRules], inputs: Inputs) -> Iterable[Doubt]:
         rolls = Rolls(index, inputs)
         last = max((int(each.days[-1]) for each in rolls.quotes.values() if len(each.days)), default=0)
-        for issue, cause in rolls.passed_over(last):
+        for issue, cause in rolls.passed_over(Day(last)):
             yield Doubt(issue.bond, iso(issue.issued), "no roll", f"{index.id} passes it over: {cause}")
         last = min([last, *(roll.day for roll in rolls.unrecorded)])
-        yield from member_doubts([each for each, _ in rolls.recorded], last, rolls.calendar, inputs)
+        yield from member_doubts([each for each, _ in rolls.recorded], Day(last), rolls.calendar, inputs)
 
 
 def _weights(members: Sequence[str]) -> tuple[float, ...]:

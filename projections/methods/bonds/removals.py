@@ -9,13 +9,14 @@ from indexledger.domain.indices.calendars import LAST_DAY
 from indexledger.domain.indices.instruments import Attribute, Instruments, InstrumentsDescribed
 from indexledger.domain.methods.bonds.on_the_run import REMOVALS, is_removal
 from indexledger.domain.values.instants import day_of
+from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.log.knowledge import Knowledge
 
 
 def delayed_removals(
-    instruments: Instruments, first_priced: Mapping[str, int], knowledge: Knowledge
-) -> dict[tuple[str, ...], int | None]:
-    """By the key of each removal that was learned late: the day it was learned, or None if it had lapsed.
+    instruments: Instruments, first_priced: Mapping[str, Instant], knowledge: Knowledge
+) -> dict[tuple[str, ...], Day | None]:
+    """Return, by key, the day on which each late removal was learned, or None if it had lapsed.
 
     `first_priced` has each bond, and when its first price became known. A removal that came with the bond's
     terms or prices, as when history is loaded, is not late.
@@ -30,10 +31,10 @@ def delayed_removals(
             if each.instrument in bonds and each.known_at <= knowledge.as_of:
                 stated[each.instrument].append(each)
 
-    def day(instant: int) -> int:
-        return day_of(instant, knowledge.zone).toordinal()
+    def day(instant: Instant) -> Day:
+        return Day(day_of(instant, knowledge.zone).toordinal())
 
-    delayed: dict[tuple[str, ...], int | None] = {}
+    delayed: dict[tuple[str, ...], Day | None] = {}
     for removal, until in removals:
         own = stated[removal.instrument]
         described = min((each.known_at for each in own), default=removal.known_at)
@@ -43,10 +44,8 @@ def delayed_removals(
     return delayed
 
 
-def as_acted_on(instruments: Instruments, delayed: Mapping[tuple[str, ...], int | None]) -> Instruments:
-    """The same attributes, with each late removal taking effect on the day it was learned."""
-    if not delayed:
-        return instruments
+def as_acted_on(instruments: Instruments, delayed: Mapping[tuple[str, ...], Day | None]) -> Instruments:
+    """Return the same attributes, with each late removal taking effect on the day it was learned."""
     return Instruments(
         (each if day == each.effective else evolve(each, effective=day), seq)
         for each, seq in instruments.attributes()
@@ -54,11 +53,11 @@ def as_acted_on(instruments: Instruments, delayed: Mapping[tuple[str, ...], int 
     )
 
 
-def _removals(instruments: Instruments, bonds: Mapping[str, int]) -> Iterator[tuple[Attribute, int]]:
-    """Each with the day on which the bond is reinstated."""
+def _removals(instruments: Instruments, bonds: Mapping[str, Instant]) -> Iterator[tuple[Attribute, Day]]:
+    """Yield each removal with the day on which the bond is reinstated."""
     for bond in bonds:
         for name in REMOVALS:
-            until = LAST_DAY + 1
+            until = Day(LAST_DAY + 1)
             for each, _ in reversed(instruments.versions(bond, name)):
                 if is_removal(name, each.text):
                     yield each, until
@@ -66,8 +65,8 @@ def _removals(instruments: Instruments, bonds: Mapping[str, int]) -> Iterator[tu
                     until = each.effective
 
 
-def _first_known(removal: Attribute, stated: list[Attribute]) -> int:
-    """A file that is sent again each day repeats a removal, and doesn't make it any later."""
+def _first_known(removal: Attribute, stated: list[Attribute]) -> Instant:
+    """Return when a removal was first known. A daily file that repeats it doesn't make it later."""
     versions = {each.known_at: each.text for each in stated if each.key == removal.key}
     known_at = removal.known_at
     for earlier in sorted((at for at in versions if at < removal.known_at), reverse=True):

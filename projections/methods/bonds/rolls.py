@@ -9,9 +9,10 @@ from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import DueRebalance
 from indexledger.domain.methods.bonds.on_the_run import Bucket, Issue, OnTheRunRules, Roll, TreasuryMarket
 from indexledger.domain.methods.bonds.prices import CLEAN
-from indexledger.domain.methods.bonds.selection import named
+from indexledger.domain.methods.bonds.selection import short_list
 from indexledger.domain.values.ids import field_id
 from indexledger.domain.values.instants import day_of
+from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
 from indexledger.projections.methods.bonds.removals import as_acted_on, delayed_removals
@@ -21,19 +22,22 @@ _DAYS_TO_SETTLE = 7
 
 
 class Rolls:
+    """An on-the-run index's recorded rebalances, and the rolls that are called for and not recorded."""
+
     def __init__(self, index: Index[OnTheRunRules], inputs: Inputs) -> None:
-        self._inputs, self._base = inputs, index.base_period.code
+        self._inputs, self._base = inputs, Day(index.base_period.code)
         self.instruments = inputs.instruments()
         self._bucket = bucket = Bucket(index.rules, self.instruments)
-        # A later version answers only for the days from which it rules.
-        self._first = max(self._base, index.effective.code if index.effective and index.version > 1 else 0)
+        # A later version calls for rolls only from the day on which it takes effect.
+        self._first = Day(
+            max(self._base, index.effective.code if index.effective and index.version > 1 else 0)
+        )
         self.recorded = [pair for pair in inputs.rebalances(index.id) if pair[0].effective >= self._base]
         self._histories = {
             bond: history
-            for bond, history in zip(
-                self.instruments.ids, map(bucket.history, self.instruments.ids), strict=True
-            )
-            if any(issue and issue.maturity > self._base for _, issue in history)
+            for bond in self.instruments.ids
+            if (history := bucket.history(bond))
+            and any(issue and issue.maturity > self._base for _, issue in history)
         }
         self._issued = {
             bond: min(issue.issued for _, issue in history if issue)
@@ -44,7 +48,7 @@ class Rolls:
         self.quotes = market.quotes(inputs, bonds, CLEAN, self._since, LAST_DAY)
         self.calendar = inputs.calendar(index.calendar)
         self._entries = dict(self._first_prices())
-        first_priced = {bond: self._entries.get(bond, (0, 0))[1] for bond in bonds}
+        first_priced = {bond: self._entries.get(bond, (0, Instant(0)))[1] for bond in bonds}
         self._delayed = delayed = delayed_removals(self.instruments, first_priced, inputs.knowledge)
         if delayed:
             self._bucket = Bucket(index.rules, as_acted_on(self.instruments, delayed))
@@ -53,21 +57,21 @@ class Rolls:
         self.unrecorded = list(self._market().rolls(held, has_new_rules=self._first > self._base))
 
     def due(self, roll: Roll) -> DueRebalance:
-        """It is known on its own day, or once the facts behind it are."""
+        """Return a roll as a due rebalance, known on its own day or once the facts behind it are known."""
         known = [self._entries[bond][1] for bond in roll.members]
         for bond in (*roll.members, *roll.removed):
             known += [at for effective, at in self._bucket.statements(bond) if effective <= roll.day]
         known_on = day_of(max(known), self._inputs.knowledge.zone).toordinal() if known else roll.day
-        return DueRebalance(roll.day, roll.day, max(roll.day, known_on), roll.reason)
+        return DueRebalance(roll.day, roll.day, Day(max(roll.day, known_on)), roll.reason)
 
-    def announced(self, day: int) -> Issue | None:
-        """The next eligible issue after a day."""
+    def announced(self, day: Day) -> Issue | None:
+        """Return the next eligible issue after a day, or None."""
         issues = [issue for bond in self._histories if (issue := self._bucket.issue(bond, day))]
         coming = [issue for issue in issues if issue.issued > day and not issue.objection]
         return min(coming, key=lambda issue: (issue.issued, issue.newest_first), default=None)
 
-    def passed_over(self, last: int) -> Iterator[tuple[Issue, str]]:
-        """Issues up to a day that would be newer than what was held, were their inputs complete."""
+    def passed_over(self, last: Day) -> Iterator[tuple[Issue, str]]:
+        """Yield each issue up to `last` that missing inputs kept out of the index, with the cause."""
         for bond in self._histories:
             issue = self._bucket.issue(bond, last)
             if issue is None or issue.issued > last or (issue.objection and not issue.is_in_doubt):
@@ -81,11 +85,12 @@ class Rolls:
             elif not issue.is_in_doubt and bond not in self._entries:
                 yield issue, "it has no clean price since its issue"
 
-    def notes(self, last: int) -> list[str]:
+    def notes(self, last: Day) -> list[str]:
+        """Return notes on the issues passed over up to `last`, and on removals that are due after it."""
         by_cause: dict[str, list[str]] = {}
         for issue, cause in sorted(self.passed_over(last), key=lambda pair: pair[0].issued):
             by_cause.setdefault(cause, []).append(f"{issue.bond} of {iso(issue.issued)}")
-        notes = [f"no roll into {named(bonds)}: {cause}" for cause, bonds in by_cause.items()]
+        notes = [f"no roll into {short_list(bonds)}: {cause}" for cause, bonds in by_cause.items()]
         held = self.recorded[-1][0].instruments if self.recorded else ()
         return notes + [
             f"the removal of {bond} from {effective} was learned on {iso(day)}, so it is due at the first "
@@ -94,8 +99,8 @@ class Rolls:
             if bond in held and day and day > last
         ]
 
-    def _first_prices(self) -> Iterator[tuple[str, tuple[int, int]]]:
-        """For each bond, the day of the price that lets it in, and when that became known."""
+    def _first_prices(self) -> Iterator[tuple[str, tuple[Day, Instant]]]:
+        """Yield each bond with the day of the price that lets it join, and when that became known."""
         ids = {field_id(bond, CLEAN): bond for bond in self._histories}
         prints = self._inputs.first_prints(list(ids), (self._since, LAST_DAY)).facts
         for at, name in enumerate(prints.ids):
@@ -106,12 +111,12 @@ class Rolls:
                 own = prints[slice(*np.searchsorted(prints.series, [at, at + 1]))]
                 own = own[np.isin(own.period, days[days <= days[0] + _DAYS_TO_SETTLE])]
                 first = int(np.argmin(own.known_at))
-                yield bond, (int(own.period[first]), int(own.known_at[first]))
+                yield bond, (Day(int(own.period[first])), Instant(int(own.known_at[first])))
 
     def _market(self) -> TreasuryMarket:
         bonds = list(self._histories)
         priced = [self.quotes[bond].days for bond in bonds]
-        last = max([self._first, *(int(days[-1]) for days in priced if len(days))])
+        last = max([self._first, *(Day(int(days[-1])) for days in priced if len(days))])
         known = [self._first, *(each.effective for each, _ in self.recorded)]
         days = np.unique(np.concatenate([known, self.calendar.between(self._first, last), *priced]))
         days = days[days >= self._first]
@@ -120,12 +125,9 @@ class Rolls:
             is_priced[:, at] = np.isin(days, priced[at])
             for effective, issue in self._histories[bond]:
                 later = days >= effective
-                is_live = (
-                    (days >= issue.issued) & (days < issue.maturity)
-                    if issue and not issue.objection
-                    else False
-                )
-                is_eligible[:, at] = np.where(later, is_live, is_eligible[:, at])
+                is_eligible[later, at] = False
+                if issue and not issue.objection:
+                    is_eligible[later & (days >= issue.issued) & (days < issue.maturity), at] = True
         ready = np.array([self._entries.get(bond, (LAST_DAY + 1,))[0] for bond in bonds], np.int64)
         return TreasuryMarket(
             self._bucket, bonds, days, self.calendar.is_open(days), is_eligible, is_priced, ready

@@ -13,13 +13,19 @@ from indexledger.domain.indices.stops import Stop, introduced
 from indexledger.domain.methods.bonds.bond import BadBondError, Bond
 from indexledger.domain.methods.bonds.on_the_run import OnTheRunRules
 from indexledger.domain.methods.bonds.prices import CLEAN, Quotes, check_prices
-from indexledger.domain.methods.bonds.selection import named
+from indexledger.domain.methods.bonds.selection import short_list
 from indexledger.domain.methods.bonds.terms import FACTORS
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.explanations import Figure, Section
+from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
-from indexledger.projections.methods.bonds.holdings import ANALYTICS, analytics_cells, joining_days, working
+from indexledger.projections.methods.bonds.holdings import (
+    ANALYTICS,
+    analytics_cells,
+    bond_working,
+    joining_days,
+)
 from indexledger.projections.methods.bonds.months import check_held, not_recorded
 from indexledger.projections.methods.bonds.rolls import Rolls
 
@@ -29,7 +35,7 @@ _TREASURY_TERMS = {"frequency": "2"}
 
 @frozen(eq=False)
 class _Member:
-    """From the day of a rebalance, on each day until the next."""
+    """One member's prices and factors on each day from a rebalance until the next."""
 
     bond: Bond
     clean: Floats
@@ -46,22 +52,23 @@ class _Member:
 
     @property
     def holding(self) -> Floats:
-        """Weight / price at the rebalance, less what has sunk since."""
+        """The quantity held: the weight over the price at the rebalance, less what has sunk since."""
         return np.asarray(self.target / self.price[0] * self.sinking_factor / self.sinking_factor[0])
 
-    def income(self, joined: int, days: Ints) -> tuple[Floats, Floats]:
-        """The accrued with any coupon coming, and the coupon paid since the day before."""
+    def income(self, joined: Day, days: Ints) -> tuple[Floats, Floats]:
+        """Return the accrued interest with any coming coupon, and the coupon paid since the day before."""
         position = self.bond.position(joined, days)
-        return position.accrued + position.coming_coupon, np.diff(
-            position.coupons, prepend=position.coupons[0]
-        )
+        paid = np.diff(position.coupons, prepend=position.coupons[0])
+        return position.accrued + position.coming_coupon, paid
 
 
 class OnTheRunCalculation(Calculation):
+    """The price return levels of an on-the-run index, and its total return if it has one."""
+
     def __init__(self, index: Index[OnTheRunRules], inputs: Inputs) -> None:
-        self._index, self._inputs, self._base = index, inputs, index.base_period.code
+        self._index, self._inputs, self._base = index, inputs, Day(index.base_period.code)
         self._rolls = rolls = Rolls(index, inputs)
-        self._next_due = rolls.unrecorded[0].day if rolls.unrecorded else LAST_DAY + 1
+        self._next_due = rolls.unrecorded[0].day if rolls.unrecorded else Day(LAST_DAY + 1)
         if not rolls.recorded or rolls.recorded[0][0].effective != self._base:
             self._next_due = self._base
         self._rebalances = [each for each, _ in rolls.recorded if each.effective < self._next_due]
@@ -78,13 +85,13 @@ class OnTheRunCalculation(Calculation):
         }
         self._calculate()
 
-    def explain(self, variant: str, period: int, instrument: str | None) -> list[Section]:
+    def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         row, levels = int(np.searchsorted(self.periods, period)), self.tracks[variant].levels
         at = max(int(np.searchsorted(self._starts, period)) - 1, 0)
         rebalance, before = self._rebalances[at], int(self.periods[max(row - 1, 0)])
         if instrument not in (None, *rebalance.instruments):
             raise NotFoundError(
-                f"{quoted(str(instrument))} is not a member of {self._index.id} on {iso(period)}"
+                f"{quoted(str(instrument))} is not a member of {self._index.id} on {iso(Day(period))}"
             )
         days = np.array([rebalance.effective, before, period])
         members, joined = self._members(at, days), joining_days(self._rebalances[: at + 1])
@@ -102,7 +109,7 @@ class OnTheRunCalculation(Calculation):
             },
         )
         seqs = market.price_seqs(
-            self._inputs, CLEAN, [(m.bond.id, int(day)) for m in members for day in m.dated]
+            self._inputs, CLEAN, [(m.bond.id, Day(int(day))) for m in members for day in m.dated]
         )
         prices: list[tuple[Figure, ...]] = []
         parts: list[tuple[Figure, ...]] = []
@@ -112,7 +119,8 @@ class OnTheRunCalculation(Calculation):
                 continue
             income = each.income(joined[name], days) if variant else ()
             for step in (1, 2):
-                dated, factors = int(each.dated[step]), [getattr(each, field)[step] for field in FACTORS]
+                dated = Day(int(each.dated[step]))
+                factors = [getattr(each, field)[step] for field in FACTORS]
                 paid = (income[0][step], income[1][step] * (step - 1)) if income else ()
                 origin = date.fromordinal(dated), seqs.get((name, dated))
                 prices.append(
@@ -120,9 +128,12 @@ class OnTheRunCalculation(Calculation):
                 )
             parts.append((name, each.target, each.holding[1], weight, change, weight * change))
             if instrument and variant:
-                details += working(each.bond, joined[name], before, period, self._rolls.instruments)
+                details += bond_working(
+                    each.bond, joined[name], Day(before), Day(period), self._rolls.instruments
+                )
         price = "(clean + accrued)" if variant else "clean"
         gain = "(price + coupon)" if variant else "price"
+        income_columns = ("accrued", "coupon") if variant else ()
         return [
             formula,
             Section(
@@ -133,35 +144,27 @@ class OnTheRunCalculation(Calculation):
             ),
             Section(
                 f"Prices: price = {price} x fx x inflation_ratio",
-                (
-                    "instrument",
-                    "day",
-                    "clean",
-                    "price_date",
-                    "price_seq",
-                    *("accrued", "coupon") * bool(variant),
-                    *FACTORS,
-                ),
+                ("instrument", "day", "clean", "price_date", "price_seq", *income_columns, *FACTORS),
                 prices,
                 [f"the price of {each.bond.id} is carried" for each in members if each.is_carried[2]],
             ),
             *details,
         ]
 
-    def constituents(self, day: int) -> Section:
+    def constituents(self, day: Day) -> Section:
         check_held(self._index.id, day, self._base, self._next_due)
-        if not len(self.periods) or len(self._rolls.calendar.between(int(self.periods[-1]) + 1, day)):
+        if not len(self.periods) or len(self._rolls.calendar.between(Day(int(self.periods[-1]) + 1), day)):
             raise NotFoundError(f"{quoted(self._index.id)} has no holdings for {iso(day)}: {self.notes[0]}")
         at = int(np.searchsorted(self._starts, day, side="right")) - 1
         members = self._members(at, np.array([self._starts[at], day]))
         values = [each.holding[1] * each.price[1] for each in members]
         level = self.tracks[""].levels[np.searchsorted(self.periods, day, side="right") - 1]
-        notes = [f"rebalanced on {iso(int(self._starts[at]))}: {self._rebalances[at].reason}"]
+        notes = [f"rebalanced on {iso(self._rebalances[at].effective)}: {self._rebalances[at].reason}"]
         rows: list[tuple[Figure, ...]] = []
         for each, value in zip(members, values, strict=True):
             # Rounding error would show as 0.99989999 on the day of a roll.
             weight = each.target if day == self._starts[at] else value / sum(values)
-            figures = analytics_cells(each.bond, day, each.clean[1], int(each.dated[1]), notes)
+            figures = analytics_cells(each.bond, day, each.clean[1], Day(int(each.dated[1])), notes)
             rows.append((each.bond.id, weight, level * weight / each.price[1], *figures))
         return Section("Constituents", ("instrument", "weight", "quantity", *ANALYTICS), rows, notes)
 
@@ -177,11 +180,11 @@ class OnTheRunCalculation(Calculation):
             self.tracks = {"": price, TOTAL: Track(np.append(total.levels, lacking), price.marks)}
             notes += [Stop(f"the total return ends: {bad}").only_for(TOTAL)] if bad else []
         if empty := [iso(each.effective) for each in self._rebalances if not each.instruments]:
-            notes.append(f"{self._index.id} is empty, and keeps its level, after {named(empty)}")
-        notes += self._rolls.notes(int(days[-1]))
+            notes.append(f"{self._index.id} is empty, and keeps its level, after {short_list(empty)}")
+        notes += self._rolls.notes(Day(int(days[-1])))
 
     def _track(self, days: Ints, *, is_total: bool) -> tuple[Track, BadBondError | None]:
-        """For as many of the days as come before a bad input."""
+        """Return the levels for the days before the first bad input, and that input's error."""
         growth, carried = np.ones(len(days)), np.zeros(len(days), np.bool_)
         growth[:1] = self._index.base_level
         for at, (start, until) in enumerate(zip(self._starts, [*self._starts[1:], LAST_DAY], strict=True)):
@@ -196,19 +199,24 @@ class OnTheRunCalculation(Calculation):
                 track, earlier = self._track(days[days < max(bad.day, start)], is_total=is_total)
                 return track, earlier or bad
             growth[top + 1 : end] += (weights[:, :-1] * returns).sum(axis=0)
+            # The day of a later rebalance takes its mark from the members before it.
+            skipped = 1 if at else 0
             for each in members:
-                carried[top + bool(at) : end] |= each.is_carried[bool(at) :]
+                carried[top + skipped : end] |= each.is_carried[skipped:]
         return Track(np.cumprod(growth, dtype=np.float64), {"carried": carried}), None
 
     def _days(self) -> tuple[Ints, Ints, str]:
-        """Business days and those on which a member has a price; the second kind; and why they end."""
+        """Return the calculation days, the days on which a member is priced, and why they end.
+
+        The calculation days are the business days and the priced days.
+        """
         priced: list[Ints] = [self._starts[:1]]
         for each, until in zip(self._rebalances, [*self._starts[1:], self._next_due], strict=True):
             for name in each.instruments or self._rolls.quotes:
                 days = self._rolls.quotes[name].days
                 days = days[(days >= each.effective) & (days <= until)]
                 priced.append(days if each.instruments else days[self._rolls.calendar.is_open(days)])
-        last = int(np.concatenate(priced).max())
+        last = Day(int(np.concatenate(priced).max()))
         cause = f"no member has a price after {iso(last)}"
         if self._next_due <= LAST_DAY:
             last, cause = self._next_due, not_recorded(self._index.id, self._next_due)
@@ -221,7 +229,7 @@ class OnTheRunCalculation(Calculation):
         rebalance, members = self._rebalances[at], []
         for name, target in zip(rebalance.instruments, rebalance.weights, strict=True):
             quotes = self._rolls.quotes[name]
-            check_prices(name, quotes, int(days[0]), int(days[-1]), self._rolls.instruments)
+            check_prices(name, quotes, Day(int(days[0])), Day(int(days[-1])), self._rolls.instruments)
             clean, dated = quotes.on(days)
             is_carried, factors = dated < days, []
             for field in FACTORS:
@@ -229,7 +237,7 @@ class OnTheRunCalculation(Calculation):
                 values, since = stated.on(days)
                 if len(odd := np.flatnonzero(values <= 0)):
                     raise BadBondError(
-                        name, int(days[odd[0]]), f"its {field} of {values[odd[0]]:g} is not above zero"
+                        name, Day(int(days[odd[0]])), f"its {field} of {values[odd[0]]:g} is not above zero"
                     )
                 factors.append(np.where(since > 0, values, 1.0))
                 is_carried |= (since > 0) & (since < days) & is_daily
@@ -242,7 +250,10 @@ class OnTheRunCalculation(Calculation):
         return members
 
     def _factor(self, bonds: list[str], field: str) -> dict[str, tuple[Quotes, bool]]:
-        """From market data, else from the attribute; and whether it is due every day."""
+        """Return each bond's values of a factor, and whether one is due every day.
+
+        They come from market data if there is any, and otherwise from the attribute.
+        """
         found = {}
         for name, quotes in market.quotes(self._inputs, bonds, field, self._base, LAST_DAY).items():
             found[name] = quotes, field != "sinking_factor"
@@ -252,8 +263,11 @@ class OnTheRunCalculation(Calculation):
         return found
 
     @staticmethod
-    def _returns(members: list[_Member], days: Ints, joined: dict[str, int] | None) -> tuple[Floats, Floats]:
-        """By member: each day's closing weight, and the return to the next, total if `joined` is given."""
+    def _returns(members: list[_Member], days: Ints, joined: dict[str, Day] | None) -> tuple[Floats, Floats]:
+        """Return each member's closing weight on each day, and its return to the next day.
+
+        It is the total return if `joined` is given.
+        """
         values, returns = np.zeros((len(members), len(days))), np.zeros((len(members), len(days) - 1))
         for at, each in enumerate(members):
             accrued, paid = each.income(joined[each.bond.id], days) if joined else (0.0, 0.0)
