@@ -1,1 +1,1 @@
-"""The edges: databases, files and the command line."""
+"""The code that does input and output: databases, files, worker processes, the command line and the web."""

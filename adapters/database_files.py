@@ -17,7 +17,7 @@ _SIGNATURE = b"SQLite format 3\0"
 
 
 class OpenDatabase:
-    """One for each file, by whatever path it was opened. Its descriptors close when its last user lets go."""
+    """A database file that is open, by whatever path. Its descriptors close when its last user lets go."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -32,7 +32,7 @@ class OpenDatabase:
 
     @contextmanager
     def descriptor(self, access: int) -> Iterator[int]:
-        """Nothing else uses it meanwhile."""
+        """Lend a descriptor of the file, which nothing else uses during the block."""
         idle = self._idle[access]
         try:
             descriptor = idle.pop()
@@ -49,7 +49,7 @@ _opening = threading.Lock()
 
 
 def open_database(path: Path) -> OpenDatabase:
-    """The file counts as open for as long as the result is kept."""
+    """Register the file as open for as long as the result is kept."""
     status = path.stat()
     with _opening:
         database = _OPEN.setdefault((status.st_dev, status.st_ino), OpenDatabase(path))
@@ -59,16 +59,17 @@ def open_database(path: Path) -> OpenDatabase:
 
 
 def is_open_database(path: Path) -> bool:
-    """True of its journal too, and of any link to either."""
+    """Return whether the path is an open database, its journal, or a link to either."""
     return any((status.st_dev, status.st_ino) in _OPEN for _, status in _possible_databases(path))
 
 
 def is_side_file(path: Path) -> bool:
-    """Whether SQLite keeps this name for the journal of a database beside it."""
+    """Return whether SQLite reserves this name for the journal of a database beside it."""
     return any(name != str(path) and _is_database(name, status) for name, status in _possible_databases(path))
 
 
 def refuse_as_input(path: Path) -> None:
+    """Raise `InvalidInputError` if the path belongs to a database that this process has open."""
     if is_open_database(path):
         raise InvalidInputError(
             f"{path} belongs to a ledger or database that is open, so it can't be an input. Give another "
@@ -77,6 +78,7 @@ def refuse_as_input(path: Path) -> None:
 
 
 def refuse_as_output(path: Path) -> None:
+    """Raise `ConflictError` if the path belongs to any SQLite database."""
     if any(_is_database(*found) for found in _possible_databases(path)):
         raise ConflictError(
             f"{path} belongs to a ledger or another SQLite database, and is never overwritten. Choose "
@@ -85,7 +87,7 @@ def refuse_as_output(path: Path) -> None:
 
 
 def _possible_databases(path: Path) -> list[tuple[str, os.stat_result]]:
-    """The file itself, and the one whose journal it would be."""
+    """Return the name and status of the file itself, and of the database whose journal it would be."""
     found = []
     with suppress(ValueError):
         real = os.path.realpath(path)
@@ -112,7 +114,7 @@ def _close_all(descriptors: list[int]) -> None:
 
 
 def _forget_inherited() -> None:
-    """A child would share its parent's locks, and keep them held after the parent's death."""
+    """Close inherited descriptors, or a child would keep its parent's locks held after the parent's death."""
     global _opening
     _opening = threading.Lock()
     for database in _OPEN.values():

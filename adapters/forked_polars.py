@@ -1,4 +1,4 @@
-"""polars waits for ever in a child of `fork` if its threads had started in the parent."""
+"""Detecting a child of `fork` in which polars would hang, because its threads had started in the parent."""
 
 import os
 import sys
@@ -11,10 +11,12 @@ _had_threads = _has_lost_threads = False
 
 
 def is_polars_stuck() -> bool:
+    """Return whether polars would hang in this process."""
     return _has_lost_threads
 
 
 def refuse_if_polars_is_stuck(work: str) -> None:
+    """Raise `StorageError` if polars would hang. `work` completes the phrase "can't ..."."""
     if _has_lost_threads:
         raise StorageError(
             f"can't {work} in this process: it was forked from one that had used polars, whose threads are "

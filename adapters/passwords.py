@@ -11,4 +11,5 @@ _IN_A_URL = re.compile(
 
 
 def without_passwords(text: str) -> str:
+    """Return the text with the password of any URL or connection string replaced by asterisks."""
     return _IN_A_URL.sub(r"\1***@", _AS_A_SETTING.sub(r"\1***", text))

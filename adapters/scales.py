@@ -7,7 +7,7 @@ _STEPS = 5
 
 
 def ticks(values: Sequence[float]) -> list[float]:
-    """Round numbers that enclose the values."""
+    """Return evenly spaced round numbers that enclose the values."""
     low, high = min(values, default=0), max(values, default=1)
     if high - low <= abs(high) * 1e-9:
         low, high = low - (abs(low) / 100 or 1), high + (abs(high) / 100 or 1)
@@ -17,5 +17,6 @@ def ticks(values: Sequence[float]) -> list[float]:
 
 
 def tick_labels(ticks: Sequence[float]) -> list[str]:
+    """Return a label for each tick, with enough decimal places to tell them apart."""
     places = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-6))
     return [f"{tick:,.{places}f}" if abs(tick) < 1e8 and places < 8 else f"{tick:.4g}" for tick in ticks]

@@ -12,7 +12,7 @@ from indexledger.adapters.storage.locations import Location, resolved
 from indexledger.domain.errors import InvalidInputError, StorageError
 
 POSITIONS = "indexledger_positions"
-_ENDS_IT = re.compile(
+_TRANSACTION_CONTROL = re.compile(
     r"(?:[\s;]|--[^\n]*|/\*.*?\*/)*+"
     r"(begin|start|commit|end|abort|prepare\s+transaction|rollback(?!\s+((transaction|work)\s+)?to\b))\b",
     re.IGNORECASE | re.DOTALL,
@@ -20,6 +20,8 @@ _ENDS_IT = re.compile(
 
 
 class ConsumerPosition(NamedTuple):
+    """The seq and hash of the last event that a consumer has processed."""
+
     seq: int
     hash: str
     # The filters that the tables were built with.
@@ -46,7 +48,7 @@ class Transaction(ABC):
             self._executemany(statement, batch)
 
     def _check(self, statement: str) -> None:
-        if _ENDS_IT.match(statement):
+        if _TRANSACTION_CONTROL.match(statement):
             raise InvalidInputError(
                 "a consumer can't begin or end a transaction: its writes are committed with its position"
             )
@@ -66,40 +68,46 @@ class Transaction(ABC):
 
     @abstractmethod
     def _insert(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        """The quickest way. The table's name is already quoted."""
+        """Insert rows in the quickest way that the database has. The table's name is already quoted."""
 
     @abstractmethod
     def _tables(self) -> list[str]: ...
 
 
 class Database(ABC):
+    """A consumer's database, on SQLite or PostgreSQL."""
+
     name: str
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[Transaction | None]:
-        """Creates nothing, and gives None where there is no database yet."""
+        """Open a transaction that creates nothing, or yield None if there is no database yet."""
 
     @abstractmethod
     def _writing(self, consumer: str) -> AbstractContextManager[Transaction]:
-        """No other process writes for this consumer meanwhile. It is committed unless something is raised."""
+        """Open a transaction that excludes the consumer's other writers, and commit it on success."""
 
     @abstractmethod
     def close(self) -> None: ...
 
     @contextmanager
     def writing(self, consumer: str) -> Iterator[Transaction]:
+        """Open the consumer's exclusive transaction, and commit it unless the block or a statement fails."""
         with self._writing(consumer) as transaction:
             yield transaction
             # Where a handler hid a failure, the database would take COMMIT for ROLLBACK and say nothing.
             transaction._check("")
 
     def position(self, consumer: str) -> ConsumerPosition | None:
+        """Return the consumer's saved position, or None if it has none."""
         with self.reading() as transaction:
-            has_positions = transaction and POSITIONS in transaction._tables()
-            return position_in(transaction, consumer) if transaction and has_positions else None
+            if transaction and POSITIONS in transaction._tables():
+                return position_in(transaction, consumer)
+            return None
 
 
 def open_database(location: Location) -> Database:
+    """Return the consumer's database at a file's path or a PostgreSQL URL."""
     place = resolved(location)
     if isinstance(place, Path):
         from indexledger.adapters.storage.sqlite.consumer_database import SQLiteDatabase
@@ -111,6 +119,7 @@ def open_database(location: Location) -> Database:
 
 
 def create_positions(transaction: Transaction) -> None:
+    """Create the table of consumers' positions if it is missing."""
     # IF NOT EXISTS would need the right to create tables even where this one is there.
     if POSITIONS not in transaction._tables():
         transaction.execute(
@@ -121,11 +130,13 @@ def create_positions(transaction: Transaction) -> None:
 
 
 def position_in(transaction: Transaction, consumer: str) -> ConsumerPosition | None:
+    """Return the consumer's position as this transaction sees it, or None if it has none."""
     found = transaction.execute(f"SELECT seq, hash, filters FROM {POSITIONS} WHERE consumer = ?", (consumer,))
     return ConsumerPosition(*found[0]) if found else None
 
 
 def save_position(transaction: Transaction, consumer: str, position: ConsumerPosition) -> None:
+    """Save the consumer's position, to be committed with the rest of the transaction."""
     transaction.execute(
         f"""INSERT INTO {POSITIONS} VALUES (?, ?, ?, ?) ON CONFLICT (consumer)
         DO UPDATE SET seq = excluded.seq, hash = excluded.hash, filters = excluded.filters""",
@@ -134,4 +145,5 @@ def save_position(transaction: Transaction, consumer: str, position: ConsumerPos
 
 
 def quoted_name(name: str) -> str:
+    """Return the name as a quoted SQL identifier."""
     return '"' + name.replace('"', '""') + '"'

@@ -14,7 +14,7 @@ _RETRY_SECONDS = 0.1
 
 
 class Patience:
-    """Tries again while a server is away, for so many seconds at a stretch."""
+    """A retry policy, which repeats work while the server is unreachable, for up to `seconds` an outage."""
 
     def __init__(self, seconds: float, on_outage: Callable[[UnreachableError], None]) -> None:
         self._seconds, self._on_outage = seconds, on_outage
@@ -35,6 +35,8 @@ class Patience:
 
 
 class FollowedLog(Log):
+    """A log whose reads are retried during an outage, and which can wait for new commits."""
+
     def __init__(self, store: Store, patience: Patience) -> None:
         super().__init__(store)
         self._patience = patience
@@ -45,10 +47,11 @@ class FollowedLog(Log):
         return self._patience(self.store.last_seq)
 
     def pause(self) -> None:
-        """Until the log may have grown."""
+        """Wait until the log may have grown."""
         self._patience(self._pause_once)
 
     def stop_watching(self) -> None:
+        """Release whatever `pause` holds open to hear of commits."""
         self._pause = None
         self._watch.close()
 

@@ -1,4 +1,4 @@
-"""A child of `fork` inherits its parent's sockets, files and locks, but none of its other threads."""
+"""Surviving `fork`, whose child inherits its parent's sockets, files and locks, but not its other threads."""
 
 import os
 import threading
@@ -9,8 +9,10 @@ from weakref import WeakSet
 
 
 class Inherited(Protocol):
+    """An object that holds something which a forked child must not share."""
+
     def after_fork(self) -> None:
-        """Called in the child, to replace whatever it must not share with its parent."""
+        """Replace, in the child, whatever it must not share with its parent."""
 
 
 _inherited: WeakSet[Inherited] = WeakSet()
@@ -21,12 +23,16 @@ _forking: set[int] = set()
 
 
 def renew_after_fork(inherited: Inherited) -> None:
+    """Have the object's `after_fork` called in every forked child, for as long as the object lives."""
     _inherited.add(inherited)
 
 
 @contextmanager
 def delaying_forks() -> Iterator[None]:
-    """SQLite notes its locks in memory: a child forked during a transaction finds them held for ever."""
+    """Make any fork wait until the block ends.
+
+    SQLite notes its locks in memory, so a child forked during a transaction would find them held for ever.
+    """
     with _changed:
         _changed.wait_for(lambda: not _forking)
         _working.add(work := object())

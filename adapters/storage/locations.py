@@ -1,4 +1,4 @@
-"""From what a user calls a ledger to the store that holds it."""
+"""Opening or creating the store at a location, which is a file's path or a PostgreSQL URL."""
 
 import os
 import re
@@ -24,16 +24,19 @@ _MISSPELLED = re.compile(
 
 
 def open_store(location: Location) -> Store:
+    """Open the store of an existing ledger."""
     place = resolved(location)
     return SQLiteStore.open(place) if isinstance(place, Path) else _postgres().open(place)
 
 
 def creating_store(location: Location) -> AbstractContextManager[Store]:
+    """Yield an empty store to fill, which appears at the location only if the block succeeds."""
     place = resolved(location)
     return SQLiteStore.creating(place) if isinstance(place, Path) else _postgres().creating(place)
 
 
 def refuse_existing(location: Location) -> None:
+    """Raise `ConflictError` if a ledger or another file is already at the location."""
     place = resolved(location)
     if isinstance(place, Path):
         SQLiteStore.refuse_existing(place)
@@ -42,7 +45,7 @@ def refuse_existing(location: Location) -> None:
 
 
 def name_of(location: Location) -> str:
-    """For messages. It never holds a password."""
+    """Return the location's name for messages, which never holds a password."""
     place = resolved(location)
     if isinstance(place, Path):
         return str(place)
@@ -52,7 +55,7 @@ def name_of(location: Location) -> str:
 
 
 def resolved(location: Location) -> Path | str:
-    """A file's path, or a PostgreSQL URL."""
+    """Return the location as a file's path or a PostgreSQL URL, or refuse it if it is neither."""
     text = os.fspath(location)
     if _POSTGRES.match(text.strip()):
         return text.strip()

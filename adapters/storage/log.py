@@ -15,10 +15,12 @@ from indexledger.projections.log.append_only import appended
 _PAGE = 1_000
 # Enough for the header and ids of most events, and for all of a small one.
 _FRONT_BYTES = 8_192
-_SWAPPED = "it was removed or rewritten after it was read"
+_REWRITTEN = "it was removed or rewritten after it was read"
 
 
 class Log:
+    """A store's entries, each checked against the hash chain as it is read."""
+
     def __init__(self, store: Store) -> None:
         self.store = store
         self._entries: Sequence[StoredEntry] = ()
@@ -30,9 +32,11 @@ class Log:
 
     @property
     def last_read(self) -> StoredEntry | None:
+        """The last entry that `entries` has read, if any."""
         return self._entries[-1] if self._entries else None
 
     def check_format(self) -> None:
+        """Raise an error unless the store holds a ledger in a format that this release reads."""
         first = next(self.scan(page=1), None)
         if first is None:
             raise StorageError(f"{self.store.name} is not a ledger: it has no events of ours")
@@ -44,37 +48,37 @@ class Log:
             )
 
     def entries(self) -> Sequence[StoredEntry]:
-        """Every entry so far. The same sequence comes back until the log grows."""
+        """Return every entry so far. The same sequence comes back until the log grows."""
         with self._catching_up:
             if new := tuple(self.scan(self.last_read)):
                 self._entries = appended(self._entries, new)
             return self._entries
 
     def entry(self, seq: int) -> StoredEntry:
-        """One entry, checked against its own hash and not against the chain."""
+        """Return one entry, checked against its own hash and not against the chain."""
         rows = self._fronts(seq - 1, 1)
         if not rows or rows[0].seq != seq:
             raise DamagedLedgerError(seq, "the event is missing")
         return StoredEntry(rows[0], self.state)
 
     def scan(self, after: StoredEntry | None = None, page: int = _PAGE) -> Iterator[StoredEntry]:
-        """The entries after one, from the store, holding a page at a time."""
+        """Yield the entries that follow `after`, reading them from the store a page at a time."""
         last = after
         while True:
             # Start with the last one seen, to notice if history has been swapped beneath us.
-            rows = self._fronts(last.seq - 1 if last else 0, page + bool(last))
+            rows = self._fronts(last.seq - 1 if last else 0, page + 1 if last else page)
             if last:
                 if not rows or rows[0].seq != last.seq or rows[0].state[:32].hex() != last.hash:
-                    raise DamagedLedgerError(last.seq, _SWAPPED)
+                    raise DamagedLedgerError(last.seq, _REWRITTEN)
                 del rows[0]
             for row in rows:
                 yield (last := self._next(last, row))
             if len(rows) < page:
                 break
-        _check_ends(last)
+        _check_commit_is_complete(last)
 
     def scan_whole(self) -> Iterator[StoredEntry]:
-        """Every entry with its payload at hand, from the store. It notices if one read earlier is gone."""
+        """Yield every entry with its payload, and raise an error if one that was read earlier is gone."""
         last, remembered = None, self.last_read
         with closing(self.store.whole_rows()) as rows:
             for row in rows:
@@ -82,9 +86,9 @@ class Log:
                 if remembered and (remembered.seq, remembered.hash) == (last.seq, last.hash):
                     remembered = None
                 yield last
-        _check_ends(last)
+        _check_commit_is_complete(last)
         if remembered:
-            raise DamagedLedgerError(remembered.seq, _SWAPPED)
+            raise DamagedLedgerError(remembered.seq, _REWRITTEN)
 
     def _next(self, last: StoredEntry | None, row: Row) -> StoredEntry:
         expected = last.seq + 1 if last else 1
@@ -98,25 +102,25 @@ class Log:
         return self.store.fronts(after, limit, _FRONT_BYTES)
 
     def state(self, seq: int) -> bytes:
+        """Return all of one event's stored bytes, unchecked."""
         return self.store.state(seq)
 
 
-def _check_ends(last: Entry | None) -> None:
+def _check_commit_is_complete(last: Entry | None) -> None:
     if last and last.header.commit_last != last.seq:
         raise DamagedLedgerError(last.seq + 1, "the end of the last commit is missing")
 
 
 def check_follows(last: Entry | None, entry: Entry) -> None:
+    """Raise `DamagedLedgerError` unless the entry's hash link, commit and time follow from `last`."""
     header = entry.header
     if header.previous != (last.hash if last else NO_PREVIOUS):
         raise DamagedLedgerError(
             last.seq if last else 1, f"its hash is not the one that seq {entry.seq} was chained to"
         )
     if last and last.header.commit_last > last.seq:
-        fits = (header.commit_first, header.commit_last) == (
-            last.header.commit_first,
-            last.header.commit_last,
-        )
+        commit = last.header.commit_first, last.header.commit_last
+        fits = (header.commit_first, header.commit_last) == commit
     else:
         fits = header.commit_first == entry.seq <= header.commit_last
     if not fits:

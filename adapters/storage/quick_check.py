@@ -13,7 +13,7 @@ from indexledger.adapters.storage.codec.envelope import FRAME, NO_PREVIOUS
 from indexledger.adapters.storage.log import Log
 
 # An event's seq, the last seq of its commit, its topic, its hash and its size.
-Sound: TypeAlias = tuple[int, int, str, bytes, int]
+CheckedEvent: TypeAlias = tuple[int, int, str, bytes, int]
 
 # A header spelled just as this release writes one. Matching it takes a quarter of the time of parsing it.
 _HEADER = re.compile(
@@ -27,24 +27,19 @@ _HEADER = re.compile(
 _LONGEST_HEADER = 1024
 
 
-def sound_events(log: Log) -> Iterator[Sound]:
-    """Each event in order, once all its bytes are checked. `DamagedLedgerError` names the first bad one."""
-    accepted = yield from _quickly(log)
+def sound_events(log: Log) -> Iterator[CheckedEvent]:
+    """Yield each event once all its bytes are checked. `DamagedLedgerError` names the first bad one."""
+    accepted = yield from _quick_pass(log)
     if accepted is not None:
         for entry in log.scan_whole():
             if entry.seq > accepted:
                 entry.payload()
-                yield (
-                    entry.seq,
-                    entry.header.commit_last,
-                    entry.header.topic,
-                    bytes.fromhex(entry.hash),
-                    entry.size,
-                )
+                header = entry.header
+                yield entry.seq, header.commit_last, header.topic, bytes.fromhex(entry.hash), entry.size
 
 
-def _quickly(log: Log) -> Generator[Sound, None, int | None]:
-    """It returns how many events it accepted before a doubt, or None if it had none."""
+def _quick_pass(log: Log) -> Generator[CheckedEvent, None, int | None]:
+    """Yield the events that pass, then return how many came before the first doubt, or None if all passed."""
     count = commit_last = recorded_at = 0
     previous, ids, ids_digest, commit = NO_PREVIOUS, b"", "", ("", "")
     remembered_seq, remembered_hash = (log.last_read.seq, log.last_read.hash) if log.last_read else (0, "")

@@ -21,6 +21,8 @@ _ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\
 
 
 class Cluster:
+    """A connection to the Dask scheduler at an address."""
+
     def __init__(self, address: str) -> None:
         # It is not quoted, since it may be a database's URL in the wrong place.
         if not (match := _ADDRESS.fullmatch(address := address.strip())) or not 0 < int(match[1]) < 2**16:
@@ -46,6 +48,7 @@ class Cluster:
             self.close = stack.pop_all().close
 
     def map(self, work: Callable[[str], T], names: Sequence[str]) -> Iterator[T]:
+        """Yield `work(name)` for each name in order, calculated on the cluster's workers."""
         # Dask would make a task's name from its arguments.
         run = os.urandom(8).hex()
         with self._translated(""):
@@ -59,14 +62,14 @@ class Cluster:
             yield result
 
     def _awaited(self, future: Any) -> Any:
-        staffed_at = time.monotonic()
+        last_had_workers = time.monotonic()
         while True:
             try:
                 return future.result(timeout=_POLL_SECONDS)
             except TimeoutError:
                 if self._client.nthreads():
-                    staffed_at = time.monotonic()
-            if time.monotonic() - staffed_at > SECONDS_WITHOUT_WORKERS:
+                    last_had_workers = time.monotonic()
+            if time.monotonic() - last_had_workers > SECONDS_WITHOUT_WORKERS:
                 raise StorageError(
                     f"the Dask scheduler at {self._address} has had no worker for {SECONDS_WITHOUT_WORKERS} "
                     f"seconds. Start one with `dask worker {self._address}`"
@@ -105,16 +108,16 @@ def _cause(error: BaseException) -> str:
 
 @contextmanager
 def _quiet_client() -> Iterator[None]:
-    """Dask logs a traceback for each failure that we go on to explain."""
+    """Silence the traceback that Dask logs for each failure, since we go on to explain it."""
 
-    def none(record: logging.LogRecord) -> bool:
+    def drop(record: logging.LogRecord) -> bool:
         return False
 
     loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
     for logger in loggers:
-        logger.addFilter(none)
+        logger.addFilter(drop)
     try:
         yield
     finally:
         for logger in loggers:
-            logger.removeFilter(none)
+            logger.removeFilter(drop)

@@ -27,6 +27,8 @@ class WorkerDiedError(StorageError):
 
 
 class Processes:
+    """A pool of `count` worker processes."""
+
     def __init__(self, count: int) -> None:
         self._workers = [_Worker() for _ in range(count)]
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
@@ -35,6 +37,8 @@ class Processes:
         self._threads = ThreadPoolExecutor(count)
 
     def map(self, work: Callable[[str], T], names: Sequence[str]) -> Iterator[T]:
+        """Yield `work(name)` for each name in order, calculated in the worker processes."""
+
         def run(name: str) -> T:
             worker = self._idle.get()
             try:
@@ -45,16 +49,17 @@ class Processes:
         return self._threads.map(run, names)
 
     def close(self) -> None:
+        """Cancel the remaining work, and end every process."""
         self._threads.shutdown(wait=False, cancel_futures=True)
         for worker in self._workers:
             worker.dismiss()
         self._threads.shutdown()
         for worker in self._workers:
-            worker.clear_away()
+            worker.reap()
 
 
 class _Worker:
-    """Its process starts when it is first needed, and again if it dies."""
+    """One worker, whose process starts when it is first needed, and again if it dies."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -63,7 +68,7 @@ class _Worker:
 
     def run(self, work: Callable[[str], T], name: str) -> T:
         for _ in range(MOST_DEATHS):
-            process = self._process = self._process or _started()
+            process = self._process = self._process or _start_process()
             if self._is_dismissed:
                 break
             assert process.stdin and process.stdout
@@ -74,7 +79,7 @@ class _Worker:
                 result: T = pickle.load(process.stdout)
                 return result
             except (OSError, EOFError, pickle.UnpicklingError):
-                self.clear_away()
+                self.reap()
         raise WorkerDiedError(
             f"{MOST_DEATHS} worker processes died on {quoted(name)}, perhaps for lack of memory. "
             "Try fewer --jobs"
@@ -85,7 +90,7 @@ class _Worker:
         if process := self._process:
             process.kill()
 
-    def clear_away(self) -> None:
+    def reap(self) -> None:
         process, self._process, self._work = self._process, None, None
         if process:
             with suppress(OSError), process:
@@ -93,7 +98,7 @@ class _Worker:
             process.wait()
 
 
-def _started() -> "subprocess.Popen[bytes]":
+def _start_process() -> "subprocess.Popen[bytes]":
     try:
         return subprocess.Popen(
             [sys.executable, "-P", "-c", _SERVE],
@@ -107,6 +112,7 @@ def _started() -> "subprocess.Popen[bytes]":
 
 
 def serve() -> None:
+    """Run as a worker: answer each pickled request on standard input until the pipe closes."""
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not end up among the answers.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

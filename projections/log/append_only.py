@@ -10,6 +10,7 @@ _LONGEST_TAIL = 512
 
 
 def appended(items: Sequence[T], more: Sequence[T]) -> Sequence[T]:
+    """Return `items` followed by `more`, sharing a long `items` instead of copying it."""
     body, tail = (items.body, (*items.tail, *more)) if isinstance(items, _Appended) else (items, tuple(more))
     return _Appended(body, tail) if len(tail) <= _LONGEST_TAIL < len(body) else (*body, *tail)
 

@@ -1,97 +1,105 @@
-"""A log's headers by kind of event, as columns, so that choosing among many takes no loop over them."""
+"""The index that locates events by topic, ids, period and time of knowledge, without reading payloads."""
 
+from array import array
 from bisect import bisect_left
-from collections.abc import Sequence, Set
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from indexledger.domain.log.entries import Entry
-from indexledger.domain.log.events import Event
+from indexledger.domain.log.entries import Header
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.instants import END_OF_TIME
-
-# Fewer entries than this are quicker to go through one by one.
-_MANY = 48
+from indexledger.domain.values.time_types import Instant, PeriodCode
 
 
-class Shelf:
-    """Entries in order of seq."""
+class _TopicColumns:
+    """The integer columns of one topic, with a row for each event in order of seq."""
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        self._entries = entries
+    def __init__(self) -> None:
+        self.position = array("q")
+        self.known_from, self.known_to = array("q"), array("q")
+        self.period_from, self.period_to = array("q"), array("q")
+        # Running maxima, so that a query about recent events can skip the old ones by bisection.
+        self.max_known_to, self.max_period_to = array("q"), array("q")
+        # The first row that has the same list of ids. A daily feed names the same ids day after day.
+        self.same_ids_as = array("q")
+        self.row_of_ids_digest: dict[str, int] = {}
+
+
+class EventIndex:
+    """Events' headers as columns. It holds no entries, and names each event by its position, from 0.
+
+    Threads may select at the same time, but not while one of them adds.
+    """
+
+    def __init__(self, headers: Iterable[Header] = ()) -> None:
+        self.count = 0
+        # The position of the first event whose topic this release doesn't know.
+        self.first_unknown: int | None = None
+        self._topics = defaultdict[str, _TopicColumns](_TopicColumns)
+        for header in headers:
+            self.add(header)
+
+    def add(self, header: Header) -> bool:
+        """Index the next event, and return whether it is the first of its topic with its list of ids."""
+        position, self.count = self.count, self.count + 1
+        if header.topic not in EVENT_TYPES:
+            if self.first_unknown is None:
+                self.first_unknown = position
+            return False
+        columns = self._topics[header.topic]
+        row = len(columns.position)
+        period_to = END_OF_TIME if header.period_to is None else header.period_to
+        columns.position.append(position)
+        columns.known_from.append(header.known_from)
+        columns.known_to.append(header.known_to)
+        columns.period_from.append(header.period_from or 0)
+        columns.period_to.append(period_to)
+        columns.max_known_to.append(
+            max(header.known_to, columns.max_known_to[-1]) if row else header.known_to
+        )
+        columns.max_period_to.append(max(period_to, columns.max_period_to[-1]) if row else period_to)
+        columns.same_ids_as.append(columns.row_of_ids_digest.setdefault(header.ids_sha256, row))
+        return columns.same_ids_as[row] == row
 
     def select(
-        self, through: int, ids: Set[str] | None, known_by: int, periods: tuple[int, int] | None
-    ) -> list[Entry]:
-        """Up to the seq `through`."""
-        if len(self._entries) < _MANY:
-            return [
-                entry
-                for entry in self._entries
-                if entry.header.known_from <= known_by
-                and entry.header.seq <= through
-                and (periods is None or entry.header.may_speak_of(periods))
-                and (ids is None or entry.touches(ids))
-            ]
-        count = bisect_left(self._entries, through + 1, key=lambda entry: entry.seq)
-        known_from, period_from, period_to, first_alike = self._columns[:, :count]
-        is_wanted = known_from <= known_by
-        if periods is not None:
-            is_wanted &= (period_from <= periods[1]) & (period_to >= periods[0])
-        found = np.flatnonzero(is_wanted)
-        if ids is not None:
-            touches = np.zeros(count, np.bool_)
-            touches[first_alike[found]] = True
-            lists = np.flatnonzero(touches)
-            touches[lists] = [self._entries[at].touches(ids) for at in lists.tolist()]
-            found = found[touches[first_alike[found]]]
-        return [self._entries[at] for at in found.tolist()]
+        self,
+        topics: Iterable[str],
+        count: int,
+        has_ids: Callable[[int], bool] | None = None,
+        *,
+        periods: tuple[PeriodCode, PeriodCode] | None = None,
+        known_by: Instant | None = None,
+        known_since: Instant | None = None,
+    ) -> list[int]:
+        """Return the sorted positions of the events, among the first `count`, that may hold such facts.
 
-    @cached_property
-    def _columns(self) -> np.ndarray:
-        """The last is the position of the first entry with the same ids."""
-        firsts: dict[str, int] = {}
-        rows = [
-            (
-                header.known_from,
-                0 if header.period_from is None else header.period_from,
-                END_OF_TIME if header.period_to is None else header.period_to,
-                firsts.setdefault(header.ids_sha256, at),
-            )
-            for at, header in enumerate(entry.header for entry in self._entries)
-        ]
-        return np.array(rows, np.int64).T.copy()
-
-
-class Shelves:
-    """Each is filled when it is first asked for."""
-
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        self._entries = entries
-        self._shelves: dict[type[Event], Shelf] = {}
-
-    def of(self, event_type: type[Event]) -> Shelf:
-        if event_type not in self._shelves:
-            groups = [
-                found
-                for topic, found in self._by_topic.items()
-                if topic in EVENT_TYPES and issubclass(EVENT_TYPES[topic], event_type)
-            ]
-            entries = [entry for group in groups for entry in group]
-            if len(groups) > 1:
-                entries.sort(key=lambda entry: entry.header.seq)
-            self._shelves[event_type] = Shelf(entries)
-        return self._shelves[event_type]
-
-    @cached_property
-    def first_unknown(self) -> Entry | None:
-        firsts = [found[0] for topic, found in self._by_topic.items() if topic not in EVENT_TYPES]
-        return min(firsts, key=lambda entry: entry.seq, default=None)
-
-    @cached_property
-    def _by_topic(self) -> dict[str, list[Entry]]:
-        groups: dict[str, list[Entry]] = {}
-        for entry in self._entries:
-            groups.setdefault(entry.header.topic, []).append(entry)
-        return groups
+        `has_ids` is asked once for each list of ids, with the position of the topic's first event that has
+        the list. `periods` is a first and a last period. Every bound is inclusive.
+        """
+        positions: list[int] = []
+        for columns in filter(None, map(self._topics.get, topics)):
+            start = bisect_left(columns.max_period_to, periods[0]) if periods else 0
+            if known_since is not None:
+                start = max(start, bisect_left(columns.max_known_to, known_since))
+            end = bisect_left(columns.position, count)
+            if start >= end:
+                continue
+            is_wanted = np.ones(end - start, np.bool_)
+            if periods:
+                is_wanted &= np.asarray(columns.period_from[start:end]) <= periods[1]
+                is_wanted &= np.asarray(columns.period_to[start:end]) >= periods[0]
+            if known_by is not None:
+                is_wanted &= np.asarray(columns.known_from[start:end]) <= known_by
+            if known_since is not None:
+                is_wanted &= np.asarray(columns.known_to[start:end]) >= known_since
+            if has_ids:
+                same_ids_as = np.asarray(columns.same_ids_as[start:end])
+                matches = np.zeros(end, np.bool_)
+                matches[same_ids_as[is_wanted]] = True
+                rows = matches.nonzero()[0]
+                matches[rows] = [has_ids(columns.position[row]) for row in rows.tolist()]
+                is_wanted &= matches[same_ids_as]
+            positions += np.asarray(columns.position[start:end])[is_wanted].tolist()
+        return sorted(positions)

@@ -1,4 +1,4 @@
-"""Python's cycle collector walks the whole heap as records pile up, though they hold no cycles."""
+"""Pausing the cycle collector, which walks the heap as records pile up, though they hold no cycles."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Only whoever found it running starts it again, so this may nest or overlap between threads."""
+    """Pause the cycle collector for the length of the block.
+
+    Only the caller that found it running starts it again, so blocks may nest or overlap between threads.
+    """
     was_running = gc.isenabled()
     gc.disable()
     try:

@@ -13,6 +13,7 @@ from indexledger.domain.log.events import RecordsStated, RecordT, ValuesStated
 from indexledger.domain.values.arrays import Ints, spans
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log import threads
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.log.rows_by_period import rows_near
@@ -23,45 +24,53 @@ _HEAVY_BYTES = 100_000
 
 @frozen
 class Knowledge:
+    """The facts that were known at the instant `as_of`, according to one prefix of the log."""
+
     prefix: Prefix
-    as_of: int = END_OF_TIME
+    as_of: Instant = END_OF_TIME
 
     @property
     def zone(self) -> ZoneInfo:
         return self.prefix.zone
 
     def statements(
-        self, ids: Set[str], periods: tuple[int, int] | None = None
+        self, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
     ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
-        """Each event's rows for these series and periods, in order of seq. Whole-vintage rows always come."""
+        """Yield each event with its known rows for these series and periods, in order of seq.
+
+        Rows that mark a whole vintage are included whatever the periods.
+        """
 
         # A daily feed names the same ids day after day.
         positions: dict[str, Ints] = {}
 
-        def stated(entry: Entry) -> tuple[Entry, ValuesStated, Observations]:
+        def read_rows(entry: Entry) -> tuple[Entry, ValuesStated, Observations]:
             event = cast(ValuesStated, self.prefix.event_of(entry))
             rows, header = event.observations, entry.header
             if periods and (header.known_to > self.as_of or not header.speaks_only_of(periods)):
                 rows = rows_near(event, periods, self.as_of)
-            if (wanted := positions.get(entry.header.ids_sha256)) is None:
-                wanted = positions[entry.header.ids_sha256] = _positions(rows.ids, ids)
+            if (wanted := positions.get(header.ids_sha256)) is None:
+                wanted = positions[header.ids_sha256] = _positions(rows.ids, ids)
             if len(wanted) < len(rows.ids):
                 rows = _of_series(rows, wanted)
             keep = np.ones(len(rows), np.bool_)
-            if entry.header.known_to > self.as_of:
+            if header.known_to > self.as_of:
                 keep &= rows.known_at <= self.as_of
-            if periods and not entry.header.speaks_only_of(periods):
+            if periods and not header.speaks_only_of(periods):
                 keep &= ((rows.period >= periods[0]) & (rows.period <= periods[1])) | rows.is_whole_vintage()
             return entry, event, rows if keep.all() else rows[keep]
 
         entries = self.prefix.select(ValuesStated, ids, self.as_of, periods)
         is_heavy = len(entries) > 2 and self.prefix.bytes_to_decode(entries) > _HEAVY_BYTES * len(entries)
-        yield from (each for each in threads.mapped(stated, entries, is_heavy=is_heavy) if len(each[2]))
+        yield from (each for each in threads.mapped(read_rows, entries, is_heavy=is_heavy) if len(each[2]))
 
     def records(
         self, event_type: type[RecordsStated[RecordT]], ids: Set[str] | None = None
     ) -> dict[tuple[str, ...], tuple[RecordT, int]]:
-        """The record that stands for each key, with its seq. Events that touch none of `ids` are not read."""
+        """Return the latest known record for each key, with its seq.
+
+        Events that touch none of `ids` are not read.
+        """
         standing: dict[tuple[str, ...], tuple[RecordT, int]] = {}
         for entry, event in self.prefix.events(event_type, ids, self.as_of):
             seq = entry.seq
@@ -74,7 +83,7 @@ class Knowledge:
 
 
 def _positions(held: tuple[str, ...], wanted: Set[str]) -> Ints:
-    """Of the wanted ids among those held, which are sorted."""
+    """Return the positions of the wanted ids in `held`, which is sorted."""
     if len(wanted) * 16 < len(held):
         found = [at for name in wanted if held[(at := bisect_left(held, name)) : at + 1] == (name,)]
         return np.array(sorted(found), np.int32)
@@ -83,7 +92,7 @@ def _positions(held: tuple[str, ...], wanted: Set[str]) -> Ints:
 
 
 def _of_series(rows: Observations, wanted: Ints) -> Observations:
-    """Each series' rows stand together, so the others are never looked at."""
+    """Return the rows of the wanted series. Each series' rows are adjacent, so no others are read."""
     starts, ends = (np.searchsorted(rows.series, wanted, side) for side in ("left", "right"))
     if np.array_equal(starts[1:], ends[:-1]) and len(wanted) and 2 * (ends[-1] - starts[0]) > len(rows):
         return rows[starts[0] : ends[-1]]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from indexledger.domain.log.entries import Entry, Header, Provenance
 from indexledger.domain.log.events import Event
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.prefix import Prefix
 
 
@@ -22,8 +23,8 @@ class _Pending(Entry):
         return self._event
 
 
-def with_pending(prefix: Prefix, events: Sequence[Event], provenance: Provenance, now: int) -> Prefix:
-    """Each has the seq that it will have if they are committed next, in this order."""
+def with_pending(prefix: Prefix, events: Sequence[Event], provenance: Provenance, now: Instant) -> Prefix:
+    """Return the prefix followed by the events, with the seqs that they get if they are committed next."""
     first, last = prefix.seq + 1, prefix.seq + len(events)
     pending = []
     for seq, event in enumerate(events, first):

@@ -1,6 +1,6 @@
-"""A few periods of a large event, without a pass over all its rows.
+"""Selecting a few periods of a large event without a pass over all its rows.
 
-A replay asks the same events for a few days at a time, thousands of times. Sorting pays after a few asks.
+A replay asks the same events for a few days at a time, thousands of times. Sorting pays after a few queries.
 """
 
 from weakref import WeakKeyDictionary
@@ -9,8 +9,9 @@ import numpy as np
 
 from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import Instant, PeriodCode
 
-_FEWEST_ROWS, _ASKS_BEFORE_SORTING = 20_000, 8
+_FEWEST_ROWS, _QUERIES_BEFORE_SORTING = 20_000, 8
 # Past this share of the rows, one pass is quicker.
 _LARGEST_SHARE = 0.2
 
@@ -24,25 +25,27 @@ class _ByPeriod:
         self._known_from = np.minimum.accumulate(first_known[::-1])[::-1]
         self._starts = np.append(self._starts, len(rows))
 
-    def near(self, rows: Observations, periods: tuple[int, int], as_of: int) -> Observations:
+    def near(
+        self, rows: Observations, periods: tuple[PeriodCode, PeriodCode], as_of: Instant
+    ) -> Observations:
         first, end = np.searchsorted(self._periods, [periods[0], periods[1] + 1])
         end = min(end, np.searchsorted(self._known_from, as_of, side="right"))
         found = self._order[self._starts[first] : self._starts[end]]
         return rows if len(found) > len(rows) * _LARGEST_SHARE else rows[np.sort(found)]
 
 
-# For as long as an event is kept: its order, or how often it has been asked.
-_held: WeakKeyDictionary[ValuesStated, _ByPeriod | int] = WeakKeyDictionary()
+# For as long as an event is kept: its rows' order by period, or else how often it has been queried.
+_order_or_count: WeakKeyDictionary[ValuesStated, _ByPeriod | int] = WeakKeyDictionary()
 
 
-def rows_near(event: ValuesStated, periods: tuple[int, int], as_of: int) -> Observations:
-    """At least its whole vintages and its rows for these periods that are known, in their own order."""
+def rows_near(event: ValuesStated, periods: tuple[PeriodCode, PeriodCode], as_of: Instant) -> Observations:
+    """Return at least the event's whole vintages and its known rows for these periods, in their order."""
     rows = event.observations
     if len(rows) < _FEWEST_ROWS:
         return rows
-    if isinstance(held := _held.get(event, 0), int):
-        if held != _ASKS_BEFORE_SORTING or rows.is_whole_vintage().any():
-            _held[event] = held + 1
+    if isinstance(known := _order_or_count.get(event, 0), int):
+        if known != _QUERIES_BEFORE_SORTING or rows.is_whole_vintage().any():
+            _order_or_count[event] = known + 1
             return rows
-        held = _held[event] = _ByPeriod(rows)
-    return held.near(rows, periods, as_of)
+        known = _order_or_count[event] = _ByPeriod(rows)
+    return known.near(rows, periods, as_of)

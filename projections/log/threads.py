@@ -1,4 +1,4 @@
-"""Large columns side by side: numpy, zstandard and SHA-256 all let go of the interpreter."""
+"""Threads for work on large columns, which pay because numpy, zstandard and SHA-256 release the GIL."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +12,10 @@ _THREADS = 4
 
 
 def mapped(work: Callable[[T], R], items: Iterable[T], *, is_heavy: bool) -> Iterator[R]:
-    """In order, and only a few ahead of the caller, so that memory stays bounded."""
+    """Yield `work(item)` for each item in order, using threads if the work is heavy.
+
+    The threads stay only a few items ahead of the caller, so that memory stays bounded.
+    """
     if not is_heavy:
         yield from map(work, items)
         return
@@ -30,7 +33,7 @@ def mapped(work: Callable[[T], R], items: Iterable[T], *, is_heavy: bool) -> Ite
 
 @contextmanager
 def beside(work: Callable[[], R], *, is_heavy: bool) -> Iterator[Callable[[], R]]:
-    """Gives a function that waits for the result."""
+    """Start the work in a thread if it is heavy, and yield a function that returns its result."""
     if not is_heavy:
         yield work
         return

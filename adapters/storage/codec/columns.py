@@ -40,7 +40,7 @@ def encode(column: Ints, planes: list[bytes], *, by_dictionary: bool = False) ->
 
 
 def _cycle_of(column: Ints) -> Ints:
-    """Its start, if the rest only repeats that, as when each series has the same dates. Else all of it."""
+    """Return the start that the column repeats, as when each series has the same dates, or else all of it."""
     if len(column) < _LONG:
         return column
     length = 1 + int(np.argmax(column[1:] == column[0]))
@@ -59,17 +59,19 @@ def _positions(values: Ints, column: Ints) -> Ints:
 
 
 class Decoder:
-    """Reads columns in the order they were written."""
+    """A reader of a payload's byte planes, which takes columns in the order they were written."""
 
     def __init__(self, body: bytes, offset: int) -> None:
         self._body = body
         self._offset = offset
 
     def plain(self, size: int) -> bytes:
+        """Return the next `size` bytes as they are."""
         self._offset += size
         return self._body[self._offset - size : self._offset]
 
     def column(self, description: dict[str, Any], rows: int, dtype: type[np.integer]) -> Ints:
+        """Return the next column, given the description that `encode` returned for it."""
         if "dictionary" in description:
             if not 0 < description["entries"] <= rows:
                 raise ValueError("a dictionary is longer than its column")
@@ -98,6 +100,7 @@ class Decoder:
 
 
 def _summed(planes: Ints, first: int, dtype: type[np.integer]) -> Ints:
+    """Return the running sum, from `first`, of the zigzag differences in the byte planes."""
     width, rows = planes.shape
     if width == 1 and rows >= _LONG and np.count_nonzero(planes[0]) * _LONG_RUN < rows:
         starts = np.append(0, 1 + np.flatnonzero(planes[0, 1:] != 0))

@@ -19,12 +19,14 @@ from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, quot
 from indexledger.domain.log.entries import Entry, Header, Provenance, Source
 from indexledger.domain.log.events import Event, ValuesStated
 from indexledger.domain.log.topics import EVENT_TYPES
+from indexledger.domain.values.time_types import Instant
+from indexledger.projections.log.threads import mapped
 
 NO_PREVIOUS = "0" * 64
 # The header's hash, then the lengths of the header, the ids and the provenance.
 FRAME = struct.Struct(">32sIII")
 _SALT_BYTES = 16
-_ROWS_WORTH_THREADS, _MOST_THREADS = 500_000, 8
+_ROWS_WORTH_THREADS = 500_000
 _UNREADABLE = struct.error, ZstdError, ValueError, TypeError, LookupError, OverflowError
 
 
@@ -32,10 +34,10 @@ def wrap(
     events: Sequence[Event],
     provenance: Provenance,
     head: Entry | None,
-    now: int,
+    now: Instant,
     on_event: Callable[[int], None] = lambda done: None,
 ) -> list[Row]:
-    """One commit's rows, chained to the head."""
+    """Return the rows of one commit, chained to the head. `on_event` is told how many are done."""
     previous, first = (head.hash, head.seq + 1) if head else (NO_PREVIOUS, 1)
     rows = []
     for offset, (event, contents) in enumerate(zip(events, _encoded(events), strict=True)):
@@ -49,7 +51,7 @@ def wrap(
             event.topic,
             first,
             first + len(events) - 1,
-            now + offset,
+            Instant(now + offset),
             *event.known_range,
             period_from,
             period_to,
@@ -68,7 +70,7 @@ def wrap(
 
 
 class StoredEntry(Entry):
-    """Holds the front of a stored event. A large one's payload is fetched when it is wanted."""
+    """An entry that holds the start of its stored bytes, and fetches a large payload on demand."""
 
     __slots__ = ("_bounds", "_fetch", "_front", "hash", "header", "size")
 
@@ -97,10 +99,11 @@ class StoredEntry(Entry):
 
     @property
     def held_bytes(self) -> int:
+        """How many of the stored bytes are in memory."""
         return len(self._front)
 
     def read_through(self, fetch: Callable[[int], bytes]) -> "StoredEntry":
-        """The same entry, for another reader of the same store."""
+        """Return the same entry, fetching its payload through another reader of the same store."""
         if fetch == self._fetch:
             return self
         other = copy(self)
@@ -114,25 +117,27 @@ class StoredEntry(Entry):
             raise DamagedLedgerError(self.seq, "its id list can't be read") from None
 
     def provenance(self) -> Provenance:
-        with _damage(self.seq, "its provenance can't be read"):
+        with _reported_as_damage(self.seq, "its provenance can't be read"):
             return read_provenance(self._provenance_part())
 
     def front_parts(self) -> tuple[bytes, bytes, bytes]:
-        """The header, the ids and the provenance, as stored."""
+        """Return the header, the ids and the provenance, as stored."""
         return self._front[FRAME.size : self._bounds[0]], self._ids_part(), self._provenance_part()
 
     def payload(self) -> bytes:
+        """Return the stored payload, checked against its digest."""
         state = self._front if len(self._front) == self.size else self._fetch(self.seq)
         contents = state[self._bounds[2] :]
         self._check("payload", contents, self.header.payload_sha256)
         return contents
 
     def row(self) -> Row:
-        """All of its bytes, each of them checked."""
+        """Return the whole stored row, with every part checked."""
         state = self._front[: self._bounds[2]] + self.payload()
         return Row(self.seq, self.header.topic, state, len(state))
 
     def event_type(self) -> type[Event]:
+        """Return the class of the event's topic, or raise `NewerFormatError` if it is unknown."""
         if self.header.topic not in EVENT_TYPES:
             raise NewerFormatError(
                 f"seq {self.seq} is a {quoted(self.header.topic)} event, which this release doesn't know. "
@@ -141,12 +146,12 @@ class StoredEntry(Entry):
         return EVENT_TYPES[self.header.topic]
 
     def event(self) -> Event:
-        with _damage(self.seq, "its payload can't be read"):
+        with _reported_as_damage(self.seq, "its payload can't be read"):
             return payload.decode(self.event_type(), self.ids(), self.payload())
 
     def format_version(self) -> int:
-        """Of the first event, read before anything else in it is trusted to mean what it does today."""
-        with _damage(self.seq, "it states no format version"):
+        """Return the format version that a first event states, without decoding the rest of it."""
+        with _reported_as_damage(self.seq, "it states no format version"):
             return int(payload.read_document(self.payload())[0]["format_version"])
 
     def _ids_part(self) -> bytes:
@@ -163,30 +168,26 @@ class StoredEntry(Entry):
 # Daily feeds name the same ids day after day, so their events share one tuple.
 @lru_cache(maxsize=256)
 def read_ids(stored: bytes) -> tuple[str, ...]:
+    """Decode a stored list of ids."""
     text = zlib.decompressobj().decompress(stored, payload.LARGEST_BODY).decode()
     return tuple(text.split("\n")[:-1])
 
 
 def read_provenance(stored: bytes) -> Provenance:
+    """Decode a stored provenance."""
     stated = json.loads(stored)
     sources = tuple(Source(**source) for source in stated["sources"])
     return Provenance(stated["actor"], stated["login"], stated["reason"], sources, stated["software"])
 
 
 def _encoded(events: Sequence[Event]) -> Iterator[bytes]:
-    """numpy and zstandard let go of the interpreter, so large events are encoded side by side."""
+    """Yield each event's payload, encoding large commits in threads."""
     rows = sum(len(event.observations) for event in events if isinstance(event, ValuesStated))
-    if rows < _ROWS_WORTH_THREADS:
-        yield from map(payload.encode, events)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        yield from pool.map(payload.encode, events)
+    return mapped(payload.encode, events, is_heavy=rows >= _ROWS_WORTH_THREADS)
 
 
 @contextmanager
-def _damage(seq: int, cause: str) -> Iterator[None]:
+def _reported_as_damage(seq: int, cause: str) -> Iterator[None]:
     try:
         yield
     except _UNREADABLE as error:

@@ -5,6 +5,7 @@ import struct
 from collections import deque
 from functools import cache
 from itertools import repeat
+from types import GenericAlias
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -14,6 +15,7 @@ from indexledger.adapters.storage.codec import columns
 from indexledger.domain.log.events import Event, RecordsStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.observations import COLUMN_TYPES, Observations
+from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 
 if TYPE_CHECKING:
     from cattrs import Converter
@@ -21,14 +23,17 @@ if TYPE_CHECKING:
 LARGEST_BODY = 512 * 2**20
 _LENGTH = struct.Struct(">I")
 _DICTIONARY_COLUMNS = ("period", "known_at")
-_PLAIN_TYPES = (int, str, bool)
+_SCALARS = (int, str, bool, Day, PeriodCode, Instant)
+_PLAIN_TYPES = (*_SCALARS, *(GenericAlias(tuple, (scalar, ...)) for scalar in _SCALARS))
 
 
 def to_json(document: object) -> bytes:
+    """Return the document as compact ASCII JSON."""
     return json.dumps(document, separators=(",", ":"), allow_nan=False).encode("ascii")
 
 
 def encode(event: Event) -> bytes:
+    """Return an event's compressed payload."""
     planes: list[bytes] = []
     document: dict[str, Any] = {}
     for field in attrs.fields(type(event)):  # type: ignore[arg-type]
@@ -42,7 +47,7 @@ def encode(event: Event) -> bytes:
             names = attrs.fields_dict(event.record_type)
             document[field.name] = {name: [getattr(record, name) for record in value] for name in names}
         else:
-            document[field.name] = value if _is_plain(field.type) else _converter().unstructure(value)
+            document[field.name] = value if field.type in _PLAIN_TYPES else _converter().unstructure(value)
     text = to_json(document)
     blocks = [_LENGTH.pack(len(text)) + text, *planes]
     compressor = zstandard.ZstdCompressor(level=3).compressobj(size=sum(map(len, blocks)))
@@ -52,6 +57,7 @@ def encode(event: Event) -> bytes:
 
 
 def read_document(payload: bytes) -> tuple[dict[str, Any], columns.Decoder]:
+    """Return a payload's JSON document, and a decoder of the byte planes that follow it."""
     if not 0 < zstandard.frame_content_size(payload) <= LARGEST_BODY:
         raise ValueError("its stated size is out of bounds")
     body = zstandard.ZstdDecompressor().decompress(payload)
@@ -60,12 +66,13 @@ def read_document(payload: bytes) -> tuple[dict[str, Any], columns.Decoder]:
 
 
 def stated_rows(payload: bytes) -> int:
-    """How many values decoding it would make. A constant column takes no bytes, however long it is."""
+    """Return how many rows decoding would make. A constant column takes no bytes, however long it is."""
     described = [field for field in read_document(payload)[0].values() if isinstance(field, dict)]
     return sum(max(field["rows"], 0) for field in described if isinstance(field.get("rows"), int))
 
 
 def decode(event_type: type[Event], ids: tuple[str, ...], payload: bytes) -> Event:
+    """Return the event that a payload holds."""
     document, decoder = read_document(payload)
     values: dict[str, Any] = {}
     for field in attrs.fields(event_type):  # type: ignore[arg-type]
@@ -77,7 +84,7 @@ def decode(event_type: type[Event], ids: tuple[str, ...], payload: bytes) -> Eve
             values[field.name] = decoder.plain(stored)
         elif issubclass(event_type, RecordsStated) and field.name == "records":
             values[field.name] = _records(event_type.record_type, stored)
-        elif _is_plain(field.type):
+        elif field.type in _PLAIN_TYPES:
             values[field.name] = tuple(stored) if isinstance(stored, list) else stored
         else:
             values[field.name] = _converter().structure(stored, field.type)
@@ -85,7 +92,7 @@ def decode(event_type: type[Event], ids: tuple[str, ...], payload: bytes) -> Eve
 
 
 def _records(record_type: type[Record], stored: dict[str, list[Any]]) -> tuple[Record, ...]:
-    """A column at a time, which is several times quicker than a call for each record."""
+    """Build records a column at a time, which is several times quicker than a call for each record."""
     records = tuple(map(object.__new__, repeat(record_type, len(stored["known_at"]))))
     for field in attrs.fields(record_type):
         column = stored[field.name]
@@ -104,13 +111,9 @@ def _observation_columns(observations: Observations, planes: list[bytes]) -> dic
     return {"rows": len(observations), "flags": observations.flags, **described}
 
 
-def _is_plain(annotation: object) -> bool:
-    return annotation in (*_PLAIN_TYPES, tuple[int, ...], tuple[str, ...])
-
-
 @cache
 def _converter() -> "Converter":
-    """For fields that nest. Reading a series needs none, and is spared the import."""
+    """Return the converter of nested fields. Reading a series needs none, and is spared the import."""
     from cattrs.preconf.json import make_converter
 
     return make_converter()

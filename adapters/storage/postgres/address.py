@@ -21,6 +21,8 @@ _SEARCH_PATH = re.compile(r"(?<!\S)(?:-c\s*|--)(?i:search[_-]path)=((?:\\.|[^\s\
 
 @frozen
 class Address:
+    """A PostgreSQL server's connection settings, and a schema in its database."""
+
     # libpq's connection settings. It takes what is left out from the PG* variables and its own files.
     settings: dict[str, str] = field(repr=False)
     schema: str
@@ -29,6 +31,7 @@ class Address:
 
     @classmethod
     def parse(cls, url: str) -> "Address":
+        """Read a postgresql:// URL, or raise `InvalidInputError`."""
         if not (match := _URL.fullmatch(url)) or not url.isprintable():
             raise _unreadable("it has a stray character")
         login, hosts, database, query = (part or "" for part in match.groups())
@@ -53,7 +56,7 @@ class Address:
 
     @property
     def login(self) -> tuple[str | None, ...]:
-        """Addresses that agree on this share a pooler's connections."""
+        """The settings that decide whether two addresses share a pooler's connections."""
         return tuple(map(self.settings.get, ("service", "host", "hostaddr", "port", "dbname", "user")))
 
     def __str__(self) -> str:
@@ -71,11 +74,12 @@ class Address:
 
 
 def is_plain_name(name: str) -> bool:
-    """PostgreSQL would cut a longer name short without a word."""
+    """Return whether a schema may have this name. PostgreSQL would silently cut a longer one short."""
     return bool(_SCHEMA.fullmatch(name)) and len(name.encode()) <= _LONGEST_NAME
 
 
 def checked_schema(name: str) -> str:
+    """Return the name, or raise `InvalidInputError` if a schema can't have it."""
     if not is_plain_name(name):
         raise InvalidInputError(
             f"a schema's name is up to {_LONGEST_NAME} letters, digits, _ and -, and can't start with pg_"
@@ -84,7 +88,10 @@ def checked_schema(name: str) -> str:
 
 
 def _take_search_path(settings: dict[str, str]) -> tuple[str, ...]:
-    """It is not sent on: our statements name their schema, and a pooler may refuse the option."""
+    """Remove the search_path option from the settings, and return its schemas.
+
+    It is not sent to the server: our statements name their schema, and a pooler may refuse the option.
+    """
     options = settings.get("options", os.environ.get("PGOPTIONS", ""))
     if not (paths := _SEARCH_PATH.findall(options)):
         return ()

@@ -38,32 +38,35 @@ _CAUSES = {
 
 
 class Connection(psycopg.Connection[Any]):
-    """The system's timeouts don't notice a server that is up and says nothing."""
+    """A connection that gives up on a server that is up and silent, which the system's timeouts miss."""
 
-    is_watched = True
+    has_silence_timeout = True
     # Behind a pooler, each transaction may run in another server session, which other clients share.
     is_pooled = True
     is_inherited = False
 
     def select(self, statement: str, parameters: Sequence[object]) -> list[Any]:
+        """Return a query's rows, waiting only a bounded time for locks."""
         if not self.is_pooled or self.pgconn.transaction_status != TransactionStatus.IDLE:
             return self.execute(statement, parameters, binary=True).fetchall()
         try:
-            self.execute(f"BEGIN; {bounded_lock_waits()}")
+            self.execute(f"BEGIN; {lock_timeout_sql()}")
             return self.execute(statement, parameters, binary=True).fetchall()
         finally:
             roll_back(self)
 
     def after_fork(self) -> None:
-        """Closing it would end the parent's session, so the child's copy of the socket is replaced."""
+        """Replace the child's copy of the socket, since closing it would end the parent's session."""
         self.is_inherited, self.lock = True, threading.Lock()
         with suppress(psycopg.Error), open(os.devnull, "rb") as nothing:  # noqa: PTH123
             os.dup2(nothing.fileno(), self.fileno(), inheritable=False)
 
     def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:
-        return super().wait(self._watched(gen) if self.is_watched else gen, *arguments, **options)
+        return super().wait(
+            self._with_silence_timeout(gen) if self.has_silence_timeout else gen, *arguments, **options
+        )
 
-    def _watched(self, work: PQGen[T]) -> PQGen[T]:
+    def _with_silence_timeout(self, work: PQGen[T]) -> PQGen[T]:
         heard = time.monotonic()
         try:
             wanted = next(work)
@@ -80,6 +83,7 @@ class Connection(psycopg.Connection[Any]):
 
 
 def connect(address: Address) -> Connection:
+    """Open a connection in autocommit mode, and find out whether it goes through a pooler."""
     waiting = {} if os.environ.get("PGCONNECT_TIMEOUT") else {"connect_timeout": str(CONNECT_SECONDS)}
     settings: dict[str, Any] = _DEFAULTS | waiting | address.settings | {"client_encoding": "utf8"}
     # Prepared statements would not follow a connection through a pooler.
@@ -94,7 +98,8 @@ def connect(address: Address) -> Connection:
     return connection
 
 
-def bounded_lock_waits() -> str:
+def lock_timeout_sql() -> str:
+    """Return the statement that bounds the current transaction's waits for locks."""
     return f"SET LOCAL lock_timeout = '{LOCK_TIMEOUT_SECONDS}s'"
 
 
@@ -103,7 +108,10 @@ _lent: ContextVar[tuple[Address, Connection] | None] = ContextVar("lent", defaul
 
 @contextmanager
 def lent_for_reads(address: Address, connection: Connection) -> Iterator[None]:
-    """A backup or a consumer reads the ledger during its transaction, which may hold a pool's only place."""
+    """Let reads of the ledger use this connection during the block, if it goes through a pooler.
+
+    A backup or a consumer reads the ledger during its transaction, which may hold the pool's only connection.
+    """
     token = _lent.set((address, connection) if connection.is_pooled else None)
     try:
         yield
@@ -112,6 +120,7 @@ def lent_for_reads(address: Address, connection: Connection) -> Iterator[None]:
 
 
 def lent_connection(address: Address) -> Connection | None:
+    """Return the connection that `lent_for_reads` lent, if it is usable for this address."""
     if (lent := _lent.get()) is None or lent[0].login != address.login:
         return None
     connection = lent[1]
@@ -120,7 +129,7 @@ def lent_connection(address: Address) -> Connection | None:
 
 
 class Connections:
-    """For any number of threads. psycopg's pool would hide why a connection fails behind a timeout."""
+    """A pool that threads may share. psycopg's own would hide why a connection fails behind a timeout."""
 
     def __init__(self, address: Address) -> None:
         self._address = address
@@ -144,13 +153,13 @@ class Connections:
             yield connection
         finally:
             with self._lock:
-                is_sound = connection.pgconn.transaction_status == TransactionStatus.IDLE
-                is_sound = is_sound and not connection.is_inherited
-                if is_sound and not self._is_closed and len(self._idle) < _MOST_IDLE:
+                is_reusable = connection.pgconn.transaction_status == TransactionStatus.IDLE
+                is_reusable = is_reusable and not connection.is_inherited
+                if is_reusable and not self._is_closed and len(self._idle) < _MOST_IDLE:
                     self._idle.append(connection)
                 else:
                     connection.close()
-                if not is_sound:
+                if not is_reusable:
                     self._close_idle()
 
     def has_idle(self) -> bool:
@@ -167,44 +176,49 @@ class Connections:
 
 
 def roll_back(connection: Connection) -> None:
+    """Roll back the transaction, ignoring a failure."""
     # A lost connection has let go of its locks already.
     with suppress(psycopg.Error):
         connection.rollback()
 
 
 def is_cut_off(error: psycopg.Error) -> bool:
-    """The connection failed, rather than the statement."""
+    """Return whether the connection failed, rather than the statement."""
     if error.sqlstate is None:
         return isinstance(error, psycopg.OperationalError)
     return error.sqlstate.startswith(("08", "57P")) or error.diag.severity_nonlocalized in ("FATAL", "PANIC")
 
 
-def plainly(error: psycopg.Error, what: str) -> LedgerError:
-    said = error.diag.message_primary or str(error).strip().partition("\n")[0]
+def as_ledger_error(error: psycopg.Error, description: str) -> LedgerError:
+    """Return a driver's error in plain words. `description` names the ledger or database."""
+    cause = error.diag.message_primary or str(error).strip().partition("\n")[0]
     # A refused login has no code, so it is told from a dead server by its words.
-    said = said.rpartition("failed: ")[2] if "connection to server" in said else said
-    said = said.removeprefix("FATAL:").strip().rstrip(".")
-    if said.startswith("database ") and said.endswith("does not exist"):
+    cause = cause.rpartition("failed: ")[2] if "connection to server" in cause else cause
+    cause = cause.removeprefix("FATAL:").strip().rstrip(".")
+    if cause.startswith("database ") and cause.endswith("does not exist"):
         return NotFoundError(
-            f"can't use {what}: {said}. Make it with `createdb`, and a ledger in it with `init`"
+            f"can't use {description}: {cause}. Make it with `createdb`, and a ledger in it with `init`"
         )
-    if error.sqlstate is None and any(word in said for word in _LOGIN_WORDS):
-        return StorageError(f"can't log in to {what}: {said}. Check the user, the password and sslmode")
-    if error.sqlstate == "42501" or "permission denied" in said:
-        return StorageError(f"can't use {what}: {said}. Ask its owner for the grant")
+    if error.sqlstate is None and any(word in cause for word in _LOGIN_WORDS):
+        return StorageError(
+            f"can't log in to {description}: {cause}. Check the user, the password and sslmode"
+        )
+    if error.sqlstate == "42501" or "permission denied" in cause:
+        return StorageError(f"can't use {description}: {cause}. Ask its owner for the grant")
     if (
         is_cut_off(error)
         and error.sqlstate not in _CAUSES
-        and not said.startswith("connection is bad: invalid")
+        and not cause.startswith("connection is bad: invalid")
     ):
-        return UnreachableError(f"can't reach {what}: {said}. Check that the server is running there")
-    return StorageError(f"can't use {what}: {_CAUSES.get(error.sqlstate or '', said)}")
+        return UnreachableError(f"can't reach {description}: {cause}. Check that the server is running there")
+    return StorageError(f"can't use {description}: {_CAUSES.get(error.sqlstate or '', cause)}")
 
 
 @contextmanager
-def translated(what: str) -> Iterator[None]:
+def translated(description: str) -> Iterator[None]:
+    """Raise any driver's error in the block as a `LedgerError`."""
     try:
         yield
     except psycopg.Error as error:
         # The driver's error carries the connection, and so its password.
-        raise plainly(error, what) from None
+        raise as_ledger_error(error, description) from None

@@ -15,13 +15,13 @@ from indexledger.adapters.storage.consumer_database import POSITIONS, Database, 
 from indexledger.adapters.storage.postgres.address import Address
 from indexledger.adapters.storage.postgres.connections import (
     Connection,
-    bounded_lock_waits,
     connect,
     lent_for_reads,
+    lock_timeout_sql,
     roll_back,
     translated,
 )
-from indexledger.adapters.storage.postgres.schemas import located, mark
+from indexledger.adapters.storage.postgres.schemas import mark_table, with_schema_resolved
 
 _CONSUMER_LOCK, _SCHEMA_LOCK = int.from_bytes(b"ixlc"), int.from_bytes(b"ixls")
 _QUOTED_OR_MARK = re.compile(
@@ -30,13 +30,15 @@ _QUOTED_OR_MARK = re.compile(
 
 
 class PostgresDatabase(Database):
+    """A consumer's database in a PostgreSQL schema, which is created by the first write."""
+
     def __init__(self, url: str) -> None:
         self._address = Address.parse(url)
         if self._address.search_path:
             with translated(f"the database {self._address}"), closing(connect(self._address)) as connection:
-                self._address = located(connection, self._address, POSITIONS)
+                self._address = with_schema_resolved(connection, self._address, POSITIONS)
         self.name = str(self._address)
-        self._what = f"the database {self.name}"
+        self._description = f"the database {self.name}"
         self._connection: Connection | None = None
         self._has_positions = False
 
@@ -68,23 +70,23 @@ class PostgresDatabase(Database):
                 transaction.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)).as_string())
             if POSITIONS not in transaction._tables():
                 create_positions(transaction)
-                with translated(self._what):
-                    mark(transaction._connection, schema, POSITIONS)
+                with translated(self._description):
+                    mark_table(transaction._connection, schema, POSITIONS)
         self._has_positions = True
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator["_Transaction"]:
         schemas = map(Identifier, (self._address.schema, *self._address.search_path))
         path = SQL("SET LOCAL search_path = {}").format(SQL(", ").join(schemas)).as_string()
-        with translated(self._what):
+        with translated(self._description):
             if self._connection is None or self._connection.closed:
                 self._connection = connect(self._address)
             connection = self._connection
-            connection.execute(f"{begin}; {bounded_lock_waits()}; {path}")
-        transaction = _Transaction(connection, self._what)
+            connection.execute(f"{begin}; {lock_timeout_sql()}; {path}")
+        transaction = _Transaction(connection, self._description)
         try:
             yield transaction
-            with translated(self._what):
+            with translated(self._description):
                 connection.execute("COMMIT")
         finally:
             transaction.is_over = True
@@ -94,8 +96,8 @@ class PostgresDatabase(Database):
 class _Transaction(Transaction):
     dialect = "postgresql"
 
-    def __init__(self, connection: Connection, what: str) -> None:
-        self._connection, self._what, self.is_over = connection, what, False
+    def __init__(self, connection: Connection, description: str) -> None:
+        self._connection, self._description, self.is_over = connection, description, False
 
     def _is_open(self) -> bool:
         return not self.is_over and self._connection.pgconn.transaction_status == TransactionStatus.INTRANS
@@ -126,15 +128,16 @@ class _Transaction(Transaction):
     @contextmanager
     def _cursor(self) -> Iterator[RawCursor[tuple[Any, ...]]]:
         # A consumer's own statement may rightly take long.
-        self._connection.is_watched = False
+        self._connection.has_silence_timeout = False
         try:
-            with translated(self._what), RawCursor(self._connection) as cursor:
+            with translated(self._description), RawCursor(self._connection) as cursor:
                 yield cursor
         finally:
-            self._connection.is_watched = True
+            self._connection.has_silence_timeout = True
 
 
 @lru_cache(maxsize=256)
 def _numbered(statement: str) -> str:
+    """Return the statement with its `?` placeholders as `$1`, `$2` and so on."""
     numbers = count(1)
     return _QUOTED_OR_MARK.sub(lambda found: f"${next(numbers)}" if found[0] == "?" else found[0], statement)

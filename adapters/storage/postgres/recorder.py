@@ -53,7 +53,7 @@ _AFTER_THE_TABLE = f"""
 
 
 class _Datastore(PostgresDatastore):
-    """Only what a recorder needs to write its statements. The library's own would connect by itself."""
+    """The settings that a recorder needs to write its statements. The library's own would connect."""
 
     def __init__(self, schema: str) -> None:
         self.schema = schema
@@ -62,11 +62,11 @@ class _Datastore(PostgresDatastore):
         self.psycopg_python_types = {}
 
     def register_type_adapters(self) -> None:
-        """They are registered on the cursor that inserts."""
+        """Do nothing, since the adapters are registered on the cursor that inserts."""
 
 
 class Recorder(PostgresAggregateRecorder):
-    """Works inside the caller's transaction, and never retries: only the caller can tell what was lost."""
+    """A recorder in the caller's transaction. It never retries: only the caller knows what was lost."""
 
     def __init__(self, schema: str) -> None:
         super().__init__(_Datastore(schema), events_table_name=TABLE)

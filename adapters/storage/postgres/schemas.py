@@ -13,12 +13,13 @@ from indexledger.domain.errors import ConflictError
 _MARK = "Made by indexledger. Keep this comment."
 
 
-def mark(connection: Connection, schema: str, table: str) -> None:
+def mark_table(connection: Connection, schema: str, table: str) -> None:
+    """Add the comment that tells this table from one that the first release made."""
     connection.execute(SQL("COMMENT ON TABLE {} IS {}").format(Identifier(schema, table), _MARK))
 
 
-def located(connection: Connection, address: Address, table: str) -> Address:
-    """The address of the first schema on the path that has the table, or else of the one to make it in."""
+def with_schema_resolved(connection: Connection, address: Address, table: str) -> Address:
+    """Return the address with the first schema on its path that has the table, or the one to make it in."""
     found = connection.select(
         """SELECT nspname, obj_description(c.oid, 'pg_class') IS NOT DISTINCT FROM %s
         FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE relname = %s""",

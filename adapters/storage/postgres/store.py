@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
-from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import psycopg
@@ -15,18 +15,18 @@ from indexledger.adapters.storage.postgres.address import Address
 from indexledger.adapters.storage.postgres.connections import (
     Connection,
     Connections,
-    bounded_lock_waits,
+    as_ledger_error,
     connect,
     is_cut_off,
     lent_connection,
     lent_for_reads,
-    plainly,
+    lock_timeout_sql,
     roll_back,
     translated,
 )
-from indexledger.adapters.storage.postgres.schemas import located, mark
+from indexledger.adapters.storage.postgres.schemas import mark_table, with_schema_resolved
 from indexledger.adapters.storage.store import (
-    BYTES_A_BATCH,
+    BYTES_PER_BATCH,
     HASH_BYTES,
     POLL_SECONDS,
     STREAM,
@@ -59,13 +59,15 @@ _FOR_A_COMMIT = """
 
 
 class PostgresStore:
+    """The `Store` of a ledger in a PostgreSQL schema."""
+
     def __init__(self, url: str) -> None:
         address = Address.parse(url)
         if address.search_path:
             with translated(f"the ledger {address}"), closing(connect(address)) as connection:
-                address = located(connection, address, TABLE)
+                address = with_schema_resolved(connection, address, TABLE)
         self.name, self.location = str(address), url
-        self._what = f"the ledger {self.name}"
+        self._description = f"the ledger {self.name}"
         self._address = address
         self._table = Identifier(address.schema, TABLE).as_string()
         self._connections = Connections(address)
@@ -88,12 +90,12 @@ class PostgresStore:
     @classmethod
     @contextmanager
     def creating(cls, url: str) -> Iterator[Self]:
-        """An empty store to fill. Others see it only once it is whole."""
+        """Yield an empty store to fill. Others see it only once it is whole."""
         store = cls(url)
         schema = store._address.schema
-        with translated(store._what), connect(store._address) as draft, draft.transaction():
+        with translated(store._description), connect(store._address) as draft, draft.transaction():
             store._draft = draft
-            draft.execute(f"{bounded_lock_waits()}; {_FOR_A_COMMIT}")
+            draft.execute(f"{lock_timeout_sql()}; {_FOR_A_COMMIT}")
             draft.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
             draft.execute("SELECT pg_advisory_xact_lock(%s, hashtext(%s))", (_TURN_LOCK, schema))
             store._refuse_existing()
@@ -101,17 +103,14 @@ class PostgresStore:
             if not store._select("SELECT 1 FROM pg_namespace WHERE nspname = %s", schema):
                 draft.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)))
             store._recorder().create(draft)
-            mark(draft, schema, TABLE)
+            mark_table(draft, schema, TABLE)
             with lent_for_reads(store._address, draft):
                 yield store
 
     @classmethod
     def refuse_existing(cls, url: str) -> None:
-        store = cls(url)
-        try:
+        with closing(cls(url)) as store:
             store._refuse_existing()
-        finally:
-            store.close()
 
     def fronts(self, after: int, limit: int, front_bytes: int) -> list[Row]:
         found = self._select(
@@ -132,7 +131,7 @@ class PostgresStore:
                     SELECT * FROM {self._table} WHERE originator_id = '{STREAM}' AND originator_version > %s
                     ORDER BY originator_version LIMIT 1000
                 ) AS next
-            ) AS sized WHERE coalesce(through - octet_length(state), 0) < {BYTES_A_BATCH} ORDER BY seq"""
+            ) AS sized WHERE coalesce(through - octet_length(state), 0) < {BYTES_PER_BATCH} ORDER BY seq"""
         seq = 0
         while found := self._select(page, seq):
             for seq, topic, state in found:
@@ -146,25 +145,25 @@ class PostgresStore:
         return (found and found[0][0]) or b""
 
     def append(self, rows: Sequence[Row]) -> None:
-        """After a lost connection the rows are sent again. If they collide, their hash tells whose won."""
+        """Store the rows, resending them after a lost connection. If they collide, the hash tells who won."""
         deadline, may_have_landed = None, False
         while True:
             try:
                 with self._connection() as connection, connection.transaction():
                     if not self._draft:
-                        connection.execute(f"{bounded_lock_waits()}; {_FOR_A_COMMIT}")
+                        connection.execute(f"{lock_timeout_sql()}; {_FOR_A_COMMIT}")
                     self._recorder().insert(connection, rows)
                     may_have_landed = True
                 return
             except psycopg.errors.UniqueViolation:
-                if may_have_landed and self._holds(rows[-1]):
+                if may_have_landed and self._has_row(rows[-1]):
                     return
                 raise LostRaceError from None
             except psycopg.Error as error:
                 deadline = deadline or time.monotonic() + RECONNECT_SECONDS
                 is_hopeless = isinstance(error, ConnectionTimeout) and not may_have_landed
                 if self._draft or is_hopeless or not is_cut_off(error) or time.monotonic() > deadline:
-                    failure = plainly(error, self._what)
+                    failure = as_ledger_error(error, self._description)
                     raise (_in_doubt(failure, rows[-1]) if may_have_landed else failure) from None
                 time.sleep(0.1)
 
@@ -180,7 +179,7 @@ class PostgresStore:
                     asking = "SELECT 1 WHERE pg_try_advisory_xact_lock(%s, hashtext(%s))"
                     if is_ours := connection.execute(asking, (_TURN_LOCK, self._address.schema)).fetchone():
                         if connection.is_pooled:
-                            trying.enter_context(self._giving_way(connection))
+                            trying.enter_context(self._releasing_turn_if_starved(connection))
                         held.push(trying.pop_all())
                     return bool(is_ours)
 
@@ -188,8 +187,8 @@ class PostgresStore:
             yield
 
     @contextmanager
-    def _giving_way(self, holder: Connection) -> Iterator[None]:
-        """Gives the turn up if the pool has no other connection, since its holder needs one to work."""
+    def _releasing_turn_if_starved(self, holder: Connection) -> Iterator[None]:
+        """Give the turn up if the pool has no other connection, since its holder needs one to work."""
         is_over = threading.Event()
 
         def watch() -> None:
@@ -208,7 +207,7 @@ class PostgresStore:
 
     @contextmanager
     def watching(self) -> Iterator[Callable[[], None]]:
-        with translated(self._what):
+        with translated(self._description):
             listener = connect(self._address)
         with closing(listener):
             # LISTEN would stay on a pooler's shared session, and a standby refuses it.
@@ -222,7 +221,7 @@ class PostgresStore:
                 if not is_listening or listener.is_inherited:
                     time.sleep(POLL_SECONDS)
                     return
-                with translated(self._what):
+                with translated(self._description):
                     for _ in listener.notifies(timeout=_LISTEN_SECONDS, stop_after=1):
                         pass
 
@@ -257,7 +256,7 @@ class PostgresStore:
                 f"{self.name} already exists, and is never overwritten. Choose another ?schema="
             )
 
-    def _holds(self, row: Row) -> bool:
+    def _has_row(self, row: Row) -> bool:
         try:
             found = self.fronts(row.seq - 1, 1, HASH_BYTES)
         except StorageError as failure:
@@ -270,10 +269,8 @@ class PostgresStore:
 
         return Recorder(self._address.schema)
 
-    @contextmanager
-    def _connection(self) -> Iterator[Connection]:
-        with nullcontext(self._draft) if self._draft else self._connections.borrowed() as connection:
-            yield connection
+    def _connection(self) -> AbstractContextManager[Connection]:
+        return nullcontext(self._draft) if self._draft else self._connections.borrowed()
 
     def _select(self, statement: str, *parameters: object) -> list[Any]:
         def select() -> list[Any]:
@@ -284,8 +281,8 @@ class PostgresStore:
         return self._reconnecting(select)
 
     def _reconnecting(self, work: Callable[[], T]) -> T:
-        """A connection may have died while it lay idle, which says nothing of the server now."""
-        with translated(self._what):
+        """Do the work, and once more if it failed on a connection that had died while idle."""
+        with translated(self._description):
             if self._connections.has_idle():
                 try:
                     return work()

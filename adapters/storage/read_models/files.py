@@ -32,6 +32,8 @@ class BrokenModelError(Exception):
 
 @frozen(eq=False)
 class StoredPanel:
+    """One field's panel in a memory-mapped file, built up to the event with this seq and hash."""
+
     field: str
     seq: int
     hash: str
@@ -45,6 +47,7 @@ class StoredPanel:
     _listed: int
 
     def is_on_disk(self) -> bool:
+        """Return whether the file is still the one that was opened."""
         try:
             now = self._path.stat()
         except OSError:
@@ -52,7 +55,7 @@ class StoredPanel:
         return os.path.samestat(now, self._status) and now.st_ctime_ns == self._status.st_ctime_ns
 
     def model(self, rows: Sequence[int] | None = None) -> PanelModel:
-        """Of all ids or some, checked against their sums, in memory that is the caller's to change."""
+        """Return a private copy of all rows or the given ones, checked against their checksums."""
         if rows is not None:
             whole, sums = self._arrays(self._file)
             model, sums = whole.of_rows(rows), sums[list(rows)]
@@ -73,23 +76,27 @@ class StoredPanel:
         words = np.frombuffer(memory, "<i8", offset=self._start)
         periods, usual, cell, known_at, value, sums, latest = np.split(words, np.cumsum(sizes))
         matrix = latest.view("<f8").reshape(len(self.ids), self._periods)
-        return PanelModel(self.ids, periods, usual, matrix, cell, known_at, value.view("<f8")), sums.view(
-            _WORD
-        )
+        model = PanelModel(self.ids, periods, usual, matrix, cell, known_at, value.view("<f8"))
+        return model, sums.view(_WORD)
 
 
 class ReadModels:
+    """The folder that holds one ledger's read models."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._opened: dict[str, StoredPanel] = {}
 
     def path_of(self, field: str) -> Path:
+        """Return the path of a field's panel, whether or not it exists."""
         return self.folder / f"{sha256(field.encode()).hexdigest()[:16]}.panel"
 
     def paths(self) -> list[Path]:
+        """Return the path of every stored panel."""
         return sorted(self.folder.glob("*.panel"))
 
     def panel(self, field: str) -> StoredPanel | None:
+        """Return a field's stored panel, or None if it is missing or broken."""
         if not ((found := self._opened.get(field)) and found.is_on_disk()):
             try:
                 found = self._opened[field] = read_panel(self.path_of(field))
@@ -98,10 +105,11 @@ class ReadModels:
         return found if found.field == field else None
 
     def can_save(self) -> bool:
+        """Return whether this user may write or create the folder."""
         return os.access(next(path for path in (self.folder, *self.folder.parents) if path.exists()), os.W_OK)
 
     def save(self, field: str, seq: int, hash: str, model: PanelModel, mode: int) -> None:
-        """With the ledger's own permissions. A failure only costs the next read its speed."""
+        """Store a panel with the permissions `mode`. A failure is ignored: it only slows the next read."""
         columns = model.periods, model.usual_known_at, model.cell, model.known_at
         lists = b"".join(
             [
@@ -139,40 +147,26 @@ class ReadModels:
 
 
 def read_panel(path: Path) -> StoredPanel:
+    """Open a panel's file, or raise `BrokenModelError` if it is damaged."""
     with path.open("rb") as opened:
         status = os.fstat(opened.fileno())
         try:
             memory = mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ)
             length, crc = np.frombuffer(memory[len(_MAGIC) : _FRONT_BYTES], _WORD).tolist()
             about = json.loads(memory[_FRONT_BYTES : _FRONT_BYTES + length])
-            ids, periods, listed, start = (
-                tuple(about["ids"]),
-                about["periods"],
-                about["listed"],
-                _FRONT_BYTES + length,
-            )
+            ids, periods, listed = tuple(about["ids"]), about["periods"], about["listed"]
+            start = _FRONT_BYTES + length
             end = start + 8 * (2 * periods + 3 * listed + len(ids))
             is_whole = memory[: len(_MAGIC)] == _MAGIC and len(memory) == end + 8 * periods * len(ids)
             if not is_whole or zlib.crc32(memory[_FRONT_BYTES:end]) != crc:
                 raise BrokenModelError
             row_of = {name: row for row, name in enumerate(ids)}
-            return StoredPanel(
-                about["field"],
-                about["seq"],
-                about["hash"],
-                ids,
-                row_of,
-                memory,
-                path,
-                status,
-                start,
-                periods,
-                listed,
-            )
+            field, seq, digest = about["field"], about["seq"], about["hash"]
+            return StoredPanel(field, seq, digest, ids, row_of, memory, path, status, start, periods, listed)
         except (ValueError, LookupError, TypeError, OverflowError):
             raise BrokenModelError from None
 
 
 def _sums(latest: Floats) -> np.ndarray:
-    """At the speed of memory. They catch damage; only `verify` catches an edit that mends them."""
+    """Return a quick checksum of each row. It catches damage; only `verify` catches a deliberate edit."""
     return np.asarray(latest.view(np.uint64).sum(axis=1), _WORD)

@@ -9,6 +9,7 @@ from indexledger.adapters.storage.store import LOCK_TIMEOUT_SECONDS
 
 
 def connect(address: str, timeout: float | None = None) -> sqlite3.Connection:
+    """Open a connection, whose commits are durable, to a SQLite URI. The timeout is in seconds."""
     if timeout is None:
         # With our own locks, a commit has been waited for already.
         timeout = LOCK_TIMEOUT_SECONDS if locks.HAS_OWN_LOCKS else locks.LONGEST_COMMIT_SECONDS
@@ -27,7 +28,7 @@ def connect(address: str, timeout: float | None = None) -> sqlite3.Connection:
 
 
 class Readers:
-    """As many as are in use at once."""
+    """A pool of connections for reading, which grows to as many as are in use at once."""
 
     def __init__(self, address: str) -> None:
         self._address = address
@@ -36,6 +37,7 @@ class Readers:
 
     @contextmanager
     def borrowed(self) -> Iterator[sqlite3.Connection]:
+        """Lend a connection for the length of the block."""
         try:
             connection = self._idle.pop()
         except IndexError:

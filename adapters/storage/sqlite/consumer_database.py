@@ -19,6 +19,8 @@ _AS_THEY_ARE = frozenset((str, int, float, bytes, type(None)))
 
 
 class SQLiteDatabase(Database):
+    """A consumer's database in a SQLite file, which is created by the first write."""
+
     def __init__(self, path: Path) -> None:
         self.name, self._path = str(path), path.absolute()
         self._connection: sqlite3.Connection | None = None
@@ -108,6 +110,7 @@ class _Transaction(Transaction):
 
 
 def as_stored(value: object) -> object:
+    """Return a value as SQLite stores it: decimals, dates and times become text."""
     if isinstance(value, Decimal):
         return plain(value)
     if isinstance(value, datetime):

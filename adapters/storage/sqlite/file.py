@@ -23,12 +23,12 @@ T = TypeVar("T")
 _Stamp: TypeAlias = tuple[int, int] | None
 
 _READ_VERSION_AT, _WAL_VERSION = 19, b"\2"
-# A writer keeps our readers waiting, so it waits for other programs in short spells.
-_SPELL_SECONDS = 0.2
+# A writer keeps our readers waiting, so it waits for other programs only briefly each time.
+_BUSY_TIMEOUT_SECONDS = 0.2
 
 
 class SQLiteFile:
-    """Its failures are `sqlite3.Error`s and `OSError`s."""
+    """An open ledger file. Its methods raise `sqlite3.Error` and `OSError`."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._uri = path, path.as_uri()
@@ -47,7 +47,7 @@ class SQLiteFile:
         return database
 
     def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """The query may be run more than once, and must leave no cursor open."""
+        """Return the query's result. The query may be run more than once, and must leave no cursor open."""
         with delaying_forks(), locks.reading(self.database) as file:
             while _is_in_wal_mode(file):
                 stamps = _, wal, shm = self._stamps()
@@ -68,7 +68,7 @@ class SQLiteFile:
                 return query(connection)
 
     def write(self, change: Callable[[sqlite3.Connection], None]) -> None:
-        """Durably, and all or none. The change is made inside a transaction."""
+        """Make the change inside a transaction, and commit all of it durably or none."""
         if not self._can_write:
             raise PermissionError("it is read-only for this user")
         deadline = time.monotonic() + LOCK_TIMEOUT_SECONDS
@@ -90,7 +90,7 @@ class SQLiteFile:
             if _is_in_wal_mode(file):
                 self._leave_wal_mode(file)
             # Closing rolls back whatever was not committed.
-            with closing(connect(self._address, _SPELL_SECONDS)) as connection:
+            with closing(connect(self._address, _BUSY_TIMEOUT_SECONDS)) as connection:
                 connection.execute("BEGIN EXCLUSIVE")
                 change(connection)
                 connection.execute("COMMIT")
@@ -100,7 +100,7 @@ class SQLiteFile:
                         connection.execute("PRAGMA wal_checkpoint(FULL)")
 
     def _leave_wal_mode(self, file: int) -> None:
-        """SQLite refuses while another connection is open, and the commit is then made in WAL mode."""
+        """Switch to a rollback journal. If another connection is open, the commit is made in WAL mode."""
         locks.remove_if_unused(file, self._left_by_a_reader)
         if left := self._left_by_a_reader():
             raise PermissionError(
@@ -115,7 +115,7 @@ class SQLiteFile:
                 raise
 
     def _left_by_a_reader(self) -> list[Path]:
-        """Another user's side files that hold no commit."""
+        """Return another user's side files, if they hold no commit."""
         if (wal := _stamp(self._wal)) and wal[0]:
             return []
         return [side for side in (self._wal, self._shm) if side.exists() and not os.access(side, os.W_OK)]

@@ -24,7 +24,7 @@ LONGEST_COMMIT_SECONDS = 120
 _COMMIT_HELD = f"another writer has been committing for {LONGEST_COMMIT_SECONDS} seconds. Try again"
 
 # Each is a start and a length. SQLite locks 512 bytes at 1 GiB, and ours follow them.
-_SQLITES = 2**30, 512
+_SQLITE_LOCK_RANGE = 2**30, 512
 # A writer holds the gate while it waits for the contents, and no new read starts.
 _GATE, _CONTENTS, _TURN = ((2**30 + 512 + 2 * number, 1) for number in range(1, 4))
 _FLOCK = struct.Struct("hhqqi0q")
@@ -32,7 +32,7 @@ _FLOCK = struct.Struct("hhqqi0q")
 
 @contextmanager
 def reading(database: OpenDatabase) -> Iterator[int]:
-    """Gives a descriptor of the file."""
+    """Hold the shared lock for a read, and yield a descriptor of the file."""
     with database.descriptor(os.O_RDONLY) as file:
         if not HAS_OWN_LOCKS:
             with database.mutex:
@@ -47,7 +47,7 @@ def reading(database: OpenDatabase) -> Iterator[int]:
 
 @contextmanager
 def writing(database: OpenDatabase) -> Iterator[int]:
-    """Gives a descriptor of the file."""
+    """Hold the exclusive lock for a commit, and yield a descriptor of the file."""
     with database.descriptor(os.O_RDWR) as file:
         if not HAS_OWN_LOCKS:
             with database.mutex:
@@ -63,6 +63,7 @@ def writing(database: OpenDatabase) -> Iterator[int]:
 
 @contextmanager
 def turn(database: OpenDatabase) -> Iterator[None]:
+    """Wait for the writers' turn, and hold it for the length of the block."""
     with ExitStack() as held:
         # Without the right to open these, a writer just races.
         with suppress(OSError):
@@ -78,15 +79,15 @@ def turn(database: OpenDatabase) -> Iterator[None]:
 
 
 def remove_if_unused(file: int, side_files: Callable[[], list[Path]]) -> None:
-    """Only while no program has the database open in WAL mode, and none can open it."""
+    """Delete the side files, but only while no program has the database open in WAL mode or can open it."""
     if HAS_OWN_LOCKS and side_files():
         with suppress(OSError):
-            _lock(file, _SQLITES, fcntl.F_WRLCK)
+            _lock(file, _SQLITE_LOCK_RANGE, fcntl.F_WRLCK)
             try:
                 for path in side_files():
                     path.unlink()
             finally:
-                _lock(file, _SQLITES, fcntl.F_UNLCK)
+                _lock(file, _SQLITE_LOCK_RANGE, fcntl.F_UNLCK)
 
 
 def _wait(take: Callable[[], bool], seconds: float = LONGEST_COMMIT_SECONDS, why: str = _COMMIT_HELD) -> None:

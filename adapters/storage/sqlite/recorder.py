@@ -11,7 +11,7 @@ from indexledger.adapters.storage.store import STREAM, TABLE, LostRaceError, Row
 
 
 class _InTransaction(SQLiteDatastore):
-    """Works in the caller's transaction. The library's own connections switch any file to WAL mode."""
+    """A datastore in the caller's transaction. The library's own connections switch a file to WAL mode."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         super().__init__("unused", originator_id_type="text")
@@ -24,12 +24,14 @@ class _InTransaction(SQLiteDatastore):
 
 
 def create(connection: sqlite3.Connection, triggers: Mapping[str, str]) -> None:
+    """Create the log's table and the triggers that guard it."""
     SQLiteApplicationRecorder(_InTransaction(connection), TABLE).create_table()
     for name, trigger in triggers.items():
         connection.execute(f"CREATE TRIGGER {name} {trigger}")
 
 
 def append(connection: sqlite3.Connection, rows: Sequence[Row]) -> None:
+    """Insert the rows, or raise `LostRaceError` if their seqs are taken."""
     events = [StoredEvent(STREAM, row.seq, row.topic, row.state) for row in rows]
     try:
         SQLiteApplicationRecorder(_InTransaction(connection), TABLE).insert_events(events)

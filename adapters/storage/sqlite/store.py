@@ -13,14 +13,7 @@ from typing import Any, Self, TypeVar
 from indexledger.adapters.database_files import SIDE_FILES, refuse_as_output
 from indexledger.adapters.storage.sqlite import locks
 from indexledger.adapters.storage.sqlite.file import SQLiteFile
-from indexledger.adapters.storage.store import (
-    DISK_FULL,
-    LOCK_HELD,
-    POLL_SECONDS,
-    STREAM,
-    TABLE,
-    Row,
-)
+from indexledger.adapters.storage.store import DISK_FULL, LOCK_HELD, POLL_SECONDS, STREAM, TABLE, Row
 from indexledger.domain.errors import ConflictError, NotFoundError, StorageError
 
 T = TypeVar("T")
@@ -55,16 +48,18 @@ _CAUSES = {
     "SQLITE_NOTADB": "it is not a ledger, nor any SQLite database",
     "SQLITE_CANTOPEN": "it can't be opened. Check its permissions, and its folder's",
 }
-_AS_SQLITE_SAYS = {errno.EACCES: "SQLITE_CANTOPEN", errno.ENOSPC: "SQLITE_FULL"}
+_SQLITE_CODE_OF_ERRNO = {errno.EACCES: "SQLITE_CANTOPEN", errno.ENOSPC: "SQLITE_FULL"}
 
 
 class SQLiteStore:
+    """The `Store` of a ledger in a SQLite file."""
+
     def __init__(self, path: Path, name: str) -> None:
         self.name = name
         self.path = path.resolve()
         self.location = str(self.path)
         with _translated(name):
-            self._found, self._file = self.path.stat(), SQLiteFile(self.path)
+            self._status_when_opened, self._file = self.path.stat(), SQLiteFile(self.path)
 
     @classmethod
     def open(cls, path: Path) -> Self:
@@ -84,7 +79,7 @@ class SQLiteStore:
     @classmethod
     @contextmanager
     def creating(cls, path: Path) -> Iterator[Self]:
-        """An empty store to fill. It appears at the path only once it is whole."""
+        """Yield an empty store to fill. It appears at the path only once it is whole."""
         from indexledger.adapters.storage.sqlite import recorder
 
         cls.refuse_existing(path)
@@ -95,7 +90,7 @@ class SQLiteStore:
                 with closing(cls(draft, str(path))) as store:
                     store._file.write(partial(recorder.create, triggers=_GUARDS))
                     yield store
-                _place(draft, path)
+                _move_into_place(draft, path)
             finally:
                 for suffix in ("", *SIDE_FILES):
                     Path(f"{draft}{suffix}").unlink(missing_ok=True)
@@ -185,9 +180,9 @@ class SQLiteStore:
         self._file.close()
 
     def _check_file(self) -> None:
-        """SQLite would go on with a file that has been deleted."""
+        """Refuse a file that was deleted or replaced, which SQLite would go on using."""
         now = _status(self.path)
-        if now is None or not os.path.samestat(now, self._found):
+        if now is None or not os.path.samestat(now, self._status_when_opened):
             raise StorageError(
                 f"the file {self.name} was removed or replaced while it was open. Open it again"
             )
@@ -229,7 +224,8 @@ def _translated(name: str) -> Iterator[None]:
 
 
 def known_cause(error: BaseException) -> str | None:
-    code = getattr(error, "sqlite_errorname", "") or _AS_SQLITE_SAYS.get(getattr(error, "errno", 0), "")
+    """Return the cause of a SQLite or system error in plain words, or None if it is not a familiar one."""
+    code = getattr(error, "sqlite_errorname", "") or _SQLITE_CODE_OF_ERRNO.get(getattr(error, "errno", 0), "")
     return _CAUSES.get(code) or _CAUSES.get("_".join(code.split("_")[:2]))
 
 
@@ -240,7 +236,7 @@ def _status(path: Path) -> os.stat_result | None:
         return None
 
 
-def _place(draft: Path, path: Path) -> None:
+def _move_into_place(draft: Path, path: Path) -> None:
     try:
         os.link(draft, path)
     except OSError:

@@ -13,7 +13,7 @@ from indexledger.adapters.readers.parsing import numbers
 from indexledger.adapters.storage.codec import columns
 from indexledger.domain.log.events import Event, PricesCorrected, ValuesStated
 from indexledger.domain.values.observations import Observations
-from indexledger.projections.log import append_only, event_index
+from indexledger.projections.log import append_only
 from indexledger.projections.log import prefix as prefixes
 from indexledger.projections.log.pending_events import with_pending
 from indexledger.projections.series import sorting
@@ -63,7 +63,6 @@ def test_sorting_in_blocks_is_a_stable_sort(monkeypatch):
 
 
 def test_a_long_log_chooses_the_events_that_a_loop_would(ledger, record, monkeypatch):
-    monkeypatch.setattr(event_index, "_MANY", 3)
     monkeypatch.setattr(prefixes, "_LONGEST_TAIL", 4)
     random, seen = np.random.default_rng(3), []
     for year in random.permutation(range(2000, 2016)).tolist():
