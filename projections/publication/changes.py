@@ -244,9 +244,9 @@ def _origins(
 def _version_before(
     record: Record, held: Mapping[tuple[str, ...], tuple[Record, int]]
 ) -> tuple[Record, int] | None:
-    return (
-        held.get(evolve(record, version=record.version - 1).key) if isinstance(record, Definition) else None
-    )
+    if not isinstance(record, Definition):
+        return None
+    return held.get(evolve(record, version=record.version - 1).key)
 
 
 def statements_of(old: Record | None, new: Record | None) -> tuple[str, str]:

@@ -119,11 +119,8 @@ def _is_untouched(knowledge: Knowledge, last: LastPublication | None) -> bool:
     if not (last and last.event.agreed_through and are_current(last.event.calculation_versions)):
         return False
     prefix, index = knowledge.prefix, {last.event.index}
-    if any(
-        e.seq > last.seq
-        for kind in (LevelsStated, ReviewAct, ImportVoided)
-        for e in prefix.select(kind, index)[-1:]
-    ):
+    kinds = LevelsStated, ReviewAct, ImportVoided
+    if any(entry.seq > last.seq for kind in kinds for entry in prefix.select(kind, index)[-1:]):
         return False
     then = as_read(prefix, *last.checked[:2])
     return not any(

@@ -22,14 +22,8 @@ def scale_of(knowledge: Knowledge, index: str, after_seq: int = 0) -> float:
 
 def bases_of_index(knowledge: Knowledge, index: str) -> Bases:
     """Return the index's bases, in the form that a publisher's announced bases have."""
-    later = (
-        Base(
-            each.base,
-            each.known_at,
-            ANNOUNCED,
-            seq,
-            Ratio(Fraction(each.factor), each.periods_rescaled, each.known_at),
-        )
-        for seq, each in rebasings_of_index(knowledge, index)
-    )
-    return Bases((Base(), *later))
+    bases = [Base()]
+    for seq, each in rebasings_of_index(knowledge, index):
+        ratio = Ratio(Fraction(each.factor), each.periods_rescaled, each.known_at)
+        bases.append(Base(each.base, each.known_at, ANNOUNCED, seq, ratio))
+    return Bases(tuple(bases))

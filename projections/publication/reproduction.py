@@ -84,9 +84,8 @@ def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
                 () if are_current(event.calculation_versions) else event.calculation_versions,
             )
         )  # fmt: skip
-    waiting = (
-        _awaiting_review(knowledge, index) if any(each.calculation_versions for each in found) else set()
-    )
+    has_older = any(each.calculation_versions for each in found)
+    waiting = _awaiting_review(knowledge, index) if has_older else set()
     failing = [each for each in found if not each.calculation_versions or (each.id, each.period) in waiting]
     older = []
     for versions in sorted({event.calculation_versions for event in calculations.values()}):
@@ -139,10 +138,8 @@ def _differing(
         position = {row: at for at, row in enumerate(order.tolist())}
         moments = np.searchsorted(bounds, [position[row] for row, _ in suspect], side="right") - 1
         for moment in np.unique(moments).tolist():
-            exact = list(
-                unequal(Inputs(timeline.knowledge(moment)), order[bounds[moment] : bounds[moment + 1]])
-            )
-            if exact:
+            among = order[bounds[moment] : bounds[moment + 1]]
+            if exact := list(unequal(Inputs(timeline.knowledge(moment)), among)):
                 yield from exact
                 yield from (each for each, at in zip(suspect, moments.tolist(), strict=True) if at > moment)
                 break

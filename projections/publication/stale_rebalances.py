@@ -52,15 +52,11 @@ def _doubtful(inputs: Inputs, index: str, checked: RebalanceCheck | None) -> lis
     recorded, now = inputs.rebalances(index), inputs.unjudged
     if not recorded:
         return []
-    moments = [
-        checked[:2]
-        if checked
-        and seq <= checked.seq
-        and each.known_at <= checked.known_at
-        and each.effective not in checked.stale
-        else (each.read_seq, each.read_known_at)
-        for each, seq in recorded
-    ]
+    moments = [(each.read_seq, each.read_known_at) for each, _ in recorded]
+    for at, (each, seq) in enumerate(recorded):
+        was_checked = checked and seq <= checked.seq and each.known_at <= checked.known_at
+        if checked and was_checked and each.effective not in checked.stale:
+            moments[at] = checked[:2]
     # A timeline never goes back, so each moment is moved back to the earliest that follows it.
     seqs, instants = np.minimum.accumulate(np.array([*moments, (now.prefix.seq, now.as_of)])[::-1])[::-1].T
     determined = np.array([each.determined for each, _ in recorded])

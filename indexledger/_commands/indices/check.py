@@ -63,12 +63,8 @@ def check(
         doubts += UnmatchedNames(inputs).everywhere()
     elif variant_named(knowledge, id):
         doubts = list(_about_index(inputs, known_index(knowledge, id).index))
-        used = {
-            name
-            for reads in (inputs.reads, *inputs.reads_of.values())
-            for ids, _ in reads.values
-            for name in ids
-        }
+        all_reads = (inputs.reads, *inputs.reads_of.values())
+        used = {name for reads in all_reads for ids, _ in reads.values for name in ids}
         doubts += _about_shares(inputs, _with_closes(used), Frequency.DAILY.codes)
         doubts += [doubt for doubt in judgement_doubts(knowledge) if doubt.id in used]
         listed = inputs.records(MembersListed, {known_index(knowledge, id).index})
@@ -119,14 +115,10 @@ def _about_new_bond_prices(stating: Sequence[ValuesStated]) -> list[str]:
 
 def _about_new_closes(after: Prefix, events: Sequence[Event], stating: Sequence[ValuesStated]) -> list[str]:
     actions = [a for event in events if isinstance(event, CorporateActionsAnnounced) for a in event.records]
-    names = {
-        *_with_closes(name for event in stating for name in event.ids),
-        *(a.instrument for a in actions),
-    } - {""}
-    days = [
-        *(day for event in stating for day in event.period_range),
-        *(a.ex_date for a in actions if a.ex_date),
-    ]
+    priced = _with_closes(name for event in stating for name in event.ids)
+    names = {*priced, *(action.instrument for action in actions)} - {""}
+    days = [day for event in stating for day in event.period_range]
+    days += [action.ex_date for action in actions if action.ex_date]
     if not names or not days or min(days) > Frequency.DAILY.codes[1]:
         return []
     periods = Day(min(days) - REPEAT_DAYS), Day(min(max(days) + REPEAT_DAYS, date.max.toordinal()))

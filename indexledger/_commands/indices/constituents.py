@@ -51,9 +51,8 @@ def constituents(
         )
     elif pro_forma:
         index = ruling(inputs.versions(name), Day(day + 1))
-        section = method_named(index.method).pro_forma(index, inputs, day) or _recorded_pro_forma(
-            inputs, name, day
-        )
+        announced = method_named(index.method).pro_forma(index, inputs, day)
+        section = announced or _recorded_pro_forma(inputs, name, day)
     else:
         section = inputs.calculation(name).constituents(day)
         if on is None:
@@ -63,11 +62,8 @@ def constituents(
 
 def _rebalance_near(inputs: Inputs, name: str, day: Day, *, is_coming: bool) -> Rebalance:
     recorded = [rebalance for rebalance, _ in inputs.rebalances(name)]
-    found = (
-        [each for each in recorded if each.effective > day][:1]
-        if is_coming
-        else [each for each in recorded if each.effective <= day]
-    )
+    coming = [each for each in recorded if each.effective > day]
+    found = coming[:1] if is_coming else [each for each in recorded if each.effective <= day]
     if not found:
         when = "still to come after" if is_coming else "in force on"
         raise NotFoundError(f"{quoted(name)} has no recorded rebalance {when} {iso(day)}")

@@ -20,6 +20,7 @@ from indexledger.domain.publication.levels import LevelsCalculated
 from indexledger.domain.values.decimals import plain
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import day_of, moment_of
+from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.indices.chaining import ruling
@@ -66,17 +67,14 @@ def _explain_published(
     )
     figures: dict[str, Figure] = {str(name): figure for name, figure in own.rows}
     figures |= {
-        "status": f"{status_word(knowledge, seq)} {published.facts.flags[published.facts.flag[0]]}".rstrip(),
+        "status": _status(knowledge, seq, published.facts),
         "published": level,
         "published_seq": seq,
     }
     notes = []
     if not isinstance(event, LevelsCalculated):
-        rest = (
-            "the ledger's inputs give none"
-            if today is None
-            else "the working is from the ledger's own inputs"
-        )
+        own_working = "the working is from the ledger's own inputs"
+        rest = "the ledger's inputs give none" if today is None else own_working
         notes.append(f"this level was imported, so the ledger has no record of how it was calculated: {rest}")
     elif recalculated != stated:
         versions = describe_versions(event.calculation_versions)
@@ -117,9 +115,12 @@ def _calculated(knowledge: Knowledge, variant: Variant, period: Period) -> Decim
         rows = calculated_levels(Inputs(knowledge), variant.index, periods=(period.code, period.code))
     except (InvalidInputError, NotFoundError):
         return None
-    return dict(zip((rows.ids[at] for at in rows.series.tolist()), rows.decimals(), strict=True)).get(
-        variant.id
-    )
+    ids = (rows.ids[at] for at in rows.series.tolist())
+    return dict(zip(ids, rows.decimals(), strict=True)).get(variant.id)
+
+
+def _status(knowledge: Knowledge, seq: int, row: Observations) -> str:
+    return f"{status_word(knowledge, seq)} {row.flags[row.flag[0]]}".rstrip()
 
 
 def _text(level: Decimal | None) -> str:
@@ -183,7 +184,7 @@ def _level(inputs: Inputs, variant: Variant, period: Period, unrounded: float) -
         "period": str(period),
         "calculated": row.decimals()[0],
         "unrounded": unrounded,
-        "status": f"{status_word(knowledge, CALCULATED)} {row.flags[row.flag[0]]}".rstrip(),
+        "status": _status(knowledge, CALCULATED, row),
         "method": index.method,
         "definition_version": index.version,
     }
@@ -193,9 +194,7 @@ def _level(inputs: Inputs, variant: Variant, period: Period, unrounded: float) -
     if len(published):
         seq = int(published.seq[0])
         figures |= {"published": published.facts.decimals()[0], "published_seq": seq}
-        figures["status"] = (
-            f"{status_word(knowledge, seq)} {published.facts.flags[published.facts.flag[0]]}".rstrip()
-        )
+        figures["status"] = _status(knowledge, seq, published.facts)
     return Section.of_figures("Level", {name: figure for name, figure in figures.items() if figure != ""})
 
 

@@ -58,11 +58,8 @@ def judge_input(
     def decide(prefix: Prefix, now: Instant) -> Decision:
         knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
         name = _known_input(knowledge, given, period)
-        if (
-            figure
-            and Decimal(figure) <= 0
-            and (name.endswith(":close") or name.lower().startswith("quote:price:"))
-        ):
+        is_price = name.endswith(":close") or name.lower().startswith("quote:price:")
+        if figure and is_price and Decimal(figure) <= 0:
             raise InvalidInputError(f"{figure} is not a price above zero. To leave it out, use `disregard`")
         new = Judgement(knowledge.as_of, name, period.code if period else PeriodCode(0), verdict, figure)
         imported, subject = imported_statement(knowledge, new)[0], " ".join(new.key).strip()

@@ -64,13 +64,10 @@ def note(
         note = NoteAttached(knowledge.as_of, index, review.id if review else "", kind, words)
         columns, rows = ("index", "review", "kind", "text"), [(index, note.review, kind, words)]
         for entry, held in prefix.events(NoteAttached, {index}):
-            is_alike = (
-                evolve(held, known_at=note.known_at) == note
-                and entry.provenance().actor == write.provenance().actor
-            )
-            if is_alike and (
-                known_at is None or day_of(held.known_at, prefix.zone) == day_of(note.known_at, prefix.zone)
-            ):
+            is_same_note = evolve(held, known_at=note.known_at) == note
+            is_same_actor = entry.provenance().actor == write.provenance().actor
+            is_same_day = day_of(held.known_at, prefix.zone) == day_of(note.known_at, prefix.zone)
+            if is_same_note and is_same_actor and (known_at is None or is_same_day):
                 return Decision([], columns, rows, [f"already recorded, at seq {entry.seq}"])
         refuse_if_sealed(prefix, note.known_at, "the note")
         return Decision([note], columns, rows)

@@ -58,10 +58,8 @@ def publish_all(
             if not halt_of(knowledge, name):
                 with _naming_index_in_errors(name):
                     rebalancer.run(name, last_day or Day(date.max.toordinal()))
-        knowledge, work = (
-            rebalancer.knowledge,
-            partial(_publication_among_others, through=last_day, by_period=by_period),
-        )
+        knowledge = rebalancer.knowledge
+        work = partial(_publication_among_others, through=last_day, by_period=by_period)
         published = workers.each("Publishing", work, knowledge, names)
         events: list[Event] = [event for each in published for event in each.events]
         after = with_pending(knowledge.prefix, events, write.provenance(), now)
@@ -76,12 +74,8 @@ def publish_all(
             *map(summary_of, scan.reviews),
             *scan.notes,
         ]
-        return Decision(
-            [*rebalancer.events, *events, *scan.events],
-            PUBLICATION_COLUMNS,
-            publication_rows(published, prefix),
-            notes,
-        )
+        rows = publication_rows(published, prefix)
+        return Decision([*rebalancer.events, *events, *scan.events], PUBLICATION_COLUMNS, rows, notes)
 
     with Parallelism(jobs, cluster).workers(self._session) as workers:
         return self._session.commit(decide, write)

@@ -46,19 +46,12 @@ def report(self: ViewState, *, start: Start = None, end: End = None) -> Report:
     span = _ReportedDays(knowledge, first, last)
     judged = [row for row in judgement_rows(knowledge, None) if span.holds(int(str(row[-1])))]
     notes = {e.seq: note for e, note in knowledge.prefix.events(NoteAttached) if span.holds(e.seq)}
-    errors = Section(
-        "Errors",
-        (*GLANCE, "outcome"),
-        list(span.errors()),
-        ["this includes any review that was opened earlier and is still open"] if periods.start else [],
-    )
+    note = "this includes any review that was opened earlier and is still open"
+    errors = Section("Errors", (*GLANCE, "outcome"), list(span.errors()), [note] if periods.start else [])
+    restatements, amendments = list(span.restatements()), list(span.amendments())
     sections = [
         errors,
-        Section(
-            "Restatements",
-            ("review", "index", "levels", "error_bp", "by", *_ORIGIN),
-            list(span.restatements()),
-        ),
+        Section("Restatements", ("review", "index", "levels", "error_bp", "by", *_ORIGIN), restatements),
         Section(
             "Judgements",
             (*JUDGEMENT_COLUMNS[:-3], *JUDGEMENT_COLUMNS[-2:]),
@@ -68,11 +61,7 @@ def report(self: ViewState, *, start: Start = None, end: End = None) -> Report:
             "Methodology changes", ("index", "version", "old", "new", *_ORIGIN), list(span.redefinitions())
         ),
         Section("Redone rebalances", ("index", "effective", "old", "new", *_ORIGIN), list(span.redone())),
-        Section(
-            "Corrections, replacements and voids",
-            ("kind", "summary", "source", *_ORIGIN),
-            list(span.amendments()),
-        ),
+        Section("Corrections, replacements and voids", ("kind", "summary", "source", *_ORIGIN), amendments),
         Section(
             "Notes and complaints",
             ("index", "review", "kind", "text", *_ORIGIN),
@@ -159,11 +148,8 @@ class _ReportedDays:
 
     def amendments(self) -> _Rows:
         for entry in self._prefix.entries:
-            if (
-                entry.header.known_from <= self._knowledge.as_of
-                and self.holds(entry.seq)
-                and (kind := _amendment_kind(entry))
-            ):
+            is_known = entry.header.known_from <= self._knowledge.as_of
+            if is_known and self.holds(entry.seq) and (kind := _amendment_kind(entry)):
                 sources = ", ".join(source.name for source in entry.provenance().sources)
                 yield (kind, entry.event().summary, sources, *self.origin(entry.seq))
 

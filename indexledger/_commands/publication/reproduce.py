@@ -34,23 +34,15 @@ def reproduce(self: ViewState, id: OptionalIndex = None, *, jobs: Jobs = 1, clus
         )
     rows = tuple((each.index, each.reproduced, each.imported, each.corrected) for each in found)
     reproduced, imported, corrected = (sum(int(row[at]) for row in rows) for at in (1, 2, 3))
-    notes = [
-        f"{counted(reproduced, 'level')} reproduced, and none differs"
-        if reproduced
-        else "no level to reproduce"
-    ]
+    summary = f"{counted(reproduced, 'level')} reproduced, and none differs"
+    notes = [summary if reproduced else "no level to reproduce"]
     if imported:
         notes.append(f"{counted(imported, 'imported level')} left out. `review scan` checks those")
     if corrected:
         notes.append(f"left out, as reviewed software corrections: {counted(corrected, 'level')}")
     notes += [_older_version_note(each.index, old) for each in found for old in each.older]
-    return Table(
-        ("index", "reproduced", "imported", "software_corrections"),
-        rows,
-        seq=knowledge.prefix.seq,
-        as_of=as_of_moment(knowledge),
-        notes=tuple(notes),
-    )
+    columns = ("index", "reproduced", "imported", "software_corrections")
+    return Table(columns, rows, seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge), notes=tuple(notes))
 
 
 def _older_version_note(index: str, old: OlderLevels) -> str:

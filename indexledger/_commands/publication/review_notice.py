@@ -157,11 +157,8 @@ def _outcome(review: Review, inputs: Inputs, expected: Day | None) -> str:
     seq, closing = review.closings[-1]
     day = day_of(closing.known_at, zone)
     if review.state == SUPERSEDED:
-        successor = (
-            f"See review {' and '.join(closing.others)}"
-            if closing.others
-            else "The published levels were right"
-        )
+        others = " and ".join(closing.others)
+        successor = f"See review {others}" if others else "The published levels were right"
         return f"On {day}, a further correction overtook these figures. {successor}."
     reason = inputs.knowledge.prefix.entry(seq).provenance().reason
     why = {
