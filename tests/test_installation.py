@@ -4,8 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
+from pathlib import Path
 
+import attrs
 import pytest
 
 from tests.helpers import ROOT
@@ -40,7 +41,7 @@ def test_the_demo_runs_from_an_installation(origin, tmp_path):
     shutil.rmtree(copy)
     # -S leaves out the checkout's editable install; the dependencies are borrowed by path.
     env = os.environ | {
-        "PYTHONPATH": f"{target}{os.pathsep}{sysconfig.get_path('purelib')}",
+        "PYTHONPATH": f"{target}{os.pathsep}{Path(attrs.__file__).parents[1]}",
         "INDEXLEDGER": "",
     }
     assert "Both answers are right" in run(

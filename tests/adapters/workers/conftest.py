@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from tests.commands.publication.conftest import desk  # noqa: F401
 from tests.helpers import ROOT
 
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

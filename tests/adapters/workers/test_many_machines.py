@@ -80,7 +80,7 @@ def killing_midway(folder, index="CD"):
 @pytest.fixture
 def stalling_jobs(monkeypatch, tmp_path):
     monkeypatch.setenv("STALLING", str(tmp_path))
-    monkeypatch.syspath_prepend(ROOT / "tests/scale")
+    monkeypatch.syspath_prepend(ROOT / "tests/adapters/workers")
     monkeypatch.setattr(processes, "_SERVE", f"import stalling; {processes._SERVE}")
 
 

@@ -11,9 +11,9 @@ from indexledger._commands.ledger import read_models
 _READER = """
 import itertools, os, pathlib, signal, sys
 from indexledger import Ledger
-from indexledger._usecases import modelling
+from indexledger._commands.ledger import read_models
 
-modelling.WORTH_A_MODEL, replace, saves = 0, pathlib.Path.replace, itertools.count(1)
+read_models.WORTH_A_MODEL, replace, saves = 0, pathlib.Path.replace, itertools.count(1)
 
 def dying(draft, path):
     if next(saves) < 8:
