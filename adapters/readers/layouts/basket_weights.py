@@ -23,8 +23,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     if table is None:
         return None
     table.ignore_others((*COLUMNS, "status", "known_at"))
-    table["basket"].require_filled()
-    table["node"].require_filled()
+    table.require_filled("basket", "node")
     basket, node, parent = (ids_of(table[name]) for name in ("basket", "node", "parent"))
     numbers, weight = exact_numbers(table["weight"], grid, options)
     refuse_first(table["weight"], numbers.coefficient < 0, "is negative. A weight must be 0 or more")

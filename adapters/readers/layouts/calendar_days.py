@@ -18,8 +18,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     if table is None:
         return None
     table.ignore_others((*COLUMNS, "known_at"))
-    for name in COLUMNS:
-        table[name].require_filled()
+    table.require_filled(*COLUMNS)
     rows = zip(
         read_instants(table["known_at"], options).tolist(),
         [_BUILT_IN.get(name.lower(), name) for name in ids_of(table["calendar"])],

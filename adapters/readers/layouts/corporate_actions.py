@@ -31,18 +31,14 @@ def read(grid: Grid, options: Options) -> Reading | None:
         if advice := suggestion(name, [term for term in _TERMS if term not in table]):
             raise InvalidInputError(f"{table.header_place}: no column is {quoted(name)}.{advice}")
     table.ignore_others((*COLUMNS, *_TERMS, "per", "known_at"))
-    for name in ("action_id", "action"):
-        table[name].require_filled()
+    table.require_filled("action_id", "action")
     ratios, amounts = _ratios_and_amounts(table, options)
     rows = zip(
         read_instants(table["known_at"], options).tolist(),
         ids_of(table["action_id"]),
         ids_of(table["instrument"]),
         days_of(table["ex_date"], options),
-        [
-            heading(text).replace("_", "-").replace("spinoff", "spin-off")
-            for text in texts_of(table["action"])
-        ],
+        [_action_name(text) for text in texts_of(table["action"])],
         ratios,
         amounts,
         ids_of(table["other"]),
@@ -63,14 +59,17 @@ def read(grid: Grid, options: Options) -> Reading | None:
     return Reading("corporate actions", records=records)
 
 
+def _action_name(text: str) -> str:
+    return heading(text).replace("_", "-").replace("spinoff", "spin-off")
+
+
 def _share_bases(column: Column) -> list[str]:
     """Return each row's `per`: whether its amount is for an "old" share or a "new" one, or ""."""
     pers = [text.lower().removesuffix(" share") for text in texts_of(column)]
     for row, per in enumerate(pers):
         if per not in ("", "old", "new"):
             raise column.refusal(
-                row,
-                f"{quoted(per)} is neither old nor new: the shares before that day's split, or after it",
+                row, f"{quoted(per)} is neither old nor new: the shares before that day's split, or after it"
             )
     return pers
 

@@ -38,8 +38,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
             f"{table.header_place}: instruments need a column for an attribute, such as sector. "
             "For the members of an index, add the column index"
         )
-    for name in COLUMNS:
-        table[name].require_filled()
+    table.require_filled(*COLUMNS)
     cells = _attributes(table, names, options)
     for row, text in enumerate(cells.get("withholding", ())):
         if text and not 0 <= float(text) <= 1:

@@ -33,8 +33,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         if advice := suggestion(name, wanted):
             raise InvalidInputError(f"{table.header_place}: no column is {quoted(name)}.{advice}")
     table.ignore_others((*COLUMNS, *_OPTIONAL, "status"))
-    for name in COLUMNS[:2]:
-        table[name].require_filled()
+    table.require_filled(*COLUMNS[:2])
     lists: dict[tuple[Instant, str, Day], list[int]] = {}
     keys = zip(
         read_instants(table["known_at"], options).tolist(),
@@ -52,16 +51,13 @@ def read(grid: Grid, options: Options) -> Reading | None:
     for (known_at, index, effective), rows in lists.items():
         subject = f"{quoted(index)} on {iso(effective)}"
         if _is_withdrawn(table, rows, statuses, instruments, subject):
-            records.append(
-                (MembershipWithdrawn(known_at, index, effective, effective, (), ()), table.place(rows[0]))
-            )
-            continue
-        members = _members(table, rows, instruments, weights, subject)
-        day = _determination_day(table, rows, determined, effective, subject)
-        given = _weights(table, [members[name] for name in sorted(members)], weights, subject)
-        records.append(
-            (Membership(known_at, index, effective, day, sorted(members), given), table.place(rows[0]))
-        )
+            record: Membership = MembershipWithdrawn(known_at, index, effective, effective, (), ())
+        else:
+            members = _members(table, rows, instruments, weights, subject)
+            day = _determination_day(table, rows, determined, effective, subject)
+            given = _weights(table, [members[name] for name in sorted(members)], weights, subject)
+            record = Membership(known_at, index, effective, day, sorted(members), given)
+        records.append((record, table.place(rows[0])))
     return Reading("members", records=records)
 
 

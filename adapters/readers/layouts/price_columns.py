@@ -36,9 +36,9 @@ def dates_as(period: Ints, frequency: Frequency) -> Ints:
         Period.holding(Period(code).first_day, frequency).code if code <= Frequency.DAILY.codes[1] else code
         for code in codes.tolist()
     ]
-    return (
-        period if holding == codes.tolist() else np.array(holding, np.int32)[np.searchsorted(codes, period)]
-    )
+    if holding == codes.tolist():
+        return period
+    return np.array(holding, np.int32)[np.searchsorted(codes, period)]
 
 
 def written_periods(column: Column, options: Options) -> list[str]:

@@ -22,8 +22,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     if table is None:
         return None
     table.ignore_others((*COLUMNS, "value", "status", "known_at"))
-    table["aggregate"].require_filled()
-    table["old"].require_filled()
+    table.require_filled("aggregate", "old")
     aggregate, old, new = (ids_of(table[name]) for name in ("aggregate", "old", "new"))
     stands = ~read_statuses(table["status"]).is_withdrawn
     spelled = table["method"].distinct()

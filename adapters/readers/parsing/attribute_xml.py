@@ -4,7 +4,7 @@ import re
 from xml.parsers import expat
 
 from indexledger.adapters.readers.parsing import limits
-from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, text_frame
+from indexledger.adapters.readers.parsing.grid import Grid, Places, records_frame
 from indexledger.domain.errors import InvalidInputError
 
 # No document type can come first, so there are no entities to expand.
@@ -30,7 +30,4 @@ def read(data: bytes, name: str) -> Grid | None:
             f"{name}, line {line}: this XML is broken or cut short: {expat.ErrorString(error.code)}. "
             "Download it again"
         ) from None
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    check_shape(name, len(records), len(keys))
-    rows = [[record.get(key) for key in keys] for record in records]
-    return Grid(text_frame([keys, *rows], name), Places(name, "record", first=0))
+    return Grid(records_frame(records, name), Places(name, "record", first=0))

@@ -201,10 +201,7 @@ def _order_of_firsts(texts: list[str]) -> str | None:
             months = np.unique([int(parts[3]) * 12 + int(parts[month]) for parts in dates])
             steps = np.diff(months)
             # Two-digit years leap at the century's turn.
-            if (
-                len(months) > 12
-                and set(steps[steps < 12].tolist()) in ({1}, {3})
-                and (steps >= 12).sum() <= 1
-            ):
+            is_consecutive = set(steps[steps < 12].tolist()) in ({1}, {3}) and (steps >= 12).sum() <= 1
+            if len(months) > 12 and is_consecutive:
                 return order
     return None

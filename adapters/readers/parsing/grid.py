@@ -1,7 +1,7 @@
 """The grid, which holds a table from any format as trimmed text and knows each row's place in its file."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import zip_longest
 
@@ -26,6 +26,14 @@ def text_frame(rows: Sequence[Sequence[str | None]], name: str) -> pl.DataFrame:
     """Return rows of text as a data frame, with short rows padded with nulls."""
     check_shape(name, len(rows), max(map(len, rows), default=0))
     return pl.DataFrame([pl.Series(str(at), cells, pl.String) for at, cells in enumerate(zip_longest(*rows))])
+
+
+def records_frame(records: Sequence[Mapping[str, object]], name: str) -> pl.DataFrame:
+    """Return records as a data frame of text, with their keys as its first row."""
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    check_shape(name, len(records), len(keys))
+    rows = [[None if (cell := record.get(key)) is None else str(cell) for key in keys] for record in records]
+    return text_frame([keys, *rows], name)
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:

@@ -59,6 +59,11 @@ class HeadedTable:
                     f"{self.header_place}: two columns are headed {quoted(name)}. Keep one"
                 )
 
+    def require_filled(self, *names: str) -> None:
+        """Refuse the first empty cell in the columns with these headings."""
+        for name in names:
+            self[name].require_filled()
+
     def keep(self, rows: pl.Series) -> None:
         """Drop the rows for which the mask is false."""
         self._cells, self.place = self._cells.filter(rows), _row_places(self.place, 0, np.flatnonzero(rows))

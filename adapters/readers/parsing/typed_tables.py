@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from indexledger.adapters.readers.parsing import limits
-from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, text_frame
+from indexledger.adapters.readers.parsing.grid import Grid, Places, check_shape, records_frame
 from indexledger.adapters.workers.processes import Processes, WorkerDiedError
 from indexledger.domain.errors import InvalidInputError, quoted
 
@@ -163,10 +163,7 @@ def json_grid(document: Any, name: str) -> Grid:
             raise InvalidInputError(
                 f"{place(number)}: this is not an object of plain values, one for each column"
             )
-    keys = list(dict.fromkeys(key for record in document for key in record))
-    check_shape(name, len(document), len(keys))
-    rows = [[None if (cell := record.get(key)) is None else str(cell) for key in keys] for record in document]
     try:
-        return Grid(text_frame([keys, *rows], name), place)
+        return Grid(records_frame(document, name), place)
     except UnicodeEncodeError:
         raise InvalidInputError(f"{name}: a text in it is not valid Unicode") from None

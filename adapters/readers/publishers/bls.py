@@ -37,11 +37,8 @@ _ATTRIBUTES = {"series_title": "title", "base_period": BASE, "base_date": BASE}
 
 def read(grid: Grid, options: Options) -> Reading | None:
     """Read a table in any of the BLS's layouts, or return None if it has another."""
-    for is_header, read_table in (
-        (_is_header_by_value, _by_value),
-        (_is_header_by_year, _by_year),
-        (_is_header_by_series, _by_series),
-    ):
+    layouts = {_is_header_by_value: _by_value, _is_header_by_year: _by_year, _is_header_by_series: _by_series}
+    for is_header, read_table in layouts.items():
         if (header := grid.first_row(is_header)) is not None:
             report = _Report(grid, header)
             table = HeadedTable(grid, header, header + 1 if report.series else None)

@@ -30,12 +30,11 @@ _LONGEST_DAY = 25 * 3600 * 10**6
 
 def read(grid: Grid, options: Options) -> Reading | None:
     """Read a table of values with real-time start dates, or return None if it has another layout."""
-    names = next(
-        (row for row in grid.top_headings if not (row.isdisjoint(_DATES) or row.isdisjoint(_STARTS))), None
-    )
-    table = names and HeadedTable.with_columns(grid, names)
-    if not isinstance(table, HeadedTable):
+    header = grid.first_row(lambda names: not (names.isdisjoint(_DATES) or names.isdisjoint(_STARTS)))
+    if header is None:
         return None
+    table = HeadedTable(grid, header)
+    table.refuse_repeated_headings()
     date, start, end, id_column = (
         next((name for name in choices if name in table), choices[0])
         for choices in (_DATES, _STARTS, _ENDS, _IDS)

@@ -44,8 +44,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
     table = HeadedTable.with_columns(grid, _COLUMNS)
     if table is None:
         return None
-    for name in _COLUMNS:
-        table[name].require_filled()
+    table.require_filled(*_COLUMNS)
     rows = zip(
         ids_of(table["isin_code"]),
         texts_of(table["instrument_name"]),

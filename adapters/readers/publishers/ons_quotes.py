@@ -98,9 +98,8 @@ def _codes(column: Column, name: str, grid: Grid) -> Numbers:
     """Return a column of codes as numbers. If any is not a number, all are numbered alphabetically."""
     texts = column.distinct()
     digits = [text.removesuffix(".0") or "0" for text in texts.texts]
-    codes: Ints
     if all(text.isascii() and text.isdigit() and len(text) < 16 for text in digits):
-        codes = np.array(list(map(int, digits)), np.int64)
+        codes: Ints = np.array(list(map(int, digits)), np.int64)
     else:
         grid.note(f"{name} is not all numbers, so its codes are numbered in alphabetical order")
         codes = np.unique(texts.texts, return_inverse=True)[1] + 1

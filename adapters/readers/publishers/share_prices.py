@@ -65,10 +65,8 @@ def read(grid: Grid, options: Options) -> Reading | None:
     """Read a vendor's share prices, or return None if the table has another layout."""
     if grid.header_row(("instrument",)) is not None:
         return None
-    if (
-        grid.header_row(("date", "close", "stock_splits")) is not None
-        and grid.header_row(("adj_close",)) is None
-    ):
+    has_splits = grid.header_row(("date", "close", "stock_splits")) is not None
+    if has_splits and grid.header_row(("adj_close",)) is None:
         raise InvalidInputError(
             f"{grid.name}: Yahoo's Close is adjusted for dividends where there is no Adj Close beside it, "
             "so it is not a traded price. Download it again with auto_adjust=False"
@@ -82,8 +80,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
 def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
     grid = table.grid
     named = next((name for name in ("ticker", "symbol") if name in table), None)
-    for name in filter(None, (vendor.day, named)):
-        table[name].require_filled()
+    table.require_filled(*filter(None, (vendor.day, named)))
     instruments = ids_of(table[named]) if named else [options.instrument or _stem(grid.name)] * len(table)
     days, known_at = days_of(table[vendor.day], options), read_instants(table["known_at"], options)
     columns = [table[name] for name in ("close", "volume", vendor.dividend, vendor.split)]
