@@ -7,6 +7,7 @@ import sys
 import zlib
 from collections.abc import Mapping, Sequence, Set
 from hashlib import sha256
+from typing import Any, get_args
 
 import attrs
 import zstandard
@@ -191,10 +192,8 @@ def _header(seq: int, line: bytes) -> Header:
         header = Header(**json.loads(line))
     except (ValueError, TypeError, RecursionError):
         raise DamagedLedgerError(seq, "its header can't be read") from None
-    # A NewType, such as `Instant`, is checked as the class that it wraps.
     if not line.endswith(b"\n") or not all(
-        isinstance(getattr(header, f.name), getattr(f.type, "__supertype__", f.type or ()))
-        for f in attrs.fields(Header)
+        isinstance(getattr(header, f.name), _classes_of(f.type)) for f in attrs.fields(Header)
     ):
         raise DamagedLedgerError(seq, "its header can't be read")
     if header.seq != seq:
@@ -205,3 +204,8 @@ def _header(seq: int, line: bytes) -> Header:
 def _refuse_past(what: str, count: int, limit: int) -> None:
     if count > limit:
         raise InvalidInputError(f"the pack is past the limit of {limit:,} {what}")
+
+
+def _classes_of(annotation: Any) -> tuple[type, ...]:
+    """Return the classes that an annotation allows. A NewType stands for the class that it wraps."""
+    return tuple(getattr(each, "__supertype__", each) for each in get_args(annotation) or [annotation])

@@ -7,7 +7,7 @@ from collections.abc import Set
 from attrs import frozen
 
 from indexledger.domain.log.events import Event
-from indexledger.domain.values.time_types import PeriodCode
+from indexledger.domain.values.time_types import Instant, PeriodCode
 
 
 def storable(text: str) -> str:
@@ -44,11 +44,11 @@ class Header:
     topic: str
     commit_first: int
     commit_last: int
-    recorded_at: int
-    known_from: int
-    known_to: int
-    period_from: int | None
-    period_to: int | None
+    recorded_at: Instant
+    known_from: Instant
+    known_to: Instant
+    period_from: PeriodCode | None
+    period_to: PeriodCode | None
     ids_sha256: str
     provenance_sha256: str
     payload_sha256: str
