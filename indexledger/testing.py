@@ -10,8 +10,8 @@ from typing import Any, Self, TypeVar
 from indexledger._commands.feed.commits import Commit
 from indexledger._commands.feed.consumer import Consumer
 from indexledger._ledger import Ledger
-from indexledger.adapters.storage.consumer_database import POSITIONS, Transaction, open_database, quoted_name
-from indexledger.adapters.storage.locations import Location
+from indexledger.adapters.storage.consumer_database import POSITIONS, Transaction, quoted_name
+from indexledger.adapters.storage.locations import Location, open_database
 from indexledger.domain.values.instants import When
 
 __all__ = ["ConsumerTester"]

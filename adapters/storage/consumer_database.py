@@ -5,10 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from itertools import islice
-from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from indexledger.adapters.storage.locations import Location, resolved
 from indexledger.domain.errors import InvalidInputError, StorageError
 
 POSITIONS = "indexledger_positions"
@@ -104,18 +102,6 @@ class Database(ABC):
             if transaction and POSITIONS in transaction._tables():
                 return position_in(transaction, consumer)
             return None
-
-
-def open_database(location: Location) -> Database:
-    """Return the consumer's database at a file's path or a PostgreSQL URL."""
-    place = resolved(location)
-    if isinstance(place, Path):
-        from indexledger.adapters.storage.sqlite.consumer_database import SQLiteDatabase
-
-        return SQLiteDatabase(place)
-    from indexledger.adapters.storage.postgres.consumer_database import PostgresDatabase
-
-    return PostgresDatabase(place)
 
 
 def create_positions(transaction: Transaction) -> None:

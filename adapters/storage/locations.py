@@ -1,4 +1,4 @@
-"""Opening or creating the store at a location, which is a file's path or a PostgreSQL URL."""
+"""Opening or creating a store or a consumer's database at a location: a file's path or a PostgreSQL URL."""
 
 import os
 import re
@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from indexledger.adapters.storage.consumer_database import Database
 from indexledger.adapters.storage.sqlite.store import SQLiteStore
 from indexledger.adapters.storage.store import Store
 from indexledger.domain.errors import InvalidInputError
@@ -27,6 +28,18 @@ def open_store(location: Location) -> Store:
     """Open the store of an existing ledger."""
     place = resolved(location)
     return SQLiteStore.open(place) if isinstance(place, Path) else _postgres().open(place)
+
+
+def open_database(location: Location) -> Database:
+    """Return the consumer's database at a file's path or a PostgreSQL URL."""
+    place = resolved(location)
+    if isinstance(place, Path):
+        from indexledger.adapters.storage.sqlite.consumer_database import SQLiteDatabase
+
+        return SQLiteDatabase(place)
+    from indexledger.adapters.storage.postgres.consumer_database import PostgresDatabase
+
+    return PostgresDatabase(place)
 
 
 def creating_store(location: Location) -> AbstractContextManager[Store]:

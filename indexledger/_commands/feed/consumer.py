@@ -20,12 +20,11 @@ from indexledger.adapters.storage.consumer_database import (
     ConsumerPosition,
     Database,
     Transaction,
-    open_database,
     position_in,
     save_position,
 )
 from indexledger.adapters.storage.following import Patience
-from indexledger.adapters.storage.locations import Location
+from indexledger.adapters.storage.locations import Location, open_database
 from indexledger.domain.errors import ConflictError, InvalidInputError, quoted
 
 _STOP_SECONDS = 0.2

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from indexledger import ConflictError, InvalidInputError, Ledger, StorageError
-from indexledger.adapters.storage.consumer_database import open_database
+from indexledger.adapters.storage.locations import open_database
 from indexledger.feed import Consumer, HistoryChangedError
 from indexledger.testing import ConsumerTester
 from scripts.faults.proxy import MOMENTS, Proxy
