@@ -87,7 +87,7 @@ class Finder:
         ids = entry.ids() if entry.header.topic in self._topics else ()
         self._hashes += bytes.fromhex(entry.hash)
         if self._index.add(entry.header):
-            for part in by_kind(ids):
+            for part in split_by_market_data(ids):
                 self._id_ranges[is_market_data(part[0])][entry.seq - 1] = part[0], part[-1]
 
     def _entry(self, log: Log, seq: int) -> Entry:
@@ -99,7 +99,7 @@ class Finder:
         return _CachingEntry(entry.read_through(log.state), self._events)
 
 
-def by_kind(ids: Sequence[str]) -> list[list[str]]:
+def split_by_market_data(ids: Sequence[str]) -> list[list[str]]:
     """Split sorted ids into those of other series and those of market data, leaving out an empty part."""
     parts = list(filterfalse(is_market_data, ids)), list(filter(is_market_data, ids))
     return [part for part in parts if part]

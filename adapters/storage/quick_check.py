@@ -27,7 +27,7 @@ _HEADER = re.compile(
 _LONGEST_HEADER = 1024
 
 
-def sound_events(log: Log) -> Iterator[CheckedEvent]:
+def checked_events(log: Log) -> Iterator[CheckedEvent]:
     """Yield each event once all its bytes are checked. `DamagedLedgerError` names the first bad one."""
     accepted = yield from _quick_pass(log)
     if accepted is not None:

@@ -61,7 +61,7 @@ class CorporateAction(Record):
         return tuple(filter(None, (self.instrument, self.other, self.action_id)))
 
     @property
-    def own_day(self) -> date | None:
+    def period_day(self) -> date | None:
         return date.fromordinal(self.ex_date) if self.ex_date else None
 
     @property

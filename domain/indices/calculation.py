@@ -35,7 +35,7 @@ class Calculation(ABC):
     # By variant, with the index's own under ''. Each is as long as `periods`.
     tracks: Mapping[str, Track]
     # Where a period's own inputs give it a level, with nothing dated later. None if the method can't say.
-    is_fed: Mask | None = None
+    has_own_inputs: Mask | None = None
     # Why the levels end where they do, and anything else that a reader must know.
     notes: Sequence[str] = ()
 

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import frozen
 
 from indexledger.domain.errors import InvalidInputError, counted
-from indexledger.domain.log.events import Act, RecordsStated
+from indexledger.domain.log.events import DatedEvent, RecordsStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.time_types import Day
@@ -30,7 +30,7 @@ def weekday_of(days: Ints) -> Ints:
 
 
 @frozen
-class CalendarRecorded(Act):
+class CalendarRecorded(DatedEvent):
     """A calendar was recorded: every weekday from 1950 to 2100 is open except its holidays.
 
     It applies whatever the as-of date.
@@ -64,7 +64,7 @@ class CalendarDay(Record):
         return self.calendar, iso(self.day)
 
     @property
-    def own_day(self) -> date:
+    def period_day(self) -> date:
         return date.fromordinal(self.day)
 
     @property

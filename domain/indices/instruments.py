@@ -27,7 +27,7 @@ class Attribute(Record):
         return self.instrument, self.name, iso(self.effective)
 
     @property
-    def own_day(self) -> date:
+    def period_day(self) -> date:
         return date.fromordinal(self.effective)
 
     @property

@@ -48,7 +48,7 @@ class Membership(Record):
         return self.index, "members", iso(self.effective)
 
     @property
-    def own_day(self) -> date:
+    def period_day(self) -> date:
         return date.fromordinal(self.effective)
 
     @property
@@ -142,7 +142,7 @@ class Rebalance(Record):
         return self.index, "rebalance", iso(self.effective)
 
     @property
-    def own_day(self) -> date:
+    def period_day(self) -> date:
         return date.fromordinal(self.effective)
 
     @property

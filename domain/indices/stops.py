@@ -21,7 +21,7 @@ class Stop(str):
         return self
 
 
-def introduced(opening: str, cause: str) -> str:
+def prefixed_note(opening: str, cause: str) -> str:
     """Return the note `opening: cause`, which is a `Stop` if the cause is one."""
     note = f"{opening}: {cause}"
     return Stop(note) if isinstance(cause, Stop) else note

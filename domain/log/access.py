@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from indexledger.domain.log.events import Act
+from indexledger.domain.log.events import DatedEvent
 
 ROLES = ("reader", "publisher", "reviewer")
 
@@ -16,7 +16,7 @@ def digest_of(token: str) -> str:
 
 
 @frozen
-class TokenCreated(Act):
+class TokenCreated(DatedEvent):
     """A person was given an access token. It has no ids, since evidence packs disclose every event's ids."""
 
     topic: ClassVar[str] = "token-created.v1"
@@ -31,7 +31,7 @@ class TokenCreated(Act):
 
 
 @frozen
-class TokenRevoked(Act):
+class TokenRevoked(DatedEvent):
     """The token that the event at `created_seq` created was revoked."""
 
     topic: ClassVar[str] = "token-revoked.v1"

@@ -53,13 +53,13 @@ class Header:
     provenance_sha256: str
     payload_sha256: str
 
-    def may_speak_of(self, periods: tuple[PeriodCode, PeriodCode]) -> bool:
+    def may_cover(self, periods: tuple[PeriodCode, PeriodCode]) -> bool:
         """Whether the event's periods overlap this inclusive range. True if it names no periods."""
         if self.period_from is None or self.period_to is None:
             return True
         return self.period_from <= periods[1] and periods[0] <= self.period_to
 
-    def speaks_only_of(self, periods: tuple[PeriodCode, PeriodCode]) -> bool:
+    def lies_within(self, periods: tuple[PeriodCode, PeriodCode]) -> bool:
         """Whether all the event's periods lie in this inclusive range. False if it names no periods."""
         if self.period_from is None or self.period_to is None:
             return False

@@ -49,7 +49,7 @@ class Event(ABC):
 
 
 @frozen
-class Act(Event):
+class DatedEvent(Event):
     """An event that has a single `known_at`."""
 
     known_at: Instant
@@ -60,7 +60,7 @@ class Act(Event):
 
 
 @frozen
-class LedgerCreated(Act):
+class LedgerCreated(DatedEvent):
     """The first event of every ledger."""
 
     topic: ClassVar[str] = "ledger-created.v1"
@@ -75,7 +75,7 @@ class LedgerCreated(Act):
 
 
 @frozen
-class LedgerSealed(Act):
+class LedgerSealed(DatedEvent):
     """The past was sealed: no later event may state a fact as known at or before `through`."""
 
     topic: ClassVar[str] = "ledger-sealed.v1"
@@ -89,7 +89,7 @@ class LedgerSealed(Act):
 
 
 @frozen
-class ImportVoided(Act):
+class ImportVoided(DatedEvent):
     """The import recorded from `first_seq` to `last_seq` was taken back, for every as-of date."""
 
     topic: ClassVar[str] = "import-voided.v1"

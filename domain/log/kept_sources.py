@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from attrs import field, frozen
 
-from indexledger.domain.log.events import Act
+from indexledger.domain.log.events import DatedEvent
 
 
 def source_id(sha256: str) -> str:
@@ -13,7 +13,7 @@ def source_id(sha256: str) -> str:
 
 
 @frozen
-class SourceKept(Act):
+class SourceKept(DatedEvent):
     """One part of a file. A large file is several of these in one commit, in order."""
 
     topic: ClassVar[str] = "source-kept.v1"

@@ -35,7 +35,7 @@ class Record(ABC):
         return self.key[:1]
 
     @property
-    def own_day(self) -> date | None:
+    def period_day(self) -> date | None:
         """The day to which `--known-at period` dates the record, if it has one."""
         return None
 

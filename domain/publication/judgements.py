@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from indexledger.domain.log.events import Act, RecordsStated
+from indexledger.domain.log.events import DatedEvent, RecordsStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import PeriodCode
@@ -30,7 +30,7 @@ class Judgement(Record):
         return self.input, str(Period(self.period)) if self.period else ""
 
     @property
-    def own_day(self) -> date | None:
+    def period_day(self) -> date | None:
         return Period(self.period).first_day if self.period else None
 
     @property
@@ -55,7 +55,7 @@ class InputJudged(RecordsStated[Judgement]):
 
 
 @frozen
-class IndexJudged(Act):
+class IndexJudged(DatedEvent):
     """A person suspended or discontinued an index, or lifted its suspension."""
 
     topic: ClassVar[str] = "index-judged.v1"
@@ -78,7 +78,7 @@ class IndexJudged(Act):
 
 
 @frozen
-class NoteAttached(Act):
+class NoteAttached(DatedEvent):
     """A person attached a note to an index or to one of its reviews."""
 
     topic: ClassVar[str] = "note-attached.v1"

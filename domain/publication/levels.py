@@ -5,7 +5,7 @@ from typing import ClassVar
 from attrs import frozen
 
 from indexledger.domain.errors import counted
-from indexledger.domain.log.events import Act, ValuesStated
+from indexledger.domain.log.events import DatedEvent, ValuesStated
 from indexledger.domain.values.time_types import Day
 
 _NO_DAY = Day(0)
@@ -81,7 +81,7 @@ class LevelsRebased(LevelsCalculated):
 
 
 @frozen
-class IndexRebased(Act):
+class IndexRebased(DatedEvent):
     """From `known_at` on, every variant's levels are multiplied by `factor`, on top of earlier factors."""
 
     topic: ClassVar[str] = "index-rebased.v1"

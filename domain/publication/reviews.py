@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 from attrs import frozen
 
 from indexledger.domain.errors import counted
-from indexledger.domain.log.events import Act
+from indexledger.domain.log.events import DatedEvent
 from indexledger.domain.values.decimals import ARITHMETIC
 from indexledger.domain.values.time_types import Instant, PeriodCode
 
@@ -69,7 +69,7 @@ class Cause:
 
 
 @frozen
-class ReviewAct(Act):
+class ReviewAct(DatedEvent):
     """An event in the life of one review of an index."""
 
     governs: ClassVar[bool] = True

@@ -24,7 +24,7 @@ class RebalanceWithdrawal(Record):
         return self.index, "rebalance", iso(self.effective)
 
     @property
-    def own_day(self) -> date:
+    def period_day(self) -> date:
         return date.fromordinal(self.effective)
 
     @property

@@ -4,11 +4,11 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from indexledger.domain.log.events import Act
+from indexledger.domain.log.events import DatedEvent
 
 
 @frozen
-class SeriesRebased(Act):
+class SeriesRebased(DatedEvent):
     """From `known_at` on, the series is shown with `period` = 100, by a factor from the values known then."""
 
     topic: ClassVar[str] = "series-rebased.v1"

@@ -116,7 +116,7 @@ def cause_of_no_level(knowledge: Knowledge, series: Series, period: Period, by: 
     known = changes[changes.facts.known_at <= by]
     periods = ever.stated.within(period.frequency.codes).standing(by).facts.period
     if len(known) and not known.facts.has_value()[-1]:
-        return f"it was withdrawn on {shown(int(known.facts.known_at[-1]), zone)}"
+        return f"it was withdrawn on {shown(Instant(known.facts.known_at[-1]), zone)}"
     if version == "final" and series.policy.revision_window is None:
         return no_window(knowledge, series.id)
     if (
@@ -126,11 +126,11 @@ def cause_of_no_level(knowledge: Knowledge, series: Series, period: Period, by: 
     ):
         return f"it may be revised until a release reaches {series.window_end(period)}"
     if len(known):
-        old, new = ever.bases.stated_on(int(known.facts.known_at[-1])), ever.bases.stated_on(by)
+        old, new = ever.bases.stated_on(Instant(known.facts.known_at[-1])), ever.bases.stated_on(by)
         way = f"--base {old.name}" if old.name else "an earlier --as-of"
         return f"it was not republished on {new.label}. See it with {way}, or link it with --link-period"
     if len(changes):
-        return f"it first became known on {shown(int(changes.facts.known_at[0]), zone)}"
+        return f"it first became known on {shown(Instant(changes.facts.known_at[0]), zone)}"
     if len(periods):
         return (
             f"none was published. Its levels run from {Period(int(periods[0]))} to {Period(int(periods[-1]))}"
@@ -162,6 +162,6 @@ def not_yet_known(knowledge: Knowledge, series: Series) -> tuple[str, ...]:
     if not len(ever):
         return ()
     return (
-        f"its first value became known on {shown(int(ever.facts.known_at.min()), knowledge.zone)}. "
+        f"its first value became known on {shown(Instant(ever.facts.known_at.min()), knowledge.zone)}. "
         "If the file had no release dates, `void` that import and import it again with --known-at",
     )

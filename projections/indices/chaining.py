@@ -53,9 +53,11 @@ def chain_version(
     return _Chained(old, count, new, index)
 
 
-def _joined_is_fed(old: Calculation, count: int, new: Calculation, taken: Mask) -> Mask | None:
+def _joined_own_inputs(old: Calculation, count: int, new: Calculation, taken: Mask) -> Mask | None:
     return (
-        None if old.is_fed is None or new.is_fed is None else np.append(old.is_fed[:count], new.is_fed[taken])
+        None
+        if old.has_own_inputs is None or new.has_own_inputs is None
+        else np.append(old.has_own_inputs[:count], new.has_own_inputs[taken])
     )
 
 
@@ -68,7 +70,7 @@ class _Chained(Calculation):
         at = np.flatnonzero(new.periods == self._link)
         later = (new.periods > self._link) & bool(len(at))
         self.periods = np.append(old.periods[:count], new.periods[later])
-        self.is_fed = _joined_is_fed(old, count, new, later)
+        self.has_own_inputs = _joined_own_inputs(old, count, new, later)
         self.notes = [*new.notes]
         if not len(at):
             self.notes.append(
@@ -122,7 +124,7 @@ class Resumed(Calculation):
         while isinstance(earlier, Resumed) and earlier._link >= self._link:
             earlier = earlier._earlier
         self._earlier: Calculation = earlier
-        self.is_fed = _joined_is_fed(earlier, count, later, later.periods > self._link)
+        self.has_own_inputs = _joined_own_inputs(earlier, count, later, later.periods > self._link)
         self.periods, self.notes = np.append(earlier.periods[:count], later.periods[1:]), later.notes
         self.tracks = {
             variant: Track(

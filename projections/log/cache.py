@@ -59,7 +59,7 @@ class Memo(BoundedCache):
     def __init__(self) -> None:
         super().__init__(_MEMO_BYTES)
 
-    def again(
+    def get_if_repeated(
         self, key: Hashable, inputs: Hashable, compute: Callable[[], T], size_of: Callable[[T], int]
     ) -> T | None:
         """Return the value computed from `inputs`, or None on a key's first use, which may be its last."""

@@ -47,7 +47,7 @@ class Knowledge:
         def read_rows(entry: Entry) -> tuple[Entry, ValuesStated, Observations]:
             event = cast(ValuesStated, self.prefix.event_of(entry))
             rows, header = event.observations, entry.header
-            if periods and (header.known_to > self.as_of or not header.speaks_only_of(periods)):
+            if periods and (header.known_to > self.as_of or not header.lies_within(periods)):
                 rows = rows_near(event, periods, self.as_of)
             if (wanted := positions.get(header.ids_sha256)) is None:
                 wanted = positions[header.ids_sha256] = _positions(rows.ids, ids)
@@ -56,13 +56,15 @@ class Knowledge:
             keep = np.ones(len(rows), np.bool_)
             if header.known_to > self.as_of:
                 keep &= rows.known_at <= self.as_of
-            if periods and not header.speaks_only_of(periods):
+            if periods and not header.lies_within(periods):
                 keep &= ((rows.period >= periods[0]) & (rows.period <= periods[1])) | rows.is_whole_vintage()
             return entry, event, rows if keep.all() else rows[keep]
 
         entries = self.prefix.select(ValuesStated, ids, self.as_of, periods)
         is_heavy = len(entries) > 2 and self.prefix.bytes_to_decode(entries) > _HEAVY_BYTES * len(entries)
-        yield from (each for each in threads.mapped(read_rows, entries, is_heavy=is_heavy) if len(each[2]))
+        yield from (
+            each for each in threads.map_in_threads(read_rows, entries, is_heavy=is_heavy) if len(each[2])
+        )
 
     def records(
         self, event_type: type[RecordsStated[RecordT]], ids: Set[str] | None = None

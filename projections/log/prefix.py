@@ -41,7 +41,7 @@ class Prefix:
         self._index_owner: Prefix | None = None
         self._shared_count = len(entries)
 
-    def keeping(self) -> "Prefix":
+    def with_event_cache(self) -> "Prefix":
         """Return the same prefix with a cache of decoded events, for work that reads them many times."""
         if self._event_cache:
             return self

@@ -11,7 +11,7 @@ R = TypeVar("R")
 _THREADS = 4
 
 
-def mapped(work: Callable[[T], R], items: Iterable[T], *, is_heavy: bool) -> Iterator[R]:
+def map_in_threads(work: Callable[[T], R], items: Iterable[T], *, is_heavy: bool) -> Iterator[R]:
     """Yield `work(item)` for each item in order, using threads if the work is heavy.
 
     The threads stay only a few items ahead of the caller, so that memory stays bounded.
@@ -32,7 +32,7 @@ def mapped(work: Callable[[T], R], items: Iterable[T], *, is_heavy: bool) -> Ite
 
 
 @contextmanager
-def beside(work: Callable[[], R], *, is_heavy: bool) -> Iterator[Callable[[], R]]:
+def in_background(work: Callable[[], R], *, is_heavy: bool) -> Iterator[Callable[[], R]]:
     """Start the work in a thread if it is heavy, and yield a function that returns its result."""
     if not is_heavy:
         yield work

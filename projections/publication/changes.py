@@ -99,7 +99,7 @@ def first_day_of(versions: Sequence[Record], prefix: Prefix) -> Day:
     # A split moves earlier levels too, where closes are described as adjusted for it.
     if splits and prefix.select(SeriesDescribed, {field_id(each.instrument, "close") for each in splits}):
         return EARLIEST_DAY
-    days = [each.own_day for each in versions if not isinstance(each, CalendarDay)]
+    days = [each.period_day for each in versions if not isinstance(each, CalendarDay)]
     return min((Day(day.toordinal()) for day in days if day), default=EARLIEST_DAY)
 
 
@@ -124,7 +124,7 @@ def _changed_values(
         near = [
             (entry.header, sources.series_in(entry))
             for entry in entries
-            if entry.header.may_speak_of((low, high))
+            if entry.header.may_cover((low, high))
         ]
         if ids := {name for _, names in near for name in names}:
             low = max(low, min(header.period_from or low for header, names in near if names))

@@ -23,7 +23,7 @@ from indexledger.projections.publication.comparison import LevelComparison, comp
 from indexledger.projections.publication.publications import are_current
 from indexledger.projections.publication.sources import Sources
 from indexledger.projections.publication.stale_rebalances import RebalanceCheck, stale_rebalances
-from indexledger.projections.publication.timeline import as_read
+from indexledger.projections.publication.timeline import knowledge_as_read
 from indexledger.projections.series.history import History
 
 
@@ -122,7 +122,7 @@ def _is_untouched(knowledge: Knowledge, last: LastPublication | None) -> bool:
     kinds = LevelsStated, ReviewAct, ImportVoided
     if any(entry.seq > last.seq for kind in kinds for entry in prefix.select(kind, index)[-1:]):
         return False
-    then = as_read(prefix, *last.checked[:2])
+    then = knowledge_as_read(prefix, *last.checked[:2])
     return not any(
         changes_between(then, knowledge, Sources.from_json(last.sources), last.event.agreed_through)
     )

@@ -71,7 +71,7 @@ class _DailyMoments:
     def dated(self, rows: Observations, inputs: Inputs, first: int, last: int) -> Observations:
         """Date the rows of a run's last day, searching day by day for any that may have had to wait."""
         own = last_days(rows.period) - self._first_day
-        is_sure = (own >= first) & self._is_fed(inputs, rows.period, np.maximum(own, first))
+        is_sure = (own >= first) & self._has_own_inputs(inputs, rows.period, np.maximum(own, first))
         own = np.maximum(own, first)
         days, parts = sorted(set(own[~is_sure].tolist())), []
         is_done, is_overdue = np.zeros(len(rows), np.bool_), np.zeros(len(rows), np.bool_)
@@ -94,16 +94,16 @@ class _DailyMoments:
         eventful = np.append(own, np.flatnonzero(self._timeline.earliest < LATEST_DAY))
         return int(eventful[eventful > day].min(initial=len(self._timeline)))
 
-    def _is_fed(self, inputs: Inputs, periods: Ints, moments: Ints) -> Mask:
+    def _has_own_inputs(self, inputs: Inputs, periods: Ints, moments: Ints) -> Mask:
         """Mark the periods whose own inputs give a level. A carried level may have had to wait."""
-        is_fed: Mask = last_days(periods) >= last_day_read(inputs, self._index, Day(0))
+        has_own_inputs: Mask = last_days(periods) >= last_day_read(inputs, self._index, Day(0))
         for calculation in map(inputs.calculation, indices_behind(inputs, self._index)):
-            if (own := calculation.is_fed) is None:
+            if (own := calculation.has_own_inputs) is None:
                 marks = [mask for track in calculation.tracks.values() for mask in track.marks.values()]
                 own = ~np.any([np.zeros(len(calculation.periods), np.bool_), *marks], axis=0)
-                is_fed &= self._timeline.brings_values[moments]
-            is_fed &= np.isin(periods, calculation.periods[own])
-        return is_fed
+                has_own_inputs &= self._timeline.brings_values[moments]
+            has_own_inputs &= np.isin(periods, calculation.periods[own])
+        return has_own_inputs
 
 
 def _last_complete(day: Day, frequency: Frequency) -> Period:

@@ -30,7 +30,7 @@ from indexledger.projections.publication.changes import (
 from indexledger.projections.publication.sources import Sources, states_inputs, value_entries
 
 
-def as_read(prefix: Prefix, seq: int, known_at: Instant) -> Knowledge:
+def knowledge_as_read(prefix: Prefix, seq: int, known_at: Instant) -> Knowledge:
     """Return the knowledge that a calculation read, given its seq and `known_at`.
 
     The log is cut at that very event, since a publication may read the rebalances of its own commit.
@@ -49,7 +49,12 @@ class Timeline:
     """
 
     def __init__(self, prefix: Prefix, seqs: Ints, instants: Ints, reach: Ints) -> None:
-        self._prefix, self._seqs, self._instants, self.reach = prefix.keeping(), seqs, instants, reach
+        self._prefix, self._seqs, self._instants, self.reach = (
+            prefix.with_event_cache(),
+            seqs,
+            instants,
+            reach,
+        )
         self.sources = Sources()
         # For each moment but the first: the earliest day that a fact first seen then is about.
         self.earliest: Ints = np.full(len(seqs), LATEST_DAY)
@@ -62,7 +67,7 @@ class Timeline:
 
     def knowledge(self, at: int) -> Knowledge:
         """Return what was known at a moment."""
-        return as_read(self._prefix, int(self._seqs[at]), Instant(int(self._instants[at])))
+        return knowledge_as_read(self._prefix, int(self._seqs[at]), Instant(int(self._instants[at])))
 
     def watch(self, sources: Sources) -> bool:
         """Add the facts of these sources to the timeline, and return whether any source is new."""

@@ -15,7 +15,7 @@ from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import ORDINAL_BITS, Frequency, frequencies_of
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
-from indexledger.projections.log.threads import mapped
+from indexledger.projections.log.threads import map_in_threads
 from indexledger.projections.series.precedence import standing_rows, withdrawing_vintages
 
 MOST_CELLS = 500_000_000
@@ -137,7 +137,7 @@ def matrix_of(knowledge: Knowledge, ids: Sequence[str], periods: tuple[PeriodCod
         return cells[is_shared], known_at[is_shared], floats[is_shared]
 
     is_heavy = sum(part.floats.size for part in parts) > _ROWS_WORTH_A_THREAD * max(len(parts), 20)
-    if restated := [each for each in mapped(write_part, parts, is_heavy=is_heavy) if len(each[0])]:
+    if restated := [each for each in map_in_threads(write_part, parts, is_heavy=is_heavy) if len(each[0])]:
         cells, known_at, floats = map(np.concatenate, zip(*restated, strict=True))
         standing = standing_rows(cells, known_at)
         values.reshape(-1)[cells[standing]] = floats[standing]

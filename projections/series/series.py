@@ -181,7 +181,7 @@ def _cached_history(knowledge: Knowledge, policy: Policy) -> tuple[History, set[
     No row depends on one known later, so the history as of any date is a cut of the whole.
     """
     prefix, as_of = knowledge.prefix, knowledge.as_of
-    whole = prefix.memo and prefix.memo.again(
+    whole = prefix.memo and prefix.memo.get_if_repeated(
         (policy.id, *policy.codes),
         tuple(entry.seq for code in policy.codes for entry in prefix.select(ValuesStated, {code})),
         lambda: _stated_history(Knowledge(prefix), policy),

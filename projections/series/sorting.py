@@ -4,7 +4,7 @@ import numpy as np
 
 from indexledger.domain.values.arrays import Ints, spans
 from indexledger.domain.values.observations import COLUMN_TYPES, Observations
-from indexledger.projections.log.threads import mapped
+from indexledger.projections.log.threads import map_in_threads
 
 # numpy has a radix sort for 16 bits.
 MOST_IDS = 2**16
@@ -47,6 +47,6 @@ def by_series(rows: Observations) -> tuple[Observations, Ints]:
         for name, column in moved.items():
             column[to] = given[name][own].take(order)
 
-    list(mapped(move, range(len(starts)), is_heavy=len(starts) > 2))
+    list(map_in_threads(move, range(len(starts)), is_heavy=len(starts) > 2))
     series = np.repeat(np.arange(width, dtype=np.int32), totals)
     return Observations(rows.ids, rows.flags, **given | moved | {"series": series}), origin

@@ -46,7 +46,7 @@ def files_at(path: Path, notes: list[str]) -> list[Path]:
     return [path / name for name in _data_files(found, str(path), notes)]
 
 
-def unpacked(data: bytes, name: str, notes: list[str]) -> Iterator[tuple[str, bytes]]:
+def unpack_files(data: bytes, name: str, notes: list[str]) -> Iterator[tuple[str, bytes]]:
     """Yield each data file's path inside the archive, and its bytes. A plain file has an empty path."""
     room = limits.LARGEST_UNPACKED
 

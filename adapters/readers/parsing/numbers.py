@@ -13,7 +13,7 @@ from indexledger.adapters.readers.parsing.thirty_seconds import read_thirty_seco
 from indexledger.domain.errors import counted, quoted
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.decimals import LARGEST_EXPONENT, MOST_DIGITS
-from indexledger.projections.log.threads import mapped
+from indexledger.projections.log.threads import map_in_threads
 
 MISSING_MARKS = ("na", "n/a", "#n/a", "null", ".", "..", "...", ":", "-")
 _SPACES = " '\u00a0\u202f\u2009\u2019"
@@ -104,7 +104,7 @@ def _read_plain(cells: pl.Series) -> Numbers | None:
             coefficient[rows], exponent[rows] = read[0], -read[1]
         return read is not None
 
-    if not all(mapped(is_read, range(0, len(cells), _CHUNK), is_heavy=len(cells) > 2 * _CHUNK)):
+    if not all(map_in_threads(is_read, range(0, len(cells), _CHUNK), is_heavy=len(cells) > 2 * _CHUNK)):
         return None
     return Numbers(cells.is_not_null().to_numpy(), coefficient, exponent)
 

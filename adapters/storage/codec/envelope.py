@@ -20,7 +20,7 @@ from indexledger.domain.log.entries import Entry, Header, Provenance, Source
 from indexledger.domain.log.events import Event, ValuesStated
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.time_types import Instant
-from indexledger.projections.log.threads import mapped
+from indexledger.projections.log.threads import map_in_threads
 
 NO_PREVIOUS = "0" * 64
 # The header's hash, then the lengths of the header, the ids and the provenance.
@@ -183,7 +183,7 @@ def read_provenance(stored: bytes) -> Provenance:
 def _encoded(events: Sequence[Event]) -> Iterator[bytes]:
     """Yield each event's payload, encoding large commits in threads."""
     rows = sum(len(event.observations) for event in events if isinstance(event, ValuesStated))
-    return mapped(payload.encode, events, is_heavy=rows >= _ROWS_WORTH_THREADS)
+    return map_in_threads(payload.encode, events, is_heavy=rows >= _ROWS_WORTH_THREADS)
 
 
 @contextmanager

@@ -45,7 +45,7 @@ class Replacement(Record):
         return self.aggregate, self.period, self.old
 
     @property
-    def own_day(self) -> date:
+    def period_day(self) -> date:
         return Period.parse(self.period).last_day
 
     @property
@@ -70,7 +70,7 @@ class BasketWeight(Record):
         return self.basket, self.link_period, self.node
 
     @property
-    def own_day(self) -> date:
+    def period_day(self) -> date:
         return Period.parse(self.link_period).last_day
 
     @property

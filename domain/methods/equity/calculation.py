@@ -36,7 +36,7 @@ class EquityCalculation(Calculation):
         count = int(np.flatnonzero(is_priced).max(initial=-1)) + 1
         self.periods = run.market.days[run.start : run.start + count]
         # The base day has its level by definition, but only once some close is known from then on.
-        self.is_fed = np.append(run.market.traded[run.start].any(), is_priced[1:])[:count]
+        self.has_own_inputs = np.append(run.market.traded[run.start].any(), is_priced[1:])[:count]
         self.tracks = {
             variant: Track(track.levels[:count], {mark: mask[:count] for mark, mask in track.marks.items()})
             for variant, track in run.tracks(first_levels).items()

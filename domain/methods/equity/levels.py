@@ -165,7 +165,7 @@ class Run:
         return row
 
 
-def _departed(market: EquityMarket, determined: Day) -> dict[int, str]:
+def _departed(market: EquityMarket, determined: int) -> dict[int, str]:
     """Return the columns that have left the market by the row `determined`, each with the cause."""
     return {
         step.column: f"it left the market by {step.action.action_id}"

@@ -27,7 +27,7 @@ from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.publications import Origin, are_current, origin_of
-from indexledger.projections.publication.timeline import as_read
+from indexledger.projections.publication.timeline import knowledge_as_read
 
 
 @frozen
@@ -73,7 +73,7 @@ def watched_knowledge(entries: Sequence[Entry], seq: int, as_of: Instant) -> tup
     """
     opened: set[int] = set()
     prefix = Prefix([_WatchedEntry(entry, opened) for entry in entries]).at_seq(seq)
-    return Knowledge(prefix.keeping(), as_of), opened
+    return Knowledge(prefix.with_event_cache(), as_of), opened
 
 
 def claimed_figure(knowledge: Knowledge, given: str, period: Period) -> ClaimedFigure:
@@ -121,7 +121,7 @@ def _official(found: ClaimedFigure, origin: Origin) -> ClaimedFigure:
         how = "was imported" if versions is None else "was scaled from its published figure by a rebasing"
         notes.append(f"this official level {how}, so the ledger holds no calculation that gives it")
     else:
-        then = as_read(knowledge.prefix, min(origin.read_seq, origin.seq - 1), origin.known_at)
+        then = knowledge_as_read(knowledge.prefix, min(origin.read_seq, origin.seq - 1), origin.known_at)
         if (recalculated := _calculated_level(then, found)) != found.level:
             outcome = f"what was known then gives {as_text(recalculated) or 'no level'}"
             if not versions or are_current(versions):

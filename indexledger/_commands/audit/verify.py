@@ -13,7 +13,7 @@ from indexledger._commands.structured_log import log_event
 from indexledger._results import Summary
 from indexledger.adapters.evidence.files import as_list
 from indexledger.adapters.paths import Files
-from indexledger.adapters.storage.quick_check import sound_events
+from indexledger.adapters.storage.quick_check import checked_events
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.audit.errors import VerificationError
 from indexledger.domain.errors import DamagedLedgerError, InvalidInputError, NotFoundError, quoted
@@ -94,7 +94,7 @@ def check_log(session: Session, through: int | None, on_hash: Callable[[bytes], 
         raise NotFoundError(f"there is no seq {through}: the log runs from 1 to {highest}")
     count = checked_bytes = commits = 0
     topics, head = set(), b""
-    for seq, commit_last, topic, digest, size in sound_events(session.log):
+    for seq, commit_last, topic, digest, size in checked_events(session.log):
         if through is not None and commit_last > through:
             break
         count, head = seq, digest

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import takewhile, zip_longest
 
 from indexledger._commands.declaration import command
-from indexledger._commands.indices.index_levels import what_it_is
+from indexledger._commands.indices.index_levels import describe_kind_of_id
 from indexledger._commands.parameters import Id
 from indexledger._commands.questions import as_known, as_of_moment, cause_of_no_level
 from indexledger._commands.session import Session, now_after
@@ -67,7 +67,7 @@ def contract_named(knowledge: Knowledge, given: str) -> Contract:
     name, prefix = clean_id(given), knowledge.prefix
     if not (entries := prefix.select(ContractDefined, {name})):
         held = {id for entry in prefix.select(ContractDefined) for id in entry.ids()}
-        near = what_it_is(prefix, name) or suggestion(name, held) or " `define` records one."
+        near = describe_kind_of_id(prefix, name) or suggestion(name, held) or " `define` records one."
         raise NotFoundError(f"the ledger has no contract {quoted(name)} at seq {prefix.seq}.{near}")
     if not (versions := definitions(knowledge, {name}).get(name)):
         raise NotFoundError(

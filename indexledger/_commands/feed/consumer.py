@@ -23,7 +23,7 @@ from indexledger.adapters.storage.consumer_database import (
     position_in,
     save_position,
 )
-from indexledger.adapters.storage.following import Patience
+from indexledger.adapters.storage.followed_log import RetryPolicy
 from indexledger.adapters.storage.locations import Location, open_database
 from indexledger.domain.errors import ConflictError, InvalidInputError, quoted
 
@@ -109,7 +109,7 @@ class Consumer:
     def _notes(self) -> tuple[str, ...]:
         return Feed(self._session, self._selection(), patience_for(0, follow=False))._notes_on_ids()
 
-    def _start(self, database: Database, patience: Patience, rebuild: bool) -> ConsumerPosition:
+    def _start(self, database: Database, patience: RetryPolicy, rebuild: bool) -> ConsumerPosition:
         """Return the stored position, after building the tables if they are missing or `rebuild` is set."""
         selection = self._selection()
         filters = json.dumps({"types": sorted(selection.topics), "ids": sorted(selection.ids)})
@@ -130,7 +130,7 @@ class Consumer:
         self,
         database: Database,
         position: ConsumerPosition,
-        patience: Patience,
+        patience: RetryPolicy,
         stop: threading.Event,
         follow: bool,
     ) -> bool:
@@ -160,7 +160,7 @@ class Consumer:
         position: ConsumerPosition,
         feed: Feed,
         commit: Commit | None,
-        patience: Patience,
+        patience: RetryPolicy,
     ) -> bool:
         """Handle a commit and save the feed's position in one transaction. False if the position moved."""
 
@@ -191,7 +191,7 @@ class Consumer:
             for change in commit.changes():
                 self.on_change(db, change)
 
-    def _load(self, db: Transaction, patience: Patience) -> tuple[int, str]:
+    def _load(self, db: Transaction, patience: RetryPolicy) -> tuple[int, str]:
         """Fill the tables after `reset`, and return the seq and hash that they then stand at."""
         return 0, NO_PREVIOUS
 

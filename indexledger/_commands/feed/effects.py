@@ -11,7 +11,7 @@ from indexledger._commands.feed.other_names import DEFINITION_TOPICS, Definition
 from indexledger._commands.feed.selection import FeedFilter
 from indexledger._commands.session import Session
 from indexledger.adapters.storage.codec.envelope import StoredEntry
-from indexledger.adapters.storage.finder import ANY_PERIOD, by_kind
+from indexledger.adapters.storage.finder import ANY_PERIOD, split_by_market_data
 from indexledger.adapters.storage.log import Log
 from indexledger.domain.errors import NewerFormatError, quoted
 from indexledger.domain.log.definitions import SeriesDefined
@@ -129,7 +129,7 @@ class Effects:
         seqs, moved = (commit[0].seq - 1, commit[-1].seq), self._recorded_or_voided(commit)
         had_one_base = self._advance_to(commit, names)
         are_levels = all(issubclass(EVENT_TYPES[causes[name].header.topic], LevelsStated) for name in names)
-        for ids in by_kind(names):
+        for ids in split_by_market_data(names):
             periods, has_bases = _periods_of(moved), not is_market_data(ids[0])
             if has_bases and not (
                 (are_levels or had_one_base.issuperset(ids)) and self._only_extends(finder, commit, ids)
@@ -163,7 +163,11 @@ class Effects:
     ) -> ValiditySpans:
         """Return all of one id's spans at `seq`, from the events of all its codes, or none if unwanted."""
         codes = names.with_groups(wanted.among([name]))
-        entries = [each for ids in by_kind(codes) for each in finder.find(self._log, ids, ANY_PERIOD, seq)]
+        entries = [
+            each
+            for ids in split_by_market_data(codes)
+            for each in finder.find(self._log, ids, ANY_PERIOD, seq)
+        ]
         entries += names.prefix.select(SeriesDefined, set(codes))
         by_seq = {entry.seq: entry for entry in entries}
         return ValiditySpans.of(self._knowledge([by_seq[at] for at in sorted(by_seq)]), {name})
@@ -194,12 +198,12 @@ class Effects:
                 break
         for name in wanted.among(sorted(names.groups)):
             yield self._all_spans(finder, names, wanted, name, seq)
-        for ids in by_kind(sorted(held - names.groups.keys())):
+        for ids in split_by_market_data(sorted(held - names.groups.keys())):
             entries = self._find(finder, ids, None, seq)
             knowledge = self._knowledge(entries)
             # A rebasing is judged from a whole series, so only market data can be cut by period.
             for periods in _period_ranges(entries) if is_market_data(ids[0]) else [None]:
-                near = [entry for entry in entries if not periods or entry.header.may_speak_of(periods)]
+                near = [entry for entry in entries if not periods or entry.header.may_cover(periods)]
                 for batch in _in_batches(ids, near):
                     yield ValiditySpans.of(knowledge, batch, periods)
 

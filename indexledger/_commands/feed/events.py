@@ -15,7 +15,7 @@ from indexledger._commands.session import Session
 from indexledger._commands.state import LedgerState
 from indexledger._results import Table
 from indexledger.adapters.storage.codec.envelope import NO_PREVIOUS, StoredEntry
-from indexledger.adapters.storage.following import FollowedLog, Patience
+from indexledger.adapters.storage.followed_log import FollowedLog, RetryPolicy
 from indexledger.adapters.storage.store import UnreachableError
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError
 from indexledger.domain.log.events import LedgerCreated
@@ -37,7 +37,7 @@ class HistoryChangedError(ConflictError):
     """The ledger is not the one that was followed: it is another, or was restored from an older copy."""
 
 
-def patience_for(seconds: float | None, *, follow: bool) -> Patience:
+def patience_for(seconds: float | None, *, follow: bool) -> RetryPolicy:
     """Return how long to retry an unreachable server: by default 300 seconds when following, else none."""
     if seconds is not None and not seconds >= 0:
         raise InvalidInputError("the patience must be 0 seconds or more")
@@ -49,7 +49,7 @@ def patience_for(seconds: float | None, *, follow: bool) -> Patience:
             cause = str(outage).partition(". Check")[0]
             logging.getLogger("indexledger.feed").warning("%s. Trying again for %g seconds", cause, seconds)
 
-    return Patience(seconds, report)
+    return RetryPolicy(seconds, report)
 
 
 class Feed:
@@ -63,7 +63,7 @@ class Feed:
         self,
         session: Session,
         selection: FeedFilter,
-        patience: Patience,
+        patience: RetryPolicy,
         after: int = 0,
         hash: str | None = None,
         *,

@@ -28,7 +28,7 @@ from indexledger.adapters.storage.consumer_database import (
     Transaction,
     quoted_name,
 )
-from indexledger.adapters.storage.following import FollowedLog, Patience
+from indexledger.adapters.storage.followed_log import FollowedLog, RetryPolicy
 from indexledger.adapters.storage.locations import Location, resolved
 from indexledger.adapters.storage.sqlite.consumer_database import as_stored
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, quoted
@@ -95,7 +95,7 @@ class Export(Consumer):
         held = {name for (name,) in db.execute(_COLUMN_NAMES[db.dialect], (self._table,))}
         return [column for column in _LABELS if column not in held]
 
-    def _load(self, db: Transaction, patience: Patience) -> tuple[int, str]:
+    def _load(self, db: Transaction, patience: RetryPolicy) -> tuple[int, str]:
         log = FollowedLog(self._session.log.store, patience)
         head = log.entry(log.last_seq())
         is_sqlite, utc = db.dialect == "sqlite", ZoneInfo(str(UTC))

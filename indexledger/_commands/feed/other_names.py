@@ -48,7 +48,7 @@ class OtherNames:
     """The aliases and tickers that some definitions give, by which a filter is widened."""
 
     def __init__(self, creation: Entry, definitions: Sequence[Entry]) -> None:
-        self.prefix = Prefix([creation, *definitions]).keeping()
+        self.prefix = Prefix([creation, *definitions]).with_event_cache()
         # For each alias, every series that has had it.
         self._owners: dict[str, set[str]] = {}
         # For each code, all that are joined to it by any version of any definition.

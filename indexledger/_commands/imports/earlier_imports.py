@@ -53,7 +53,7 @@ def recorded_by_another_version(
         instants = _instants(prefix, present, entries)
         has_the_dates = unsealed <= instants and not stated.isdisjoint({UNDATED, *instants})
         has_the_periods = not len(rows) or any(
-            entry.header.period_from is not None and entry.header.may_speak_of(rows.period_range())
+            entry.header.period_from is not None and entry.header.may_cover(rows.period_range())
             for entry in entries
         )
         if has_the_dates and has_the_periods:

@@ -20,13 +20,13 @@ def impact_notes(before: Prefix, after: Prefix, events: Sequence[Event], now: In
     if not after.select(LevelsStated):
         return []
     # Imported late, so that a ledger with no published levels never loads the calculators.
-    from indexledger._commands.publication.review_scan import concluded
+    from indexledger._commands.publication.review_scan import apply_review_policies
     from indexledger.projections.indices.definitions import index_ids
     from indexledger.projections.publication.findings import findings
 
-    old, new = Knowledge(before.keeping(), now), Knowledge(after.keeping(), now)
+    old, new = Knowledge(before.with_event_cache(), now), Knowledge(after.with_event_cache(), now)
     found = [findings(new, index) for index in index_ids(new)]
-    scan = concluded(new, found)
+    scan = apply_review_policies(new, found)
     earlier = [findings(old, each.index, with_causes=False) for each in found if each.errors or each.notes]
     known = {level[:4] for each in earlier for verdict, _ in each.errors for level in verdict.differences}
     notes = []

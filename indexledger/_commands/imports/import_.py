@@ -24,14 +24,14 @@ from indexledger._commands.imports.knowledge_dates import Present, as_stated, fi
 from indexledger._commands.imports.record_admission import RecordAdmission
 from indexledger._commands.imports.undated_imports import outranked_notes
 from indexledger._commands.imports.value_admission import ValueAdmission, in_events
-from indexledger._commands.indices.check import doubts_summed_up
+from indexledger._commands.indices.check import import_doubt_notes
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, Reason
 from indexledger._commands.session import Decision, Session, Write, now_after
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.adapters.forked_polars import is_polars_stuck
 from indexledger.adapters.paths import FilePath
-from indexledger.adapters.readers.parsing.archives import files_at, unpacked
+from indexledger.adapters.readers.parsing.archives import files_at, unpack_files
 from indexledger.adapters.readers.parsing.delimited import known_encoding
 from indexledger.adapters.readers.parsing.files import read_bytes
 from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Options, Reading
@@ -53,7 +53,7 @@ from indexledger.projections.indices.definitions import index_like
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.pending_events import with_pending
 from indexledger.projections.log.prefix import Prefix
-from indexledger.projections.log.threads import beside
+from indexledger.projections.log.threads import in_background
 from indexledger.projections.series.catalogue import frequencies_held
 from indexledger.projections.series.history import COUNTED_CHANGES, ChangeKind
 
@@ -181,12 +181,12 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             events = as_published(events, prefix, now)
         else:
             _refuse_values_of_indices(prefix, rows.ids)
-        after = with_pending(prefix.keeping(), events, write.provenance(sources), now)
+        after = with_pending(prefix.with_event_cache(), events, write.provenance(sources), now)
         findings: list[str] = []
         if events:
             findings += report_rebasings(prefix, after, rows, values.readings_of_rows, admitted, value_counts)
             findings += outranked_notes(prefix, rows, admitted)
-            findings += doubts_summed_up(after, events)
+            findings += import_doubt_notes(after, events)
         if events and write.dry_run:
             findings += impact_notes(prefix, after, events, now)
         if kept:
@@ -252,10 +252,12 @@ def _readings_in(
     data = read_bytes(path)
     if _DEFINITIONS.search(data[:_BYTES_SNIFFED]):
         raise InvalidInputError(f"{path} holds definitions. Record it with `define`")
-    with beside(lambda: sha256(data).hexdigest(), is_heavy=len(data) > _BYTES_WORTH_A_THREAD) as hashed:
+    with in_background(
+        lambda: sha256(data).hexdigest(), is_heavy=len(data) > _BYTES_WORTH_A_THREAD
+    ) as hashed:
         readings = [
             (inner, reading)
-            for inner, contents in unpacked(data, str(path), notes)
+            for inner, contents in unpack_files(data, str(path), notes)
             for reading in read_file(contents, f"{path}{inner}", options, notes)
         ]
         digest, found = hashed(), []

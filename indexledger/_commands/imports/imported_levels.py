@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from indexledger._commands.indices.index_levels import known_index
-from indexledger._commands.publication.level_events import pieces_of
+from indexledger._commands.publication.level_events import split_for_events
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, quoted
 from indexledger.domain.log.events import Event, RecordsStated, ValuesStated
 from indexledger.domain.publication.levels import LevelsImported
@@ -35,7 +35,7 @@ def as_published(events: Sequence[Event], prefix: Prefix, now: Instant) -> list[
         _check_frequency(knowledge, index, levels)
         imported += [
             LevelsImported(piece, index, replaces=stating[0].replaces, read_as_today=stating[0].read_as_today)
-            for piece in pieces_of(_unpublished(knowledge, index, levels), index)
+            for piece in split_for_events(_unpublished(knowledge, index, levels), index)
         ]
     return imported
 

@@ -57,7 +57,7 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: Inst
             return evolve(record, known_at=given)
         if isinstance(record, Description):
             return evolve(record, known_at=earliest.get(record.series, UNDATED))
-        return evolve(record, known_at=end_of_day(record.own_day, zone)) if record.own_day else record
+        return evolve(record, known_at=end_of_day(record.period_day, zone)) if record.period_day else record
 
     records = [(dated(record), place) for record, place in reading.records]
     return evolve(reading, observations=rows, records=records)

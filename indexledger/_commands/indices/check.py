@@ -49,7 +49,7 @@ def check(
 ) -> Table:
     """List doubts about the data, such as a jump with no corporate action. None of them changes a level."""
     span = PeriodRange.of(None, start, end, None)
-    knowledge = Knowledge(self._knowledge.prefix.keeping(), self._knowledge.as_of)
+    knowledge = Knowledge(self._knowledge.prefix.with_event_cache(), self._knowledge.as_of)
     # Every import loads this module, and only `check` needs these.
     from indexledger._commands.judgement.input_judgements import judgement_doubts
     from indexledger.projections.methods.bonds.misreadings import misread_terms
@@ -82,7 +82,7 @@ def check(
     return Table(columns, rows, seq=knowledge.prefix.seq, as_of=as_of_moment(knowledge), notes=notes)
 
 
-def doubts_summed_up(after: Prefix, events: Sequence[Event]) -> list[str]:
+def import_doubt_notes(after: Prefix, events: Sequence[Event]) -> list[str]:
     """Return a few notes on the doubts about the prices, actions and members that an import brings."""
     stating = [event for event in events if isinstance(event, ValuesStated)]
     return [

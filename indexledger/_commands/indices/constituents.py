@@ -37,7 +37,7 @@ def constituents(
     """Show what an index holds after a day's close."""
     knowledge, day = self._knowledge, read_day(on)
     name = known_index(knowledge, id).index
-    inputs = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of))
+    inputs = Inputs(Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of))
     if day is None:
         calculation = inputs.calculation(name)
         if not len(calculation.periods):

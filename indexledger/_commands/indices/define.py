@@ -19,7 +19,7 @@ from indexledger._commands.session import Decision, Write, refuse_if_sealed
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.adapters.paths import FilePath
-from indexledger.adapters.readers.definition_files import Stated, read_definitions
+from indexledger.adapters.readers.layouts.definition_files import DefinitionText, read_definitions
 from indexledger.adapters.readers.parsing.files import read_bytes
 from indexledger.domain.errors import ConflictError, InvalidInputError, LedgerError, one_of, quoted
 from indexledger.domain.log.definitions import (
@@ -73,10 +73,10 @@ def define(
         sources.append(Source(storable(path.name), sha256(data).hexdigest(), "definitions"))
 
     def decide(prefix: Prefix, now: Instant) -> Decision:
-        prefix = prefix.keeping()
+        prefix = prefix.with_event_cache()
         instant = read_known_at(known_at, prefix.zone, now, "--known-at")
         held = definitions(Knowledge(prefix))
-        stated: dict[str, tuple[Definition, Stated]] = {}
+        stated: dict[str, tuple[Definition, DefinitionText]] = {}
         new = []
         for table in tables:
             definition = _read(table, instant)
@@ -157,7 +157,7 @@ def _notes_on_missing_history(new: Sequence[Definition], today: date) -> list[st
 
 
 @contextmanager
-def _locating_errors(table: Stated, name: str = "") -> Iterator[None]:
+def _locating_errors(table: DefinitionText, name: str = "") -> Iterator[None]:
     """Prefix any error with the definition's place in its file."""
     try:
         yield
@@ -167,7 +167,7 @@ def _locating_errors(table: Stated, name: str = "") -> Iterator[None]:
         raise kind(f"{table.place(getattr(cause, 'key', ''))}, {subject}: {cause}") from None
 
 
-def _read(table: Stated, known_at: Instant) -> Definition:
+def _read(table: DefinitionText, known_at: Instant) -> Definition:
     definition = _TYPES[table.kind](known_at, "", 0, table.text, ())
     with _locating_errors(table):
         definition = evolve(definition, id=definition.keys().need("id", read.an_id))

@@ -53,7 +53,7 @@ def explanation_of(
     view: str | None = "calculated",
 ) -> Report:
     """Explain a figure. With a `view` of None, an index's published level is explained if it has one."""
-    knowledge = Knowledge(knowledge.prefix.keeping(), knowledge.as_of)
+    knowledge = Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of)
     name, instrument = clean_id(given), None if instrument is None else clean_id(instrument)
     is_index = variant_named(knowledge, name) is not None
     if instrument is not None and not is_index:

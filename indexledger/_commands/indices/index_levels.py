@@ -53,7 +53,7 @@ def known_index(knowledge: Knowledge, given: str) -> Variant:
     """Return the variant that an id or ticker names, or raise `NotFoundError` if it is not yet defined."""
     if not (variant := variant_named(knowledge, given)):
         near = (
-            what_it_is(knowledge.prefix, given)
+            describe_kind_of_id(knowledge.prefix, given)
             or suggestion(given, index_ids(Knowledge(knowledge.prefix)))
             or " `define` records one."
         )
@@ -63,7 +63,7 @@ def known_index(knowledge: Knowledge, given: str) -> Variant:
     return variant
 
 
-def what_it_is(prefix: Prefix, given: str) -> str:
+def describe_kind_of_id(prefix: Prefix, given: str) -> str:
     """Return a sentence that says what kind of thing an id names, for an error message, or ""."""
     name = clean_id(given)
     if variant_named(Knowledge(prefix), name):
@@ -84,7 +84,7 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
     fallback = published if view is None else published[:0]
     if cause := _why_undefined(knowledge, variant.index):
         return fallback, [cause]
-    inputs = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of))
+    inputs = Inputs(Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of))
     calculation = inputs.calculation(variant.index)
     if variant.name not in calculation.tracks:
         if len(calculation.periods) and not knowledge.prefix.select(ValuesStated, {variant.id}):
@@ -106,7 +106,7 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
     return History.folded([(CALCULATED, rows), *stated]), notes
 
 
-def under_review(knowledge: Knowledge, given: str) -> list[str]:
+def open_review_notes(knowledge: Knowledge, given: str) -> list[str]:
     """Return a note for each open review of an index.
 
     These are kept apart from the levels, so that an evidence pack need not disclose the reviews.

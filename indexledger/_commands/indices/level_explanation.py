@@ -30,7 +30,7 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.publications import describe_versions, worked_history
 from indexledger.projections.publication.rebasings import rebasings_of_index, scale_of
 from indexledger.projections.publication.reviews import reviews
-from indexledger.projections.publication.timeline import as_read
+from indexledger.projections.publication.timeline import knowledge_as_read
 from indexledger.projections.series.history import History
 
 
@@ -57,7 +57,7 @@ def _explain_published(
     level, stated = published.facts.decimals()[0], worked.facts.decimals()[0]
     then = knowledge
     if isinstance(event, LevelsCalculated):
-        then = as_read(knowledge.prefix, event.read_seq, Instant(int(worked.facts.known_at[0])))
+        then = knowledge_as_read(knowledge.prefix, event.read_seq, Instant(int(worked.facts.known_at[0])))
     today = _calculated(knowledge, variant, period)
     recalculated = today if then is knowledge else _calculated(then, variant, period)
     own, *working = (

@@ -40,7 +40,7 @@ class Rebalancer:
     """
 
     def __init__(self, knowledge: Knowledge, provenance: Provenance, now: Instant) -> None:
-        self.knowledge = Knowledge(knowledge.prefix.keeping(), min(knowledge.as_of, now))
+        self.knowledge = Knowledge(knowledge.prefix.with_event_cache(), min(knowledge.as_of, now))
         self.decided: list[DecidedRebalance] = []
         # What the rebalances that are due and not decided wait for.
         self.waiting: list[str] = []

@@ -56,7 +56,9 @@ def judge_input(
     figure = "" if value is None else _read_value(value)
 
     def decide(prefix: Prefix, now: Instant) -> Decision:
-        knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
+        knowledge = Knowledge(
+            prefix.with_event_cache(), read_known_at(known_at, prefix.zone, now, "--known-at")
+        )
         name = _known_input(knowledge, given, period)
         is_price = name.endswith(":close") or name.lower().startswith("quote:price:")
         if figure and is_price and Decimal(figure) <= 0:

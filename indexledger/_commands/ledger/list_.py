@@ -21,6 +21,7 @@ from indexledger.domain.series.policy import Policy
 from indexledger.domain.values.arrays import run_ends, run_starts
 from indexledger.domain.values.instants import day_of
 from indexledger.domain.values.periods import Frequency, Period, frequencies_of
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import definitions, read_index
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.catalogue import descriptions, histories, ids_starting, series_ids
@@ -122,6 +123,6 @@ def _extents(changes: History, knowledge: Knowledge) -> dict[str, tuple[Cell, ..
     for series, frequency, first, last in zip(*(column.tolist() for column in columns), strict=True):
         spans.setdefault(series, (str(Frequency(frequency)), str(Period(first)), str(Period(last))))
     return {
-        facts.ids[series]: (*spans.get(series, (None, None, None)), day_of(instant, knowledge.zone))
+        facts.ids[series]: (*spans.get(series, (None, None, None)), day_of(Instant(instant), knowledge.zone))
         for series, instant in zip(facts.series[starts].tolist(), latest.tolist(), strict=True)
     }

@@ -34,7 +34,7 @@ _MOST_TRIED_ALONE = 12
 
 def explain_change(new: Knowledge, old: Knowledge, variant: Variant, period: Period) -> list[Section]:
     """Return the change in a calculated level from `old` to `new`, split by event and by input."""
-    now, then = Inputs(new), Inputs(Knowledge(old.prefix.keeping(), old.as_of))
+    now, then = Inputs(new), Inputs(Knowledge(old.prefix.with_event_cache(), old.as_of))
     scale = scale_of(new, variant.index)
 
     def level_in(calculation: Calculation | None) -> float:

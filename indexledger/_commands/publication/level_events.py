@@ -12,7 +12,7 @@ from indexledger.projections.publication.publications import calculation_version
 CalculatedT = TypeVar("CalculatedT", bound=LevelsCalculated)
 
 
-def pieces_of(rows: Observations, index: str) -> Iterator[Observations]:
+def split_for_events(rows: Observations, index: str) -> Iterator[Observations]:
     """Split levels into pieces that each fit an event. Each names the index, by which events are found."""
     for piece in in_events(rows):
         yield piece.relabelled(tuple(sorted({index, *piece.ids})), piece.flags)
@@ -31,5 +31,5 @@ def calculated_events(
             calculation_versions=calculation_versions(inputs, index),
             **more,  # type: ignore[arg-type]
         )
-        for piece in pieces_of(rows, index)
+        for piece in split_for_events(rows, index)
     ]

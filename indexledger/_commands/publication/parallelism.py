@@ -144,7 +144,7 @@ class _Assignment(Generic[T]):
                 f"the ledger that a worker finds at {log.store.name} does not have the caller's seq {seq}. "
                 "It is another ledger, or a copy that is behind"
             )
-        return work, Knowledge(Prefix([*entries, *pending]).keeping(), as_of)
+        return work, Knowledge(Prefix([*entries, *pending]).with_event_cache(), as_of)
 
 
 @cache

@@ -11,7 +11,7 @@ from indexledger._commands.declaration import PUBLISHERS, command
 from indexledger._commands.indices.index_levels import known_index
 from indexledger._commands.indices.order_of_acts import latest_act, refuse_if_out_of_order
 from indexledger._commands.parameters import Actor, DryRun, Id, KnownAt, Reason, Through
-from indexledger._commands.publication.level_events import calculated_events, pieces_of
+from indexledger._commands.publication.level_events import calculated_events, split_for_events
 from indexledger._commands.questions import read_day
 from indexledger._commands.session import Decision, Write, refuse_if_sealed
 from indexledger._commands.state import LedgerState
@@ -71,7 +71,7 @@ def publish(
 
     def decide(prefix: Prefix, now: Instant) -> Decision:
         instant = now if by_period else read_known_at(known_at, prefix.zone, now, "--known-at")
-        knowledge = Knowledge(prefix.keeping(), instant)
+        knowledge = Knowledge(prefix.with_event_cache(), instant)
         found = publication(knowledge, _unsuspended_index(knowledge, id), last_day, by_period)
         return Decision(found.events, PUBLICATION_COLUMNS, publication_rows([found], prefix), found.notes)
 
@@ -160,7 +160,7 @@ def _merged(events: Sequence[LevelsPublished], index: str) -> list[LevelsPublish
     for _, group in groupby(events, lambda each: (each.definition_version, each.calculation_versions)):
         alike = list(group)
         rows = in_order(*(each.observations for each in alike))
-        merged += [evolve(alike[0], observations=piece) for piece in pieces_of(rows, index)]
+        merged += [evolve(alike[0], observations=piece) for piece in split_for_events(rows, index)]
     return merged
 
 
@@ -219,6 +219,6 @@ def publication_rows(published: Sequence[Publication], prefix: Prefix) -> list[t
         levels = in_order(*(event.observations for event in each.events))
         own = levels[levels.series == levels.ids.index(each.index)][-1:].decimals()
         periods = (str(Period(int(code))) for code in (levels.period.min(), levels.period.max()))
-        known_on = day_of(int(levels.known_at.max()), prefix.zone)
+        known_on = day_of(Instant(levels.known_at.max()), prefix.zone)
         rows.append((each.index, *periods, len(levels), own[0] if own else None, known_on))
     return rows

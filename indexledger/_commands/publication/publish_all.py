@@ -52,7 +52,7 @@ def publish_all(
 
     def decide(prefix: Prefix, now: Instant) -> Decision:
         instant = now if by_period else read_known_at(known_at, prefix.zone, now, "--known-at")
-        knowledge = Knowledge(prefix.keeping(), instant)
+        knowledge = Knowledge(prefix.with_event_cache(), instant)
         rebalancer, names = Rebalancer(knowledge, write.provenance(), now), index_ids(knowledge)
         for name in names:
             if not halt_of(knowledge, name):

@@ -47,7 +47,9 @@ def decide(
     decider = write.provenance()
 
     def close(prefix: Prefix, now: Instant) -> Decision:
-        knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
+        knowledge = Knowledge(
+            prefix.with_event_cache(), read_known_at(known_at, prefix.zone, now, "--known-at")
+        )
         held = reviews(Knowledge(prefix))
         decided = review_named(held, review)
         if decided.state != OPEN:

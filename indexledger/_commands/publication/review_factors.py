@@ -18,14 +18,16 @@ from indexledger.projections.indices.definitions import definitions, index_versi
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.publications import published_history
 from indexledger.projections.publication.reviews import Review
-from indexledger.projections.publication.timeline import as_read
+from indexledger.projections.publication.timeline import knowledge_as_read
 from indexledger.projections.series.history import History
 
 
 def factors(knowledge: Knowledge, review: Review, affected: Sequence[Review]) -> Section:
     """Return the facts for each factor. `affected` are the reviews that share a cause, this one included."""
     opened = review.opened
-    history = published_history(as_read(knowledge.prefix, opened.read_seq, opened.known_at), review.index)
+    history = published_history(
+        knowledge_as_read(knowledge.prefix, opened.read_seq, opened.known_at), review.index
+    )
     indices = sorted({each.index for each in affected})
     variants = {name for each in affected for name in each.opened.variants}
     facts = {

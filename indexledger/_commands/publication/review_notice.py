@@ -23,7 +23,7 @@ from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.publications import published_history
 from indexledger.projections.publication.reviews import Review, review_named, reviews, sharing_a_cause
-from indexledger.projections.publication.timeline import as_read
+from indexledger.projections.publication.timeline import knowledge_as_read
 
 _HEADINGS = {
     OPEN: "Error under review",
@@ -189,7 +189,7 @@ def _chart(review: Review, knowledge: Knowledge) -> str:
     opened = review.opened
     name = max(opened.differences(), key=lambda each: each.error_bp or 0).id
     new = {each.period: each.calculated for each in opened.differences() if each.id == name}
-    then = as_read(knowledge.prefix, opened.read_seq, opened.known_at)
+    then = knowledge_as_read(knowledge.prefix, opened.read_seq, opened.known_at)
     facts = published_history(then, review.index).standing().of_series(name).facts
     start, end = facts.period.searchsorted([min(new), max(new)]).tolist()
     facts = facts[max(start - _PERIODS_AROUND, 0) : end + _PERIODS_AROUND + 1]

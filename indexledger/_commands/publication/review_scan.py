@@ -64,7 +64,9 @@ def scan(
     """Recalculate the published levels, open a review for each index in error, and apply its policy."""
 
     def decide(prefix: Prefix, now: Instant) -> Decision:
-        knowledge = Knowledge(prefix.keeping(), read_known_at(known_at, prefix.zone, now, "--known-at"))
+        knowledge = Knowledge(
+            prefix.with_event_cache(), read_known_at(known_at, prefix.zone, now, "--known-at")
+        )
         found = scan_indices(knowledge, workers)
         rows = [review_row(each, prefix.zone) for each in found.reviews]
         published = counted(len(_published_indices(prefix)), "published index", "published indices")
@@ -82,13 +84,15 @@ def scan_indices(knowledge: Knowledge, workers: Workers) -> Scan:
     """Scan every index, and refuse a scan that is dated out of order or in a sealed period."""
     for index in _published_indices(knowledge.prefix):
         refuse_if_out_of_order(knowledge.prefix, index, knowledge.as_of, "the scan")
-    scan = concluded(knowledge, workers.each("Scanning", findings, knowledge, index_ids(knowledge)))
+    scan = apply_review_policies(
+        knowledge, workers.each("Scanning", findings, knowledge, index_ids(knowledge))
+    )
     if scan.events:
         refuse_if_sealed(knowledge.prefix, knowledge.as_of, "the scan")
     return scan
 
 
-def concluded(knowledge: Knowledge, found: Sequence[Findings]) -> Scan:
+def apply_review_policies(knowledge: Knowledge, found: Sequence[Findings]) -> Scan:
     """Number the reviews, apply each policy, and let the others follow a restated primary index."""
     held, now = reviews(Knowledge(knowledge.prefix)), knowledge.as_of
     events: list[Event] = []

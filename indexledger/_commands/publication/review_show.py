@@ -30,7 +30,7 @@ from indexledger.projections.publication.reviews import Review, review_named, re
 @command("review show", "review show R1", http=True)
 def review(self: ViewState, review: ReviewName) -> Report:
     """Show a review's levels, its causes, every affected index, and the factors to weigh."""
-    knowledge = Knowledge(self._knowledge.prefix.keeping(), self._knowledge.as_of)
+    knowledge = Knowledge(self._knowledge.prefix.with_event_cache(), self._knowledge.as_of)
     held = reviews(knowledge)
     found = review_named(held, review, as_known(knowledge))
     affected = [

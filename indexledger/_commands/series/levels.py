@@ -10,8 +10,8 @@ from attrs import evolve
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.indices.index_levels import (
     CALCULATED,
+    open_review_notes,
     status_word,
-    under_review,
     why_no_index_level,
 )
 from indexledger._commands.parameters import End, FrequencyName, Id, OnePeriod, Start, WhichLevels
@@ -77,7 +77,7 @@ def levels(
     found = level_table(self._knowledge, id, PeriodRange.of(period, start, end, frequency), choice, change)
     if view == "calculated":
         return found
-    return evolve(found, notes=(*found.notes, *under_review(self._knowledge, id)))
+    return evolve(found, notes=(*found.notes, *open_review_notes(self._knowledge, id)))
 
 
 def level_table(

@@ -112,9 +112,7 @@ def _of_other_frequencies(
     entries = knowledge.prefix.select(
         ValuesStated, set(stated.values()).union(*codes.values()), knowledge.as_of
     )
-    likely = {
-        name for entry in entries if not entry.header.speaks_only_of(wanted.codes) for name in entry.ids()
-    }
+    likely = {name for entry in entries if not entry.header.lies_within(wanted.codes) for name in entry.ids()}
     found = {}
     for name, id in stated.items():
         periods = calculated[name][1].periods if name in calculated else np.zeros(0, np.int64)
@@ -173,7 +171,7 @@ def _calculated(
     """Return, for each name that is an index, its id and its calculated levels."""
     if not (likely := index_like(knowledge.prefix, names)):
         return {}
-    inputs, found = Inputs(Knowledge(knowledge.prefix.keeping(), knowledge.as_of)), {}
+    inputs, found = Inputs(Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of)), {}
     for name in likely:
         if variant := variant_named(knowledge, name):
             column = _column(inputs, name, variant, view) if view != "published" else {}

@@ -45,9 +45,9 @@ def rebase(
         instant = read_known_at(known_at, prefix.zone, now, "--known-at")
         knowledge = Knowledge(prefix, instant)
         if variant_named(knowledge, id):
-            from indexledger._commands.publication.rebasing_indices import rebase_index
+            from indexledger._commands.publication.index_rebase import rebase_index
 
-            knowledge = Knowledge(prefix.keeping(), instant)
+            knowledge = Knowledge(prefix.with_event_cache(), instant)
             return rebase_index(knowledge, known_index(knowledge, id), period, base_level)
         series = series_named(knowledge, id)
         if is_market_data(series.id):

@@ -8,7 +8,7 @@ from indexledger.domain.errors import NotFoundError, quoted
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
-from indexledger.domain.indices.stops import Stop, introduced
+from indexledger.domain.indices.stops import Stop, prefixed_note
 from indexledger.domain.methods.bonds.prices import CLEAN
 from indexledger.domain.methods.bonds.selection import BondRules, short_list
 from indexledger.domain.values.arrays import Mask
@@ -45,13 +45,13 @@ class BondCalculation(Calculation):
         kept = earlier and earlier[0]._unchanged(earlier[1], self.months)
         self.valuation = valuation = Valuation(self.months, self._calendar, inputs, kept)
         is_priced = self._priced()
-        is_fed = market.is_fed(valuation.days, is_priced, self._calendar)
-        last, cause = self._end(is_priced, is_fed)
+        has_own_inputs = market.has_own_inputs(valuation.days, is_priced, self._calendar)
+        last, cause = self._end(is_priced, has_own_inputs)
         count = int(np.searchsorted(valuation.days, last, side="right"))
-        self.periods, self.is_fed = valuation.days[:count], is_fed[:count]
+        self.periods, self.has_own_inputs = valuation.days[:count], has_own_inputs[:count]
         levels = valuation.levels(index.base_level)[:count]
         self.tracks = {"": Track(levels, {"carried": valuation.is_carried[:count]})}
-        self.notes = [introduced(f"levels end on {iso(self.periods[-1])}", cause)] if cause else []
+        self.notes = [prefixed_note(f"levels end on {iso(self.periods[-1])}", cause)] if cause else []
         if empty := [iso(each.effective) for each in self.months.rebalances if not each.instruments]:
             self.notes.append(f"it is empty, and keeps its level, for the month after {short_list(empty)}")
 
@@ -142,10 +142,10 @@ class BondCalculation(Calculation):
             is_priced |= np.isin(days, np.intersect1d(in_cash, others))
         return is_priced
 
-    def _end(self, is_priced: Mask, is_fed: Mask) -> tuple[Day, str | None]:
+    def _end(self, is_priced: Mask, has_own_inputs: Mask) -> tuple[Day, str | None]:
         """Return the last day that has a level, and the reason if the levels end early."""
         valuation, days = self.valuation, self.valuation.days
-        last = Day(int(days[is_fed][-1]))
+        last = Day(int(days[has_own_inputs][-1]))
         if valuation.bad_input:
             return min(last, valuation.last_good_day), Stop(valuation.bad_input)
         if last < days[-1]:

@@ -163,14 +163,16 @@ class HedgedCalculation(Calculation):
 
         levels, is_priced, is_carried, bad_prices = self._chained(days, starts)
         calendar = inputs.versions(self._hedges[len(starts) - 1].rules.underlying)[0].calendar
-        is_fed = market.is_fed(days, is_priced, inputs.calendar(calendar))
+        has_own_inputs = market.has_own_inputs(days, is_priced, inputs.calendar(calendar))
         unpriced = f"no swap that it holds has a price after {iso(days[is_priced][-1])}"
-        last, cause = min((Day(int(days[is_fed][-1])), unpriced), *bad_prices, (Day(int(days[-1])), ""))
+        last, cause = min(
+            (Day(int(days[has_own_inputs][-1])), unpriced), *bad_prices, (Day(int(days[-1])), "")
+        )
         if cause or last == months.next_due:
             note = f"levels end on {iso(last)}: {cause or months.not_recorded}"
             notes = [Stop(note) if not cause or (last, cause) in bad_prices else note]
         kept = days <= last
-        self.periods, self.is_fed = days[kept], is_fed[kept]
+        self.periods, self.has_own_inputs = days[kept], has_own_inputs[kept]
         marks = {"carried": (is_carried | long_marks[0])[kept], "backtest": long_marks[1][kept]}
         self.tracks = {"": Track(levels[kept], marks)}
         return notes

@@ -38,7 +38,7 @@ def priced_days(inputs: Inputs, first: Day, last: Day = LAST_DAY) -> Ints:
     return inputs.matrix(ids, (first, last)).periods
 
 
-def is_fed(days: Ints, is_priced: Mask, calendar: Calendar) -> Mask:
+def has_own_inputs(days: Ints, is_priced: Mask, calendar: Calendar) -> Mask:
     """Mark the priced days and the closed days after each, since no price is due until the market opens."""
     latest = np.maximum.accumulate(np.where(is_priced, days, 0))
     opened = calendar.open_days.searchsorted([latest, days], side="right")

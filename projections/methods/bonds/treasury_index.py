@@ -9,7 +9,7 @@ from indexledger.domain.errors import NotFoundError, quoted
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
-from indexledger.domain.indices.stops import Stop, introduced
+from indexledger.domain.indices.stops import Stop, prefixed_note
 from indexledger.domain.methods.bonds.bond import BadBondError, Bond
 from indexledger.domain.methods.bonds.on_the_run import OnTheRunRules
 from indexledger.domain.methods.bonds.prices import CLEAN, Quotes, check_prices
@@ -172,8 +172,8 @@ class OnTheRunCalculation(Calculation):
         days, priced, cause = self._days()
         price, bad = self._track(days, is_total=False)
         self.periods, self.tracks = days[: len(price.levels)], {"": price}
-        self.is_fed = np.isin(self.periods, priced)
-        self.notes = notes = [introduced("levels end", Stop(bad) if bad else cause)]
+        self.has_own_inputs = np.isin(self.periods, priced)
+        self.notes = notes = [prefixed_note("levels end", Stop(bad) if bad else cause)]
         if self._index.rules.total_return:
             total, bad = self._track(self.periods, is_total=True)
             lacking = np.full(len(self.periods) - len(total.levels), np.nan)

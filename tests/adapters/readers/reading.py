@@ -4,7 +4,7 @@ from datetime import date
 from zoneinfo import ZoneInfo
 
 from indexledger.adapters.readers.parsing import delimited
-from indexledger.adapters.readers.parsing.archives import unpacked
+from indexledger.adapters.readers.parsing.archives import unpack_files
 from indexledger.adapters.readers.reading import Options
 from indexledger.adapters.readers.registry import read_file
 
@@ -26,7 +26,7 @@ def facts_in(contents, **options):
     given = Options(ZoneInfo("UTC"), date(2025, 6, 1), lambda ids: {}, **options)
     tables = [
         reading.observations
-        for _, inner in unpacked(data, "file", [])
+        for _, inner in unpack_files(data, "file", [])
         for reading in read_file(inner, "file", given, [])
     ]
     return sorted(

@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from indexledger import InvalidInputError
-from indexledger.adapters.readers.definition_files import read_definitions
+from indexledger.adapters.readers.layouts.definition_files import read_definitions
 from indexledger.adapters.readers.parsing import archives, limits
 from tests.adapters.readers import samples
 from tests.adapters.readers.reading import PARSERS, facts_in, use_parser

@@ -93,7 +93,9 @@ def test_a_published_level_that_its_inputs_never_gave_has_no_pack_that_verifies(
     ledger.define(write(definition, "index.toml"), known_at="2025-03-01")
     with monkeypatch.context() as dishonest:
         dishonest.setattr(
-            level_events, "pieces_of", lambda rows, index: [evolve(rows, coefficient=rows.coefficient * 2)]
+            level_events,
+            "split_for_events",
+            lambda rows, index: [evolve(rows, coefficient=rows.coefficient * 2)],
         )
         ledger.publish("I")
     with pytest.raises(ConflictError, match=r"states 220\.0000, and what was known then gives 110\.0000"):

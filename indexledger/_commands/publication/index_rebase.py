@@ -9,7 +9,7 @@ from attrs import evolve
 
 from indexledger._commands.indices.index_levels import Variant, index_history, status_word
 from indexledger._commands.indices.order_of_acts import refuse_if_out_of_order
-from indexledger._commands.publication.level_events import pieces_of
+from indexledger._commands.publication.level_events import split_for_events
 from indexledger._commands.session import Decision, refuse_if_sealed
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, counted, quoted
 from indexledger.domain.indices.calculation import rounded
@@ -146,5 +146,5 @@ def _rescaled(inputs: Inputs, index: str, published: History, factor: float) -> 
         for status in np.unique(statuses).tolist()
         for is_recalculated in (True, False)
         if (chosen := (statuses == status) & (agrees == is_recalculated)).any()
-        for piece in pieces_of(rows[chosen], index)
+        for piece in split_for_events(rows[chosen], index)
     ]

@@ -13,7 +13,7 @@ T = TypeVar("T")
 _RETRY_SECONDS = 0.1
 
 
-class Patience:
+class RetryPolicy:
     """A retry policy, which repeats work while the server is unreachable, for up to `seconds` an outage."""
 
     def __init__(self, seconds: float, on_outage: Callable[[UnreachableError], None]) -> None:
@@ -37,7 +37,7 @@ class Patience:
 class FollowedLog(Log):
     """A log whose reads are retried during an outage, and which can wait for new commits."""
 
-    def __init__(self, store: Store, patience: Patience) -> None:
+    def __init__(self, store: Store, patience: RetryPolicy) -> None:
         super().__init__(store)
         self._patience = patience
         self._watch = ExitStack()

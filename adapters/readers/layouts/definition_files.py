@@ -24,7 +24,7 @@ _TOKEN = re.compile(
 
 
 @frozen
-class Stated:
+class DefinitionText:
     """One definition from a file. `text` is its table as JSON with sorted keys, and `lines` its source."""
 
     kind: str
@@ -42,7 +42,7 @@ class Stated:
         return f"{self.file}, line {self.first_line + next(found, 0)}"
 
 
-def read_definitions(data: bytes, name: str) -> list[Stated]:
+def read_definitions(data: bytes, name: str) -> list[DefinitionText]:
     """Return the definitions in a TOML file. Their syntax is checked, but not their keys."""
     if len(data) > LARGEST_FILE:
         raise InvalidInputError(f"{name} is past the limit of {LARGEST_FILE >> 20} MB for definitions")
@@ -74,9 +74,11 @@ def read_definitions(data: bytes, name: str) -> list[Stated]:
         for at, table in enumerate(tables):
             stored = json.dumps(_plain(table, name, 0), sort_keys=True, ensure_ascii=False)
             if len(own) == len(tables):
-                found.append(Stated(kind, stored, name, own[at] + 1, tuple(lines[own[at] : ends[own[at]]])))
+                found.append(
+                    DefinitionText(kind, stored, name, own[at] + 1, tuple(lines[own[at] : ends[own[at]]]))
+                )
             else:
-                found.append(Stated(kind, stored, name, None, ()))
+                found.append(DefinitionText(kind, stored, name, None, ()))
     if not found:
         raise InvalidInputError(f"{name} has no [[series]], [[index]] or [[contract]] table")
     return found
