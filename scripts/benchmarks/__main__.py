@@ -9,7 +9,7 @@ from pathlib import Path
 import benchmarks
 from benchmarks.measuring import machine
 
-_SUPPORT = ("__main__", "measuring", "workload")
+_SUPPORT = ("__main__", "measuring", "nightly_ledger", "workload")
 _BENCHMARKS = [
     module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name not in _SUPPORT
 ]
