@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from indexledger._commands.feed.events import events
     from indexledger._commands.feed.export import export
     from indexledger._commands.imports.import_ import import_file
+    from indexledger._commands.imports.import_frame import import_frame
     from indexledger._commands.indices.define import define
     from indexledger._commands.indices.rebalance import rebalance
     from indexledger._commands.judgement.discontinue import discontinue
@@ -52,6 +53,7 @@ class Ledger(LedgerState):
     void = lazy("ledger.void", lambda: void)
     backup = lazy("ledger.backup", lambda: backup)
     import_file = lazy("imports.import_", lambda: import_file)
+    import_frame = lazy("imports.import_frame", lambda: import_frame)
     rebase = lazy("series.rebase", lambda: rebase)
     define = lazy("indices.define", lambda: define)
     rebalance = lazy("indices.rebalance", lambda: rebalance)

@@ -197,5 +197,9 @@ def _exact(ratio: str) -> str:
 
 
 def _stem(name: str) -> str:
-    found = _FILE_STEM.search(name)
+    """Return the instrument that a file is named after. A frame names none, nor does a URL of no file."""
+    path = name.partition("?")[0] if "://" in name else name
+    if name == "<frame>" or ("://" in name and not re.search(r"://.*/.*\.\w+$", path)):
+        raise InvalidInputError(f"{name} doesn't say whose prices these are. Give --instrument")
+    found = _FILE_STEM.search(path)
     return clean_id(found[1] if found else name)

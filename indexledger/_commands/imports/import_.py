@@ -23,6 +23,7 @@ from indexledger._commands.imports.imported_bases import report_rebasings
 from indexledger._commands.imports.knowledge_dates import Present, as_stated, first_known
 from indexledger._commands.imports.record_admission import RecordAdmission
 from indexledger._commands.imports.undated_imports import outranked_notes
+from indexledger._commands.imports.urls import keys_hidden, with_downloads
 from indexledger._commands.imports.value_admission import ValueAdmission, in_events
 from indexledger._commands.indices.check import import_doubt_notes
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, Reason
@@ -30,7 +31,7 @@ from indexledger._commands.session import Decision, Session, Write, now_after
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.adapters.forked_polars import is_polars_stuck
-from indexledger.adapters.paths import FilePath
+from indexledger.adapters.paths import FileInMemory, FilePath
 from indexledger.adapters.readers.parsing.archives import files_at, unpack_files
 from indexledger.adapters.readers.parsing.delimited import known_encoding
 from indexledger.adapters.readers.parsing.files import read_bytes
@@ -89,7 +90,8 @@ class Request:
 def import_file(
     self: LedgerState,
     *paths: Annotated[
-        FilePath, Help("Recorded together, or not at all.", "FILE...", cli_name="files", reach="cli")
+        FilePath,
+        Help("Files or URLs, recorded together or not at all.", "FILE...", cli_name="files", reach="cli"),
     ],
     series: Annotated[str | None, Help("The series, for a file that names none.", "ID")] = None,
     instrument: Annotated[str | None, Help("The instrument, for a file that names none.", "ID")] = None,
@@ -118,9 +120,10 @@ def import_file(
     """Record CSV, TSV, Excel, Parquet or JSON files, also in folders, zip or gzip. Layouts are recognised.
 
     A file's own dates of knowledge come first. A known_at of `period` dates each row at its period's end.
+    An http or https URL is downloaded first, except when this is called over HTTP.
     """
     request = Request(
-        paths=paths,
+        paths=with_downloads(self._session, paths, are_kept=keep_source),
         known_at=known_at,
         series=series,
         instrument=instrument,
@@ -135,13 +138,14 @@ def import_file(
         keep_source=keep_source,
         replace=replace,
     )
-    write = Write(actor, reason, dry_run)
-    if is_polars_stuck():
+    run = partial(import_files, request=request, write=Write(actor, reason, dry_run))
+    with keys_hidden(paths):
+        if not is_polars_stuck():
+            return run(self._session)
         # Imported late, because only a child of `fork` needs worker processes.
         from indexledger._commands.imports.fresh_process import import_in_fresh_process
 
-        return import_in_fresh_process(self._session, partial(import_files, request=request, write=write))
-    return import_files(self._session, request, write)
+        return import_in_fresh_process(self._session, run)
 
 
 def import_files(session: Session, request: Request, write: Write) -> Receipt:
@@ -230,7 +234,9 @@ def _read(
     now = now_after(prefix)
     options = _options(request, prefix, now)
     base = None if request.base is None else clean_base(request.base)
-    paths = [path for given in request.paths for path in files_at(Path(given), notes)]
+    paths: list[Path | FileInMemory] = []
+    for given in request.paths:
+        paths += [given] if isinstance(given, FileInMemory) else files_at(Path(given), notes)
     for done, path in enumerate(paths):
         session.progress("Reading", done, len(paths))
         for source, place, reading in _readings_in(
@@ -243,13 +249,13 @@ def _read(
 
 
 def _readings_in(
-    path: Path, options: Options, notes: list[str], kept: list[tuple[Source, bytes]] | None
+    file: Path | FileInMemory, options: Options, notes: list[str], kept: list[tuple[Source, bytes]] | None
 ) -> list[tuple[Source, str, Reading]]:
     """Return the source, place and reading of each table in a file or an archive.
 
     A file in an archive has the archive's digest, since that is what was downloaded and can be shown.
     """
-    data = read_bytes(path)
+    path, data = os.fspath(file), file.data if isinstance(file, FileInMemory) else read_bytes(file)
     if _DEFINITIONS.search(data[:_BYTES_SNIFFED]):
         raise InvalidInputError(f"{path} holds definitions. Record it with `define`")
     with in_background(
@@ -257,16 +263,16 @@ def _readings_in(
     ) as hashed:
         readings = [
             (inner, reading)
-            for inner, contents in unpack_files(data, str(path), notes)
+            for inner, contents in unpack_files(data, path, notes)
             for reading in read_file(contents, f"{path}{inner}", options, notes)
         ]
         digest, found = hashed(), []
     for inner, reading in readings:
         # The folder is left out: it says more about the machine than about the file.
-        name = storable(path.name + inner)
+        name = storable(file.name + inner)
         found.append((Source(name, digest, reading.layout), f"{path}{inner}", reading))
     if kept is not None and found:
-        name = storable(path.name)
+        name = storable(file.name)
         kept.append((Source(name, digest, found[0][0].layout), data))
     return found
 

@@ -208,8 +208,8 @@ def test_reading_a_file_imports_neither_the_driver_nor_polars(tmp_path):
     program = f"""
 import sys
 from indexledger import Ledger
-from indexledger.adapters.cli.main import load_app
-load_app()
+from indexledger.adapters.cli.app import load_app
+load_app(["events"]), load_app(["export"])
 with Ledger.open({str(path)!r}) as ledger:
     ledger.as_of().head(), ledger.events().table(changes=True), ledger.export({str(tmp_path / "bi.db")!r})
 print(sorted({{"psycopg", "polars"}} & sys.modules.keys()))
