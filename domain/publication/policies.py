@@ -16,6 +16,12 @@ class Verdict(NamedTuple):
     age_days: int
     state: str
     grounds: str
+    # The name of the policy that gave it.
+    policy: str
+
+    def left_to_a_person(self, why: str) -> "Verdict":
+        """Return the verdict with its review open, for this reason."""
+        return self._replace(state=OPEN, grounds=f"{why}, so a person decides")
 
 
 def verdicts(
@@ -35,10 +41,28 @@ def verdicts(
     found = []
     for group in filter(None, groups):
         age = age_of(min(each.period for each in group))
-        found.append(
-            Verdict(group, age, *_state_and_grounds(policy, group, age, group[0].period > last_final))
-        )
+        state, grounds = _state_and_grounds(policy, group, age, group[0].period > last_final)
+        found.append(Verdict(group, age, state, grounds, policy.policy))
     return found
+
+
+def joined_by_state(found: Sequence[Verdict]) -> list[Verdict]:
+    """Join the verdicts of several policies that end in the same state, so that they share one review."""
+    joined = []
+    for state in dict.fromkeys(each.state for each in found):
+        alike = [each for each in found if each.state == state]
+        joined.append(
+            Verdict(
+                sorted(
+                    (difference for each in alike for difference in each.differences), key=lambda d: d[:2]
+                ),
+                max(each.age_days for each in alike),
+                state,
+                "; ".join(dict.fromkeys(each.grounds for each in alike)),
+                alike[0].policy,
+            )
+        )
+    return joined
 
 
 def _state_and_grounds(

@@ -10,8 +10,8 @@ from indexledger.domain.errors import InvalidInputError, NotFoundError, counted
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.log.events import ImportVoided
 from indexledger.domain.publication.levels import LevelsPublished, LevelsStated
-from indexledger.domain.publication.policies import Verdict, verdicts
-from indexledger.domain.publication.reviews import SOFTWARE, Cause, ReviewAct
+from indexledger.domain.publication.policies import Verdict, joined_by_state, verdicts
+from indexledger.domain.publication.reviews import OPEN, RESTATED, SOFTWARE, Cause, ReviewAct
 from indexledger.domain.values.instants import day_of, end_of_day
 from indexledger.domain.values.periods import Frequency, Period
 from indexledger.domain.values.time_types import Day, Instant, PeriodCode
@@ -21,6 +21,7 @@ from indexledger.projections.publication.causes import causes_of
 from indexledger.projections.publication.changes import changes_between
 from indexledger.projections.publication.comparison import LevelComparison, compare
 from indexledger.projections.publication.publications import are_current
+from indexledger.projections.publication.safeguards import by_policy, why_a_person_decides
 from indexledger.projections.publication.sources import Sources
 from indexledger.projections.publication.stale_rebalances import RebalanceCheck, stale_rebalances
 from indexledger.projections.publication.timeline import knowledge_as_read
@@ -84,11 +85,18 @@ def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
     def age_of(period: PeriodCode) -> int:
         return len(calendar.between(Day(Period(period).last_day.toordinal() + 1), today))
 
-    last_final = _last_final(comparison.history, definition.restatement.revision_window, knowledge)
-    errors = [
-        (each, causes_of(inputs, index, each.differences) if with_causes else [])
-        for each in verdicts(definition.restatement, comparison.affected, age_of, last_final)
+    groups = by_policy(knowledge, index, comparison.affected)
+    judged = [
+        verdict
+        for policy, differences in groups.items()
+        for verdict in verdicts(
+            policy, differences, age_of, _last_final(comparison.history, policy.revision_window, knowledge)
+        )
     ]
+    errors = []
+    for verdict in joined_by_state(judged) if len(groups) > 1 else judged:
+        causes = causes_of(inputs, index, verdict.differences) if with_causes else []
+        errors.append((_safeguarded(knowledge, index, verdict, causes), causes))
     if any(cause.kind == SOFTWARE for _, causes in errors for cause in causes):
         notes.append(
             f"{index}: this release calculates it differently from the one that published it, so the same "
@@ -96,6 +104,17 @@ def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
         )
     notes += [f"{index}: {note}" for note in _notes(inputs, index, comparison)]
     return Findings(index, errors, [each.id for each in comparison.overtaken], notes, was_recalculated=True)
+
+
+def _safeguarded(knowledge: Knowledge, index: str, verdict: Verdict, causes: Sequence[Cause]) -> Verdict:
+    """Leave open what no policy may restate. A review that is open anyway gains the reason."""
+    if verdict.state not in (RESTATED, OPEN):
+        return verdict
+    if not (why := why_a_person_decides(knowledge, index, verdict.differences, causes)):
+        return verdict
+    if verdict.state == OPEN:
+        return verdict._replace(grounds=f"{verdict.grounds}; {why}")
+    return verdict.left_to_a_person(why)
 
 
 def last_publication(knowledge: Knowledge, index: str) -> LastPublication | None:

@@ -10,9 +10,11 @@ from indexledger._commands.audit.evidence_answers import (
     ClaimedFigure,
     claimed_figure,
     definitions_behind,
+    watched,
     watched_knowledge,
     working_behind,
 )
+from indexledger._commands.audit.later_events import with_restatements
 from indexledger._commands.audit.verify import origin_of
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.parameters import Id, OutputFile, SigningKeys
@@ -57,7 +59,7 @@ def evidence(
         raise DamagedLedgerError(seq, "it was removed or rewritten after it was read")
     session.progress("Calculating", 0, 1)
     knowledge, opened = watched_knowledge(entries, seq, asked.as_of)
-    found = claimed_figure(knowledge, id, wanted)
+    found = with_restatements(claimed_figure(knowledge, id, wanted), watched(entries, opened), knowledge.zone)
     as_of = None if asked.as_of == END_OF_TIME else asked.as_of
     for entry in always_disclosed(knowledge, found.id, found.period):
         entry.provenance()

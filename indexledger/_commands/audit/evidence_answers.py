@@ -1,6 +1,6 @@
 """The figure that a pack is about. Making a pack and verifying it run these same functions."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -66,13 +66,18 @@ class _WatchedEntry(Entry):
         return self._entry.event()
 
 
-def watched_knowledge(entries: Sequence[Entry], seq: int, as_of: Instant) -> tuple[Knowledge, Set[int]]:
+def watched(entries: Sequence[Entry], opened: set[int]) -> list[Entry]:
+    """Return the entries, each of which adds its seq to `opened` when it is opened."""
+    return [_WatchedEntry(entry, opened) for entry in entries]
+
+
+def watched_knowledge(entries: Sequence[Entry], seq: int, as_of: Instant) -> tuple[Knowledge, set[int]]:
     """Return knowledge of the entries, and a set that collects the seq of each event that it opens.
 
     Events are selected by their headers and ids, so one that is never opened can't affect the answer.
     """
     opened: set[int] = set()
-    prefix = Prefix([_WatchedEntry(entry, opened) for entry in entries]).at_seq(seq)
+    prefix = Prefix(watched(entries, opened)).at_seq(seq)
     return Knowledge(prefix.with_event_cache(), as_of), opened
 
 

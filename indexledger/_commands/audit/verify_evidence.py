@@ -7,7 +7,13 @@ from attrs import evolve, frozen
 
 from indexledger._commands.audit.claims import SOFTWARE, Claim, always_disclosed, calculation_versions_for
 from indexledger._commands.audit.evidence import figures_of, readable_files
-from indexledger._commands.audit.evidence_answers import ClaimedFigure, claimed_figure, watched_knowledge
+from indexledger._commands.audit.evidence_answers import (
+    ClaimedFigure,
+    claimed_figure,
+    watched,
+    watched_knowledge,
+)
+from indexledger._commands.audit.later_events import back_dated_inputs, with_restatements
 from indexledger._commands.audit.verify import checkpoint_figures, origin_of, refuse_unless_extended
 from indexledger._commands.audit.verify_proof import verify_proof
 from indexledger._commands.indices.index_levels import variant_named
@@ -71,18 +77,24 @@ def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) ->
             proved = _prove_in_full(pack, claim, knowledge, opened)
         else:
             proved = _prove_for_another_release(pack, claim, knowledge, opened)
+            proved = evolve(proved, found=with_restatements(proved.found, pack.entries, knowledge.zone))
         row = figures_of(proved.found, knowledge, pack.entries)
+        inputs = [entry for entry in pack.entries if entry.is_disclosed and entry.seq in opened]
+        ends = [(each, pack.entries[each.size - 1]) for each in held]
+        back_dated = list(back_dated_inputs(inputs, ends, knowledge.zone))
     except (VerificationError, NewerFormatError, MemoryError):
         raise
     except Exception as error:
         # A signature shows who made these events, and not that they are well formed.
         cause = str(error) if isinstance(error, LedgerError) else "an event or its claim is malformed"
         raise VerificationError(f"its level can't be recalculated: {cause}") from None
-    notes = [*proved.found.notes, *proved.notes]
+    notes = [*proved.found.notes, *proved.notes, *back_dated]
     if claim.seq < len(pack.entries):
         notes.append(f"this is the answer at seq {claim.seq}. The log went on to seq {len(pack.entries)}")
     row = {"result": "verified"} | row | {"proved": proved.statement, "origin": pack.checkpoint.origin}
     row |= (checkpoint_figures(held) if held else {}) | {"signed_by": ", ".join(pack.checkpoint.signers)}
+    if held:
+        row["back_dated_inputs"] = len(back_dated)
     return Summary(
         tuple(row), (tuple(row.values()),), seq=claim.seq, as_of=as_of_moment(knowledge), notes=tuple(notes)
     )
@@ -92,10 +104,11 @@ _IN_FULL = "the level follows from the log, and no event that bears on it was le
 _AS_STATED = "the log states this as the official level, but it was not recalculated"
 
 
-def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: Set[int]) -> _Proved:
+def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: set[int]) -> _Proved:
     """Check that a pack of this release holds every event that the answer opens, and gives its claim."""
     try:
         found = claimed_figure(knowledge, claim.id, Period.parse(claim.period))
+        found = with_restatements(found, watched(pack.entries, opened), knowledge.zone)
     finally:
         # A calculation may get round a missing event, for example by ending its levels early.
         if missing := _undisclosed(pack, opened):

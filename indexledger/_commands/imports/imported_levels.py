@@ -8,7 +8,7 @@ from indexledger._commands.indices.index_levels import known_index
 from indexledger._commands.publication.level_events import split_for_events
 from indexledger.domain.errors import ConflictError, InvalidInputError, NotFoundError, quoted
 from indexledger.domain.log.events import Event, RecordsStated, ValuesStated
-from indexledger.domain.publication.levels import LevelsImported
+from indexledger.domain.publication.levels import LevelsImported, LevelsPublished
 from indexledger.domain.values.arrays import run_ends
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period, frequencies_of
@@ -80,4 +80,24 @@ def _unpublished(knowledge: Knowledge, index: str, rows: Observations) -> Observ
             f"{ours.facts.value_text(at[row])} (seq {ours.seq[at[row]]}). A published level changes only by "
             "restatement"
         )
+    _refuse_after_own_publication(knowledge, index, rows[at < 0], history.standing().facts)
     return rows[at < 0]
+
+
+def _refuse_after_own_publication(
+    knowledge: Knowledge, index: str, rows: Observations, standing: Observations
+) -> None:
+    """Refuse a new figure for any period from the first that the ledger itself published."""
+    own = [entry.header for entry in knowledge.prefix.select(LevelsPublished, {index})]
+    if not own:
+        return
+    first = min(own, key=lambda header: header.period_from or 0)
+    at = rows_in(standing, rows)
+    is_repeat = at >= 0
+    is_repeat[is_repeat] = rows[is_repeat].agrees_with(standing[at[is_repeat]])
+    for row in np.flatnonzero((rows.period >= (first.period_from or 0)) & ~is_repeat)[:1].tolist():
+        raise ConflictError(
+            f"{rows.key_text(row)} can't be imported: the ledger itself has published {quoted(index)} from "
+            f"{Period(first.period_from or 0)} (seq {first.seq}). --published loads only earlier levels. "
+            "Use `publish` for a later one"
+        )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.indices.index_levels import VIEWS, known_index, variant_named
-from indexledger._commands.indices.level_explanation import explain_level
+from indexledger._commands.indices.level_explanation import explain_level, reviews_of_level
 from indexledger._commands.parameters import Id, WhichLevels
 from indexledger._commands.questions import PeriodLike, read_period
 from indexledger._commands.reports import report_of
@@ -41,7 +41,7 @@ def explain(
     if view is not None and one_of("--view", view, VIEWS) == "published" and against is not None:
         raise InvalidInputError("--against compares calculated levels. Leave out --view")
     old = None if against is None else self._knowledge_at(against)
-    return explanation_of(self._knowledge, id, read_period(period), instrument, old, view)
+    return explanation_of(self._knowledge, id, read_period(period), instrument, old, view, with_reviews=True)
 
 
 def explanation_of(
@@ -51,8 +51,13 @@ def explanation_of(
     instrument: str | None,
     against: Knowledge | None,
     view: str | None = "calculated",
+    *,
+    with_reviews: bool = False,
 ) -> Report:
-    """Explain a figure. With a `view` of None, an index's published level is explained if it has one."""
+    """Explain a figure. With a `view` of None, an index's published level is explained if it has one.
+
+    An evidence pack leaves out the reviews, so that it need not disclose them.
+    """
     knowledge = Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of)
     name, instrument = clean_id(given), None if instrument is None else clean_id(instrument)
     is_index = variant_named(knowledge, name) is not None
@@ -78,6 +83,8 @@ def explanation_of(
         versions = definitions(Knowledge(knowledge.prefix), {name}).get(name)
         is_contract = versions is not None and versions[-1].kind == "contract"
         sections = (explain_contract if is_contract else explain_series)(knowledge, name, period, against)
+    if is_index and with_reviews:
+        sections[1:1] = reviews_of_level(knowledge, known_index(knowledge, name), period)
     is_backwards = against is not None and against.as_of > knowledge.as_of
     notes = ["--against is later than --as-of, so this reads backwards: the old side is the later one"]
     return report_of(

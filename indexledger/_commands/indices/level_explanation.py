@@ -30,6 +30,7 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.publications import describe_versions, worked_history
 from indexledger.projections.publication.rebasings import rebasings_of_index, scale_of
 from indexledger.projections.publication.reviews import reviews
+from indexledger.projections.publication.safeguards import declined_step_notes
 from indexledger.projections.publication.timeline import knowledge_as_read
 from indexledger.projections.series.history import History
 
@@ -104,7 +105,6 @@ def _explain_published(
         )
     return [
         evolve(Section.of_figures("Level", figures), notes=notes),
-        *_reviews(knowledge, variant, period),
         *working,
     ]
 
@@ -127,7 +127,8 @@ def _text(level: Decimal | None) -> str:
     return "no level" if level is None else plain(level)
 
 
-def _reviews(knowledge: Knowledge, variant: Variant, period: Period) -> Iterator[Section]:
+def reviews_of_level(knowledge: Knowledge, variant: Variant, period: Period) -> Iterator[Section]:
+    """Yield the table of a level's reviews, and of a declined one whose step its return holds, if any."""
     rows: list[tuple[Figure, ...]] = [
         (
             review.id, review.state, day_of(review.opened.known_at, knowledge.zone),
@@ -137,8 +138,14 @@ def _reviews(knowledge: Knowledge, variant: Variant, period: Period) -> Iterator
         for each in review.opened.differences()
         if (each.id, each.period) == (variant.id, period.code)
     ]  # fmt: skip
+    notes = []
+    for review, note in declined_step_notes(knowledge, variant.index, [(variant.id, period.code)]):
+        opened_on = day_of(review.opened.known_at, knowledge.zone)
+        rows.append((review.id, review.state, opened_on, None, None, review.seq))
+        notes.append(note)
     if rows:
-        yield Section("Reviews", ("review", "state", "opened_on", "published", "recalculated", "seq"), rows)
+        columns = ("review", "state", "opened_on", "published", "recalculated", "seq")
+        yield Section("Reviews", columns, rows, notes)
 
 
 def _rebasings(knowledge: Knowledge, index: str) -> Iterator[Section]:

@@ -1,6 +1,6 @@
 """The `publish` command, which records an index's calculated levels as published."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import groupby
 
@@ -20,11 +20,11 @@ from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.errors import ConflictError, counted, quoted
 from indexledger.domain.publication.judgements import SUSPEND
 from indexledger.domain.publication.levels import LevelsImported, LevelsPublished
-from indexledger.domain.values.arrays import distinct
+from indexledger.domain.values.arrays import distinct, run_starts
 from indexledger.domain.values.instants import day_of, read_known_at, shown
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period
-from indexledger.domain.values.time_types import Day, Instant
+from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels, in_order, last_days, rows_in
@@ -34,6 +34,7 @@ from indexledger.projections.publication.comparison import compare
 from indexledger.projections.publication.findings import last_publication
 from indexledger.projections.publication.first_levels import first_levels
 from indexledger.projections.publication.publications import halt_of, published_history
+from indexledger.projections.publication.safeguards import declined_step_notes
 from indexledger.projections.publication.sources import Sources
 from indexledger.projections.publication.stale_rebalances import stale_rebalances
 from indexledger.projections.series.history import History
@@ -109,6 +110,7 @@ def publication(knowledge: Knowledge, index: str, through: Day | None, by_period
     what = f"the publication of {quoted(index)}"
     refuse_if_sealed(knowledge.prefix, first, what)
     refuse_if_out_of_order(knowledge.prefix, index, first, what)
+    notes += [f"{index}: {note}" for _, note in declined_step_notes(knowledge, index, _first_levels(events))]
     if by_period:
         notes += _notes_on_late_levels(events, knowledge)
         last = max(each.known_range[1] for each in events)
@@ -142,6 +144,13 @@ def _by_period(
         f"{index}: the imported levels, through {Period(taken_over)}, lack some of {names}, which can't be "
         "dated on their own days now. A `publish` without --known-at period adds them"
     ]
+
+
+def _first_levels(events: Sequence[LevelsPublished]) -> Iterator[tuple[str, PeriodCode]]:
+    """Yield the id and the first period of each variant in the events."""
+    rows = in_order(*(event.observations for event in events))
+    for at in np.flatnonzero(run_starts(rows.series)).tolist():
+        yield rows.ids[rows.series[at]], PeriodCode(int(rows.period[at]))
 
 
 def _unsuspended_index(knowledge: Knowledge, given: str) -> str:

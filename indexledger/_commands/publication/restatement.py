@@ -1,6 +1,6 @@
 """Restating a review's levels, and those of the reviews that follow a primary index."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from attrs import evolve
@@ -9,30 +9,43 @@ from indexledger._commands.publication.level_events import calculated_events
 from indexledger.domain.indices.index import RestatementPolicy
 from indexledger.domain.publication.levels import LevelsRestated
 from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, Difference
-from indexledger.projections.indices.definitions import index_versions
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.judged_knowledge import OverlaidValue, as_observations
 from indexledger.projections.indices.levels import calculated_levels, in_order, rows_in
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.comparison import compare
 from indexledger.projections.publication.reviews import Review, sharing_a_cause
+from indexledger.projections.publication.safeguards import by_policy
 
 
-def followers(knowledge: Knowledge, restated: Sequence[Review], others: Iterable[Review]) -> dict[str, str]:
-    """Map each review that is restated along with these to the primary index's review that it follows."""
+def followers(
+    knowledge: Knowledge,
+    restated: Sequence[Review],
+    others: Iterable[Review],
+    objection: Callable[[Review], str | None],
+) -> tuple[dict[str, str], dict[str, str]]:
+    """Map each review that is restated along with these to the primary index's review that it follows.
+
+    A second map has those that would have followed, each with the `objection` that holds it back.
+    """
     leaders, names = list(restated), {review.id for review in restated}
     unrestated = [
         each for each in others if each.state in (OPEN, IMMATERIAL, DECLINED) and each.id not in names
     ]
     following: dict[str, str] = {}
+    held_back: dict[str, str] = {}
     for leader in leaders:
-        if _policy(knowledge, leader).primary:
+        if any(policy.primary for policy in _policies(knowledge, leader)):
             for review in sharing_a_cause(leader.opened, unrestated):
-                is_never = _policy(knowledge, review).policy == "never"
-                if review.id not in following and not is_never and _may_follow(knowledge, review):
+                is_never = any(each.policy == "never" for each in _policies(knowledge, review))
+                if review.id in following or is_never or not _may_follow(knowledge, review):
+                    continue
+                if why := objection(review):
+                    held_back[review.id] = f"it is not restated with the primary index's {leader.id}: {why}"
+                else:
                     following[review.id] = leader.id
                     leaders.append(review)
-    return following
+    return following, held_back
 
 
 def restatement(inputs: Inputs, review: Review) -> list[LevelsRestated]:
@@ -48,8 +61,8 @@ def restatement(inputs: Inputs, review: Review) -> list[LevelsRestated]:
     return calculated_events(LevelsRestated, rows, inputs, review.index, review=review.id)
 
 
-def _policy(knowledge: Knowledge, review: Review) -> RestatementPolicy:
-    return index_versions(Knowledge(knowledge.prefix), review.index)[-1].restatement
+def _policies(knowledge: Knowledge, review: Review) -> Iterable[RestatementPolicy]:
+    return by_policy(Knowledge(knowledge.prefix), review.index, review.opened.differences())
 
 
 def _may_follow(knowledge: Knowledge, review: Review) -> bool:

@@ -23,6 +23,7 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.comparison import compare
 from indexledger.projections.publication.reviews import Review, review_named, reviews
+from indexledger.projections.publication.safeguards import PERSONAL_CAUSES
 
 _STATES = {"restate": RESTATED, "decline": DECLINED}
 
@@ -59,7 +60,12 @@ def decide(
             )
         refuse_if_sealed(prefix, knowledge.as_of, "the decision")
         _refuse_own_cause(prefix, decided, decider.actor)
-        following = followers(knowledge, [decided], held.values()) if state == RESTATED else {}
+        following, held_back = followers(
+            knowledge,
+            [decided] if state == RESTATED else [],
+            held.values(),
+            lambda other: _own_judgement_in(prefix, other, decider.actor),
+        )
         events: list[Event] = []
         rows = []
         for each in (decided, *map(held.__getitem__, following)):
@@ -76,6 +82,7 @@ def decide(
             f"{name} shares a cause with {primary}, and is restated with it"
             for name, primary in following.items()
         ]
+        notes += [f"{name}: {why}" for name, why in held_back.items()]
         return Decision(events, COLUMNS, rows, notes)
 
     return evolve(self._session.commit(close, write), _glance=GLANCE)
@@ -99,6 +106,15 @@ def _refuse_own_cause(prefix: Prefix, review: Review, actor: str) -> None:
                 f"{quoted(actor)} recorded a cause of {review.id}: {cause.name}, at seq {seq}. "
                 "A second person must decide it"
             )
+
+
+def _own_judgement_in(prefix: Prefix, review: Review, actor: str) -> str | None:
+    """Name a judgement or definition of this actor's among a review's causes, if there is one."""
+    for cause in review.opened.causes:
+        is_personal = cause.kind in PERSONAL_CAUSES and cause.seq
+        if is_personal and prefix.entry(cause.seq).provenance().actor.casefold() == actor.casefold():
+            return f"{quoted(actor)} recorded the {cause.kind} at seq {cause.seq}, which is a cause of it"
+    return None
 
 
 def _refuse_if_overtaken(inputs: Inputs, review: Review) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import partial
 
 from attrs import evolve, frozen
 
@@ -19,6 +20,7 @@ from indexledger.domain.log.events import Event
 from indexledger.domain.publication.levels import LevelsStated
 from indexledger.domain.publication.policies import Verdict
 from indexledger.domain.publication.reviews import (
+    IMMATERIAL,
     OPEN,
     RESTATED,
     SUPERSEDED,
@@ -30,12 +32,13 @@ from indexledger.domain.values.decimals import plain
 from indexledger.domain.values.instants import read_known_at
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Instant
-from indexledger.projections.indices.definitions import index_ids, index_versions
+from indexledger.projections.indices.definitions import index_ids
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.findings import Findings, findings
 from indexledger.projections.publication.reviews import Review, reviews
+from indexledger.projections.publication.safeguards import is_declined_by_a_person, why_a_person_decides
 
 
 @frozen
@@ -119,13 +122,27 @@ def apply_review_policies(knowledge: Knowledge, found: Sequence[Findings]) -> Sc
             successors = (new.review for new in opened if set(new.periods) & set(old.opened.periods))
             close(old, SUPERSEDED, "scan", successors)
     automatic = [held[name] for name, state in states.items() if state == RESTATED]
-    following = followers(knowledge, automatic, held.values())
+    following, held_back = followers(knowledge, automatic, held.values(), partial(_objection, knowledge))
+    for name, why in held_back.items():
+        notes.append(f"{held[name].index}: {name}: {why}")
+        if states.get(name) == IMMATERIAL:
+            # But for the objection it would be restated, so it must stay open for a person to do that.
+            opening = evolve(held[name].opened, grounds=f"{why}, so a person decides")
+            events[events.index(held[name].opened)] = opening
+            held[name], states[name] = Review(opening, 0, []), OPEN
     for name, state in states.items():
         if state != OPEN and name not in following:
             close(held[name], state, "policy")
     for name, primary in following.items():
         close(held[name], RESTATED, "primary", [primary])
     return Scan(events, [held[name] for name in states], notes, found)
+
+
+def _objection(knowledge: Knowledge, review: Review) -> str | None:
+    """Return why a scan may not restate a review along with a primary index, if it may not."""
+    if is_declined_by_a_person(review):
+        return "a person declined it"
+    return why_a_person_decides(knowledge, review.index, review.opened.differences(), review.opened.causes)
 
 
 def summary_of(review: Review) -> str:
@@ -151,7 +168,7 @@ def _opening(
         name,
         index,
         read_seq=knowledge.prefix.seq,
-        policy=index_versions(knowledge, index)[-1].restatement.policy,
+        policy=verdict.policy,
         age_days=verdict.age_days,
         grounds=verdict.grounds,
         variants=variants,
