@@ -24,6 +24,8 @@ FMT-B,2025-03-03,50\nFMT-B,2025-03-04,50\nFMT-B,2025-03-05,45\nFMT-B,2025-03-07,
     "members": "index,effective,instrument\nFMT,2025-03-03,FMT-A\nFMT,2025-03-03,FMT-B",
     "actions": "action_id,instrument,ex_date,action,ratio\nFMT-SPLIT,FMT-A,2025-03-05,split,2",
     "per": "action_id,instrument,ex_date,action,amount,per\nFMT-CASH,FMT-A,2025-03-05,dividend,1,old",
+    "currency": "action_id,instrument,ex_date,action,amount,currency\nFMT-FX,FMT-C,2025-03-05,dividend,1,EUR",
+    "exchange": "instrument,effective,calendar\nFMT-C,2025-03-03,XSAU",
     "plan": "index,effective,instrument\nFMT,2025-03-05,FMT-A",
     "withdrawal": "index,effective,instrument,status\nFMT,2025-03-05,,withdrawn",
     "instruments": "instrument,effective,name\nFMT-A,2025-03-03,Société Imaginaire",
@@ -94,6 +96,7 @@ def _add_the_rest(ledger: Ledger, scratch: Path) -> None:
     dated = ("closes", "members", "actions", "instruments", "calendar", "quotes", "replacements", "weights")
     ledger.import_file(*map(paths.__getitem__, dated), known_at="period", actor="data-desk")
     ledger.import_file(paths["per"], paths["plan"], known_at="2025-03-03", actor="data-desk")
+    ledger.import_file(paths["currency"], paths["exchange"], known_at="2025-03-03", actor="data-desk")
     ledger.import_file(paths["withdrawal"], known_at="2025-03-04", actor="data-desk")
     ledger.import_file(paths["series"], known_at="2025-03-10", keep_source=True, actor="data-desk")
     ledger.void(ledger.import_file(paths["mistake"], known_at="2025-03-11").seq, reason="a slipped point")

@@ -31,6 +31,8 @@ class Options:
     encoding: str | None = None
     # Maps the headings that a layout wants to the file's own.
     map: Mapping[str, str] = field(factory=dict)
+    # The currency that a table of exchange rates is quoted against.
+    fx_base: str | None = None
 
 
 @frozen(eq=False)

@@ -17,6 +17,7 @@ from indexledger.adapters.readers.layouts import (
     basket_weights,
     calendar_days,
     corporate_actions,
+    exchange_rates,
     instruments,
     market_data,
     members,
@@ -127,6 +128,9 @@ def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> lis
         grid = mapping.renamed(found, options.map) if options.map else found
         if grid is None:
             failures.append(_with_header_limit(found, mapping.missing_heading_message(found, options.map)))
+        elif options.fx_base:
+            readings.append(exchange_rates.read(grid, options))
+            notes.extend(grid.notes)
         elif reading := next(filter(None, (each.read(grid, options) for each in _by_precedence())), None):
             readings.append(reading)
             notes.extend(grid.notes)

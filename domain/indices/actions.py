@@ -122,7 +122,18 @@ class ActionPerShare(CorporateAction):
 
     @property
     def terms(self) -> str:
-        return f"{super().terms}, per {self.per} share"
+        return f"{super().terms}, per {self.per} share" if self.per else super().terms
+
+
+@frozen
+class ActionInCurrency(ActionPerShare):
+    """An action whose amount is in a `currency` of its own. Its `per` may be ''."""
+
+    currency: str
+
+    @property
+    def terms(self) -> str:
+        return f"{super().terms}, in {self.currency}"
 
 
 _fraction = lru_cache(maxsize=4096)(Fraction)
@@ -152,3 +163,11 @@ class ActionsPerShareAnnounced(CorporateActionsAnnounced):
 
     topic: ClassVar[str] = "corporate-actions-announced.v2"
     record_type: ClassVar[type[Record]] = ActionPerShare
+
+
+@frozen(eq=False)
+class ActionsInCurrencyAnnounced(CorporateActionsAnnounced):
+    """Actions that state the currency of their amount were announced."""
+
+    topic: ClassVar[str] = "corporate-actions-announced.v3"
+    record_type: ClassVar[type[Record]] = ActionInCurrency

@@ -1,6 +1,6 @@
 """Business-day calendars. They are recorded, so that a library's upgrade can't change an old answer."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import lru_cache
 from typing import ClassVar, Self
@@ -52,6 +52,21 @@ class CalendarRecorded(DatedEvent):
 
 
 @frozen
+class ExchangeCalendarRecorded(CalendarRecorded):
+    """An exchange's days from `first_day` to `last_day` were recorded. A later event may add later days."""
+
+    topic: ClassVar[str] = "calendar-recorded.v2"
+
+    first_day: Day
+    last_day: Day
+    open_weekend_days: tuple[Day, ...]
+
+    @property
+    def summary(self) -> str:
+        return f"{iso(self.first_day)} to {iso(self.last_day)}: {super().summary}"
+
+
+@frozen
 class CalendarDay(Record):
     """An override that opens or closes one day of a calendar."""
 
@@ -82,10 +97,34 @@ class CalendarOverridden(RecordsStated[CalendarDay]):
 
 @frozen(eq=False)
 class Calendar:
-    """The open days of a market from 1950 to 2100, in order."""
+    """The open days of a market from 1950 to 2100, in order.
+
+    Only those from `first_day` to `last_day` are known. Outside them every weekday is listed, so that a
+    schedule can be worked out, but no level or rebalance may fall there.
+    """
 
     name: str
     open_days: Ints
+    first_day: Day = FIRST_DAY
+    last_day: Day = LAST_DAY
+
+    @classmethod
+    def recorded(cls, name: str, events: Sequence[CalendarRecorded], overrides: Mapping[Day, bool]) -> Self:
+        """Build a calendar from the events that recorded and extended it."""
+        spans = [event for event in events if isinstance(event, ExchangeCalendarRecorded)]
+        if not spans:
+            return cls.of(name, events[0].holidays if events else (), overrides)
+        weekends = {day: True for span in spans for day in span.open_weekend_days}
+        whole = cls.of(name, (day for span in spans for day in span.holidays), {**weekends, **overrides})
+        return cls(name, whole.open_days, spans[0].first_day, spans[-1].last_day)
+
+    @property
+    def why_it_ends(self) -> str:
+        """The reason to give for refusing a day after `last_day`."""
+        return (
+            f"the calendar {self.name} is known only through {iso(self.last_day)}. To extend it, upgrade "
+            "exchange_calendars and run `define` again"
+        )
 
     @classmethod
     def of(cls, name: str, holidays: Iterable[Day] = (), overrides: Mapping[Day, bool] | None = None) -> Self:

@@ -56,6 +56,8 @@ class Index(Generic[RulesT]):
     # This version takes over from the level of this period. Without one, it applies from the base period.
     effective: Period | None
     correction: bool
+    # Levels before this period are a backtest.
+    launch: Period | None = None
     rules: RulesT
 
 

@@ -7,10 +7,13 @@ from typing import ClassVar
 
 from attrs import frozen
 
+from indexledger.domain.errors import quoted
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.log.events import RecordsStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.time_types import Day
+
+_MOST_SHARES = 1e18
 
 
 @frozen
@@ -41,6 +44,17 @@ class InstrumentsDescribed(RecordsStated[Attribute]):
 
     topic: ClassVar[str] = "instruments-described.v1"
     record_type: ClassVar[type[Record]] = Attribute
+
+
+def objection_to_size(name: str, text: str) -> str | None:
+    """Return why the text of the attribute `shares` or `free_float` can't be used, or None if it can."""
+    try:
+        value = float(text)
+    except ValueError:
+        return f"{name} is {quoted(text)}, which is not a number"
+    if name == "shares":
+        return None if 0 < value < _MOST_SHARES else f"shares is {text}, which is not a count above zero"
+    return None if 0 <= value <= 1 else f"free_float is {text}, which is not from 0 to 1. Write 85% as 0.85"
 
 
 def _effective(stated: tuple[Attribute, int]) -> Day:

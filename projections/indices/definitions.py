@@ -93,11 +93,10 @@ def read_index(definition: Definition) -> Index[Any]:
     base_period = keys.need("base_period", read.period)
     if method.is_daily and not FIRST_DAY <= base_period.code <= LAST_DAY:
         raise keys.refusal("base_period", f"{base_period} is not a day from 1950 to 2100, such as 2024-01-02")
-    effective, correction = keys.get("effective", read.period, None), keys.get("correction", read.flag, False)
-    if effective and effective.frequency is Frequency.DAILY:
-        effective = effective.holding(effective.first_day, base_period.frequency)
-    if effective and effective.frequency is not base_period.frequency:
-        raise keys.refusal("effective", f"{effective} is not {base_period.frequency}, as base_period is")
+    effective, correction = (
+        _own_period(keys, "effective", base_period),
+        keys.get("correction", read.flag, False),
+    )
     index = Index(
         id=keys.need("id", read.an_id),
         version=definition.version,
@@ -112,7 +111,18 @@ def read_index(definition: Definition) -> Index[Any]:
         restatement=RestatementPolicy.read(keys.table("restatement")),
         effective=effective,
         correction=correction,
+        launch=_own_period(keys, "launch", base_period),
         rules=method.read(keys, base_period),
     )
     keys.refuse_others()
     return index
+
+
+def _own_period(keys: read.Keys, key: str, base_period: Period) -> Period | None:
+    """Read an optional period at the index's frequency. A day stands for the period that holds it."""
+    period = keys.get(key, read.period, None)
+    if period and period.frequency is Frequency.DAILY:
+        period = period.holding(period.first_day, base_period.frequency)
+    if period and period.frequency is not base_period.frequency:
+        raise keys.refusal(key, f"{period} is not {base_period.frequency}, as base_period is")
+    return period

@@ -13,7 +13,14 @@ from indexledger.adapters.readers.parsing.record_cells import days_of, decimals_
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError, quoted, suggestion
-from indexledger.domain.indices.actions import CANCEL, DISTRIBUTIONS, ActionPerShare, CorporateAction
+from indexledger.domain.indices.actions import (
+    CANCEL,
+    DISTRIBUTIONS,
+    ActionInCurrency,
+    ActionPerShare,
+    CorporateAction,
+)
+from indexledger.domain.indices.currencies import currency_code
 
 COLUMNS = ("action_id", "instrument", "ex_date", "action")
 _TERMS = ("ratio", "amount", "other")
@@ -26,11 +33,11 @@ def read(grid: Grid, options: Options) -> Reading | None:
     table = HeadedTable.with_columns(grid, ("action_id", "action"))
     if table is None:
         return None
-    for name in table.others((*COLUMNS, *_TERMS, "per", "known_at")):
+    for name in table.others((*COLUMNS, *_TERMS, "per", "currency", "known_at")):
         # An optional term that went unread would change the level without a word.
         if advice := suggestion(name, [term for term in _TERMS if term not in table]):
             raise InvalidInputError(f"{table.header_place}: no column is {quoted(name)}.{advice}")
-    table.ignore_others((*COLUMNS, *_TERMS, "per", "known_at"))
+    table.ignore_others((*COLUMNS, *_TERMS, "per", "currency", "known_at"))
     table.require_filled("action_id", "action")
     ratios, amounts = _ratios_and_amounts(table, options)
     rows = zip(
@@ -44,7 +51,7 @@ def read(grid: Grid, options: Options) -> Reading | None:
         ids_of(table["other"]),
         strict=True,
     )
-    records, pers = [], _share_bases(table["per"])
+    records, pers, currencies = [], _share_bases(table["per"]), texts_of(table["currency"])
     for row, fields in enumerate(rows):
         action = CorporateAction(*fields)
         try:
@@ -53,6 +60,11 @@ def read(grid: Grid, options: Options) -> Reading | None:
             raise InvalidInputError(f"{table.place(row)}: {quoted(action.action_id)}: {cause}") from None
         if action.action == CANCEL:
             action = evolve(action, ratio="", amount="", other="")
+        elif currencies[row] and action.amount and action.action != "redemption":
+            per = pers[row] if action.action in DISTRIBUTIONS else ""
+            # Text that is no code stops only an index that converts, since any other never reads it.
+            currency = currency_code(currencies[row]) or currencies[row]
+            action = ActionInCurrency(**asdict(action), per=per, currency=currency)
         elif pers[row] and action.action in DISTRIBUTIONS:
             action = ActionPerShare(**asdict(action), per=pers[row])
         records.append((action, table.place(row)))

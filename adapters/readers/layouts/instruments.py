@@ -14,12 +14,13 @@ from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.indices.instruments import Attribute
+from indexledger.domain.indices.instruments import Attribute, objection_to_size
 from indexledger.domain.methods.bonds.terms import DATES, FACTORS
 
 COLUMNS = ("instrument", "effective")
 # Methods calculate with these, so each is checked and kept in one spelling. Any other is plain text.
 _NUMBERS = ("withholding", "coupon", "frequency", "amount", "ex_dividend_days", *FACTORS)
+_SIZES = ("shares", "free_float")
 _DAYS = (*DATES, "reopened")
 _TRUTHS = ("callable", "structured", "flat", "eligible", "distressed", "end_of_month")
 # In a maturity, 55 is 2055.
@@ -70,6 +71,26 @@ def _attributes(table: HeadedTable, names: list[str], options: Options) -> dict[
             cells[name] = [iso(day) if day else "" for day in days]
         elif name in _TRUTHS:
             cells[name] = truth_texts_of(table[name])
+        elif name in _SIZES:
+            cells[name] = _sizes(table, name, options)
         elif name not in cells:
             cells[name] = texts_of(table[name])
     return cells
+
+
+def _sizes(table: HeadedTable, name: str, options: Options) -> list[str]:
+    """Return the cells of `shares` or `free_float` as numbers if they are, and warn of any that is unusable.
+
+    They are never refused here, since they are plain attributes to all but an index weighted by market value.
+    """
+    column, consequence = table[name], "An index weighted by market value will stop at it"
+    try:
+        (texts,) = decimals_of([column], table.grid, options)
+    except InvalidInputError as cause:
+        table.grid.note(f"{name} is kept as text ({cause}). {consequence}")
+        return texts_of(column)
+    for row, text in enumerate(texts):
+        if text and (objection := objection_to_size(name, text)):
+            table.grid.note(f"{column.place(row)}: {objection}. {consequence}")
+            break
+    return texts

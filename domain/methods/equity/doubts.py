@@ -133,7 +133,9 @@ def _unclear_terms(market: EquityMarket, actions: Sequence[CorporateAction]) -> 
     subject_of = market.securities.subject_of
     consolidations = {(subject_of(a), a.ex_date): a for a in actions if a.share_factor < 1}
     for action in actions if consolidations else ():
-        is_unstated = action.action in DISTRIBUTIONS and not isinstance(action, ActionPerShare)
+        is_unstated = action.action in DISTRIBUTIONS and not (
+            isinstance(action, ActionPerShare) and action.per
+        )
         if is_unstated and (split := consolidations.get((subject_of(action), action.ex_date))):
             detail = (
                 f"{action.action_id} is read as per new share, after the consolidation {split.action_id}. "

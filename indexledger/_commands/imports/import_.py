@@ -26,6 +26,12 @@ from indexledger._commands.imports.undated_imports import outranked_notes
 from indexledger._commands.imports.urls import keys_hidden, with_downloads
 from indexledger._commands.imports.value_admission import ValueAdmission, in_events
 from indexledger._commands.indices.check import import_doubt_notes
+from indexledger._commands.indices.recorded_calendars import (
+    calendar_notes,
+    calendars_of_instruments,
+    missing_calendars,
+    why_unknown,
+)
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, Reason
 from indexledger._commands.session import Decision, Session, Write, now_after
 from indexledger._commands.state import LedgerState
@@ -39,6 +45,7 @@ from indexledger.adapters.readers.reading import DATE_ORDERS, DECIMAL_MARKS, Opt
 from indexledger.adapters.readers.registry import read_file
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.errors import ConflictError, InvalidInputError, counted, one_of, quoted
+from indexledger.domain.indices.currencies import read_currency
 from indexledger.domain.log.definitions import ContractDefined
 from indexledger.domain.log.entries import Source, storable
 from indexledger.domain.log.events import Event, PricesCorrected, PricesPublished
@@ -78,6 +85,7 @@ class Request:
     decimal: str | None
     date_order: str | None
     encoding: str | None
+    fx_base: str | None
     correction: bool
     published: bool
     keep_source: bool
@@ -106,6 +114,9 @@ def import_file(
     encoding: Annotated[
         str | None, Help("A code page other than Windows-1252, such as cp1250.", "NAME")
     ] = None,
+    fx_base: Annotated[
+        str | None, Help("Read a table of exchange rates, each for one unit of this currency.", "CURRENCY")
+    ] = None,
     correction: Annotated[bool, Help("The source is correcting an error.")] = False,
     published: Annotated[bool, Help("These are an index's earlier official levels.")] = False,
     keep_source: Annotated[bool, Help("Store the files themselves too.")] = False,
@@ -133,6 +144,7 @@ def import_file(
         decimal=decimal,
         date_order=date_order,
         encoding=encoding,
+        fx_base=fx_base,
         correction=correction,
         published=published,
         keep_source=keep_source,
@@ -179,6 +191,8 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             stating(p, replaces=replaces_values, read_as_today=today) for p in in_events(rows)
         ]
         events.extend(_record_events(admitted, replaces_records, today))
+        markets = calendars_of_instruments(admitted)
+        events += missing_calendars(markets, prefix, now)
         if request.published:
             from indexledger._commands.imports.imported_levels import as_published
 
@@ -186,7 +200,8 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
         else:
             _refuse_values_of_indices(prefix, rows.ids)
         after = with_pending(prefix.with_event_cache(), events, write.provenance(sources), now)
-        findings: list[str] = []
+        findings = calendar_notes(events)
+        findings += [f"the calendar {why}" for name in sorted(markets) if (why := why_unknown(name, after))]
         if events:
             findings += report_rebasings(prefix, after, rows, values.readings_of_rows, admitted, value_counts)
             findings += outranked_notes(prefix, rows, admitted)
@@ -314,6 +329,7 @@ def _options(request: Request, prefix: Prefix, now: Instant) -> Options:
         date_order=request.date_order and one_of("--date-order", request.date_order, DATE_ORDERS),
         encoding=request.encoding and known_encoding(request.encoding),
         map={clean_id(ours): theirs for ours, theirs in request.map.items()},
+        fx_base=None if request.fx_base is None else read_currency(request.fx_base),
     )
 
 

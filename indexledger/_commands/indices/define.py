@@ -13,6 +13,7 @@ from attrs import evolve
 from indexledger._commands.declaration import PUBLISHERS, Help, command
 from indexledger._commands.indices import definition_checks
 from indexledger._commands.indices.order_of_acts import refuse_if_out_of_order
+from indexledger._commands.indices.recorded_calendars import calendar_notes
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, Reason
 from indexledger._commands.series import policy_checks
 from indexledger._commands.session import Decision, Write, refuse_if_sealed
@@ -90,9 +91,9 @@ def define(
                     new.append(definition)
             stated[definition.id] = same or definition, table
         events: list[Event] = [RECORD_EVENTS[type(definition)]((definition,)) for definition in new]
-        events[:0] = definition_checks.missing_calendars(new, prefix, instant)
+        events[:0] = definition_checks.calendar_events(new, prefix, instant)
         after = Knowledge(with_pending(prefix, events, write.provenance(), now))
-        notes = []
+        notes = calendar_notes(events)
         for definition in new:
             with _locating_errors(stated[definition.id][1], definition.id):
                 _check_aliases(definition, after)

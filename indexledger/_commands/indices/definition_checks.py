@@ -3,10 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from indexledger._commands.indices.recorded_calendars import (
+    extended_calendars,
+    missing_calendars,
+    why_unknown,
+)
 from indexledger._commands.indices.redone_rebalances import redo_command
-from indexledger.domain.errors import ConflictError, InvalidInputError, counted, quoted, suggestion
-from indexledger.domain.indices.calendars import WEEKDAYS, CalendarOverridden, CalendarRecorded, iso
-from indexledger.domain.indices.conventions import CALENDARS, holidays
+from indexledger.domain.errors import ConflictError, InvalidInputError, counted
+from indexledger.domain.indices.calendars import CalendarRecorded, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.log.definitions import Definition
 from indexledger.domain.log.events import ValuesStated
@@ -27,23 +31,27 @@ def aliases(definition: Definition) -> Iterable[str]:
     return method_named(index.method).tickers(index)
 
 
-def missing_calendars(new: Sequence[Definition], prefix: Prefix, known_at: Instant) -> list[CalendarRecorded]:
-    """Return an event for each built-in calendar that the definitions use and the ledger lacks."""
+def calendar_events(new: Sequence[Definition], prefix: Prefix, known_at: Instant) -> list[CalendarRecorded]:
+    """Return the events that record the calendars which these definitions need, and that extend others."""
+    if prefix.sealed_through is not None and known_at <= prefix.sealed_through:
+        return []
     named = {read_index(definition).calendar for definition in new if definition.kind == "index"}
-    missing = [name for name in CALENDARS if name in named and not prefix.select(CalendarRecorded, {name})]
-    return [CalendarRecorded(known_at, name, *holidays(name)) for name in missing]
+    return [*missing_calendars(named, prefix, known_at), *extended_calendars(prefix, known_at)]
 
 
 def check_index(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
     """Raise an error if an index's definition can't be recorded, and otherwise return warnings."""
     index, keys, prefix = read_index(definition), definition.keys(), knowledge.prefix
-    known = (WEEKDAYS, *CALENDARS)
-    if index.calendar not in known and not prefix.select(CalendarOverridden, {index.calendar}):
-        raise keys.refusal(
-            "calendar",
-            f"{quoted(index.calendar)} is not one of {', '.join(known)}.{suggestion(index.calendar, known)} "
-            "For a calendar of your own, first import its closed days in the calendar layout",
-        )
+    if cause := why_unknown(index.calendar, prefix):
+        raise keys.refusal("calendar", cause)
+    if method_named(index.method).is_daily:
+        calendar, start = Inputs(knowledge).calendar(index.calendar), index.effective or index.base_period
+        if start.code > calendar.last_day:
+            raise keys.refusal("calendar", f"{start} is too late: {calendar.why_it_ends}")
+        if start.code < calendar.first_day:
+            raise keys.refusal(
+                "calendar", f"{start} is before its first known day, {iso(calendar.first_day)}"
+            )
     if index.effective and index.correction:
         raise keys.refusal("correction", "a version either takes over at `effective` or corrects all history")
     if index.effective and index.effective < index.base_period and index.version > 1:

@@ -125,7 +125,11 @@ class Rebalancer:
         """
         inputs, count, note = Inputs(self.knowledge), len(dues), None
         for index, due in reversed(dues):
-            if not (awaited := method_named(index.method).awaited(index, inputs, due)):
+            calendar = inputs.calendar(index.calendar)
+            is_known = due.effective <= calendar.last_day
+            method = method_named(index.method)
+            awaited = method.awaited(index, inputs, due) if is_known else f"its day: {calendar.why_it_ends}"
+            if not awaited:
                 break
             count, note = count - 1, f"{index.id}: the rebalance of {iso(due.effective)} waits for {awaited}"
         if note and note not in self.waiting:
