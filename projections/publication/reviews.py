@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping, Set
 from attrs import frozen
 
 from indexledger.domain.errors import NotFoundError, quoted
+from indexledger.domain.log.definitions import IndexDefined
 from indexledger.domain.publication.reviews import OPEN, ReviewAct, ReviewClosed, ReviewOpened
 from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
 
 
 @frozen(eq=False)
@@ -41,6 +43,33 @@ def reviews(knowledge: Knowledge, indices: Set[str] | None = None) -> dict[str, 
         elif isinstance(event, ReviewClosed):
             found[event.review].closings.append((entry.seq, event))
     return found
+
+
+def open_reviews(knowledge: Knowledge, indices: Set[str] | None = None) -> list[Review]:
+    """Return the open reviews of these indices, or of all, in the order they were opened.
+
+    The headers tell how many are open, so only the events since the oldest of those are decoded.
+    """
+    prefix = knowledge.prefix
+    closings = prefix.select(ReviewClosed, indices, knowledge.as_of)
+    if closings and _may_close_twice(prefix):
+        return [each for each in reviews(knowledge, indices).values() if each.state == OPEN]
+    openings = prefix.select(ReviewOpened, indices, knowledge.as_of)
+    count, found, closed = len(openings) - len(closings), list[Review](), set[str]()
+    for entry in sorted([*openings, *closings], key=lambda entry: -entry.seq) if count else ():
+        event = prefix.event_of(entry)
+        if isinstance(event, ReviewClosed):
+            closed.add(event.review)
+        elif isinstance(event, ReviewOpened) and event.review not in closed:
+            found.append(Review(event, entry.seq, []))
+            if len(found) == count:
+                break
+    return found[::-1]
+
+
+def _may_close_twice(prefix: Prefix) -> bool:
+    """Return whether any index may have been primary, since a closed review can follow its restatement."""
+    return any('"primary"' in each.text for _, event in prefix.events(IndexDefined) for each in event.records)
 
 
 def review_named(found: Mapping[str, Review], given: str, when: str = "") -> Review:

@@ -8,17 +8,17 @@ import numpy as np
 from attrs import evolve, frozen
 
 from indexledger.domain.log.definitions import SeriesDefinition
-from indexledger.domain.log.events import ValuesStated
+from indexledger.domain.log.events import PricesCorrected, ValuesStated
 from indexledger.domain.publication.levels import IndexRebased, LevelsRestated
 from indexledger.domain.series.base_detection import BaseDeclarations, find_bases, suspect_releases
-from indexledger.domain.series.bases import Bases
+from indexledger.domain.series.bases import Bases, is_market_data
 from indexledger.domain.series.policy import Policy
 from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period, frequencies_of
-from indexledger.domain.values.time_types import Instant
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.indices.definitions import definitions, index_versions, resolve_index
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.rebasings import bases_of_index
@@ -92,6 +92,20 @@ class Series:
             stated.facts, stated.seq, suspects, declared.get(policy.id, BaseDeclarations()), corrections
         )
         return cls(policy, stated.on(bases), bases, corrections)
+
+    @classmethod
+    def within(cls, knowledge: Knowledge, name: str, periods: tuple[PeriodCode, PeriodCode]) -> Self | None:
+        """Read only some periods of a series, or return None if its other periods may bear on them.
+
+        They may for any series but market data, since a rebasing shows only in the whole history.
+        """
+        policy = policy_of(knowledge, name)
+        if not is_market_data(policy.id):
+            return None
+        statements = _under_one_id(knowledge, policy, periods)
+        stated = _as_first_recorded(History.folded(statements), statements)
+        corrections = knowledge.prefix.select(PricesCorrected, set(policy.codes), periods=periods)
+        return cls(policy, stated, Bases(), frozenset(entry.seq for entry in corrections))
 
     @property
     def id(self) -> str:
@@ -192,7 +206,9 @@ def _cached_history(knowledge: Knowledge, policy: Policy) -> tuple[History, set[
     return known, {instant for instant in whole[1] if instant <= as_of}
 
 
-def _under_one_id(knowledge: Knowledge, policy: Policy) -> list[tuple[int, Observations]]:
+def _under_one_id(
+    knowledge: Knowledge, policy: Policy, periods: tuple[PeriodCode, PeriodCode] | None = None
+) -> list[tuple[int, Observations]]:
     """Return the statements of all a series' codes, under its id.
 
     Where two codes state one period at one instant, the id prevails, and then the aliases in order.
@@ -200,7 +216,7 @@ def _under_one_id(knowledge: Knowledge, policy: Policy) -> list[tuple[int, Obser
     return [
         (entry.seq, evolve(rows, ids=(policy.id,), series=np.zeros(len(rows), np.int32)))
         for code in reversed(policy.codes)
-        for entry, _, rows in knowledge.statements({code})
+        for entry, _, rows in knowledge.statements({code}, periods)
     ]
 
 

@@ -10,6 +10,7 @@ from indexledger.adapters.readers.reading import Reading
 from indexledger.domain.log.entries import Entry, Source
 from indexledger.domain.log.events import FactsImported, RecordsStated, ValuesStated
 from indexledger.domain.log.records import Description
+from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.series.base_names import BASE
 from indexledger.domain.values.instants import UNDATED
 from indexledger.domain.values.time_types import Instant
@@ -25,12 +26,31 @@ def imports_of(prefix: Prefix, sources: Sequence[Source], readings: Sequence[Rea
         for reading in readings
     ]
     by_digest: dict[str, list[Entry]] = {source.sha256: [] for source in sources}
-    for entry in prefix.select(FactsImported, set[str]().union(*ids)):
+    for entry in _in_commits_like(prefix, readings):
         for digest in {source.sha256 for source in entry.provenance().sources} & by_digest.keys():
             by_digest[digest].append(entry)
     return [
         [entry for entry in by_digest[source.sha256] if entry.touches(own)]
         for source, own in zip(sources, ids, strict=True)
+    ]
+
+
+def _in_commits_like(prefix: Prefix, readings: Sequence[Reading]) -> list[Entry]:
+    """Return the imported events of each commit that has the periods or the subjects of these readings."""
+    valued = [reading.observations for reading in readings if len(reading.observations)]
+    subjects = {
+        record.key[0] for each in readings if not len(each.observations) for record, _ in each.records
+    }
+    found = prefix.select(FactsImported, subjects) if subjects else []
+    if valued:
+        firsts, lasts = zip(*(rows.period_range() for rows in valued), strict=True)
+        ids = set[str]().union(*(rows.ids for rows in valued))
+        found += prefix.select(ValuesStated, ids, periods=(min(firsts), max(lasts)))
+    return [
+        entry
+        for first in sorted({entry.header.commit_first for entry in found})
+        for entry in prefix.commit_of(first)
+        if issubclass(EVENT_TYPES[entry.header.topic], FactsImported) and entry.seq not in prefix.voided_by
     ]
 
 

@@ -1,11 +1,12 @@
 """The rebasings that an import brings, counted and reported apart from its revisions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from indexledger.domain.errors import counted
+from indexledger.domain.log.events import Event, ValuesStated
 from indexledger.domain.log.records import Description, Record
 from indexledger.domain.series.base_conversion import significant
 from indexledger.domain.series.base_names import BASE
@@ -15,6 +16,7 @@ from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.decimals import to_places
 from indexledger.domain.values.instants import day_of
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.history import ChangeKind, History, with_a_base
@@ -36,6 +38,8 @@ def report_rebasings(
     }
     old, new = Knowledge(before), Knowledge(after)
     if not (ids := with_a_base(new, {*rows.ids, *named})):
+        return []
+    if not named and _only_extends(before, rows, ids):
         return []
     history = History.stated(new, ids)
     if not (found := history.bases(new, ids)):
@@ -59,6 +63,16 @@ def report_rebasings(
                 history.of_series(name), bases, held.of_series(name), name, rows, reading_of, counts
             )
     return [*_shortened(notes, "rebasing"), *_shortened(warnings, "such release")]
+
+
+def _only_extends(before: Prefix, rows: Observations, ids: Set[str]) -> bool:
+    """Return whether the rows only add periods, known after all else about the series, so rebase nothing."""
+    if not len(rows) or not arrays.run_starts(rows.series, rows.period).all():
+        return False
+    if before.select(ValuesStated, ids, periods=rows.period_range()):
+        return False
+    earliest = Instant(int(rows.known_at.min()))
+    return not any(e.header.known_to >= earliest for e in before.select(Event, ids))
 
 
 def jump_warning(jump: Ratio, zone: ZoneInfo) -> str:

@@ -54,8 +54,11 @@ class RecordAdmission:
         self._rows = _without_duplicates(rows)
         self._held: dict[_Key, dict[Instant, Record]] = defaultdict(dict)
         self._todays: dict[Instant, set[Instant]] = defaultdict(set)
-        for record_type in {RECORD_KINDS[type(row.record)] for row in rows}:
-            for _, event in prefix.events(RECORD_EVENTS[record_type]):
+        subjects: dict[type[Record], set[str]] = defaultdict(set)
+        for row in rows:
+            subjects[RECORD_KINDS[type(row.record)]].add(row.record.key[0])
+        for record_type, ids in subjects.items():
+            for _, event in prefix.events(RECORD_EVENTS[record_type], ids):
                 for instant in event.read_as_today:
                     self._todays[present.end_of_day(instant)].add(instant)
                 for record in event.records:

@@ -54,7 +54,7 @@ def _about_records(prefix: Prefix, records: Sequence[Record]) -> Iterator[str]:
         if not isinstance(record, Description) or record.attribute == BASE:
             by_type.setdefault(RECORD_KINDS[type(record)], []).append(record)
     for record_type, alike in by_type.items():
-        event_type, ids = RECORD_EVENTS[record_type], {name for record in alike for name in record.ids}
+        event_type, ids = RECORD_EVENTS[record_type], {record.key[0] for record in alike}
         undated = {entry.seq: entry for entry in prefix.select(event_type, ids) if _is_undated(entry)}
         standing = Knowledge(prefix).records(event_type, ids) if undated else {}
         hidden: dict[int, set[tuple[str, ...]]] = {}

@@ -27,6 +27,7 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.methods import method_named
 from indexledger.projections.methods.equity import shares
+from indexledger.projections.methods.equity.recent_actions import RecentActions
 from indexledger.projections.methods.equity.unmatched import UnmatchedNames
 from indexledger.projections.methods.equity.vendor_doubts import vendor_doubts
 from indexledger.projections.series.catalogue import series_ids
@@ -128,8 +129,18 @@ def _about_new_closes(after: Prefix, events: Sequence[Event], stating: Sequence[
         or sum(entry.size for entry in held) > _MOST_BYTES_AFTER_IMPORT
     ):
         return ["there is too much to look over for doubts now. Run `check`"]
-    found = _about_shares(Inputs(Knowledge(after)), sorted(names), periods)
-    return _doubt_notes([doubt for doubt in found if iso(Day(min(days))) <= doubt.period <= iso(periods[1])])
+
+    def new_doubts(inputs: Inputs, instruments: set[str]) -> list[Doubt]:
+        found = _about_shares(inputs, sorted(instruments), periods)
+        return [doubt for doubt in found if iso(Day(min(days))) <= doubt.period <= iso(periods[1])]
+
+    doubts = new_doubts(RecentActions(after, periods[0]), names)
+    # An action that was announced long before may explain a jump.
+    jumped = {doubt.id for doubt in doubts if doubt.kind == "jump"}
+    jumps = [doubt for doubt in new_doubts(Inputs(Knowledge(after)), jumped) if doubt.kind == "jump"]
+    unexplained = {(doubt.id, doubt.period): doubt for doubt in jumps}
+    confirmed = (unexplained.get((d.id, d.period)) if d.kind == "jump" else d for d in doubts)
+    return _doubt_notes([doubt for doubt in confirmed if doubt])
 
 
 def _with_closes(series: Iterable[str]) -> list[str]:

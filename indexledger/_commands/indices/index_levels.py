@@ -11,7 +11,6 @@ from indexledger.domain.indices.index import variant_id
 from indexledger.domain.log.definitions import ContractDefined, SeriesDefined
 from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.publication.levels import LevelsRebased, LevelsRestated
-from indexledger.domain.publication.reviews import OPEN
 from indexledger.domain.values.ids import clean_id
 from indexledger.domain.values.instants import END_OF_TIME, shown
 from indexledger.domain.values.periods import Period
@@ -22,7 +21,7 @@ from indexledger.projections.indices.levels import calculated_levels
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.publications import halt_of
-from indexledger.projections.publication.reviews import reviews
+from indexledger.projections.publication.reviews import open_reviews
 from indexledger.projections.series.history import History
 from indexledger.projections.stopped_levels import notes_on_levels
 
@@ -99,11 +98,16 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
     halt = halt_of(knowledge, variant.index)
     notes = notes_on_levels(inputs, variant.index, variant.name, halt.last_period if halt else PeriodCode(0))
     if halt:
-        notes.append(f"{quoted(variant.index)} is {halt.summary}")
+        notes += halt_notes(knowledge, variant.index)
         rows = rows[rows.period <= halt.last_period] if halt.last_period else rows
     rows = rows[~np.isin(rows.period, published.facts.period)]
     stated = [(entry.seq, facts) for entry, _, facts in knowledge.statements({variant.id})]
     return History.folded([(CALCULATED, rows), *stated]), notes
+
+
+def halt_notes(knowledge: Knowledge, index: str) -> list[str]:
+    """Return a note if the index is suspended or discontinued."""
+    return [f"{quoted(index)} is {halt.summary}"] if (halt := halt_of(knowledge, index)) else []
 
 
 def open_review_notes(knowledge: Knowledge, given: str) -> list[str]:
@@ -116,8 +120,7 @@ def open_review_notes(knowledge: Knowledge, given: str) -> list[str]:
     return [
         f"review {each.id} is open, so published levels from {Period(min(each.opened.periods))} may be "
         "restated"
-        for each in reviews(knowledge, {variant.index}).values()
-        if each.state == OPEN
+        for each in open_reviews(knowledge, {variant.index})
     ]
 
 

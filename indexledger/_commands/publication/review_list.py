@@ -16,8 +16,9 @@ from indexledger._commands.questions import as_of_moment
 from indexledger._commands.state import ViewState
 from indexledger._results import Table
 from indexledger.domain.errors import one_of
-from indexledger.domain.publication.reviews import STATES
+from indexledger.domain.publication.reviews import OPEN, STATES
 from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.publication.reviews import open_reviews
 from indexledger.projections.publication.reviews import reviews as known_reviews
 
 
@@ -32,9 +33,11 @@ def reviews(
     knowledge = self._knowledge
     indices = None if id is None else {known_index(Knowledge(knowledge.prefix), id).index}
     states = STATES if state is None else [one_of("--state", state, STATES)]
+    is_queue = states == [OPEN]
+    found = open_reviews(knowledge, indices) if is_queue else known_reviews(knowledge, indices).values()
     rows = tuple(
         (*review_row(each, knowledge.zone), *clocks_of(each, knowledge))
-        for each in known_reviews(knowledge, indices).values()
+        for each in found
         if each.state in states
     )
     return Table(

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger._commands.indices.index_levels import index_history, variant_named
-from indexledger._commands.questions import as_known, series_named
+from indexledger._commands.indices.index_levels import halt_notes, index_history, variant_named
+from indexledger._commands.questions import as_known, known_series, series_named
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, one_of, quoted
 from indexledger.domain.series.base_conversion import significant
 from indexledger.domain.series.base_names import clean_base
@@ -14,7 +14,7 @@ from indexledger.domain.series.bases import INFERRED, Base, Bases
 from indexledger.domain.series.policy import VERSIONS, reclassification_warning
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Period, frequencies_of
-from indexledger.domain.values.time_types import Day, Instant
+from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.rebasings import rebasings_of_index
 from indexledger.projections.series.history import History
@@ -95,6 +95,34 @@ def chosen_levels(knowledge: Knowledge, given: str, choice: LevelChoice) -> Chos
     if choice.link_series is not None:
         return _linked_to_series(knowledge, chosen, choice, choice.link_series)
     return _linked_to_base(chosen, choice, choice.link_period) if choice.link_period else chosen
+
+
+def levels_within(
+    knowledge: Knowledge, given: str, choice: LevelChoice, periods: tuple[PeriodCode, PeriodCode]
+) -> ChosenLevels | None:
+    """Return the chosen levels of some periods, from only the events about those periods.
+
+    It is None if there are no such levels, or if they can be told only from the whole history.
+    """
+    if not choice.is_plain or choice.version not in ("latest", "first"):
+        return None
+    series, notes = None, []
+    if variant := variant_named(knowledge, given):
+        # A period that is not published has a calculated level, and only the calculation knows the periods.
+        if choice.view != "published" and (choice.view is not None or periods[0] != periods[1]):
+            return None
+        name, history = variant.id, History.of(knowledge, {variant.id}, periods)
+        if choice.view is None:
+            notes += halt_notes(knowledge, variant.index)
+        if choice.version == "first" and rebasings_of_index(knowledge, variant.index):
+            notes.append(_FIRST_PRINTS_NOTE)
+    elif series := Series.within(knowledge, known_series(knowledge, given), periods):
+        name, history = series.id, series.stated
+    else:
+        return None
+    is_latest = choice.version == "latest"
+    levels = history.standing() if is_latest else history.first_prints()
+    return ChosenLevels(name, history, levels, notes, series, is_latest=is_latest) if len(levels) else None
 
 
 def _unlinked(knowledge: Knowledge, given: str, choice: LevelChoice) -> ChosenLevels:

@@ -25,7 +25,7 @@ from indexledger._commands.questions import (
     read_period,
     why_no_level,
 )
-from indexledger._commands.series.level_choice import ChosenLevels, LevelChoice, chosen_levels
+from indexledger._commands.series.level_choice import ChosenLevels, LevelChoice, chosen_levels, levels_within
 from indexledger._commands.state import ViewState
 from indexledger._results import Levels
 from indexledger.adapters.writers.cells import Cell
@@ -34,7 +34,8 @@ from indexledger.domain.indices.stops import Stop
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.decimals import percent_change
 from indexledger.domain.values.instants import END_OF_TIME, day_of
-from indexledger.domain.values.periods import Frequency, Period, written
+from indexledger.domain.values.periods import Frequency, Period, overlapping, written
+from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.history import History
 
@@ -84,7 +85,7 @@ def level_table(
     knowledge: Knowledge, given: str, span: PeriodRange, choice: LevelChoice, change: str | None
 ) -> Levels:
     """Return the table of `levels`, without its notes on open reviews."""
-    chosen = chosen_levels(knowledge, given, choice)
+    chosen = _near(knowledge, given, span, choice, change) or chosen_levels(knowledge, given, choice)
     name, history, notes = chosen.id, chosen.history, [*chosen.notes]
     shown = chosen.levels.within(span.codes(name, history.frequencies()))
     if span.period and not len(shown):
@@ -128,6 +129,26 @@ def level_table(
         id=name,
         stopped=_stopped(chosen, shown, span),
     )
+
+
+def _near(
+    knowledge: Knowledge, given: str, span: PeriodRange, choice: LevelChoice, change: str | None
+) -> ChosenLevels | None:
+    """Return enough levels to answer for the span, if that can be done without the whole history."""
+    if not (span.start or span.end):
+        return None
+    # With no frequency given, the finest held is wanted, which is daily if any daily level is found.
+    frequency = span.frequency or Frequency.DAILY
+    first, last = overlapping(frequency, span.start, span.end)
+    if change is None:
+        return levels_within(knowledge, given, choice, (first, last))
+    if frequency is not Frequency.DAILY or choice.version != "latest":
+        return None
+    reach = _LOOK_BACK_DAYS + (366 if change == "year" else 0)
+    found = levels_within(knowledge, given, choice, (PeriodCode(max(first - reach, 1)), last))
+    # The level before the first may lie further back.
+    is_enough = found and found.levels.facts.period[0] < first <= found.levels.facts.period[-1]
+    return found if is_enough else None
 
 
 def _stopped(chosen: ChosenLevels, shown: History, span: PeriodRange) -> dict[str, str | None] | None:
