@@ -13,8 +13,10 @@ import sys
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from indexledger import Ledger, View, demo, keygen
+from indexledger.adapters.storage import indexed_log
 from indexledger.domain.log.topics import EVENT_TYPES
 
 _FILES = {
@@ -102,7 +104,9 @@ def _add_the_rest(ledger: Ledger, scratch: Path) -> None:
     ledger.void(ledger.import_file(paths["mistake"], known_at="2025-03-11").seq, reason="a slipped point")
     ledger.rebase("FMT-S", to="2025-01", known_at="2025-03-12")
     ledger.import_file(paths["official"], published=True, known_at="2025-02-14")
-    ledger.publish("FMT", known_at="period", actor="index-desk")
+    # Only a publication in a long log records the digest of the event index.
+    with patch.object(indexed_log, "FEWEST_ATTESTED", 0):
+        ledger.publish("FMT", known_at="period", actor="index-desk")
     ledger.import_file(paths["correction"], correction=True, known_at="2025-03-10", actor="data-desk")
     review = next(row["review"] for row in ledger.scan() if row["index"] == "FMT")
     ledger.note(review, "a user queried the level", kind="complaint", actor="compliance")

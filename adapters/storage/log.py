@@ -14,8 +14,8 @@ from indexledger.projections.log.append_only import appended
 
 _PAGE = 1_000
 # Enough for the header and ids of most events, and for all of a small one.
-_FRONT_BYTES = 8_192
-_REWRITTEN = "it was removed or rewritten after it was read"
+FRONT_BYTES = 8_192
+REWRITTEN = "it was removed or rewritten after it was read"
 
 
 class Log:
@@ -24,16 +24,18 @@ class Log:
     def __init__(self, store: Store) -> None:
         self.store = store
         self._entries: Sequence[StoredEntry] = ()
+        # The latest entry that a reader has relied on, which `verify` expects to find again.
+        self.last_read: StoredEntry | None = None
         self._catching_up = threading.Lock()
         renew_after_fork(self)
 
     def after_fork(self) -> None:
         self._catching_up = threading.Lock()
 
-    @property
-    def last_read(self) -> StoredEntry | None:
-        """The last entry that `entries` has read, if any."""
-        return self._entries[-1] if self._entries else None
+    def note_read(self, entry: StoredEntry) -> None:
+        """Remember that a reader relies on the log up to this entry."""
+        if self.last_read is None or entry.seq > self.last_read.seq:
+            self.last_read = entry
 
     def check_format(self) -> None:
         """Raise an error unless the store holds a ledger in a format that this release reads."""
@@ -50,7 +52,8 @@ class Log:
     def entries(self) -> Sequence[StoredEntry]:
         """Return every entry so far. The same sequence comes back until the log grows."""
         with self._catching_up:
-            if new := tuple(self.scan(self.last_read)):
+            if new := tuple(self.scan(self._entries[-1] if self._entries else None)):
+                self.note_read(new[-1])
                 self._entries = appended(self._entries, new)
             return self._entries
 
@@ -69,7 +72,7 @@ class Log:
             rows = self._fronts(last.seq - 1 if last else 0, page + 1 if last else page)
             if last:
                 if not rows or rows[0].seq != last.seq or rows[0].state[:32].hex() != last.hash:
-                    raise DamagedLedgerError(last.seq, _REWRITTEN)
+                    raise DamagedLedgerError(last.seq, REWRITTEN)
                 del rows[0]
             for row in rows:
                 yield (last := self._next(last, row))
@@ -88,7 +91,7 @@ class Log:
                 yield last
         _check_commit_is_complete(last)
         if remembered:
-            raise DamagedLedgerError(remembered.seq, _REWRITTEN)
+            raise DamagedLedgerError(remembered.seq, REWRITTEN)
 
     def _next(self, last: StoredEntry | None, row: Row) -> StoredEntry:
         expected = last.seq + 1 if last else 1
@@ -99,7 +102,7 @@ class Log:
         return entry
 
     def _fronts(self, after: int, limit: int) -> list[Row]:
-        return self.store.fronts(after, limit, _FRONT_BYTES)
+        return self.store.fronts(after, limit, FRONT_BYTES)
 
     def state(self, seq: int) -> bytes:
         """Return all of one event's stored bytes, unchecked."""

@@ -89,6 +89,23 @@ class LedgerSealed(DatedEvent):
 
 
 @frozen
+class LogIndexed(DatedEvent):
+    """A writer that read the log alone found that the event index up to `through_seq` has this digest.
+
+    It lets the next writer trust a stored copy of that index. No answer depends on it.
+    """
+
+    topic: ClassVar[str] = "log-indexed.v1"
+
+    through_seq: int
+    sha256: str
+
+    @property
+    def summary(self) -> str:
+        return f"the digest of the event index through seq {self.through_seq}"
+
+
+@frozen
 class ImportVoided(DatedEvent):
     """The import recorded from `first_seq` to `last_seq` was taken back, for every as-of date."""
 

@@ -12,6 +12,7 @@ from indexledger.domain.series import events as series
 _ALL: tuple[type[events.Event], ...] = (
     events.LedgerCreated,
     events.LedgerSealed,
+    events.LogIndexed,
     events.ImportVoided,
     events.PricesPublished,
     events.PricesCorrected,

@@ -13,15 +13,15 @@ from indexledger._commands.structured_log import log_event
 from indexledger._results import Receipt
 from indexledger._version import VERSION
 from indexledger.adapters.storage.codec import envelope
+from indexledger.adapters.storage.indexed_log import IndexedLog
 from indexledger.adapters.storage.log import Log
 from indexledger.adapters.storage.store import LostRaceError
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.errors import ConflictError, InvalidInputError, StorageError
 from indexledger.domain.log.entries import Provenance, Source, storable
-from indexledger.domain.log.events import Event
+from indexledger.domain.log.events import Event, LogIndexed
 from indexledger.domain.values.instants import shown
 from indexledger.domain.values.time_types import Instant
-from indexledger.projections.log.cache import Memo
 from indexledger.projections.log.prefix import Prefix
 
 if TYPE_CHECKING:
@@ -37,8 +37,6 @@ COMMITTING = "Committing"
 RETRYING = "Waiting for other writers"
 _LONGEST = {"actor": 200, "reason": 10_000}
 _MOST_ATTEMPTS = 200
-# A ledger that is asked more often than this is a server's or a notebook's, and keeps a memo.
-_LOOKS_OF_A_COMMAND = 20
 
 
 def clock() -> Instant:
@@ -97,25 +95,26 @@ class Session:
     def __init__(self, log: Log, progress: Progress | None) -> None:
         self.log = log
         self.progress: Progress = progress or (lambda stage, done, total: None)
-        self._prefix, self._looks = Prefix(()), 0
+        self.indexed_log = IndexedLog(log, self.progress)
         # Made by the first feed of changes, and shared by the later ones.
         self.finder: Finder | None = None
         self.read_models: ReadModels | None = None
 
     def prefix(self) -> Prefix:
         """Return the log up to its latest commit."""
-        entries, prefix = self.log.entries(), self._prefix
-        if entries is not prefix.entries:
-            self._prefix = prefix = prefix.with_entries(entries)
-        self._looks += 1
-        if prefix.memo is None and self._looks > _LOOKS_OF_A_COMMAND:
-            prefix.memo = Memo()
-        return prefix
+        return self.indexed_log.prefix()
 
-    def commit(self, decide: Callable[[Prefix, Instant], Decision], write: Write) -> Receipt:
+    def prefix_from_log(self) -> Prefix:
+        """Return the same log as `prefix`, in a form that no change to a read model can affect."""
+        return self.indexed_log.prefix_from_log()
+
+    def commit(
+        self, decide: Callable[[Prefix, Instant], Decision], write: Write, *, trusts_index: bool = False
+    ) -> Receipt:
         """Record the events that `decide` chooses, as one commit.
 
         `decide` is given the log and the present instant. It is called again if another writer gets in first.
+        It decides from the log alone, unless `trusts_index`, which suits a write that calculates nothing.
         """
         write.provenance()
         with ExitStack() as turn:
@@ -123,7 +122,7 @@ class Session:
                 # A slow writer would lose to quick ones for ever, so after one loss they wait for it.
                 if attempt == 1:
                     turn.enter_context(self.log.store.turn())
-                prefix = self.prefix()
+                prefix = self.indexed_log.prefix_from_index() if trusts_index else self.prefix_from_log()
                 now = now_after(prefix)
                 decision = decide(prefix, now)
                 if write.dry_run or not decision.events:
@@ -140,6 +139,9 @@ class Session:
         self, decision: Decision, write: Write, prefix: Prefix, now: Instant, *, has_turn: bool
     ) -> int:
         events = decision.events
+        index = self.indexed_log.index_to_attest(prefix, events)
+        if index:
+            events = [*events, LogIndexed(now, index.count, index.digest)]
         provenance = write.provenance(decision.sources)
         rows = envelope.wrap(
             events, provenance, prefix.head, now, lambda done: self.progress("Hashing", done, len(events))
@@ -149,6 +151,8 @@ class Session:
                 pass
         self.progress(COMMITTING, 0, 1)
         self.log.store.append(rows)
+        if index:
+            self.indexed_log.keep_attested(index)
         log_event("committed", first_seq=rows[0].seq, seq=rows[-1].seq, actor=provenance.actor)
         return rows[-1].seq
 

@@ -15,8 +15,13 @@ def appended(items: Sequence[T], more: Sequence[T]) -> Sequence[T]:
     return _Appended(body, tail) if len(tail) <= _LONGEST_TAIL < len(body) else (*body, *tail)
 
 
+def concatenated(body: Sequence[T], tail: Sequence[T]) -> Sequence[T]:
+    """Return `body` followed by `tail`, without reading either."""
+    return _Appended(body, tail)
+
+
 class _Appended(Sequence[T]):
-    def __init__(self, body: Sequence[T], tail: tuple[T, ...]) -> None:
+    def __init__(self, body: Sequence[T], tail: Sequence[T]) -> None:
         self.body, self.tail = body, tail
 
     def __len__(self) -> int:

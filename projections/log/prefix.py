@@ -12,9 +12,10 @@ from indexledger.domain.log.events import Event, ImportVoided, LedgerCreated, Le
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.instants import END_OF_TIME, shown, zone_named
 from indexledger.domain.values.time_types import Instant, PeriodCode
-from indexledger.projections.log.append_only import appended
+from indexledger.projections.log.append_only import appended, concatenated
 from indexledger.projections.log.cache import BoundedCache, Memo
 from indexledger.projections.log.event_index import EventIndex
+from indexledger.projections.log.selection import IndexedEntries, Selection
 
 EventT = TypeVar("EventT", bound=Event)
 
@@ -31,21 +32,26 @@ def _topics_of(event_type: type[Event]) -> frozenset[str]:
 
 
 class Prefix:
-    """The log's entries up to the end of one commit, in order of seq."""
+    """The log's entries up to the end of one commit, in order of seq.
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        self.entries = entries
+    A long log has `earlier` entries, which stay in the store, and only the `recent` ones are in memory. So
+    going through all of `entries` scans the log, and an ordinary command selects from them instead.
+    """
+
+    def __init__(self, recent: Sequence[Entry], earlier: IndexedEntries | None = None) -> None:
+        self.recent, self.earlier = recent, earlier
+        self.entries = concatenated(earlier, recent) if earlier else recent
         self.memo: Memo | None = None
         self._event_cache: BoundedCache | None = None
-        # Another prefix, whose index is right for this one's first `_shared_count` entries.
+        # Another prefix, whose index is right for this one's first `_shared_count` recent entries.
         self._index_owner: Prefix | None = None
-        self._shared_count = len(entries)
+        self._shared_count = len(recent)
 
     def with_event_cache(self) -> "Prefix":
         """Return the same prefix with a cache of decoded events, for work that reads them many times."""
         if self._event_cache:
             return self
-        other = self.with_entries(self.entries)
+        other = self.with_recent(self.recent)
         other._event_cache = BoundedCache(_EVENT_CACHE_BYTES, evicts=False)
         return other
 
@@ -53,18 +59,25 @@ class Prefix:
         """Return this prefix with pending entries after it."""
         if not entries:
             return self
-        other = self.with_entries(appended(self.entries, entries))
+        other = self.with_recent(appended(self.recent, entries))
         other.memo = None
         return other
 
-    def with_entries(self, entries: Sequence[Entry]) -> "Prefix":
+    def with_recent(self, entries: Sequence[Entry]) -> "Prefix":
         """Return a longer or shorter prefix of the same log, which shares this one's index and caches."""
-        other = Prefix(entries)
-        other._event_cache, other.memo = self._event_cache, self.memo
+        other = self._with_same_caches(Prefix(entries, self.earlier))
         if self._shared_count and len(entries) - self._shared_count <= _LONGEST_TAIL:
             other._index_owner = self._index_owner or self
             other._shared_count = min(self._shared_count, len(entries))
         return other
+
+    def cut_at(self, seq: int) -> "Prefix":
+        """Return the entries up to and including `seq`, even if that is in the middle of a commit."""
+        if seq == self.seq:
+            return self
+        if self.earlier and seq < len(self.earlier):
+            return self._with_same_caches(Prefix((), self.earlier.up_to(seq)))
+        return self.with_recent(self.recent[: seq - len(self.earlier or ())])
 
     @property
     def head(self) -> Entry:
@@ -74,7 +87,7 @@ class Prefix:
     @property
     def seq(self) -> int:
         """The seq of the last entry."""
-        return self.head.seq
+        return self.recent[-1].seq if self.recent else len(self.entries)
 
     @cached_property
     def creation(self) -> LedgerCreated:
@@ -100,8 +113,7 @@ class Prefix:
     def at_seq(self, seq: int) -> "Prefix":
         """Return the prefix of the commits that are complete at `seq`."""
         header = self.entry(seq).header
-        complete = seq if header.commit_last == seq else header.commit_first - 1
-        return self if complete == self.seq else self.with_entries(self.entries[:complete])
+        return self.cut_at(seq if header.commit_last == seq else header.commit_first - 1)
 
     def recorded_by(self, instant: Instant) -> "Prefix":
         """Return the prefix of the commits that were completely recorded by the instant."""
@@ -117,7 +129,8 @@ class Prefix:
     @cached_property
     def voided_by(self) -> dict[int, int]:
         """A map from the seq of each voided event to the seq of the event that voided it."""
-        voids = [(entry.seq, cast(ImportVoided, entry.event())) for entry in self._select(ImportVoided)]
+        entries = self._select(Selection(_topics_of(ImportVoided)))
+        voids = [(entry.seq, cast(ImportVoided, entry.event())) for entry in entries]
         return {seq: by for by, void in voids for seq in range(void.first_seq, void.last_seq + 1)}
 
     @cached_property
@@ -131,11 +144,56 @@ class Prefix:
         ids: Set[str] | None = None,
         known_by: Instant = END_OF_TIME,
         periods: tuple[PeriodCode, PeriodCode] | None = None,
+        *,
+        after_seq: int = 0,
+        known_since: Instant | None = None,
     ) -> list[Entry]:
         """Return the entries, not voided, that may hold such facts, judged from headers and ids alone."""
-        voided = self.voided_by
-        found = self._select(event_type, ids, known_by, periods)
-        return [entry for entry in found if entry.seq not in voided] if voided else found
+        return self._select(self._selection(event_type, ids, known_by, periods, after_seq, known_since))
+
+    def newest_first(
+        self,
+        event_type: type[Event],
+        ids: Set[str] | None = None,
+        known_by: Instant = END_OF_TIME,
+        periods: tuple[PeriodCode, PeriodCode] | None = None,
+        *,
+        after_seq: int = 0,
+        known_since: Instant | None = None,
+    ) -> Iterator[Entry]:
+        """Yield what `select` returns in reverse. The old entries are searched only if they are reached."""
+        selection = self._selection(event_type, ids, known_by, periods, after_seq, known_since)
+        yield from reversed(self._select_recent(selection))
+        if self.earlier:
+            yield from self.earlier.newest_first(selection)
+
+    def has(
+        self,
+        event_type: type[Event],
+        ids: Set[str] | None = None,
+        known_by: Instant = END_OF_TIME,
+        periods: tuple[PeriodCode, PeriodCode] | None = None,
+    ) -> bool:
+        """Return whether `select` would return anything."""
+        return next(self.newest_first(event_type, ids, known_by, periods), None) is not None
+
+    def id_lists(
+        self, event_type: type[Event], ids: Set[str] | None = None, known_by: Instant = END_OF_TIME
+    ) -> list[Entry]:
+        """Return one of the entries that `select` returns for each distinct list of ids."""
+        selection = self._selection(event_type, ids, known_by)
+        entries = [
+            *(self.earlier.id_lists(selection) if self.earlier else ()),
+            *self._select_recent(selection),
+        ]
+        return list({entry.header.ids_sha256: entry for entry in entries}.values())
+
+    def ids_in(self, event_type: type[Event], known_by: Instant = END_OF_TIME) -> set[str]:
+        """Return every id that the entries which `select` returns touch."""
+        selection = self._selection(event_type, None, known_by)
+        lists = {entry.header.ids_sha256: entry for entry in self._select_recent(selection)}
+        earlier = self.earlier.ids(selection) if self.earlier else set()
+        return earlier.union(*(entry.ids() for entry in lists.values()))
 
     def events(
         self,
@@ -143,9 +201,14 @@ class Prefix:
         ids: Set[str] | None = None,
         known_by: Instant = END_OF_TIME,
         periods: tuple[PeriodCode, PeriodCode] | None = None,
+        *,
+        after_seq: int = 0,
+        known_since: Instant | None = None,
     ) -> Iterator[tuple[Entry, EventT]]:
         """Yield each entry that `select` returns, with its decoded event."""
-        for entry in self.select(event_type, ids, known_by, periods):
+        for entry in self.select(
+            event_type, ids, known_by, periods, after_seq=after_seq, known_since=known_since
+        ):
             yield entry, cast(EventT, self.event_of(entry))
 
     def event_of(self, entry: Entry) -> Event:
@@ -159,20 +222,35 @@ class Prefix:
         """Return the stored size of those entries whose events are not in the cache."""
         return sum(entry.size for entry in entries if entry.hash not in (self._event_cache or ()))
 
-    def _select(
+    def _with_same_caches(self, other: "Prefix") -> "Prefix":
+        other._event_cache, other.memo = self._event_cache, self.memo
+        return other
+
+    def _selection(
         self,
         event_type: type[Event],
-        ids: Set[str] | None = None,
-        known_by: Instant = END_OF_TIME,
+        ids: Set[str] | None,
+        known_by: Instant,
         periods: tuple[PeriodCode, PeriodCode] | None = None,
-    ) -> list[Entry]:
+        after_seq: int = 0,
+        known_since: Instant | None = None,
+    ) -> Selection:
+        topics = _topics_of(event_type)
+        return Selection(topics, ids, known_by, periods, known_since, after_seq + 1, self.voided_by.keys())
+
+    def _select(self, selection: Selection) -> list[Entry]:
+        recent = self._select_recent(selection)
+        return self.earlier.select(selection) + recent if self.earlier else recent
+
+    def _select_recent(self, selection: Selection) -> list[Entry]:
+        topics, ids, known_by, periods, known_since, first_seq, voided = selection
         found: list[Entry] = []
         for entries, index, count in self._indexed_parts:
             has_ids = None if ids is None else partial(_touches, entries, ids)
-            if self.memo and ids and len(ids) == 1 and not periods:
+            if self.memo and ids and len(ids) == 1 and not periods and known_since is None:
                 positions = self.memo.get_or_compute(
-                    (entries[0].seq, index.count, event_type, *ids),
-                    partial(index.select, _topics_of(event_type), index.count, has_ids),
+                    (entries[0].seq, index.count, topics, *ids),
+                    partial(index.select, topics, index.count, has_ids),
                     lambda selected: _BYTES_PER_KEY + len(selected) * _BYTES_PER_POSITION,
                 )
                 positions = [
@@ -180,30 +258,40 @@ class Prefix:
                 ]
             else:
                 positions = index.select(
-                    _topics_of(event_type), count, has_ids, periods=periods, known_by=known_by
+                    topics, count, has_ids, periods=periods, known_by=known_by, known_since=known_since
                 )
             found += [entries[at] for at in positions]
+        if voided or first_seq > 1:
+            return [entry for entry in found if entry.seq >= first_seq and entry.seq not in voided]
         return found
 
     @cached_property
     def _own_index(self) -> tuple[Sequence[Entry], EventIndex]:
-        return _indexed(self.entries)
+        return _indexed(self.recent)
 
     @cached_property
     def _indexed_parts(self) -> list[tuple[Sequence[Entry], EventIndex, int]]:
         """The shared entries and then any later ones, each with their index and how many of them count."""
-        parts = [(*(self._index_owner or self)._own_index, self._shared_count)]
-        if tail := self.entries[self._shared_count :]:
+        if self.earlier and (unknown := self.earlier.first_unknown()):
+            _refuse_unknown(unknown)
+        parts = []
+        if self._shared_count:
+            parts.append((*(self._index_owner or self)._own_index, self._shared_count))
+        if tail := self.recent[self._shared_count :]:
             parts.append((*_indexed(tail), len(tail)))
         for entries, index, count in parts:
-            # An unknown event could change any answer, so it is never skipped.
             if index.first_unknown is not None and index.first_unknown < count:
-                header = entries[index.first_unknown].header
-                raise NewerFormatError(
-                    f"seq {header.seq} is a {quoted(header.topic)} event, which this release doesn't "
-                    f"know. Upgrade indexledger, or read with --at-seq {header.commit_first - 1}"
-                )
+                _refuse_unknown(entries[index.first_unknown])
         return parts
+
+
+def _refuse_unknown(entry: Entry) -> None:
+    """An unknown event could change any answer, so it is never skipped."""
+    header = entry.header
+    raise NewerFormatError(
+        f"seq {header.seq} is a {quoted(header.topic)} event, which this release doesn't "
+        f"know. Upgrade indexledger, or read with --at-seq {header.commit_first - 1}"
+    )
 
 
 def _indexed(entries: Sequence[Entry]) -> tuple[Sequence[Entry], EventIndex]:

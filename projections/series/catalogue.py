@@ -16,8 +16,7 @@ _BYTES_PER_BATCH = 8 * 2**20
 
 def series_ids(prefix: Prefix) -> set[str]:
     """Return every series id, whatever the as-of date."""
-    lists = {entry.header.ids_sha256: entry for entry in prefix.select(ValuesStated)}
-    return {name for entry in lists.values() for name in entry.ids()}
+    return prefix.ids_in(ValuesStated)
 
 
 def ids_starting(entries: Iterable[Entry], start: str) -> list[str]:

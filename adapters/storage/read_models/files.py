@@ -1,13 +1,8 @@
-"""Read models as files. Each names the event that it was built to, and may be deleted at any time.
+"""Panels as files. Each names the event that it was built to, and may be deleted at any time."""
 
-A file is never changed, only replaced whole, so neither another process nor a kill can leave half of one.
-"""
-
-import contextlib
 import json
 import mmap
 import os
-import time
 import zlib
 from collections.abc import Sequence
 from hashlib import sha256
@@ -16,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from attrs import frozen
 
+from indexledger.adapters.storage.read_models.folder import BrokenModelError, ModelFolder
 from indexledger.domain.values.arrays import Floats
 from indexledger.projections.series.panel_model import PanelModel
 
@@ -23,11 +19,6 @@ _MAGIC = b"ilpanel1"
 # The magic, then the length and CRC-32 of the JSON that follows.
 _FRONT_BYTES = 24
 _WORD = np.dtype("<u8")
-_DRAFT_SECONDS = 3_600
-
-
-class BrokenModelError(Exception):
-    """The file is not as it was written."""
 
 
 @frozen(eq=False)
@@ -81,19 +72,19 @@ class StoredPanel:
 
 
 class ReadModels:
-    """The folder that holds one ledger's read models."""
+    """One ledger's stored panels."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: ModelFolder) -> None:
         self.folder = folder
         self._opened: dict[str, StoredPanel] = {}
 
     def path_of(self, field: str) -> Path:
         """Return the path of a field's panel, whether or not it exists."""
-        return self.folder / f"{sha256(field.encode()).hexdigest()[:16]}.panel"
+        return self.folder.path / f"{sha256(field.encode()).hexdigest()[:16]}.panel"
 
     def paths(self) -> list[Path]:
         """Return the path of every stored panel."""
-        return sorted(self.folder.glob("*.panel"))
+        return sorted(self.folder.path.glob("*.panel"))
 
     def panel(self, field: str) -> StoredPanel | None:
         """Return a field's stored panel, or None if it is missing or broken."""
@@ -104,12 +95,8 @@ class ReadModels:
                 return None
         return found if found.field == field else None
 
-    def can_save(self) -> bool:
-        """Return whether this user may write or create the folder."""
-        return os.access(next(path for path in (self.folder, *self.folder.parents) if path.exists()), os.W_OK)
-
-    def save(self, field: str, seq: int, hash: str, model: PanelModel, mode: int) -> None:
-        """Store a panel with the permissions `mode`. A failure is ignored: it only slows the next read."""
+    def save(self, field: str, seq: int, hash: str, model: PanelModel) -> None:
+        """Store a panel. A failure is ignored: it only slows the next read."""
         columns = model.periods, model.usual_known_at, model.cell, model.known_at
         lists = b"".join(
             [
@@ -129,21 +116,9 @@ class ReadModels:
         text = json.dumps(about).encode()
         text += b" " * (-len(text) % 8)
         front = _MAGIC + np.array([len(text), zlib.crc32(lists, zlib.crc32(text))], _WORD).tobytes()
-        draft = self.folder / f"{os.urandom(8).hex()}.draft"
-        with contextlib.suppress(OSError):
-            try:
-                self.folder.mkdir(parents=True, exist_ok=True)
-                self._remove_abandoned_drafts()
-                with open(draft, "wb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
-                    file.writelines([front, text, lists, model.latest.astype("<f8", copy=False).data])
-                draft.replace(self.path_of(field))
-            finally:
-                draft.unlink(missing_ok=True)
-
-    def _remove_abandoned_drafts(self) -> None:
-        for draft in self.folder.glob("*.draft"):
-            if draft.stat().st_mtime < time.time() - _DRAFT_SECONDS:
-                draft.unlink(missing_ok=True)
+        self.folder.save(
+            self.path_of(field).name, [front, text, lists, model.latest.astype("<f8", copy=False).data]
+        )
 
 
 def read_panel(path: Path) -> StoredPanel:

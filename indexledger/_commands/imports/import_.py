@@ -226,7 +226,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
             list(dict.fromkeys(source for source, is_news in zip(sources, has_news, strict=True) if is_news)),
         )
 
-    return session.commit(decide, write)
+    return session.commit(decide, write, trusts_index=True)
 
 
 def _refuse_values_of_indices(prefix: Prefix, ids: Sequence[str]) -> None:

@@ -1,11 +1,6 @@
-"""Keeps read models up to date with the log, and checks them against it.
+"""Keeps stored panels up to date with the log, and checks every read model against it."""
 
-Only panels come from them. Whatever is exact, calculated or recorded is read from the log itself.
-"""
-
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -13,13 +8,11 @@ from attrs import astuple
 
 from indexledger._commands.session import Session
 from indexledger.adapters.storage.read_models.files import (
-    BrokenModelError,
     ReadModels,
     StoredPanel,
     read_panel,
 )
-from indexledger.adapters.storage.sqlite.store import SQLiteStore
-from indexledger.domain.audit.errors import VerificationError
+from indexledger.adapters.storage.read_models.folder import BrokenModelError, ModelFolder, mismatch
 from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
@@ -30,7 +23,6 @@ from indexledger.projections.series.panel_model import PanelModel
 
 # In stored bytes. Below this size, reading the log itself is quick enough.
 WORTH_A_MODEL = 2 * 2**20
-_SETTING = "INDEXLEDGER_READ_MODELS"
 
 
 def modelled_matrix(
@@ -61,14 +53,14 @@ def modelled_matrix(
         is_large = (
             sum(e.size for e in prefix.select(ValuesStated, set(ids), knowledge.as_of, days)) >= WORTH_A_MODEL
         )
-        if not (is_large and models.can_save() and 2 * len(ids) > len(_ids_of(prefix, field))):
+        if not (is_large and models.folder.can_save() and 2 * len(ids) > len(_ids_of(prefix, field))):
             return None
         built = _built(prefix, field, stored)
     except BrokenModelError:
         built = _built(prefix, field, None)
     if built is None:
         return None
-    models.save(field, prefix.seq, prefix.head.hash, built, _file_mode(session))
+    models.save(field, prefix.seq, prefix.head.hash, built)
     row_of = {name: row for row, name in enumerate(built.ids)}
     if not all(name in row_of for name in ids):
         return None
@@ -78,12 +70,13 @@ def modelled_matrix(
 
 def check_read_models(session: Session) -> int:
     """Rebuild each read model from the log, refuse one that differs, and return how many match."""
-    models, checked = _models_of(session), 0
+    checked = session.indexed_log.check_stored()
+    models = _models_of(session)
     for path in models.paths() if models else ():
         try:
             stored = read_panel(path)
             # One that another ledger left here is never read.
-            if not _was_built_from(stored, prefix := session.prefix()):
+            if not _was_built_from(stored, prefix := session.prefix_from_log()):
                 continue
             found = stored.model(range(len(stored.ids)))
             rebuilt = _built(prefix.at_seq(stored.seq), stored.field, None)
@@ -92,10 +85,7 @@ def check_read_models(session: Session) -> int:
         except OSError:
             continue
         except BrokenModelError:
-            raise VerificationError(
-                f"the log is intact, but the read model {path} does not match it. Delete that file, and ask "
-                "again for any panel that came from it"
-            ) from None
+            raise mismatch(path) from None
         checked += 1
     return checked
 
@@ -104,11 +94,10 @@ def _built(prefix: Prefix, field: str, stored: StoredPanel | None) -> PanelModel
     """Return a field's model at this prefix, carrying on from `stored` if there is one."""
     ids, since = _ids_of(prefix, field), stored.seq if stored else 0
     statements = []
-    for entry in prefix.select(ValuesStated, ids):
-        if entry.seq > since:
-            rows = cast(ValuesStated, entry.event()).observations
-            is_wanted = np.array([name in ids for name in rows.ids])
-            statements.append(rows if is_wanted.all() else rows[is_wanted[rows.series]])
+    for entry in prefix.select(ValuesStated, ids, after_seq=since):
+        rows = cast(ValuesStated, entry.event()).observations
+        is_wanted = np.array([name in ids for name in rows.ids])
+        statements.append(rows if is_wanted.all() else rows[is_wanted[rows.series]])
     return (stored.model() if stored else PanelModel.empty()).followed_by(filter(len, statements))
 
 
@@ -128,7 +117,7 @@ def _has_voids_since(stored: StoredPanel, prefix: Prefix) -> bool:
 def _is_behind(stored: StoredPanel, prefix: Prefix) -> bool:
     if stored.seq == prefix.seq:
         return False
-    later = [entry for entry in prefix.select(ValuesStated) if entry.seq > stored.seq]
+    later = prefix.select(ValuesStated, after_seq=stored.seq)
     return any(name.endswith(f":{stored.field}") for entry in later for name in entry.ids())
 
 
@@ -140,22 +129,8 @@ def _are_equal(one: PanelModel, other: PanelModel) -> bool:
 
 
 def _models_of(session: Session) -> ReadModels | None:
-    setting, path = os.environ.get(_SETTING, ""), _path(session)
-    if setting == "off":
+    if not (folder := ModelFolder.of(session.log)):
         return None
-    if path and not setting:
-        folder = Path(f"{path}-models")
-    else:
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "indexledger")  # noqa: PTH111
-        folder = (Path(setting) if setting else cache).absolute() / session.log.entry(1).hash[:32]
     if session.read_models is None or session.read_models.folder != folder:
         session.read_models = ReadModels(folder)
     return session.read_models
-
-
-def _file_mode(session: Session) -> int:
-    return path.stat().st_mode & 0o666 if (path := _path(session)) else 0o600
-
-
-def _path(session: Session) -> Path | None:
-    return store.path if isinstance(store := session.log.store, SQLiteStore) else None

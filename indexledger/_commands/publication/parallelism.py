@@ -27,7 +27,6 @@ from indexledger.domain.errors import (
     quoted,
 )
 from indexledger.projections.log.knowledge import Knowledge
-from indexledger.projections.log.prefix import Prefix
 
 T = TypeVar("T")
 # The work on one index. It must depend on its arguments alone, and be picklable.
@@ -138,13 +137,13 @@ class _Assignment(Generic[T]):
                 f"a worker can't read the ledger, which other machines can do only in PostgreSQL: {cause}"
             ) from None
         weakref.finalize(self, log.store.close)
-        entries = log.entries()[:seq]
-        if len(entries) < seq or entries[-1].hash != hash:
+        prefix = Session(log, None).prefix_from_log()
+        if prefix.seq < seq or prefix.entry(seq).hash != hash:
             raise ConflictError(
                 f"the ledger that a worker finds at {log.store.name} does not have the caller's seq {seq}. "
                 "It is another ledger, or a copy that is behind"
             )
-        return work, Knowledge(Prefix([*entries, *pending]).with_event_cache(), as_of)
+        return work, Knowledge(prefix.cut_at(seq).followed_by(pending).with_event_cache(), as_of)
 
 
 @cache

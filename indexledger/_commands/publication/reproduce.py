@@ -20,7 +20,8 @@ from indexledger.projections.publication.reproduction import Mismatch, OlderLeve
 @command("reproduce", "reproduce", http=True, cacheable=False)
 def reproduce(self: ViewState, id: OptionalIndex = None, *, jobs: Jobs = 1, cluster: Cluster = None) -> Table:
     """Recalculate every published level from the log as it stood, and fail with a conflict if one differs."""
-    knowledge = Knowledge(self._knowledge.prefix.with_event_cache(), self._knowledge.as_of)
+    prefix = self._session.indexed_log.reindexed(self._knowledge.prefix)
+    knowledge = Knowledge(prefix.with_event_cache(), self._knowledge.as_of)
     everything = Knowledge(knowledge.prefix)
     names = index_ids(everything) if id is None else [known_index(everything, id).index]
     with Parallelism(jobs, cluster).workers(self._session) as workers:

@@ -9,6 +9,7 @@ import pytest
 from indexledger import VerificationError
 from indexledger._commands.ledger import read_models
 from indexledger.adapters.storage.read_models.files import ReadModels, read_panel
+from indexledger.adapters.storage.read_models.folder import ModelFolder
 
 
 @pytest.fixture
@@ -109,6 +110,6 @@ def test_verify_finds_an_edit_whose_sums_were_mended(ledger, modelled, both_stor
     stored = read_panel(modelled)
     model = stored.model()
     model.latest[0, 0] = 99
-    ReadModels(modelled.parent).save("close", stored.seq, stored.hash, model, 0o600)
+    ReadModels(ModelFolder(modelled.parent, 0o600)).save("close", stored.seq, stored.hash, model)
     with pytest.raises(VerificationError, match="log is intact, but the read model"):
         ledger.verify()
