@@ -120,6 +120,12 @@ def find_bases(
     return Bases(tuple(sorted([*published.all, *references], key=lambda base: base.since)), tuple(jumps))
 
 
+def may_average_100(facts: Observations) -> bool:
+    """Return whether some of these values could average about 100. If not, no rebasing can be inferred."""
+    values = facts[facts.has_value()].floats()
+    return bool((values >= 100 - _NEAR_100).any() and (values <= 100 + _NEAR_100).any())
+
+
 def _standing(facts: Observations, since: Instant, by: Instant) -> Observations:
     """The values that stood at `by`, if they were stated from `since` on."""
     known = np.flatnonzero((facts.known_at >= since) & (facts.known_at <= by))

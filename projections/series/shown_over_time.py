@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from indexledger.domain.log.definitions import SeriesDefined
-from indexledger.domain.series.bases import INFERRED
+from indexledger.domain.series.bases import INFERRED, Base
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
@@ -16,12 +16,23 @@ from indexledger.projections.series.history import ChangeKind, History
 from indexledger.projections.series.series import Series
 
 
+class PresentForm(NamedTuple):
+    """How a series' next values will be shown, unless they rebase it."""
+
+    # The codes whose values show under its id. An alias has none.
+    codes: tuple[str, ...]
+    base: Base
+    # The name that files last gave its base, if that is the name of the publisher's present base.
+    declared: str | None
+
+
 class Shown(NamedTuple):
     """The history of what was shown under one id."""
 
     history: History
     # The name of each row's base.
     bases: list[str | None]
+    present: PresentForm
 
 
 def shown_over_time(knowledge: Knowledge, name: str) -> Shown:
@@ -49,7 +60,18 @@ def shown_over_time(knowledge: Knowledge, name: str) -> Shown:
     history = History.joined(parts)
     change = History.folded([(0, history.facts)], only_stated=True).change
     change[history.change == ChangeKind.REBASING.value] = ChangeKind.REBASING
-    return Shown(evolve(history, change=change), [*map(names.get, history.facts.known_at.tolist())])
+    bases = [*map(names.get, history.facts.known_at.tolist())]
+    return Shown(evolve(history, change=change), bases, _present_form(knowledge, name, series))
+
+
+def _present_form(knowledge: Knowledge, name: str, series: Series) -> PresentForm:
+    if series.id != name:
+        return PresentForm((), Base(), None)
+    codes = tuple(series.policy.codes)
+    declared = base_declarations(knowledge, dict.fromkeys(codes, name)).get(name)
+    last = declared.names[max(declared.names)][0] if declared and declared.names else None
+    is_current = last == series.bases.publishers[-1].name
+    return PresentForm(codes, series.bases.all[-1], last if is_current else None)
 
 
 def _turning_points(knowledge: Knowledge, name: str) -> dict[Instant, int]:

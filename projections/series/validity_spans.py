@@ -1,6 +1,6 @@
 """The span of time for which each value stood, and how the spans differ between two states of the log."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Set
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -11,6 +11,7 @@ from indexledger.domain.log.definitions import SeriesDefined
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.publication.levels import IndexRebased, LevelsRebased, LevelsRestated
+from indexledger.domain.series.bases import Base
 from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.instants import END_OF_TIME
@@ -19,7 +20,7 @@ from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.base_declarations import base_declarations
 from indexledger.projections.series.history import ChangeKind, History, with_a_base
-from indexledger.projections.series.shown_over_time import shown_over_time
+from indexledger.projections.series.shown_over_time import PresentForm, shown_over_time
 
 
 class Label(NamedTuple):
@@ -48,6 +49,8 @@ class ValiditySpans:
     labels: tuple[Label, ...]
     # The ids whose values can be worked out only from their whole history.
     rebased: frozenset[str]
+    # For those ids, and for any whose base has a name.
+    present: Mapping[str, PresentForm]
 
     @classmethod
     def of(
@@ -58,7 +61,7 @@ class ValiditySpans:
         An id with aliases, or that is one, needs its definitions and all its codes in `knowledge`.
         """
         knowledge = _WithoutRepeats(knowledge.prefix, knowledge.as_of)
-        history, base, bases, rebased = _shown(knowledge, ids, periods)
+        history, base, bases, rebased, present = _shown(knowledge, ids, periods)
         label, labels = _labelled(knowledge, history, base, bases)
         rows = np.flatnonzero(
             (history.change != ChangeKind.NONE.value)
@@ -66,17 +69,11 @@ class ValiditySpans:
         )
         changes = history if len(rows) == len(history) else history[rows]
         facts = changes.facts.relabelled(tuple(sorted(ids)), changes.facts.flags)
-        starts = arrays.run_starts(facts.series, facts.period)
-        return cls(
-            facts,
-            changes.change,
-            changes.seq,
-            np.where(np.roll(starts, -1), END_OF_TIME, np.roll(facts.known_at, -1)),
-            np.where(starts, -1, np.arange(len(facts)) - 1),
-            label[rows],
-            labels,
-            rebased,
-        )
+        return cls(facts, changes.change, changes.seq, *_links(facts), label[rows], labels, rebased, present)
+
+    def with_rows(self, facts: Observations, change: Ints, seq: Ints, label: Ints) -> Self:
+        """Return the spans that other rows of the same series give."""
+        return type(self)(facts, change, seq, *_links(facts), label, self.labels, self.rebased, self.present)
 
     def __len__(self) -> int:
         return len(self.facts)
@@ -114,10 +111,17 @@ class ValiditySpans:
         )
 
 
+def _links(facts: Observations) -> tuple[Ints, Ints]:
+    """Return when each row ends, and the row before it for the same key, or -1."""
+    starts = arrays.run_starts(facts.series, facts.period)
+    known_to = np.where(np.roll(starts, -1), END_OF_TIME, np.roll(facts.known_at, -1))
+    return known_to, np.where(starts, -1, np.arange(len(facts)) - 1)
+
+
 def _shown(
     knowledge: Knowledge, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None
-) -> tuple[History, Ints, list[str | None], frozenset[str]]:
-    """Return the history, each row's position in a list of bases, that list, and the rebased ids."""
+) -> tuple[History, Ints, list[str | None], frozenset[str], dict[str, PresentForm]]:
+    """Return the history, each row's position in a list of bases, that list, `rebased` and `present`."""
     special = {name for entry in knowledge.prefix.select(SeriesDefined, ids) for name in entry.ids()} & ids
     history = History.of(knowledge, ids - special, periods)
     based, names = with_a_base(knowledge, ids - special), history.facts.ids
@@ -147,7 +151,9 @@ def _shown(
         )
         is_on_it = is_own[history.facts.series] & (history.facts.known_at >= rebasing.known_at)
         base[is_on_it] = bases.setdefault(rebasing.base, len(bases))
-    return history, base, list(bases), frozenset(special)
+    present = {name: PresentForm((name,), Base(named), named) for name, named in only_base.items()}
+    present |= {name: each.present for name, each in shown.items()}
+    return history, base, list(bases), frozenset(special), present
 
 
 def _labelled(

@@ -78,9 +78,7 @@ class NightlyLedger:
         self.import_night(ledger, night)
         if night == 0:
             ledger.define(self.definitions(), known_at=self.day(0))
-        if night % WEEK == WEEK - 1:
-            stock = night % self.quarter // WEEK % _CORRECTED_STOCKS
-            file = self.correction(stock, night - _NIGHTS_LATE)
+        if file := self.weekly_correction(night):
             ledger.import_file(file, correction=True, known_at=self.day(night))
         self.publish_night(ledger, night)
 
@@ -100,6 +98,12 @@ class NightlyLedger:
             "members.csv": ("index,effective,instrument", self._members(night)),
         }
         return [self._write(name, heading, *rows) for name, (heading, rows) in tables.items() if rows]
+
+    def weekly_correction(self, night: int) -> Path | None:
+        """Write the correction that comes on a night, if one does."""
+        if night % WEEK < WEEK - 1:
+            return None
+        return self.correction(night % self.quarter // WEEK % _CORRECTED_STOCKS, night - _NIGHTS_LATE)
 
     def correction(self, stock: int, night: int, factor: float = 1.02) -> Path:
         """Write a file that multiplies one close by a factor. Stock 0 is always in the first index."""
@@ -125,7 +129,7 @@ class NightlyLedger:
         return closes
 
     def _nights_since_split(self, night: int) -> Floats:
-        return (night + 37.0 * np.arange(self.instruments) + 600) % _NIGHTS_BETWEEN_SPLITS
+        return np.asarray((night + 37.0 * np.arange(self.instruments) + 600) % _NIGHTS_BETWEEN_SPLITS)
 
     def _actions(self, night: int) -> list[str]:
         ex_night = night + _NIGHTS_OF_NOTICE

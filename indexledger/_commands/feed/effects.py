@@ -1,13 +1,14 @@
 """What a commit does to the spans of each series, worked out from the few events that can matter."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import cast
 
 from attrs import frozen
 
+from indexledger._commands.feed.kept_spans import KeptSpans
 from indexledger._commands.feed.other_names import DEFINITION_TOPICS, DefinitionsFinder, OtherNames
+from indexledger._commands.feed.period_ranges import PeriodRanges
 from indexledger._commands.feed.selection import FeedFilter
 from indexledger._commands.session import Session
 from indexledger.adapters.storage.codec.envelope import StoredEntry
@@ -23,10 +24,11 @@ from indexledger.domain.series.bases import is_market_data
 from indexledger.domain.series.events import SeriesRebased
 from indexledger.domain.values.arrays import run_starts
 from indexledger.domain.values.instants import END_OF_TIME
-from indexledger.domain.values.time_types import PeriodCode
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.history import History
+from indexledger.projections.series.latest_spans import RELEASE_TOPICS, LatestSpans
 from indexledger.projections.series.validity_spans import ValiditySpans
 
 _VALUE_TOPICS = frozenset(topic for topic, kind in EVENT_TYPES.items() if issubclass(kind, ValuesStated))
@@ -36,6 +38,8 @@ _HISTORY_TOPICS = _VALUE_TOPICS | {
 }
 _SPAN_CHANGING_TOPICS = _HISTORY_TOPICS | {ImportVoided.topic}
 _BYTES_A_BATCH = 4 * 2**20
+# Reading this many events again at a series' next change costs less than keeping its spans.
+_FEW_EVENTS = 8
 
 # The first and last period, inclusive.
 PeriodRange = tuple[PeriodCode, PeriodCode]
@@ -62,6 +66,8 @@ class Effects:
         self._names: dict[int, tuple[OtherNames, FeedFilter]] = {}
         # The series found to have one base, which holds up to the entry `_seen`.
         self._on_one_base, self._seen = set[str](), self._creation
+        # These too hold up to `_seen`.
+        self._kept = KeptSpans()
 
     def for_events(self, seq: int) -> FeedFilter:
         """Return the filter, widened by the aliases and tickers that are defined up to `seq`."""
@@ -110,58 +116,118 @@ class Effects:
                 ids = tuple(name for name in ids if name in names.groups)
             causes.update(dict.fromkeys(wanted.among(names.with_groups(ids)), entry))
         whole |= causes.keys() & names.groups.keys()
+        plain = sorted(causes.keys() - whole)
+        had_one_base, kept = self._advance_to(commit, plain)
         for name in sorted(whole):
-            yield Effect(
-                self._all_spans(finder, old_names, was_wanted, name, seqs[0]),
-                self._all_spans(finder, names, wanted, name, seqs[1]),
-                causes,
-            )
-        yield from self._of_plain_ids(finder, commit, sorted(causes.keys() - whole), causes)
+            codes = names.with_groups([name])
+            if effects := self._from_kept(kept, commit, [name], causes, codes):
+                yield from effects
+                continue
+            before = self._entries_of_codes(finder, old_names, was_wanted, name, seqs[0])
+            after = self._entries_of_codes(finder, names, wanted, name, seqs[1])
+            old, new = (ValiditySpans.of(self._knowledge(entries), {name}) for entries in (before, after))
+            self._keep(commit, new, _known_to(after), None, codes)
+            yield Effect(old, new, causes)
+        for part in split_by_market_data(plain):
+            effects = self._from_kept(kept, commit, part, causes)
+            yield from effects or self._of_plain_ids(finder, commit, part, causes, had_one_base)
+
+    def _from_kept(
+        self,
+        kept: Sequence[LatestSpans],
+        commit: Sequence[Entry],
+        ids: Sequence[str],
+        causes: dict[str, Entry],
+        codes: Sequence[str] = (),
+    ) -> list[Effect]:
+        """Return an ordinary release's effects on these ids from their latest spans, or else none."""
+        wanted = set(ids)
+        own = [each for each in kept if not wanted.isdisjoint(each.spans.facts.ids)]
+        own.sort(key=lambda each: each.spans.facts.ids[0])
+        held = [name for each in own for name in each.spans.facts.ids]
+        # The changes must come in the same order as they would from the log.
+        if len(held) > 2 * len(ids) or not wanted.issubset(held) or held != sorted(set(held)):
+            return []
+        entries = [entry for entry in commit if entry.header.topic in RELEASE_TOPICS]
+        release = Knowledge(self._knowledge(entries).prefix.with_event_cache(), self._selection.as_of)
+        causes, effects = dict.fromkeys(held, causes[ids[0]]) | causes, []
+        for latest in own:
+            if (spans := latest.after(release, entries)) is None:
+                return []
+            effects.append(Effect(latest.spans, spans, causes))
+        for latest, effect in zip(own, effects, strict=True):
+            self._keep(commit, effect.after, max(latest.known_to, _known_to(entries)), latest.periods, codes)
+        return effects
+
+    def _keep(
+        self,
+        commit: Sequence[Entry],
+        spans: ValiditySpans,
+        known_to: Instant,
+        periods: PeriodRange | None,
+        codes: Sequence[str] = (),
+    ) -> None:
+        """Keep the latest of the spans after a commit, unless the feed has moved to another meanwhile."""
+        if self._seen is commit[-1]:
+            self._kept.put(LatestSpans.of(spans, known_to, periods), codes or spans.facts.ids)
 
     def _of_plain_ids(
         self,
         finder: DefinitionsFinder,
         commit: Sequence[Entry],
-        names: Sequence[str],
+        ids: Sequence[str],
         causes: dict[str, Entry],
+        had_one_base: set[str],
     ) -> Iterator[Effect]:
-        """Yield a commit's effects on the ids that have no aliases."""
+        """Yield a commit's effects on ids that have no aliases, and are all market data or none of them."""
         seqs, moved = (commit[0].seq - 1, commit[-1].seq), self._recorded_or_voided(commit)
-        had_one_base = self._advance_to(commit, names)
-        are_levels = all(issubclass(EVENT_TYPES[causes[name].header.topic], LevelsStated) for name in names)
-        for ids in split_by_market_data(names):
-            periods, has_bases = _periods_of(moved), not is_market_data(ids[0])
-            if has_bases and not (
-                (are_levels or had_one_base.issuperset(ids)) and self._only_extends(finder, commit, ids)
-            ):
-                # A rebasing is judged from a whole series, and moves all of it.
-                periods = None
-            states = [self._find(finder, ids, periods, seq) for seq in seqs]
-            for batch in _in_batches(ids, max(states, key=_size)):
-                old, new = (self._spans(entries, batch, periods) for entries in states)
-                if has_bases and self._seen.seq == seqs[1]:
-                    self._on_one_base |= batch - new.rebased
-                yield Effect(old, new, causes)
+        are_levels = all(issubclass(EVENT_TYPES[causes[name].header.topic], LevelsStated) for name in ids)
+        periods, has_bases = _periods_of(moved), not (are_levels or is_market_data(ids[0]))
+        if has_bases and not (had_one_base.issuperset(ids) and self._only_extends(finder, commit, ids)):
+            # A rebasing is judged from a whole series, and moves all of it.
+            periods = None
+        states = [self._find(finder, ids, periods, seq) for seq in seqs]
+        is_worth_keeping = periods is None if has_bases else len(states[1]) > _FEW_EVENTS and not are_levels
+        for batch in _in_batches(ids, max(states, key=_size)):
+            old, new = (self._spans(entries, batch, periods) for entries in states)
+            if has_bases and self._seen.seq == seqs[1]:
+                self._on_one_base |= batch - new.rebased
+            if is_worth_keeping:
+                self._keep(commit, new, _known_to(states[1]), periods)
+            yield Effect(old, new, causes)
 
-    def _advance_to(self, commit: Sequence[Entry], names: Sequence[str]) -> set[str]:
-        """Move `_seen` to this commit, and return those of `names` that had one base just before it."""
+    def _advance_to(
+        self, commit: Sequence[Entry], names: Sequence[str]
+    ) -> tuple[set[str], list[LatestSpans]]:
+        """Move `_seen` to this commit, and forget what it may change.
+
+        Return those of `names` that had one base just before it, and the latest spans that it adds to.
+        """
         if self._seen.seq >= commit[0].seq:
-            self._on_one_base.clear()
-        if self._on_one_base and self._seen.seq < commit[0].seq - 1:
+            self._on_one_base, self._kept = set(), KeptSpans()
+        if (self._on_one_base or self._kept) and self._seen.seq < commit[0].seq - 1:
             for entry in self._log.scan(self._seen):
                 if entry.seq == commit[0].seq:
                     break
-                self._on_one_base.difference_update(entry.ids())
-        found = self._on_one_base.intersection(names)
-        for touched in commit if self._on_one_base else ():
-            self._on_one_base.difference_update(touched.ids())
+                self._forget([entry])
         self._seen = cast(StoredEntry, commit[-1])
-        return found
+        return self._on_one_base.intersection(names), self._forget(commit)
 
-    def _all_spans(
+    def _forget(self, entries: Sequence[Entry]) -> list[LatestSpans]:
+        """Forget what is known of the series that these events touch. Return any spans that they add to."""
+        kept: list[LatestSpans] = []
+        topics = {entry.header.topic for entry in entries}
+        if not topics.isdisjoint({ImportVoided.topic, *DEFINITION_TOPICS}):
+            self._kept = KeptSpans()
+        for entry in entries if self._on_one_base or self._kept else ():
+            self._on_one_base.difference_update(entry.ids())
+            kept += self._kept.take(entry.ids())
+        return kept if RELEASE_TOPICS.issuperset(topics & _SPAN_CHANGING_TOPICS) else []
+
+    def _entries_of_codes(
         self, finder: DefinitionsFinder, names: OtherNames, wanted: FeedFilter, name: str, seq: int
-    ) -> ValiditySpans:
-        """Return all of one id's spans at `seq`, from the events of all its codes, or none if unwanted."""
+    ) -> list[Entry]:
+        """Return the entries up to `seq` about all of one id's codes, or none if it is unwanted."""
         codes = names.with_groups(wanted.among([name]))
         entries = [
             each
@@ -170,7 +236,7 @@ class Effects:
         ]
         entries += names.prefix.select(SeriesDefined, set(codes))
         by_seq = {entry.seq: entry for entry in entries}
-        return ValiditySpans.of(self._knowledge([by_seq[at] for at in sorted(by_seq)]), {name})
+        return [by_seq[at] for at in sorted(by_seq)]
 
     def _names_at(self, finder: DefinitionsFinder, seq: int) -> tuple[OtherNames, FeedFilter]:
         if (count := finder.count_definitions(seq)) not in self._names:
@@ -190,22 +256,26 @@ class Effects:
         """Yield every span at `seq` in batches, without going through the commits one by one."""
         finder = self._finder(seq)
         names, wanted = self._names_at(finder, seq)
-        held = set[str]()
+        imported, levels, ranges = set[str](), set[str](), PeriodRanges()
         for entry in self._log.scan():
-            if entry.header.topic in _VALUE_TOPICS:
-                held.update(wanted.among(entry.ids()))
+            if entry.header.topic in _VALUE_TOPICS and (ids := wanted.among(entry.ids())):
+                is_levels = issubclass(EVENT_TYPES[entry.header.topic], LevelsStated)
+                (levels if is_levels else imported).update(ids)
+                ranges.add(entry)
             if entry.seq == seq:
                 break
         for name in wanted.among(sorted(names.groups)):
-            yield self._all_spans(finder, names, wanted, name, seq)
-        for ids in split_by_market_data(sorted(held - names.groups.keys())):
-            entries = self._find(finder, ids, None, seq)
-            knowledge = self._knowledge(entries)
-            # A rebasing is judged from a whole series, so only market data can be cut by period.
-            for periods in _period_ranges(entries) if is_market_data(ids[0]) else [None]:
-                near = [entry for entry in entries if not periods or entry.header.may_cover(periods)]
-                for batch in _in_batches(ids, near):
-                    yield ValiditySpans.of(knowledge, batch, periods)
+            entries = self._entries_of_codes(finder, names, wanted, name, seq)
+            yield ValiditySpans.of(self._knowledge(entries), {name})
+        for held in (imported, levels - imported):
+            for ids in split_by_market_data(sorted(held - names.groups.keys())):
+                # A rebasing is judged from a whole series, so a publisher's series can't be cut by period.
+                has_bases = held is imported and not is_market_data(ids[0])
+                for periods in [None] if has_bases else ranges.cut(_BYTES_A_BATCH // 2):
+                    entries = self._find(finder, ids, periods, seq)
+                    knowledge = self._knowledge(entries)
+                    for batch in _in_batches(ids, entries):
+                        yield ValiditySpans.of(knowledge, batch, periods)
 
     def _find(
         self, finder: DefinitionsFinder, ids: Sequence[str], periods: PeriodRange | None, seq: int
@@ -271,23 +341,8 @@ def _periods_of(entries: Sequence[Entry]) -> PeriodRange | None:
     return (min(ends), max(ends)) if ends else None
 
 
-def _period_ranges(entries: Sequence[Entry]) -> Iterator[PeriodRange]:
-    """Split the periods into ranges, cut where few events reach across.
-
-    Without the split, each batch of ids would read every day's event.
-    """
-    starting, ending = Counter[PeriodCode](), Counter[PeriodCode]()
-    for entry in entries:
-        if (header := entry.header).period_from is not None and header.period_to is not None:
-            starting[header.period_from] += entry.size
-            ending[header.period_to] += entry.size
-    first, ended, across = ANY_PERIOD[0], 0, 0
-    for period in sorted({*starting, *ending}):
-        ended, across = ended + ending[period], across + starting[period] - ending[period]
-        if ended >= _BYTES_A_BATCH // 2 and across < ended:
-            yield first, period
-            first, ended = PeriodCode(period + 1), 0
-    yield first, PeriodCode(ANY_PERIOD[1] - 1)
+def _known_to(entries: Sequence[Entry]) -> Instant:
+    return max((entry.header.known_to for entry in entries), default=Instant(-END_OF_TIME))
 
 
 def _size(entries: Sequence[Entry]) -> int:

@@ -11,7 +11,10 @@ def test_a_daily_feed_is_exported_a_stretch_of_days_at_a_time(ledger, write, tmp
         write(f"instrument,date,close\nA,{days[1]},11\nB,{days[9]},21\n"), known_at="2024-02-01"
     )
     monkeypatch.setattr(effects, "_BYTES_A_BATCH", 5_000)
-    assert len(list(effects._period_ranges(ledger._session.prefix().entries))) > 3
+    ranges = effects.PeriodRanges()
+    for entry in ledger._session.prefix().entries:
+        ranges.add(entry)
+    assert len(list(ranges.cut(2_500))) > 3
     ledger.export(tmp_path / "values.parquet")
     rows = pl.read_parquet(tmp_path / "values.parquet")
     found = rows.select("series", "period", "value", pl.col("known_to").is_null()).rows()
