@@ -11,11 +11,16 @@ from attrs import frozen
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.arrays import Floats, Ints
+from indexledger.domain.values.explanations import Figure
 from indexledger.domain.values.ids import field_id
 
 # The codes of prices that are quoted in hundredths. Case tells GBp from GBP, and nowhere else matters.
 _HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
 _CODE = re.compile(r"[A-Za-z]{3}")
+RETURN_SPLIT_TITLE = "Price and currency returns"
+RETURN_SPLIT_COLUMNS = (
+    "instrument", "currency", "previous_rate", "rate", "price_percent", "currency_percent", "return_percent",
+)  # fmt: skip
 # The currencies that a cross may go through, in order of preference.
 CROSSING = (
     "USD", "EUR", "AED", "ARS", "AUD", "BGN", "BHD", "BRL", "CAD", "CHF", "CLP", "CNH", "CNY", "COP", "CZK",
@@ -50,6 +55,14 @@ def read_currency(value: object) -> str:
 def rate_id(base: str, quote: str) -> str:
     """Return the series of the price of one `base` in `quote`, such as GBPUSD:rate for dollars a pound."""
     return field_id(base + quote, "rate")
+
+
+def return_split(
+    name: str, code: str | None, growth: float, before: float, rate: float
+) -> tuple[Figure, ...]:
+    """Return a member's row of `RETURN_SPLIT_COLUMNS`, from its growth in the index's currency."""
+    factors = growth / (rate / before), rate / before, growth
+    return name, code, before, rate, *((factor - 1) * 100 for factor in factors)
 
 
 class Fixings(NamedTuple):
@@ -87,7 +100,7 @@ class ExchangeRates:
 
     def __init__(self, target: str, fixings: Mapping[str, Fixings]) -> None:
         """`fixings` is by series id, and holds only the pairs that have a rate."""
-        self.target, self._fixings = target, fixings
+        self.target, self.fixings = target, fixings
 
     def daily(self, code: str, days: Ints) -> DailyRates:
         """Return the value of one unit of a currency, which may be a hundredth, on each day."""
@@ -118,6 +131,11 @@ class ExchangeRates:
             if (leg := max(choices, key=lambda each: each.day)).day and base != quote:
                 yield leg
 
+    def series_for(self, code: str) -> list[str]:
+        """Return the stated pairs that a currency's conversion could use."""
+        ends = {main_unit(code), self.target}
+        return [name for name in self.fixings if len(ends) > 1 and not ends.isdisjoint((name[:3], name[3:6]))]
+
     def why_missing(self, code: str, day: int) -> str:
         """Say why a currency has no value on a day, as the end of a sentence."""
         for leg in self.legs(code, day):
@@ -130,7 +148,7 @@ class ExchangeRates:
         )
 
     def _is_stated(self, one: str, other: str) -> bool:
-        return one != other and (rate_id(one, other) in self._fixings or rate_id(other, one) in self._fixings)
+        return one != other and (rate_id(one, other) in self.fixings or rate_id(other, one) in self.fixings)
 
     def _direct(self, base: str, quote: str, days: Ints) -> tuple[Floats, Ints]:
         pair, dated = self._latest(rate_id(base, quote), days)
@@ -139,8 +157,8 @@ class ExchangeRates:
         return np.where(inverse_dated > dated, 1 / inverse, pair), np.maximum(dated, inverse_dated)
 
     def _latest(self, series: str, days: Ints) -> tuple[Floats, Ints]:
-        if series not in self._fixings:
+        if series not in self.fixings:
             return np.full(len(days), np.nan), np.zeros(len(days), np.int64)
-        stated = self._fixings[series]
+        stated = self.fixings[series]
         at = np.searchsorted(stated.days, days, side="right")
         return np.append(np.nan, stated.rates)[at], np.append(0, stated.days)[at]

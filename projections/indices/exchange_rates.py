@@ -1,11 +1,13 @@
 """Reads the exchange rates that an index needs from the ledger."""
 
 from collections.abc import Iterable, Set
+from datetime import date
 
 import numpy as np
 
 from indexledger.domain.indices.calendars import FIRST_DAY
 from indexledger.domain.indices.currencies import CROSSING, ExchangeRates, Fixings, main_unit, rate_id
+from indexledger.domain.values.explanations import Section
 from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 
@@ -22,6 +24,29 @@ def exchange_rates(inputs: Inputs, codes: Iterable[str], target: str, first: Day
     if all(recent.daily(each, np.array([first])).dated[0] for each in currencies):
         return recent
     return _read(inputs, currencies, target, FIRST_DAY, last)
+
+
+def rates_section(inputs: Inputs, rates: ExchangeRates, wanted: Iterable[tuple[str, Day]]) -> list[Section]:
+    """Return the table of the stated rates that convert each currency on its day, if there are any."""
+    legs = [
+        (currency, day, leg)
+        for currency, day in sorted({(main_unit(code), day) for code, day in wanted})
+        for leg in rates.legs(currency, day)
+    ]
+    seqs = {
+        dated: inputs.origins(sorted({leg.series for *_, leg in legs if leg.day == dated}), Day(dated))
+        for dated in {leg.day for *_, leg in legs}
+    }
+    rows = [
+        (
+            currency, date.fromordinal(day), "divide by" if leg.is_inverted else "multiply by", leg.series,
+            leg.rate, date.fromordinal(leg.day), "carried" if leg.day < day else "",
+            seqs[leg.day].get(leg.series),
+        )
+        for currency, day, leg in legs
+    ]  # fmt: skip
+    columns = ("currency", "day", "use", "series", "rate", "dated", "mark", "seq")
+    return [Section("Exchange rates", columns, rows, [f"into {rates.target}"])] if rows else []
 
 
 def _read(inputs: Inputs, currencies: Set[str], target: str, first: Day, last: Day) -> ExchangeRates:

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from indexledger.domain.errors import InvalidInputError, counted
 from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.currencies import read_currency
 from indexledger.domain.indices.instruments import Instruments
 from indexledger.domain.indices.rebalances import Composition, DueRebalance, Finding
 from indexledger.domain.methods.bonds.bond import BadBondError, Redemption, average_life
@@ -27,12 +28,14 @@ _MOST_LISTED = 5
 
 @frozen
 class BondRules:
-    """The keys of a bond index's definition. Lives are in years, and the amount is in currency."""
+    """The keys of a bond index's definition. Lives are in years, and amounts in each bond's currency."""
 
     filters: Filters
     min_life: float
     max_life: float | None
     min_amount: float
+    # Without one, notionals are added up unconverted.
+    currency: str | None = None
 
     @classmethod
     def read(cls, keys: Keys) -> Self:
@@ -41,9 +44,11 @@ class BondRules:
         if longest is not None and longest <= shortest:
             raise keys.refusal("max_life", f"{longest} must be above min_life, {shortest}")
         smallest = keys.get("min_amount", read.number(least=0), Decimal(0))
-        return cls(
-            Filters.read(keys), float(shortest), None if longest is None else float(longest), float(smallest)
+        longest_years, currency = (
+            None if longest is None else float(longest),
+            keys.get("currency", read_currency, None),
         )
+        return cls(Filters.read(keys), float(shortest), longest_years, float(smallest), currency)
 
 
 def candidates(instruments: Instruments, day: Day) -> list[str]:
@@ -103,9 +108,10 @@ def select(
             f"left out, as the payments are not fixed: {short_list(not_fixed)}. Exclude them by type"
         )
     currencies = sorted({each.upper() for bond in members if (each := instruments.on(bond, "currency", day))})
-    if len(currencies) > 1:
+    if len(currencies) > 1 and not rules.currency:
         notes.append(
-            f"notionals in {short_list(currencies)} are added as if in one currency. Include only one"
+            f"notionals in {short_list(currencies)} are added as if in one currency. Include only one, "
+            "or give the index a `currency`"
         )
     if not members:
         notes.append(

@@ -1,19 +1,23 @@
 """A bond index's levels, and their working."""
 
 from datetime import date
+from itertools import product
 
 import numpy as np
 
 from indexledger.domain.errors import NotFoundError, quoted
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import LAST_DAY, iso
+from indexledger.domain.indices.currencies import RETURN_SPLIT_COLUMNS, RETURN_SPLIT_TITLE, return_split
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.performance import one_way_turnover
 from indexledger.domain.indices.stops import Stop, prefixed_note
 from indexledger.domain.methods.bonds.prices import CLEAN
 from indexledger.domain.methods.bonds.selection import BondRules, short_list
 from indexledger.domain.values.arrays import Mask
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.time_types import Day, PeriodCode
+from indexledger.projections.indices.exchange_rates import exchange_rates, rates_section
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
 from indexledger.projections.methods.bonds.holdings import (
@@ -43,7 +47,9 @@ class BondCalculation(Calculation):
             self.notes = [self.months.why_not_begun]
             return
         kept = earlier and earlier[0]._unchanged(earlier[1], self.months)
-        self.valuation = valuation = Valuation(self.months, self._calendar, inputs, kept)
+        self.valuation = valuation = Valuation(
+            self.months, self._calendar, inputs, index.rules.currency, kept
+        )
         is_priced = self._priced()
         has_own_inputs = market.has_own_inputs(valuation.days, is_priced, self._calendar)
         last, cause = self._end(is_priced, has_own_inputs)
@@ -59,7 +65,7 @@ class BondCalculation(Calculation):
         day, month = Day(period), int(self.months.month_of(np.array([period]))[0])
         rebalances, levels = self.months.rebalances[: month + 1], self.tracks[""].levels
         start, row = rebalances[-1].effective, int(np.searchsorted(self.periods, period))
-        held = holdings(rebalances, day, self._calendar, self._inputs)
+        held = holdings(rebalances, day, self._calendar, self._inputs, currency=self._index.rules.currency)
         opening = self.valuation.opening_value[month]
         formula = Section.of_figures(
             "Formula: level = start_level x value / start_value"
@@ -89,7 +95,14 @@ class BondCalculation(Calculation):
     def constituents(self, day: Day) -> Section:
         rebalances = self.months.rebalances[: self.months.after_close(day) + 1]
         known_on = LAST_DAY if rebalances[-1].is_backtest else day
-        held = holdings(rebalances, day, self._calendar, self._inputs, known_on=known_on)
+        held = holdings(
+            rebalances,
+            day,
+            self._calendar,
+            self._inputs,
+            known_on=known_on,
+            currency=self._index.rules.currency,
+        )
         opening, value = sum(each.opening_value for each in held), sum(each.value for each in held)
         notes = [f"weights and quantities are those of {iso(rebalances[-1].effective)}"]
         rows: list[tuple[Figure, ...]] = []
@@ -103,6 +116,27 @@ class BondCalculation(Calculation):
             rows.append((each.bond.id, *weights, *figures, *current))
         columns = ("instrument", "weight", "quantity", *ANALYTICS, "life", "outstanding", "current_weight")
         return Section("Constituents", columns, rows, notes)
+
+    def turnover(self, day: Day) -> float | None:
+        month = self.months.after_close(day) if day in self.months.starts[1:] else 0
+        if not month:
+            return None
+        old, new = (
+            holdings(
+                self.months.rebalances[:count],
+                day,
+                self._calendar,
+                self._inputs,
+                currency=self._index.rules.currency,
+            )
+            for count in (month, month + 1)
+        )
+        before, after = {h.bond.id: h.market_value for h in old}, {h.bond.id: h.opening_value for h in new}
+        cash, names = sum(each.value - each.market_value for each in old), sorted({*before, *after})
+        return one_way_turnover(
+            np.array([cash, *(before.get(name, 0) for name in names)]),
+            np.array([0, *(after.get(name, 0) for name in names)]),
+        )
 
     def _members(self, held: list[Holding], start: Day, day: Day) -> list[Section]:
         dated = [(each.bond.id, on) for each in held for on in each.dated]
@@ -131,7 +165,22 @@ class BondCalculation(Calculation):
             ],
             [f"the price is carried for {short_list(carried)}"] if carried else [],
         )
-        return [opening, closing] if held else []
+        return [opening, closing, *self._conversion(held, start, day)] if held else []
+
+    def _conversion(self, held: list[Holding], start: Day, day: Day) -> list[Section]:
+        if not (target := self._index.rules.currency):
+            return []
+        rows = [
+            return_split(each.bond.id, each.currency, each.value / each.opening_value, *each.rates)
+            for each in held
+        ]
+        codes = {each.currency for each in held if each.currency}
+        rates = exchange_rates(self._inputs, codes, target, start, day)
+        note = f"since {iso(start)}. Each start_value and value above is in {target}, after these rates"
+        return [
+            Section(RETURN_SPLIT_TITLE, RETURN_SPLIT_COLUMNS, rows, [note]),
+            *rates_section(self._inputs, rates, product(codes, (start, day))),
+        ]
 
     def _priced(self) -> Mask:
         days, is_priced = self.valuation.days, self.valuation.is_priced.copy()

@@ -62,7 +62,14 @@ class BondMethod(Method[BondRules]):
     def preview(self, index: Index[BondRules], inputs: Inputs, day: Day) -> Section:
         rebalances, notes = preliminary_rebalances(index, inputs, day)
         coming, before = rebalances[-1], rebalances[-2].instruments if len(rebalances) > 1 else ()
-        held = holdings(rebalances, coming.effective, inputs.calendar(index.calendar), inputs, priced_by=day)
+        held = holdings(
+            rebalances,
+            coming.effective,
+            inputs.calendar(index.calendar),
+            inputs,
+            priced_by=day,
+            currency=index.rules.currency,
+        )
         total, effective = sum(each.opening_value for each in held), date.fromordinal(coming.effective)
         rows: list[tuple[Figure, ...]] = []
         for each in held:

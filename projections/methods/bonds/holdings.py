@@ -16,6 +16,7 @@ from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
+from indexledger.projections.methods.bonds.currencies import BondRates
 
 ANALYTICS = ("clean", "accrued", "dirty", "yield_percent", "duration", "price_date")
 
@@ -30,6 +31,9 @@ class Holding:
     position: BondPosition
     clean: tuple[float, float]
     dated: tuple[Day, Day]
+    # The bond's own currency, and its rates into the index's, which every value below is in.
+    currency: str | None
+    rates: tuple[float, float]
 
     @property
     def quantity(self) -> int | float:
@@ -50,15 +54,15 @@ class Holding:
 
     @property
     def opening_value(self) -> float:
-        return self.notional * self._price(0) / PAR
+        return self.notional * self._price(0) / PAR * self.rates[0]
 
     @property
     def market_value(self) -> float:
-        return self.notional * self.outstanding * self._price(1) / PAR
+        return self.notional * self.outstanding * self._price(1) / PAR * self.rates[1]
 
     @property
     def value(self) -> float:
-        return self.market_value + self.notional * (self.coupons + self.redemptions) / PAR
+        return self.market_value + self.notional * (self.coupons + self.redemptions) / PAR * self.rates[1]
 
     def _price(self, at: int) -> float:
         return float(self.clean[at] + self.position.accrued[at] + self.position.coming_coupon[at])
@@ -75,8 +79,9 @@ def holdings(
     *,
     priced_by: Day = LAST_DAY,
     known_on: Day | None = None,
+    currency: str | None = None,
 ) -> list[Holding]:
-    """Return the members of the last rebalance, valued on a day.
+    """Return the members of the last rebalance, valued on a day, and converted if `currency` is given.
 
     With `known_on`, a future redemption counts only if it was announced by then.
     """
@@ -87,12 +92,15 @@ def holdings(
     redemptions = market.redemptions(inputs, ids, (priced[1], known_on) if known_on else None)
     quotes = market.quotes(inputs, current.instruments, CLEAN, *priced)
     joined, found = joining_days(rebalances), []
+    converter = BondRates(inputs, currency, instruments, current.instruments, np.array(priced))
     for name, notional in zip(current.instruments, current.quantities, strict=True):
         bond = Bond(name, instruments, redemptions.get(name, ()), calendar)
         position = bond.position(joined[name], days)
         if position.outstanding[0]:
             clean, dated = zip(*map(quotes[name].latest, priced), strict=True)
-            found.append(Holding(bond, joined[name], notional, position, clean, dated))
+            rates = tuple(converter.of(name, joined[name], np.array(priced))[0].tolist())
+            code = converter.code(name, joined[name])
+            found.append(Holding(bond, joined[name], notional, position, clean, dated, code, rates))
     return found
 
 

@@ -13,6 +13,7 @@ from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
+from indexledger.projections.methods.bonds.currencies import BondRates
 from indexledger.projections.methods.bonds.months import Months
 
 
@@ -24,6 +25,7 @@ class Valuation:
         months: Months,
         calendar: Calendar,
         inputs: Inputs,
+        currency: str | None,
         earlier: "tuple[Valuation, int] | None" = None,
     ) -> None:
         """Value every month. `earlier` is a valuation, and how many of its months can be reused."""
@@ -46,6 +48,9 @@ class Valuation:
         self.instruments = inputs.instruments(set(self.members))
         self._redemptions = market.redemptions(inputs, set(self.members))
         self._quotes = market.quotes(inputs, self.members, CLEAN, held[first].effective, months.last_day)
+        self._rates = BondRates(
+            inputs, currency, self.instruments, self.members, self.days[self._rows[first] :]
+        )
         column = {name: at for at, name in enumerate(self.members)}
         notionals = np.zeros((len(self.members) + 1, len(held)))
         for month, each in enumerate(held):
@@ -101,6 +106,7 @@ class Valuation:
             return
         check_prices(bond.id, quotes, Day(int(days[0])), Day(int(days[live - 1])), self.instruments)
         clean, dated = quotes.on(days)
+        rates, is_rate_carried = self._rates.of(bond.id, joined, days)
         dirty = position.outstanding * (clean + position.accrued)
         held = dirty + position.outstanding * position.coming_coupon
         cash = position.coupons + position.redemptions
@@ -110,17 +116,17 @@ class Valuation:
         months = slice(first, first + len(rows))
         left = position.outstanding[rows]
         size = np.divide(notional[months] / PAR, left, out=np.zeros(len(rows)), where=left > 0)
-        self.opening_value[months] += size * held[rows]
-        self._opening_dirty[months] += size * dirty[rows]
+        self.opening_value[months] += size * held[rows] * rates[rows]
+        self._opening_dirty[months] += size * dirty[rows] * rates[rows]
         later = slice(top + 1, end)
         month = self._month_of[later] - first
         size = size[month]
-        self.value[later] += size * (held[1:] + (cash[1:] - cash[rows][month]))
-        self._dirty[later] += size * dirty[1:]
+        self.value[later] += size * (held[1:] + (cash[1:] - cash[rows][month])) * rates[1:]
+        self._dirty[later] += size * dirty[1:] * rates[1:]
         is_priced, skipped = dated[:live] == days[:live], 1 if top else 0
         self.has_members[top + 1 : top + live] = True
         self.is_priced[top : top + live] |= is_priced
-        self.is_carried[top + skipped : top + live] |= ~is_priced[skipped:]
+        self.is_carried[top + skipped : top + live] |= ~is_priced[skipped:] | is_rate_carried[skipped:live]
 
 
 def _membership_spells(notional: Floats) -> Iterator[tuple[int, int]]:
