@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from indexledger._commands.audit.checkpoint import checkpoint
     from indexledger._commands.audit.proof import proof
     from indexledger._commands.audit.verify import verify
+    from indexledger._commands.day_end.day_end import day_end
+    from indexledger._commands.day_end.release import release
     from indexledger._commands.feed.events import events
     from indexledger._commands.feed.export import export
     from indexledger._commands.imports.import_ import import_file
@@ -57,6 +59,8 @@ class Ledger(LedgerState):
     rebase = lazy("series.rebase", lambda: rebase)
     define = lazy("indices.define", lambda: define)
     rebalance = lazy("indices.rebalance", lambda: rebalance)
+    day_end = lazy("day_end.day_end", lambda: day_end)
+    release = lazy("day_end.release", lambda: release)
     publish = lazy("publication.publish", lambda: publish)
     publish_all = lazy("publication.publish_all", lambda: publish_all)
     scan = lazy("publication.review_scan", lambda: scan)

@@ -179,6 +179,8 @@ class Receipt(Table):
 
     # False for a repeat or a dry run.
     recorded: bool = field(kw_only=True)
+    # Whether a level is late, held or stopped. The command line then exits 3.
+    needs_attention: bool = field(default=False, kw_only=True)
 
 
 @frozen(eq=False, repr=False, slots=False)

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from indexledger._commands.audit.source import source
     from indexledger._commands.audit.sources import sources
     from indexledger._commands.contracts.escalate import escalate
+    from indexledger._commands.day_end.deliver import deliver
+    from indexledger._commands.day_end.status import status
     from indexledger._commands.indices.check import check
     from indexledger._commands.indices.constituents import constituents
     from indexledger._commands.indices.explain import explain
@@ -52,6 +54,8 @@ class View(ViewState):
     preview_rebalance = lazy("indices.preview_rebalance", lambda: preview_rebalance)
     explain = lazy("indices.explain", lambda: explain)
     check = lazy("indices.check", lambda: check)
+    status = lazy("day_end.status", lambda: status)
+    deliver = lazy("day_end.deliver", lambda: deliver)
     reviews = lazy("publication.review_list", lambda: reviews)
     review = lazy("publication.review_show", lambda: review)
     notice = lazy("publication.review_notice", lambda: notice)

@@ -64,6 +64,10 @@ base_period = "2025-01"
 }
 _BONDS = '[[index]]\nid = "FMT-BONDS"\nmethod = "bond"\ncalendar = "UK"\ninclude = { currency = ["GBP"] }\n'
 _FILES |= {"bonds": f"{_BONDS}base_period = 2024-01-31", "later-bonds": f"{_BONDS}base_period = 2024-02-29"}
+_FILES["checked"] = """[[index]]
+id = "FMT-CHECKED"\nmethod = "equity"\ncalendar = "XNYS"\nbase_period = 2025-03-03
+checks = { max_move_percent = 9 }"""
+_FILES["checked-members"] = "index,effective,instrument\nFMT-CHECKED,2025-03-03,FMT-A"
 _PINNED = ("period", "level", "status")
 
 
@@ -117,6 +121,10 @@ def _add_the_rest(ledger: Ledger, scratch: Path) -> None:
         ledger.define(paths[name], actor="index-desk")
         ledger.rebalance("FMT-BONDS", through="2024-02-29", actor="index-desk")
     ledger.rebalance("FMT-BONDS", redo="2024-01-31", through="2024-02-29", reason="a later base")
+    ledger.import_file(paths["checked-members"], actor="data-desk")
+    ledger.define(paths["checked"], actor="index-desk")
+    ledger.publish("FMT-CHECKED", actor="index-desk")
+    ledger.release("FMT-CHECKED", period="2025-03-04", reason="a real rise", actor="reviewer")
     ledger.override("FMT-B:close", period="2025-03-07", value="51", reason="a stale close", actor="reviewer")
     ledger.suspend("FMT", reason="the market is closed", actor="reviewer")
     ledger.create_token("former-reader", role="reader", actor="compliance")

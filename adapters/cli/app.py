@@ -25,6 +25,7 @@ _HEADINGS = {
     "series": "Series and contracts",
     "contracts": "Series and contracts",
     "indices": "Calculated indices",
+    "day_end": "The day's end",
     "publication": "Publication and review",
     "judgement": "Judgement",
     "audit": "Audit",

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from indexledger import Document, InvalidInputError, Ledger, LedgerError, Table, View
+from indexledger import Document, InvalidInputError, Ledger, LedgerError, Receipt, Table, View
 from indexledger._commands.declaration import Command, Shape, parameters_of
 from indexledger.adapters.arguments import heading_pairs, old_side
 from indexledger.adapters.cli.options import DEFAULT_LEDGER
@@ -75,6 +75,8 @@ class Invocation:
         try:
             with self._bar, self._opened:
                 result = work(self)
+            if isinstance(result, Receipt) and result.needs_attention:
+                self.exit_status = NEEDS_ATTENTION
             if result is not None:
                 self.show(result)
         except LedgerError as refusal:

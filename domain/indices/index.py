@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from attrs import frozen
 
+from indexledger.domain.indices.checks import Checks
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.periods import Period
@@ -59,6 +60,8 @@ class Index(Generic[RulesT]):
     # Levels before this period are a backtest.
     launch: Period | None = None
     rules: RulesT
+    # None where the definition has no `checks` table. Only `day-end` then checks it, by the defaults.
+    checks: Checks | None = None
 
 
 def variant_id(index: str, variant: str) -> str:

@@ -6,7 +6,7 @@ from indexledger.domain.indices import actions, calendars, instruments, rebalanc
 from indexledger.domain.log import access, definitions, events, kept_sources
 from indexledger.domain.log.records import Record
 from indexledger.domain.methods.cpi import events as cpi
-from indexledger.domain.publication import judgements, levels, reviews, withdrawals
+from indexledger.domain.publication import holds, judgements, levels, reviews, withdrawals
 from indexledger.domain.series import events as series
 
 _ALL: tuple[type[events.Event], ...] = (
@@ -42,6 +42,8 @@ _ALL: tuple[type[events.Event], ...] = (
     withdrawals.RebalancesWithdrawn,
     reviews.ReviewOpened,
     reviews.ReviewClosed,
+    holds.LevelHeld,
+    holds.LevelReleased,
     judgements.InputJudged,
     judgements.IndexJudged,
     judgements.NoteAttached,

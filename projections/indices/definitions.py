@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any, ClassVar, Protocol
 
 from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, WEEKDAYS
+from indexledger.domain.indices.checks import Checks
 from indexledger.domain.indices.index import Index, RestatementPolicy
 from indexledger.domain.log.definitions import Defined, Definition, IndexDefined, IndexDefinition
 from indexledger.domain.values import definition_keys as read
@@ -109,6 +110,7 @@ def read_index(definition: Definition) -> Index[Any]:
         if method.is_daily
         else keys.get("calendar", read.an_id, WEEKDAYS),
         restatement=RestatementPolicy.read(keys.table("restatement")),
+        checks=Checks.read(keys.table("checks"), base_period.frequency) if "checks" in keys else None,
         effective=effective,
         correction=correction,
         launch=_own_period(keys, "launch", base_period),

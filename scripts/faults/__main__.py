@@ -1,4 +1,4 @@
-"""Kill writers and consumers, restart the server, cut commits and fill the disk. Print the counts."""
+"""Kill writers, consumers and day's ends, restart the server, cut commits and fill the disk."""
 
 import argparse
 import signal
@@ -8,13 +8,15 @@ from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
-from faults import disk, one_file
+from faults import day_ends, disk, one_file
 from faults.proxy import Proxy
 from faults.rounds import Round, Site
 from local_postgres import LocalPostgres
 
 _STORES = ("SQLite", "PostgreSQL")
 _KILLS_A_ROUND = 25
+# For so many kills of other workers, there is one night of day's ends.
+_KILLS_A_NIGHT = 10
 
 
 def run(store: str, kills: int, seed: int, can_fill: bool) -> Counter[str]:
@@ -38,6 +40,8 @@ def run(store: str, kills: int, seed: int, can_fill: bool) -> Counter[str]:
             print(f"{store}: {done} of {kills} kills", file=sys.stderr, flush=True)
             site = Site(folder, scratch, can_fill, server, proxies)
             Round(site, f"{seed}.{done}", counts).run(min(_KILLS_A_ROUND, kills - done))
+        location = server.new_location() if server else str(folder / "day-ends.db")
+        day_ends.run(location, scratch, max(kills // _KILLS_A_NIGHT, 2), seed, counts)
     return counts
 
 

@@ -17,7 +17,7 @@ from indexledger.domain.values.explanations import Doubt
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import PeriodCode
 
-_OUTLIER = "outlying price change"
+OUTLIER = "outlying price change"
 
 
 def about_sample(sample: Sample, rules: Compilation, start: PeriodCode) -> Iterator[Doubt]:
@@ -29,8 +29,8 @@ def about_sample(sample: Sample, rules: Compilation, start: PeriodCode) -> Itera
         found, usual = outlying(Matches(comparisons.group[at], len(items.aggregates), ratio[at]))
         period = str(Period(sample.period(each.row)))
         for item, median in zip(at[found].tolist(), usual.tolist(), strict=True):
-            detail = _moved(each.previous[item], each.price[item], median)
-            yield Doubt(items.ids[item], period, _OUTLIER, detail)
+            detail = price_change(each.previous[item], each.price[item], median)
+            yield Doubt(items.ids[item], period, OUTLIER, detail)
     yield from _about_swaps(sample)
 
 
@@ -56,10 +56,9 @@ def about_ons_quotes(quotes: OnsQuotes) -> Iterator[Doubt]:
     for row, median in zip(rows[found].tolist(), usual.tolist(), strict=True):
         month, group = divmod(int(quotes.cell[row]), size)
         series = aggregate_start("PRICE", quotes.aggregates[group]) + ons_item(int(quotes.place[row]))
-        detail = (
-            f"shop {quotes.fields['SHOP_CODE'][row]:.0f}, from base {_moved(base[row], price[row], median)}"
-        )
-        yield Doubt(series, str(Period(int(quotes.periods[month]))), _OUTLIER, detail)
+        change = price_change(base[row], price[row], median)
+        detail = f"shop {quotes.fields['SHOP_CODE'][row]:.0f}, from base {change}"
+        yield Doubt(series, str(Period(int(quotes.periods[month]))), OUTLIER, detail)
 
 
 def about_fills(compiled: Compiled) -> Iterator[Doubt]:
@@ -77,5 +76,6 @@ def about_notes(index: str, notes: Sequence[str]) -> Iterator[Doubt]:
         yield Doubt(index, "", "note", "; ".join(notes))
 
 
-def _moved(before: float, after: float, median: float) -> str:
+def price_change(before: float, after: float, median: float) -> str:
+    """Describe a price change beside the usual one."""
     return f"{before:.6g} to {after:.6g} is {after / before - 1:+.1%}, against a usual {median - 1:+.1%}"

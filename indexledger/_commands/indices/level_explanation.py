@@ -23,6 +23,7 @@ from indexledger.domain.values.instants import day_of, moment_of
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Day, Instant
+from indexledger.projections.day_end.records import holds_section
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels
@@ -38,7 +39,14 @@ from indexledger.projections.series.history import History
 def explain_level(
     knowledge: Knowledge, variant: Variant, period: Period, instrument: str | None, view: str | None
 ) -> list[Section]:
-    """Return the working of the level that `levels` shows with this view."""
+    """Return the working of the level that `levels` shows with this view, and what held it."""
+    level, *working = _explain_shown(knowledge, variant, period, instrument, view)
+    return [level, *holds_section(knowledge, variant.index, period.code), *working]
+
+
+def _explain_shown(
+    knowledge: Knowledge, variant: Variant, period: Period, instrument: str | None, view: str | None
+) -> list[Section]:
     if view == "calculated":
         return explain_calculated(knowledge, variant, period, instrument)
     history = History.of(knowledge, {variant.id}).changes().standing()

@@ -18,13 +18,18 @@ from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.errors import ConflictError, counted, quoted
+from indexledger.domain.indices.stops import Stop
+from indexledger.domain.log.events import Event
 from indexledger.domain.publication.judgements import SUSPEND
 from indexledger.domain.publication.levels import LevelsImported, LevelsPublished
 from indexledger.domain.values.arrays import distinct, run_starts
 from indexledger.domain.values.instants import day_of, read_known_at, shown
 from indexledger.domain.values.observations import Observations
-from indexledger.domain.values.periods import Period
+from indexledger.domain.values.periods import Frequency, Period
 from indexledger.domain.values.time_types import Day, Instant, PeriodCode
+from indexledger.projections.day_end.advice import why_held
+from indexledger.projections.day_end.holds import Gate, Hold
+from indexledger.projections.day_end.records import unrecorded_hold
 from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels, in_order, last_days, rows_in
@@ -50,6 +55,23 @@ class Publication:
     index: str
     events: Sequence[LevelsPublished]
     notes: Sequence[str]
+    # Why the levels after these may not go out.
+    hold: Hold | None = None
+    # Whether an index with checks of its own has nothing to publish because of a bad input.
+    is_stopped: bool = False
+    # What they were calculated from. It is kept only for `day-end`, since it can't be sent between processes.
+    inputs: Inputs | None = None
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.hold is not None or self.is_stopped
+
+
+def events_of(knowledge: Knowledge, found: Publication) -> list[Event]:
+    """Return all that a publication records: its levels, and its hold if that is new."""
+    if held := unrecorded_hold(knowledge, found.hold):
+        refuse_if_sealed(knowledge.prefix, knowledge.as_of, f"the hold on {quoted(found.index)}")
+    return [*found.events, *held]
 
 
 @command("publish", "publish INFL --through 2024-03-15 --known-at period", roles=PUBLISHERS, http=True)
@@ -66,21 +88,31 @@ def publish(
     """Record the calculated levels of an index and its variants as published.
 
     A known_at of `period` publishes each from what was known on its own last day, or else on the first later
-    day that gives it a level.
+    day that gives it a level. An index with a `checks` table stops before a level that fails one.
     """
     last_day, by_period = read_day(through), known_at == BY_PERIOD
 
+    needs_attention = False
+
     def decide(prefix: Prefix, now: Instant) -> Decision:
+        nonlocal needs_attention
         instant = now if by_period else read_known_at(known_at, prefix.zone, now, "--known-at")
         knowledge = Knowledge(prefix.with_event_cache(), instant)
         found = publication(knowledge, _unsuspended_index(knowledge, id), last_day, by_period)
-        return Decision(found.events, PUBLICATION_COLUMNS, publication_rows([found], prefix), found.notes)
+        needs_attention, rows = found.needs_attention, publication_rows([found], prefix)
+        return Decision(events_of(knowledge, found), PUBLICATION_COLUMNS, rows, found.notes)
 
-    return self._session.commit(decide, Write(actor, reason, dry_run))
+    receipt = self._session.commit(decide, Write(actor, reason, dry_run))
+    return evolve(receipt, needs_attention=needs_attention)
 
 
-def publication(knowledge: Knowledge, index: str, through: Day | None, by_period: bool) -> Publication:
-    """Decide what to publish of one index. This depends only on its arguments, so it can run in a worker."""
+def publication(
+    knowledge: Knowledge, index: str, through: Day | None, by_period: bool, *, always_check: bool = False
+) -> Publication:
+    """Decide what to publish of one index. This depends only on its arguments, so it can run in a worker.
+
+    The levels are checked if the index has a `checks` table, or with `always_check`.
+    """
     last_day = through or Day(date.max.toordinal())
     if halt := halt_of(knowledge, index):
         if halt.verdict == SUSPEND:
@@ -90,10 +122,15 @@ def publication(knowledge: Knowledge, index: str, through: Day | None, by_period
     published = published_history(Knowledge(knowledge.prefix), index).standing().facts
     calculated = calculated_levels(inputs, index)
     left_out: list[str] = []
+    definition = inputs.versions(index)[-1]
+    gate = Gate(inputs, index) if always_check or definition.checks else None
     if by_period:
-        events, left_out = _by_period(inputs, index, published, last_day)
+        events, left_out = _by_period(inputs, index, published, last_day, gate)
     else:
+        if definition.base_period.frequency is Frequency.DAILY:
+            last_day = min(last_day, inputs.last_known_day or last_day)
         rows = calculated[(last_days(calculated.period) <= last_day) & (rows_in(published, calculated) < 0)]
+        rows = gate.passing(inputs, rows) if gate else rows
         rows = evolve(rows, known_at=np.full(len(rows), knowledge.as_of))
         events = calculated_events(LevelsPublished, rows, inputs, index)
     notes = (
@@ -101,11 +138,23 @@ def publication(knowledge: Knowledge, index: str, through: Day | None, by_period
         if halt
         else _notes_on_last_level(inputs, index, calculated, through, bool(events))
     )
+    hold, kept = gate.hold if gate else None, inputs if always_check else None
+    if hold:
+        notes = [f"{index}: {Period(hold.period)} is held: {why_held(hold)}"]
+        if by_period:
+            notes.append(
+                f"{index}: for a level whose inputs were corrected later, leave out --known-at period"
+            )
     notes += left_out
     if not events:
         if len(published):
             notes.insert(0, f"{index}: already published through {Period(int(published.period.max()))}")
-        return Publication(index, [], notes)
+        is_stopped = (
+            bool(gate)
+            and not (halt or through)
+            and any(isinstance(note, Stop) for note in inputs.calculation(index).notes)
+        )
+        return Publication(index, [], notes, hold, is_stopped, kept)
     first = min(each.known_range[0] for each in events)
     what = f"the publication of {quoted(index)}"
     refuse_if_sealed(knowledge.prefix, first, what)
@@ -120,11 +169,11 @@ def publication(knowledge: Knowledge, index: str, through: Day | None, by_period
         notes.append(
             f"{index}: some published levels differ from their recalculation. `review scan` reviews them"
         )
-    return Publication(index, events, notes)
+    return Publication(index, events, notes, hold, inputs=kept)
 
 
 def _by_period(
-    inputs: Inputs, index: str, published: Observations, last_day: Day
+    inputs: Inputs, index: str, published: Observations, last_day: Day, gate: Gate | None
 ) -> tuple[list[LevelsPublished], list[str]]:
     """Return events that date each level on the first day that gives it, and a note on any left out.
 
@@ -136,7 +185,10 @@ def _by_period(
     for rows, then in first_levels(inputs, index, published, last_day):
         is_past = (rows.period <= taken_over) & (rows.known_at < (act.header.known_to if act else 0))
         skipped.update(rows.ids[at] for at in distinct(rows.series[is_past]).tolist())
-        dated += calculated_events(LevelsPublished, rows[~is_past], then, index)
+        rows = gate.passing(then, rows[~is_past]) if gate else rows[~is_past]
+        dated += calculated_events(LevelsPublished, rows, then, index)
+        if gate and gate.hold:
+            break
     if not skipped:
         return _merged(dated, index), []
     names = quoted(min(skipped)) + (f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else "")

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from datetime import date
 from functools import partial
 
+from attrs import evolve
+
 from indexledger._commands.declaration import PUBLISHERS, command
 from indexledger._commands.indices.order_of_acts import latest_act
 from indexledger._commands.indices.rebalancer import DecidedRebalance, Rebalancer, rebalance_notes
@@ -18,13 +20,13 @@ from indexledger._commands.publication.publish import (
     publication_rows,
 )
 from indexledger._commands.publication.review_scan import scan_indices, summary_of
+from indexledger._commands.publication.turns import in_turns
 from indexledger._commands.questions import read_day
 from indexledger._commands.session import Decision, Write
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.log.events import Event
 from indexledger.domain.values.instants import read_known_at
 from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.indices.definitions import index_ids
@@ -50,7 +52,10 @@ def publish_all(
     write, last_day = Write(actor, reason, dry_run), read_day(through)
     by_period = known_at == BY_PERIOD
 
+    needs_attention = False
+
     def decide(prefix: Prefix, now: Instant) -> Decision:
+        nonlocal needs_attention
         instant = now if by_period else read_known_at(known_at, prefix.zone, now, "--known-at")
         knowledge = Knowledge(prefix.with_event_cache(), instant)
         rebalancer, names = Rebalancer(knowledge, write.provenance(), now), index_ids(knowledge)
@@ -60,14 +65,15 @@ def publish_all(
                     rebalancer.run(name, last_day or Day(date.max.toordinal()))
         knowledge = rebalancer.knowledge
         work = partial(_publication_among_others, through=last_day, by_period=by_period)
-        published = workers.each("Publishing", work, knowledge, names)
-        events: list[Event] = [event for each in published for event in each.events]
+        events, found = in_turns(knowledge, names, work, lambda each: each, workers, write.provenance(), now)
+        published = list(found.values())
+        needs_attention = any(each.needs_attention for each in published)
         after = with_pending(knowledge.prefix, events, write.provenance(), now)
         if by_period:
             instant = max((act.header.known_to for n in names if (act := latest_act(after, n))), default=now)
         scan = scan_indices(Knowledge(after, instant), workers)
         notes = [
-            *_rebalance_summaries(rebalancer.decided),
+            *rebalance_summaries(rebalancer.decided),
             *rebalance_notes(rebalancer.decided),
             *rebalancer.waiting,
             *(note for each in published for note in each.notes),
@@ -78,10 +84,12 @@ def publish_all(
         return Decision([*rebalancer.events, *events, *scan.events], PUBLICATION_COLUMNS, rows, notes)
 
     with Parallelism(jobs, cluster).workers(self._session) as workers:
-        return self._session.commit(decide, write)
+        receipt = self._session.commit(decide, write)
+    return evolve(receipt, needs_attention=needs_attention)
 
 
-def _rebalance_summaries(decided: Sequence[DecidedRebalance]) -> Iterator[str]:
+def rebalance_summaries(decided: Sequence[DecidedRebalance]) -> Iterator[str]:
+    """Yield a line for each index that is rebalanced."""
     days: dict[str, list[Day]] = {}
     for each in decided:
         days.setdefault(each.rebalance.index, []).append(each.rebalance.effective)

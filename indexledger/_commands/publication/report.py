@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
 from typing import cast
 
 from indexledger._commands.declaration import command
@@ -20,12 +21,15 @@ from indexledger.domain.log.definitions import IndexDefined
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.events import FactsImported, ImportVoided, PricesCorrected
 from indexledger.domain.log.topics import EVENT_TYPES
+from indexledger.domain.publication.holds import LevelChecked
 from indexledger.domain.publication.judgements import NoteAttached
 from indexledger.domain.publication.levels import IndexRebased
 from indexledger.domain.publication.reviews import OPEN, RESTATED, STATES
 from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import day_of, moment_of
+from indexledger.domain.values.periods import Period
+from indexledger.projections.day_end.records import act_of
 from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.changes import statements_of
@@ -56,6 +60,11 @@ def report(self: ViewState, *, start: Start = None, end: End = None) -> Report:
             "Judgements",
             (*JUDGEMENT_COLUMNS[:-3], *JUDGEMENT_COLUMNS[-2:]),
             [(*row[:-3], *row[-2:]) for row in judged if row[-1] not in notes],
+        ),
+        Section(
+            "Holds and releases",
+            ("index", "period", "act", "level", "why", *_ORIGIN),
+            list(span.holds_and_releases()),
         ),
         Section(
             "Methodology changes", ("index", "version", "old", "new", *_ORIGIN), list(span.redefinitions())
@@ -120,6 +129,14 @@ class _ReportedDays:
                 if closing.state == RESTATED and self.holds(seq):
                     levels, error_bp = len(review.opened.periods), review.opened.error_bp
                     yield (review.id, review.index, levels, error_bp, closing.by, *self.origin(seq))
+
+    def holds_and_releases(self) -> _Rows:
+        for entry in self._prefix.select(LevelChecked, None, self._knowledge.as_of):
+            if self.holds(entry.seq):
+                event = cast(LevelChecked, entry.event())
+                level = Decimal(event.level) if event.level else None
+                act = event.index, str(Period(event.period)), act_of(event), level, event.grounds
+                yield (*act, *self.origin(entry.seq))
 
     def redefinitions(self) -> _Rows:
         held = definitions(self._knowledge)

@@ -21,6 +21,7 @@ from indexledger.domain.publication.reviews import OPEN, SUPERSEDED
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import day_of, moment_of
 from indexledger.domain.values.periods import Period
+from indexledger.projections.day_end.cause_doubts import doubts_about_causes
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.comparison import compare
@@ -45,6 +46,7 @@ def review(self: ViewState, review: ReviewName) -> Report:
         Section.of_figures("Review", figures),
         levels_of(found),
         _causes(found, knowledge),
+        *doubts_about_causes(knowledge, found.opened),
         Section("Affected indices", GLANCE[:7], [review_row(each, knowledge.zone)[:7] for each in affected]),
         factors(knowledge, found, affected),
         _notes(found, knowledge),

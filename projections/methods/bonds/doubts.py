@@ -18,9 +18,10 @@ from indexledger.projections.methods.bonds.misreadings import misread_terms
 
 _CLEAN = field_id("", CLEAN)
 _MOST_LISTED = 3
-_LARGE_MOVE = 0.1
+LARGE_MOVE = 0.1
+LARGE_SWAP_MOVE_BP = 50
 _LONG_GAP_DAYS = 5
-_USUAL_REDEMPTION = 50, 150
+USUAL_REDEMPTION = 50, 150
 
 
 def member_doubts(
@@ -40,7 +41,7 @@ def member_doubts(
     for name, quotes in by_bond.items():
         (first, until), days, prices = spans[name], quotes.days, quotes.values
         is_held = (days[1:] > first) & (days[1:] <= until)
-        for at in np.flatnonzero(is_held & (np.abs(np.diff(prices)) > _LARGE_MOVE * prices[:-1])).tolist():
+        for at in np.flatnonzero(is_held & (np.abs(np.diff(prices)) > LARGE_MOVE * prices[:-1])).tolist():
             detail = f"the clean price goes from {prices[at]:g} to {prices[at + 1]:g}"
             yield Doubt(name, iso(days[at + 1]), "jump", detail)
 
@@ -53,7 +54,7 @@ def member_doubts(
                 yield Doubt(name, iso(since), "stale", f"this price is carried for {count} business days")
 
         for each in redemptions.get(name, ()):
-            if not _USUAL_REDEMPTION[0] <= each.price <= _USUAL_REDEMPTION[1]:
+            if not USUAL_REDEMPTION[0] <= each.price <= USUAL_REDEMPTION[1]:
                 yield Doubt(name, iso(each.day), "redemption", f"it is repaid at {each.price:g} per 100")
             amounts = [
                 instruments.on(name, "amount", day) for day in (Day(each.day - 1), max(until, each.day))

@@ -22,6 +22,7 @@ from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
 from indexledger.projections.methods.bonds.bond_method import awaited_prices, preliminary_rebalances
+from indexledger.projections.methods.bonds.doubts import LARGE_SWAP_MOVE_BP
 from indexledger.projections.methods.bonds.hedged_index import HedgedCalculation, underlying_versions
 from indexledger.projections.methods.bonds.holdings import holdings
 from indexledger.projections.methods.bonds.misreadings import misread_terms
@@ -30,7 +31,6 @@ from indexledger.projections.methods.method import Method
 
 # This is the IE01 of a 500-year swap. A larger one was probably given in currency.
 _LARGEST_IE01 = 500 * BASIS_POINT
-_LARGE_MOVE_BP = 50
 
 
 class InflationHedgedMethod(Method[HedgeRules]):
@@ -94,10 +94,11 @@ class InflationHedgedMethod(Method[HedgeRules]):
         ie01s = market.quotes(inputs, swaps, IE01, base, LAST_DAY)
         for swap, quotes in market.quotes(inputs, swaps, PRICE, base, LAST_DAY).items():
             moves, prices = np.abs(np.diff(quotes.values)), quotes.values
-            for at in np.flatnonzero(moves > _LARGE_MOVE_BP * ie01s[swap].on(quotes.days[1:])[0]).tolist():
-                detail = (
-                    f"the price goes from {prices[at]:g} to {prices[at + 1]:g}, over {_LARGE_MOVE_BP} IE01s"
-                )
+            for at in np.flatnonzero(
+                moves > LARGE_SWAP_MOVE_BP * ie01s[swap].on(quotes.days[1:])[0]
+            ).tolist():
+                move = f"from {prices[at]:g} to {prices[at + 1]:g}"
+                detail = f"the price goes {move}, over {LARGE_SWAP_MOVE_BP} IE01s"
                 yield Doubt(swap, iso(quotes.days[at + 1]), "jump", detail)
 
 

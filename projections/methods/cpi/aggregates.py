@@ -38,12 +38,12 @@ class Aggregates:
         start: PeriodCode,
         extra_periods: Ints | None = None,
     ) -> None:
-        self._inputs, self.rules, self._start = inputs, rules, start
-        self._is_ons = rules.linking == SUPPLIED_BASE
-        self._field = "PRICE" if self._is_ons else PRICE
-        self._items = quotes.items_of(inputs, names, self._field)
+        self._inputs, self.rules, self.start = inputs, rules, start
+        self.is_ons = rules.linking == SUPPLIED_BASE
+        self._field = "PRICE" if self.is_ons else PRICE
+        self.items = quotes.items_of(inputs, names, self._field)
         self._onward = start, Period(start).frequency.codes[1]
-        batches = list(quotes.in_batches(self._items))
+        batches = list(quotes.in_batches(self.items))
         parts = [self._compile(batch, extra_periods) for batch in batches]
         periods = unbroken(np.unique(np.concatenate([[start], *(part.periods for part in parts)])))
         # Prices are filled in, and days compared, over the periods of all the batches.
@@ -55,30 +55,30 @@ class Aggregates:
         self.compiled = Compiled.joined([part.over(periods) for part in parts])
 
     def _compile(self, items: Items, extra_periods: Ints | None) -> Compiled:
-        if self._is_ons:
+        if self.is_ons:
             found = quotes.ons_quotes_of(self._inputs, items, self._onward)
             return compile_strata(found, self.rules.formula)
-        sample = quotes.sample_of(self._inputs, items, self.rules, self._start, extra_periods)
-        return compile_sample(sample, self.rules, self._start)
+        sample = quotes.sample_of(self._inputs, items, self.rules, self.start, extra_periods)
+        return compile_sample(sample, self.rules, self.start)
 
     @cached_property
     def group_of(self) -> dict[str, int]:
-        return {name: at for at, name in enumerate(self._items.aggregates)}
+        return {name: at for at, name in enumerate(self.items.aggregates)}
 
     def has_items(self, name: str) -> bool:
-        span = self._items.of(self.group_of[name])
+        span = self.items.of(self.group_of[name])
         return bool(span.start < span.stop)
 
     def why_unquoted(self, name: str) -> str:
         """Say why an aggregate has no prices at all, and how to fix that."""
-        frequency = Period(self._start).frequency
+        frequency = Period(self.start).frequency
         if self.has_items(name):
             return (
-                f"{quoted(name)} has no {frequency} quotes from {Period(self._start)} on. "
+                f"{quoted(name)} has no {frequency} quotes from {Period(self.start)} on. "
                 f"If its file has dates, import it with --frequency {frequency}"
             )
-        if quotes.items_of(self._inputs, [name], PRICE if self._is_ons else "PRICE").ids:
-            need = "no base prices. Use direct or chained" if self._is_ons else f"no key. Use {SUPPLIED_BASE}"
+        if quotes.items_of(self._inputs, [name], PRICE if self.is_ons else "PRICE").ids:
+            need = "no base prices. Use direct or chained" if self.is_ons else f"no key. Use {SUPPLIED_BASE}"
             return f"the quotes of {quoted(name)} have {need} linking"
         # Not through `series_starting`: a suggestion makes no level depend on the other aggregates.
         others = Inputs(self._inputs.knowledge).series_starting(field_start(self._field))
@@ -90,39 +90,39 @@ class Aggregates:
     def unknown_comparables(self) -> Iterator[str]:
         """Yield a note for each item that the `comparable` rule names and that has no quotes."""
         if self.rules.comparable:
-            names = set(map(self._items.name, range(len(self._items.ids))))
+            names = set(map(self.items.name, range(len(self.items.ids))))
             for name in sorted({*self.rules.comparable, *self.rules.comparable.values()} - names):
                 yield f"`comparable` names {quoted(name)}, which has no quotes"
 
     def explain(self, name: str, period: PeriodCode, item: str | None) -> list[Section]:
         """Explain an aggregate's period, or one item of it. The list is empty if it has no such item."""
-        inputs, items = self._inputs, self._items.only([self.group_of[name]])
-        if item is not None and not self._is_ons and items.position(0, item) is None:
+        inputs, items = self._inputs, self.items.only([self.group_of[name]])
+        if item is not None and not self.is_ons and items.position(0, item) is None:
             return []
         origins = inputs.origins(items.ids, period)
         with np.errstate(all="ignore"):
-            if self._is_ons:
+            if self.is_ons:
                 found = quotes.ons_quotes_of(inputs, items, (period, period))
                 rows = None if item is None else rows_named(found, item)
                 return [] if rows == [] else explain_strata(found, self.rules.formula, rows, origins)
-            sample = quotes.sample_of(inputs, items, self.rules, self._start, self.compiled.periods)
+            sample = quotes.sample_of(inputs, items, self.rules, self.start, self.compiled.periods)
             only = None if item is None else items.position(0, item)
-            return explain_items(sample, self.rules, self._start, period, only, origins)
+            return explain_items(sample, self.rules, self.start, period, only, origins)
 
     def no_such_item(self, item: str, names: Sequence[str], where: str) -> NotFoundError:
         """Return the error for an item that none of the aggregates `names` has."""
-        ids = self._items.only([self.group_of[name] for name in names])
+        ids = self.items.only([self.group_of[name] for name in names])
         near = suggestion(item, map(ids.name, range(min(len(ids.ids), _MOST_SUGGESTED_FROM))))
-        hint = " Give a row, such as 0017, or a shop, such as shop-801" if self._is_ons else near
+        hint = " Give a row, such as 0017, or a shop, such as shop-801" if self.is_ons else near
         return NotFoundError(f"{quoted(where)} has no item {quoted(item)}.{hint}")
 
     def doubts(self) -> list[Doubt]:
         found = list(doubts.about_fills(self.compiled))
         with np.errstate(all="ignore"):
-            for items in quotes.in_batches(self._items):
-                if self._is_ons:
+            for items in quotes.in_batches(self.items):
+                if self.is_ons:
                     found += doubts.about_ons_quotes(quotes.ons_quotes_of(self._inputs, items, self._onward))
                 else:
-                    sample = quotes.sample_of(self._inputs, items, self.rules, self._start)
-                    found += doubts.about_sample(sample, self.rules, self._start)
+                    sample = quotes.sample_of(self._inputs, items, self.rules, self.start)
+                    found += doubts.about_sample(sample, self.rules, self.start)
         return found

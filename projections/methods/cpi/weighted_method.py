@@ -7,6 +7,7 @@ from attrs import frozen
 
 from indexledger.domain.errors import counted, quoted
 from indexledger.domain.indices.calculation import Calculation, NoLevels, Track
+from indexledger.domain.indices.checks import LevelDoubt
 from indexledger.domain.indices.index import Index, variant_id
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.methods.cpi import doubts
@@ -24,6 +25,7 @@ from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.cpi.basket_explanations import NodeExplanation
 from indexledger.projections.methods.cpi.baskets import BasketLink, Leaves, links_of
+from indexledger.projections.methods.cpi.level_doubts import doubts_about_leaves, leaf_weights
 from indexledger.projections.methods.method import Method
 
 _ABSENCES_NAMED = _CAUTIONS_NAMED = 3
@@ -152,6 +154,17 @@ class WeightedCalculation(Calculation):
         with np.errstate(all="ignore"):
             explanation = NodeExplanation(self._chain, self._links, self._leaves, variant, period)
             return explanation.sections(instrument)
+
+    def level_doubts(self, inputs: Inputs, period: PeriodCode) -> Iterator[LevelDoubt]:
+        """Yield the doubts about one period's level."""
+        return doubts_about_leaves(self._chain, self._leaves, inputs, period)
+
+    def indices_read(self, period: PeriodCode) -> set[str]:
+        """Return the indices that have a weight in a period."""
+        indices = self._leaves.indices
+        return {
+            indices[leaf][0] for leaf in leaf_weights(self._chain, self._leaves, period) if leaf in indices
+        }
 
     def doubts(self) -> Iterator[Doubt]:
         if more := self.cautions[_CAUTIONS_NAMED:]:

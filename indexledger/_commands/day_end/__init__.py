@@ -1,0 +1,1 @@
+"""The commands that end the day: checked publication, releases and the files for clients."""
