@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from indexledger._commands.access.token_create import create_token
     from indexledger._commands.access.token_list import tokens
     from indexledger._commands.access.token_revoke import revoke_token
+    from indexledger._commands.audit.audit import audit
     from indexledger._commands.audit.checkpoint import checkpoint
     from indexledger._commands.audit.proof import proof
     from indexledger._commands.audit.verify import verify
@@ -73,6 +74,7 @@ class Ledger(LedgerState):
     note = lazy("judgement.note", lambda: note)
     verify = lazy("audit.verify", lambda: verify)
     checkpoint = lazy("audit.checkpoint", lambda: checkpoint)
+    audit = lazy("audit.audit", lambda: audit)
     proof = lazy("audit.proof", lambda: proof)
     events = lazy("feed.events", lambda: events)
     export = lazy("feed.export", lambda: export)

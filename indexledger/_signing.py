@@ -13,11 +13,13 @@ def keygen(path: FilePath, *, name: str = "indexledger") -> str:
     return keys.generate(Path(path), name)
 
 
-def verify_evidence(file: File, *, public_key: Files, checkpoint: Files | None = None) -> Summary:
+def verify_evidence(
+    file: File, *, public_key: Files, checkpoint: Files | None = None, tsa_certificate: Files | None = None
+) -> Summary:
     """Check an evidence pack, and recalculate its level; or check a proof. Neither needs a ledger.
 
     Each file is a path or its bytes. `VerificationError` says what does not hold.
     """
     from indexledger._commands.audit import verify_evidence as command
 
-    return command.verify_evidence(file, public_key, checkpoint)
+    return command.verify_evidence(file, public_key, checkpoint, tsa_certificate)

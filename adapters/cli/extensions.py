@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+from attrs import evolve
 
 from indexledger import InvalidInputError, Ledger, verify_evidence
 from indexledger._commands.declaration import FunctionT, Help
@@ -131,6 +132,16 @@ def _evidence(run: Invocation, *, output: Annotated[FilePath, Help("Where to wri
     return run.call()
 
 
+@_extends("audit")
+def _audit(run: Invocation) -> Any:
+    found = run.call()
+    # The tables are in the folder, so only the overview is left to print.
+    run.given["output"] = None
+    if run.given["format"] != "table":
+        return found
+    return evolve(found, sections={title: found.sections[title] for title in ("Checks", "Exceptions")})
+
+
 @_extends("verify")
 def _verify(
     run: Invocation,
@@ -154,7 +165,12 @@ def _verify(
         raise InvalidInputError(
             "a pack or a proof needs --public-key, from a source that you trust. Name a ledger with --ledger"
         )
-    return verify_evidence(file, public_key=given["public_key"], checkpoint=given["checkpoint"])
+    return verify_evidence(
+        file,
+        public_key=given["public_key"],
+        checkpoint=given["checkpoint"],
+        tsa_certificate=given["tsa_certificate"],
+    )
 
 
 @_extends("events")

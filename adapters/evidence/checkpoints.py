@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Self
 
 from attrs import evolve, field, frozen
@@ -32,6 +33,9 @@ class Checkpoint:
     name: str = field(default="", eq=False)
     note: bytes = field(default=b"", eq=False)
     signers: Sequence[str] = field(default=(), eq=False)
+    path: Path | None = field(default=None, eq=False)
+    # An RFC 3161 response for `note`, which has yet to be checked.
+    time_stamp: bytes | None = field(default=None, eq=False)
 
     @classmethod
     def unchecked(cls, note: bytes, name: str) -> Self:
@@ -64,9 +68,8 @@ def read_checkpoints(given: Files | None, trusted: Sequence[PublicKey] | None) -
     for file in files.as_list(given):
         name, data = files.read(file, "checkpoint")
         note = files.normalise_text(data)
-        found.append(
-            Checkpoint.signed_by(trusted, note, name) if trusted else Checkpoint.unchecked(note, name)
-        )
+        read = Checkpoint.signed_by(trusted, note, name) if trusted else Checkpoint.unchecked(note, name)
+        found.append(read if isinstance(file, bytes) else evolve(read, path=Path(file)))
     return sorted(found, key=lambda checkpoint: checkpoint.size)
 
 

@@ -119,6 +119,11 @@ def exposure_notes(given: Files) -> list[str]:
     ]
 
 
+def public_line(key: PublicKey) -> str:
+    """Return a public key as its file holds it."""
+    return _line(key, key.raw)
+
+
 def _line(public: PublicKey, raw: bytes) -> str:
     return f"{public.label}+{base64.b64encode(_ED25519 + raw).decode()}"
 

@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence, Set
 from hashlib import sha256
 from importlib import resources
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from indexledger.adapters.evidence import notes
 from indexledger.adapters.evidence.checkpoints import Checkpoint
@@ -34,6 +34,7 @@ LARGEST_PACK = 2**30
 MOST_FILES = 250_000
 MANIFEST, CHECKPOINT, PROOFS, VERIFIER = "manifest.txt", "checkpoint.txt", "proofs.json", "verify_pack.py"
 CLAIM, SUMMARY, DEFINITION = "claim.json", "summary.html", "definition.json"
+TIME_STAMP = "checkpoint.txt.tsr"
 ZIP_START = b"PK\x03\x04"
 
 # With its spaces, the title can't be a checkpoint's origin, and no second line of it is a tree's size.
@@ -112,7 +113,7 @@ def open_pack(data: bytes, trusted: Sequence[PublicKey]) -> Pack:
     if tree.root(tree.size) != checkpoint.root:
         raise VerificationError("its headers are not those that its checkpoint signs")
     _check_proofs(read_json(files, PROOFS), entries, checkpoint)
-    return Pack(files, checkpoint, entries, tree)
+    return Pack(files, evolve(checkpoint, time_stamp=files.get(TIME_STAMP)), entries, tree)
 
 
 def read_json(files: Mapping[str, bytes], name: str) -> dict[str, object]:

@@ -15,6 +15,8 @@ from indexledger.domain.values.explanations import FIGURES
 from indexledger.domain.values.instants import moment_of, shown
 
 _MOST_ROWS = 5_000
+# A cell of up to this many characters, such as a date or a topic, stays on one line.
+_LONGEST_UNBROKEN = 22
 
 
 @frozen
@@ -65,7 +67,14 @@ def events_part(entries: Sequence[Entry], zone: ZoneInfo) -> Part:
 
 def render(page: SummaryPage) -> bytes:
     """Return the page as HTML in UTF-8."""
+    return render_template("summary.html", page, _MOST_ROWS)
+
+
+def render_template(template: str, page: object, most_rows: int) -> bytes:
+    """Fill in one of this package's templates, whose tables show their last `most_rows` rows."""
+    folder = resources.files(__package__)
     environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: folder.joinpath(name).read_text(encoding="utf-8")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -74,8 +83,8 @@ def render(page: SummaryPage) -> bytes:
     )
     environment.filters |= {"cell": _text, "lines": _lines}
     environment.tests["figure"] = lambda cell: isinstance(cell, int | float | Decimal)
-    template = resources.files(__package__).joinpath("summary.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(page=page, most_rows=_MOST_ROWS).encode()
+    environment.tests["brief"] = lambda cell: len(_text(cell)) <= _LONGEST_UNBROKEN
+    return environment.get_template(template).render(page=page, most_rows=most_rows).encode()
 
 
 def _text(cell: Cell) -> str:

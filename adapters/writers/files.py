@@ -7,6 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from indexledger.adapters.database_files import refuse_as_output
 from indexledger.adapters.forked_polars import refuse_if_polars_is_stuck
@@ -16,6 +17,9 @@ from indexledger.domain.errors import InvalidInputError, StorageError
 
 SUFFIXES = (".csv", ".json", ".xlsx", ".parquet")
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_DIGITS, _EXCEL_TEXT = 1_048_576, 16_384, 15, 32_767
+_EXCEL_TITLE = 31
+# A title, the columns and the rows.
+Sheet = tuple[str, Sequence[str], text.Rows]
 
 
 def write_result(path: Path, columns: Sequence[str], rows: text.Rows, about: Mapping[str, object]) -> None:
@@ -26,7 +30,7 @@ def write_result(path: Path, columns: Sequence[str], rows: text.Rows, about: Map
         case ".json":
             data = text.as_json(columns, rows, about).encode()
         case ".xlsx":
-            data = _workbook(columns, rows, about)
+            data = workbook([("result", columns, rows)], about)
         case ".parquet":
             refuse_if_polars_is_stuck("write Parquet")
             buffer = io.BytesIO()
@@ -64,35 +68,47 @@ def _as_texts(about: Mapping[str, object]) -> dict[str, str]:
     }
 
 
-def _workbook(columns: Sequence[str], rows: text.Rows, about: Mapping[str, object]) -> bytes:
+def workbook(sheets: Sequence[Sheet], about: Mapping[str, object], *, overflows: bool = False) -> bytes:
+    """Return an Excel workbook of these sheets, and one more for `about`.
+
+    What Excel can't hold is refused. With `overflows`, more sheets take the rows, and long text is cut.
+    """
     import xlsxwriter
 
-    if len(rows) >= _EXCEL_ROWS or len(columns) > _EXCEL_COLUMNS:
-        raise InvalidInputError("the result is too large for an Excel sheet. Write .csv or .parquet")
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as workbook:
-        sheet, bold = workbook.add_worksheet("result"), workbook.add_format({"bold": True})
-        places = [workbook.add_format({"num_format": f"{0:.{count}f}"}) for count in range(_EXCEL_DIGITS + 1)]
-        for column, name in enumerate(columns):
-            sheet.write_string(0, column, name, bold)
-        for line, row in enumerate(rows, 1):
-            for column, cell in enumerate(row):
-                written = as_text(cell)
-                count = len(written.partition(".")[2])
-                # Excel would round a longer number, so that one is kept as text.
-                if isinstance(cell, Decimal) and max(len(cell.as_tuple().digits), count) <= _EXCEL_DIGITS:
-                    sheet.write_number(line, column, float(cell), places[count])
-                elif isinstance(cell, int | float) and math.isfinite(cell):
-                    sheet.write_number(line, column, cell)
-                elif len(written) > _EXCEL_TEXT:
-                    raise InvalidInputError("a text is too long for an Excel cell. Write .csv or .parquet")
-                elif written:
-                    sheet.write_string(line, column, written)
-        sheet.freeze_panes(1, 0)
-        sheet.autofit()
-        notes = workbook.add_worksheet("about")
+    buffer, most = io.BytesIO(), _EXCEL_ROWS - 1
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        for title, columns, rows in sheets:
+            if (len(rows) > most and not overflows) or len(columns) > _EXCEL_COLUMNS:
+                raise InvalidInputError("the result is too large for an Excel sheet. Write .csv or .parquet")
+            for number, start in enumerate(range(0, len(rows) or 1, most), 1):
+                name = title if number == 1 else f"{title[: _EXCEL_TITLE - 5]} ({number})"
+                _add_sheet(book, (name[:_EXCEL_TITLE], columns, rows[start : start + most]), overflows)
+        notes = book.add_worksheet("about")
         for line, pair in enumerate(_as_texts(about).items()):
             for column, written in enumerate(pair):
                 notes.write_string(line, column, written)
         notes.autofit()
     return buffer.getvalue()
+
+
+def _add_sheet(book: Any, contents: Sheet, cuts_text: bool) -> None:
+    title, columns, rows = contents
+    sheet, bold = book.add_worksheet(title), book.add_format({"bold": True})
+    places = [book.add_format({"num_format": f"{0:.{count}f}"}) for count in range(_EXCEL_DIGITS + 1)]
+    for column, name in enumerate(columns):
+        sheet.write_string(0, column, name, bold)
+    for line, row in enumerate(rows, 1):
+        for column, cell in enumerate(row):
+            written = as_text(cell)
+            count = len(written.partition(".")[2])
+            # Excel would round a longer number, so that one is kept as text.
+            if isinstance(cell, Decimal) and max(len(cell.as_tuple().digits), count) <= _EXCEL_DIGITS:
+                sheet.write_number(line, column, float(cell), places[count])
+            elif isinstance(cell, int | float) and math.isfinite(cell):
+                sheet.write_number(line, column, cell)
+            elif len(written) > _EXCEL_TEXT and not cuts_text:
+                raise InvalidInputError("a text is too long for an Excel cell. Write .csv or .parquet")
+            elif written:
+                sheet.write_string(line, column, written[:_EXCEL_TEXT])
+    sheet.freeze_panes(1, 0)
+    sheet.autofit()

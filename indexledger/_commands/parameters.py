@@ -52,6 +52,14 @@ Cluster = Annotated[
 ]
 
 SigningKeys = Annotated[Files, Help("A private key. Give two while changing keys.", "KEY", reach="cli")]
+Checkpoints = Annotated[
+    Files | None, Help("A checkpoint that it must extend. Repeatable.", "FILE", reach="cli")
+]
+PublicKeys = Annotated[Files | None, Help("A key that you trust. Repeatable.", "KEY.pub", reach="cli")]
+TimeStampUrl = Annotated[str | None, Help("Get an RFC 3161 time stamp from here.", "URL", reach="cli")]
+TsaCertificates = Annotated[
+    Files | None, Help("Check time stamps against this certificate. Repeatable.", "FILE", reach="cli")
+]
 OutputFile = Annotated[FilePath | None, Help("Write it here. Default: print it.", "FILE", reach="cli")]
 
 FeedIds = Annotated[

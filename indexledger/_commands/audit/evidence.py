@@ -17,11 +17,11 @@ from indexledger._commands.audit.evidence_answers import (
 from indexledger._commands.audit.later_events import with_restatements
 from indexledger._commands.audit.verify import origin_of
 from indexledger._commands.declaration import Help, command
-from indexledger._commands.parameters import Id, OutputFile, SigningKeys
+from indexledger._commands.parameters import Id, OutputFile, SigningKeys, TimeStampUrl
 from indexledger._commands.questions import PeriodLike, as_of_moment, read_period
 from indexledger._commands.state import ViewState
 from indexledger._documents import Document
-from indexledger.adapters.evidence import files, packs, summary
+from indexledger.adapters.evidence import files, packs, summary, time_stamps
 from indexledger.adapters.evidence.checkpoints import Checkpoint
 from indexledger.adapters.evidence.keys import exposure_notes, private_keys
 from indexledger.adapters.writers.cells import Cell, as_text
@@ -45,6 +45,7 @@ def evidence(
     period: Annotated[PeriodLike, Help("The level's period, or an adjustment's.", "PERIOD")],
     key: SigningKeys,
     output: OutputFile = None,
+    timestamp: TimeStampUrl = None,
 ) -> Document:
     """Write a signed zip with a level, its inputs and its proofs, which `verify` checks with no ledger."""
     session, asked, wanted = self._session, self._knowledge, read_period(period)
@@ -72,6 +73,8 @@ def evidence(
         found.id, str(found.period), as_text(found.level), found.status, as_of, seq, SOFTWARE, versions
     )
     stated = {packs.CLAIM: claim.as_json()}
+    if timestamp is not None:
+        stated[packs.TIME_STAMP] = time_stamps.request(timestamp, note)
     data = packs.zipped(readable | stated | packs.pack_files(entries, opened, tree, note), keys)
     if output is not None:
         write_whole(Path(output), data)

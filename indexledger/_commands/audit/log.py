@@ -68,7 +68,7 @@ def log(
         if entry.header.known_from <= knowledge.as_of
         and earliest <= entry.header.recorded_at <= latest
         and (not topics or entry.header.topic in topics)
-        and (not back_dated or _seconds_back_dated(entry))
+        and (not back_dated or seconds_back_dated(entry))
         and (not ids or entry.touches(ids))
     ][-(last or 0) :]
     effects = _change_counts(knowledge, entries, ids)
@@ -133,13 +133,14 @@ def _by_actors(entries: Sequence[Entry], actors: Sequence[str]) -> Sequence[Entr
     return [entry for entry, name in zip(entries, names, strict=True) if name.casefold() in wanted]
 
 
-def _seconds_back_dated(entry: Entry) -> int:
+def seconds_back_dated(entry: Entry) -> int:
     """Return the seconds from an event's earliest known_at to when its commit was recorded."""
     header = entry.header
     return max(header.recorded_at - (header.seq - header.commit_first) - header.known_from, 0) // 10**6
 
 
-def _duration_in_words(seconds: int) -> str:
+def duration_in_words(seconds: int) -> str:
+    """Return a duration in its largest whole unit, such as "3 days"."""
     return next(
         (counted(seconds // size, unit) for unit, size in _SECONDS_PER_UNIT.items() if seconds >= size), ""
     )
@@ -186,6 +187,6 @@ def _row(knowledge: Knowledge, entry: Entry, effect: Ints) -> tuple[Cell, ...]:
         origin.login,
         origin.software,
         entry.hash,
-        _duration_in_words(_seconds_back_dated(entry)),
-        _seconds_back_dated(entry),
+        duration_in_words(seconds_back_dated(entry)),
+        seconds_back_dated(entry),
     )

@@ -1,18 +1,17 @@
 """Checking every stored byte against the hash chain, and the chain against signed checkpoints."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, cast
 
 from attrs import frozen
 
-from indexledger._commands.declaration import Help, command
-from indexledger._commands.parameters import AtSeq
+from indexledger._commands.declaration import command
+from indexledger._commands.parameters import AtSeq, Checkpoints, PublicKeys, TsaCertificates
 from indexledger._commands.session import Session
 from indexledger._commands.state import LedgerState
 from indexledger._commands.structured_log import log_event
 from indexledger._results import Summary
 from indexledger.adapters.evidence.files import as_list
-from indexledger.adapters.paths import Files
 from indexledger.adapters.storage.quick_check import checked_events
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.audit.errors import VerificationError
@@ -44,8 +43,9 @@ def verify(
     self: LedgerState,
     *,
     at_seq: AtSeq = None,
-    checkpoint: Annotated[Files | None, Help("A checkpoint that it must extend. Repeatable.", "FILE")] = None,
-    public_key: Annotated[Files | None, Help("A key that you trust. Repeatable.", "KEY.pub")] = None,
+    checkpoint: Checkpoints = None,
+    public_key: PublicKeys = None,
+    tsa_certificate: TsaCertificates = None,
 ) -> Summary:
     """Check every stored byte, and that the log extends each signed checkpoint.
 
@@ -56,6 +56,10 @@ def verify(
         raise InvalidInputError(
             "give both --checkpoint and --public-key: a checkpoint counts only under a key that you trust"
         )
+    if as_list(tsa_certificate) and not as_list(checkpoint):
+        raise InvalidInputError(
+            "--tsa-certificate checks the time stamp of a checkpoint, so give --checkpoint"
+        )
     if public_key is not None and as_list(public_key):
         from indexledger.adapters.evidence.checkpoints import read_checkpoints
         from indexledger.adapters.evidence.keys import public_keys
@@ -65,6 +69,12 @@ def verify(
         row = checkpoint_figures(signed)
         if checked.seq > signed[-1].size:
             checked.notes.append(f"no checkpoint covers seq {signed[-1].size + 1} and later")
+        if tsa_certificate:
+            from indexledger._commands.audit.independent_time import proved_times
+
+            times, notes = proved_times(signed, tsa_certificate, signed[-1].size, self._session.log.entry)
+            row |= times
+            checked.notes.extend(notes)
     else:
         checked = check_log(self._session, at_seq, None)
     if at_seq is None:

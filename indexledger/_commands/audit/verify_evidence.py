@@ -13,6 +13,7 @@ from indexledger._commands.audit.evidence_answers import (
     watched,
     watched_knowledge,
 )
+from indexledger._commands.audit.independent_time import proved_times
 from indexledger._commands.audit.later_events import back_dated_inputs, with_restatements
 from indexledger._commands.audit.verify import checkpoint_figures, origin_of, refuse_unless_extended
 from indexledger._commands.audit.verify_proof import verify_proof
@@ -43,13 +44,17 @@ class _Proved:
     notes: Sequence[str]
 
 
-def verify_evidence(file: File, public_key: Files, checkpoint: Files | None) -> Summary:
+def verify_evidence(
+    file: File, public_key: Files, checkpoint: Files | None, tsa_certificate: Files | None = None
+) -> Summary:
     """Verify a pack or a proof under the trusted keys, and return what it proves."""
     trusted = public_keys(public_key)
     held = read_checkpoints(checkpoint, trusted)
     name, data = files.read(file, "pack or proof", packs.LARGEST_PACK)
     if not data.startswith(packs.ZIP_START):
         if len(data) <= files.LARGEST_TEXT and Proof.starts(text := files.normalise_text(data)):
+            if tsa_certificate:
+                raise InvalidInputError("a proof has no time stamp, so leave out --tsa-certificate")
             return verify_proof(text, name, trusted, held)
         raise InvalidInputError(
             f"{name} is not an evidence pack or a proof. Name a ledger with --ledger, and a checkpoint with "
@@ -58,9 +63,19 @@ def verify_evidence(file: File, public_key: Files, checkpoint: Files | None) -> 
     try:
         pack = packs.open_pack(data, trusted)
         refuse_unless_extended("its log", pack.checkpoint, held, pack.tree.root)
-        return _verify_claim(pack, Claim.read(pack), held)
+        result = _verify_claim(pack, Claim.read(pack), held)
+        return _with_times(result, pack, held, tsa_certificate) if tsa_certificate else result
     except VerificationError as failure:
         raise VerificationError(f"{name} does not hold: {failure}", failure.seq) from None
+
+
+def _with_times(result: Summary, pack: packs.Pack, held: Sequence[Checkpoint], certificate: Files) -> Summary:
+    """Add the time by which the level provably existed: its publication, or else all that it follows from."""
+    seq = result["stated_at_seq"] if "stated_at_seq" in result.columns else result.seq
+    own = evolve(pack.checkpoint, name="the pack's checkpoint")
+    row, notes = proved_times([*held, own], certificate, seq, lambda at: pack.entries[at - 1])
+    columns, cells = (*result.columns, *row), (*result.rows[0], *row.values())
+    return evolve(result, columns=columns, rows=(cells,), notes=(*result.notes, *notes))
 
 
 def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) -> Summary:
