@@ -85,6 +85,15 @@ def serve(
     tls_key: Annotated[FilePath | None, Help("The certificate's private key.", "FILE")] = None,
     max_upload: Annotated[int, Help("The largest import.", "MB", bounds=(1, None))] = 100,
     rate: Annotated[int, Help("Requests a second, for each caller.", "N", bounds=(1, None))] = 1_000,
+    public_url: Annotated[
+        str | None, Help("The address that browsers use, with any path prefix.", "URL")
+    ] = None,
+    oidc: Annotated[
+        FilePath | None, Help("The settings for sign-in through OpenID Connect.", "FILE.toml")
+    ] = None,
+    session_secret: Annotated[
+        FilePath | None, Help("A file of random bytes. Sign-ins hold on every server that has it.", "FILE")
+    ] = None,
     format: Annotated[str | None, Help("")] = None,
     output: Annotated[str | None, Help("")] = None,
 ) -> None:
@@ -95,7 +104,7 @@ def serve(
         raise typer.BadParameter("give both --tls-cert and --tls-key")
     try:
         from indexledger.adapters.web import server
-        from indexledger.adapters.web.settings import Settings
+        from indexledger.adapters.web.settings import OpenIdSettings, Settings
     except ModuleNotFoundError as missing:
         raise LedgerError(
             f"`serve` needs {missing.name}. In the project's folder: pip install '.[web]'"
@@ -115,6 +124,9 @@ def serve(
             key=None if key is None else Path(key).read_bytes(),
             largest_upload=max_upload * 10**6,
             rate=rate,
+            public_url=(public_url or "").rstrip("/"),
+            openid=None if oidc is None else OpenIdSettings.read(Path(oidc)),
+            session_secret=None if session_secret is None else Path(session_secret).read_bytes(),
         )
         tls = (Path(tls_cert), Path(tls_key)) if tls_cert and tls_key else None
         server.serve(ledger, settings, port, tls, say)

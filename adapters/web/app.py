@@ -11,16 +11,21 @@ from fastapi import FastAPI
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
+from starlette.routing import Route
 
 from indexledger import LedgerError, __version__
+from indexledger._commands.declaration import READERS
 from indexledger.adapters.web.api import checks, feed, reads, writes
 from indexledger.adapters.web.api.operations import COMPONENTS, Operation
 from indexledger.adapters.web.callers import PUBLIC
 from indexledger.adapters.web.console.routes import add_console, problem_page
+from indexledger.adapters.web.fred import routes as fred
+from indexledger.adapters.web.fred.replies import refusal as fred_refusal
 from indexledger.adapters.web.gate import Gate
+from indexledger.adapters.web.metrics import Metrics
 from indexledger.adapters.web.problems import Problem, problem_of
 from indexledger.adapters.web.service import Service
-from indexledger.adapters.web.settings import API
+from indexledger.adapters.web.settings import API, FRED
 
 _OPENAPI = "/openapi.json"
 
@@ -46,23 +51,30 @@ def create_app(service: Service) -> FastAPI:
     for each in operations:
         endpoint = service.endpoint(each.work, each.roles, each.read_body)
         app.add_route(API + each.path.replace("}", ":path}"), endpoint, [each.method], each.name)
-    document = _openapi_document(operations)
+    document = _openapi_document(operations) | {"servers": [{"url": service.settings.prefix or "/"}]}
     text = json.dumps(document, indent=1)
     app.add_route(
         _OPENAPI, service.endpoint(lambda call: Response(text, media_type="application/json"), PUBLIC)
     )
+    for path, work in fred.routes():
+        app.add_route(FRED + path, service.endpoint(work, READERS), ["GET"])
+    metrics = Metrics(service.ledger, service.verification)
+    app.add_route("/metrics", service.endpoint(lambda call: metrics.response(), READERS), ["GET"])
     add_console(app, service, document)
+    metrics.paths = {route.endpoint: route.path for route in app.routes if isinstance(route, Route)}
 
     async def refuse(request: Request, error: Any) -> Response:
         problem = _routing_problem(error) if isinstance(error, HTTPException) else problem_of(error)
-        is_for_a_program = request.scope["path"].startswith((f"{API}/", _OPENAPI))
+        if request.scope["path"].startswith(f"{FRED}/"):
+            return fred_refusal(request, problem)
+        is_for_a_program = request.scope["path"].startswith((f"{API}/", _OPENAPI, "/metrics"))
         if is_for_a_program and request.headers.get("sec-fetch-dest") != "document":
             return problem.response()
         return await service.run(lambda: problem_page(service, request, problem))
 
     for kind in (Problem, LedgerError, HTTPException):
         app.add_exception_handler(kind, refuse)
-    app.add_middleware(Gate, settings=service.settings)
+    app.add_middleware(Gate, settings=service.settings, metrics=metrics)
     return app
 
 

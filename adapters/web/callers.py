@@ -1,28 +1,27 @@
 """Identifying the sender of a request, and checking their role and rate."""
 
 import math
-import secrets
-import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from http import HTTPStatus
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 from starlette.requests import Request
+from starlette.responses import Response
 
 from indexledger import Ledger, NotFoundError
 from indexledger._commands.declaration import READERS
 from indexledger.adapters.web.cache import Cache
 from indexledger.adapters.web.problems import Problem
 from indexledger.adapters.web.rates import RateLimit
-from indexledger.adapters.web.settings import API, Settings, is_loopback
+from indexledger.adapters.web.sessions import SESSION_SECONDS, SealedCookie
+from indexledger.adapters.web.settings import API, FRED, Settings, is_loopback
 
 # The roles of a route that needs no token.
 PUBLIC: Sequence[str] = ()
 
-SESSION_SECONDS = 12 * 3_600
-_MOST_SESSIONS = 20
+_SIGN_IN_SECONDS = 900
 _REQUESTS_PER_POST = 50
 _PROXY_HEADERS = frozenset((b"forwarded", b"x-forwarded-for", b"x-forwarded-host", b"x-real-ip", b"via"))
 
@@ -45,11 +44,11 @@ class AccessControl:
     def __init__(self, ledger: Ledger, settings: Settings) -> None:
         self._ledger, self._is_open = ledger, settings.is_open
         self._rate, self._holders = RateLimit(settings.rate), Cache(2**21)
-        self._sessions: dict[str, tuple[Caller, float]] = {}
-        self._lock = threading.Lock()
         self._head = -math.inf, 0
-        # Browsers share cookies among a host's ports, and each port may serve another ledger.
-        self.cookie = f"indexledger-{secrets.token_hex(4)}"
+        ledger_id = ledger.as_of().head()["ledger_id"]
+        self.session = SealedCookie(settings, ledger_id, "session", SESSION_SECONDS)
+        # It holds a sign-in's secrets while the browser is away at the provider.
+        self.sign_in_under_way = SealedCookie(settings, ledger_id, "sign-in", _SIGN_IN_SECONDS)
 
     def admit(self, request: Request, roles: Sequence[str], asked_at: float) -> Caller:
         """Return the caller, or raise `Problem` if they are past their rate or have none of the roles."""
@@ -61,6 +60,8 @@ class AccessControl:
         wanted = "a token" if roles == READERS else f"a {' or '.join(roles)} token"
         if caller.name is not None:
             detail = f"this needs {wanted}, and that of {caller.name!r} is a {caller.role} token"
+            if caller.token is None:
+                detail = f"this is for a {' or '.join(roles)}, and {caller.name!r} is a {caller.role}"
             raise Problem(HTTPStatus.FORBIDDEN, "wrong-role", detail)
         opening = "this"
         if "authorization" in request.headers:
@@ -87,31 +88,26 @@ class AccessControl:
             return self._holders.get((seq, token), find)
         return Caller()
 
-    def sign_in(self, caller: Caller) -> str:
-        """Start a session and return its cookie's value. The token itself stays in this process's memory."""
-        key, now = secrets.token_urlsafe(32), time.monotonic()
-        with self._lock:
-            own = [name for name, (held, _) in self._sessions.items() if held.token == caller.token]
-            ended = {name for name, (_, ends) in self._sessions.items() if ends < now}
-            for name in ended.union(own[: 1 - _MOST_SESSIONS]):
-                del self._sessions[name]
-            self._sessions[key] = evolve(caller, form_key=secrets.token_urlsafe(32)), now + SESSION_SECONDS
-        return key
-
-    def sign_out(self, request: Request) -> None:
-        """End the session that the request's cookie names, if there is one."""
-        with self._lock:
-            self._sessions.pop(request.cookies.get(self.cookie, ""), None)
+    def sign_in(self, caller: Caller, request: Request, response: Response) -> None:
+        """Start a session in place of any that the browser had."""
+        if self.session.read(request):
+            self.session.end(request, Response())
+        self.session.set(request, response, {"name": caller.name, "role": caller.role, "token": caller.token})
 
     def _identify(self, request: Request, asked_at: float) -> Caller:
         if (header := request.headers.get("authorization")) is not None:
             scheme, _, token = header.partition(" ")
             return self.caller_with(token.strip(), asked_at) if scheme.lower() == "bearer" else Caller()
+        # FRED's clients insist on a key. Until the ledger has a token, any text stands for none.
+        if request.scope["path"].startswith(FRED) and (key := request.query_params.get("api_key")):
+            holder = self.caller_with(key, asked_at)
+            if holder.name or len(self._ledger.tokens()):
+                return holder
         # A browser sends its cookie unasked, so the cookie never writes through the API.
         if request.method != "POST" or not request.scope["path"].startswith(API):
-            held, ends = self._sessions.get(request.cookies.get(self.cookie, ""), (Caller(), 0))
-            if held.token and time.monotonic() < ends and self.caller_with(held.token, asked_at).name:
-                return held
+            held = self.session.read(request)
+            if held and (held["token"] is None or self.caller_with(held["token"], asked_at).name):
+                return Caller(held["name"], held["role"], held["token"], form_key=held["id"])
         is_local = request.client is not None and is_loopback(request.client.host)
         is_direct = _PROXY_HEADERS.isdisjoint(name for name, _ in request.scope["headers"])
         return Caller(role="reader") if self._is_open and is_local and is_direct else Caller()

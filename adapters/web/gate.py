@@ -1,15 +1,18 @@
 """The checks that every request passes first, and the security headers of every response."""
 
 import re
+import time
 import traceback
 from http import HTTPStatus
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from indexledger import LedgerError
+from indexledger.adapters.web.metrics import Metrics
 from indexledger.adapters.web.problems import LOG, Problem
 from indexledger.adapters.web.settings import LONGEST_URL, Settings
 
@@ -31,19 +34,27 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::\d{1,5})?", re.ASCI
 class Gate:
     """Middleware that refuses wrong hosts, long addresses and cross-site requests, and reports faults."""
 
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._settings = app, settings
+    def __init__(self, app: ASGIApp, settings: Settings, metrics: Metrics) -> None:
+        self._app, self._settings, self._metrics = app, settings, metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        has_begun = False
+        has_begun, began, prefix = False, time.monotonic(), self._settings.prefix
+        # Routes and links are written without the prefix. It is taken off here, and put on as they go out.
+        if prefix and f"{scope['path']}/".startswith(f"{prefix}/"):
+            scope["path"] = scope["path"].removeprefix(prefix) or "/"
 
         async def send_guarded(message: Message) -> None:
             nonlocal has_begun
             if message["type"] == "http.response.start":
                 has_begun, own = True, {name for name, _ in message["headers"]}
+                self._metrics.note_request(scope.get("endpoint"), message["status"], time.monotonic() - began)
+                message["headers"] = [
+                    (name, prefix.encode() + value if name == b"location" and value[:1] == b"/" else value)
+                    for name, value in message["headers"]
+                ]
                 message["headers"] = [*message["headers"], *(h for h in _HEADERS.items() if h[0] not in own)]
             await send(message)
 
@@ -71,19 +82,21 @@ class Gate:
             detail = f"the address is past the limit of {LONGEST_URL:,} characters"
             raise Problem(HTTPStatus.REQUEST_URI_TOO_LONG, "too-large", detail)
         is_link = scope["method"] == "GET" and headers.get("sec-fetch-dest") == "document"
-        if _is_from_another_site(headers, host) and not is_link:
+        if _is_from_another_site(headers, host, urlsplit(self._settings.public_url).netloc) and not is_link:
             detail = "another site sent this request. Open the console, and do it there"
             raise Problem(HTTPStatus.FORBIDDEN, "cross-site", detail)
 
 
-def _is_from_another_site(headers: Headers, host: str) -> bool:
+def _is_from_another_site(headers: Headers, *own_hosts: str) -> bool:
     """Return whether a browser says, in either of two headers, that another site sent the request.
 
     Other clients send neither header, and hold no one else's cookie.
     """
     if (site := headers.get("sec-fetch-site")) is not None:
         return site not in ("same-origin", "none")
-    return (origin := headers.get("origin")) is not None and origin.lower().partition("://")[2] != host
+    return (origin := headers.get("origin")) is not None and origin.lower().partition("://")[2] not in filter(
+        None, own_hosts
+    )
 
 
 def _unexpected(fault: Exception, scope: Scope) -> Problem:

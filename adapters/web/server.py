@@ -1,11 +1,14 @@
 """Starting the HTTP server, and stopping it cleanly."""
 
 import gc
+import logging
+import re
 import socket
 import ssl
 from collections.abc import Callable
 from pathlib import Path
 from types import FrameType
+from urllib.parse import unquote
 
 import uvicorn
 
@@ -25,6 +28,7 @@ class Server(uvicorn.Server):
         self, ledger: Ledger, settings: Settings, port: int, tls: tuple[Path, Path] | None = None
     ) -> None:
         self.service = Service(ledger, settings)
+        logging.getLogger("uvicorn.access").addFilter(_hide_secrets)
         config = uvicorn.Config(
             create_app(self.service),
             log_config=None,
@@ -67,7 +71,7 @@ def serve(
     ledger: Ledger, settings: Settings, port: int, tls: tuple[Path, Path] | None, say: Callable[[str], None]
 ) -> None:
     """Serve a ledger until interrupted, passing its address and any warnings to `say`."""
-    if not settings.is_open and "active" not in ledger.tokens().column("state"):
+    if not (settings.is_open or settings.openid) and "active" not in ledger.tokens().column("state"):
         raise InvalidInputError(
             "with these options every request needs a token, and the ledger has none. "
             "Make one with `token create NAME --role reader`"
@@ -83,6 +87,16 @@ def serve(
     # Objects made at start-up are never freed, and scanning them at each collection would stall requests.
     gc.freeze()
     server.serve_until_stopped()
+
+
+def _hide_secrets(record: logging.LogRecord) -> bool:
+    """Keep a token or a sign-in's code, which some protocols put in the address, out of a request's line."""
+
+    def hidden(pair: re.Match[str]) -> str:
+        return f"{pair[1]}=***" if unquote(pair[1]).lower() in ("api_key", "code") else pair[0]
+
+    record.msg, record.args = re.sub(r"(?<=[?&])([^=&\s]*)=[^&\s]*", hidden, record.getMessage()), ()
+    return True
 
 
 def _listen(host: str, port: int) -> socket.socket:

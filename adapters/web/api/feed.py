@@ -84,7 +84,8 @@ def _page(call: Call) -> Response:
     is_csv = format_wanted(request, given["format"]) == "csv"
     table, commits = (feed.table(changes=given["changes"]), []) if is_csv else (None, list(feed))
     kept = [pair for pair in request.query_params.multi_items() if pair[0] not in ("after", "hash")]
-    following = f"{API}/events?{urlencode([*kept, ('after', feed.seq), ('hash', feed.hash)])}"
+    query = urlencode([*kept, ("after", feed.seq), ("hash", feed.hash)])
+    following = f"{call.service.settings.prefix}{API}/events?{query}"
     headers = {"Indexledger-Seq": str(feed.seq), "Link": f'<{following}>; rel="next"'}
     if table is not None:
         return body_of(table, "csv", "events").response(headers)

@@ -130,7 +130,9 @@ class _Read:
                 lambda table: len(table) * len(table.columns) * _BYTES_PER_CELL,
             )
         end = given["offset"] + (given["limit"] or len(whole))
-        following = _page_from(call.request, view, end) if end < len(whole) else None
+        following = (
+            call.service.settings.prefix + _page_from(call.request, view, end) if end < len(whole) else None
+        )
         page = evolve(whole, rows=whole.rows[given["offset"] : end])
         answer = body_of(page, format, name, total=len(whole), next=following)
         link = {"Link": f'<{following}>; rel="next"'} if following else {}

@@ -20,6 +20,8 @@ T = TypeVar("T")
 # The parameters that every page takes, and every link hands on.
 CLOCKS = ("as_of", "at_seq")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)?", re.ASCII)
+# The start of a link to this server. Users' text can't match it, since their quotation marks are escaped.
+_OWN_ADDRESS = re.compile(r'(?:(?<=href=")|(?<=src=")|(?<=action="))/')
 
 _TEMPLATES = Environment(
     loader=PackageLoader(__package__),
@@ -94,6 +96,8 @@ class Page:
     def render(self, template: str, status: int = HTTPStatus.OK, **context: Any) -> Response:
         """Return a template, filled in, as an HTML response."""
         text = _TEMPLATES.get_template(template).render(page=self, **context)
+        if prefix := self.call.service.settings.prefix:
+            text = _OWN_ADDRESS.sub(prefix + "/", text)
         return Response(text.encode(errors="backslashreplace"), status, media_type="text/html")
 
 

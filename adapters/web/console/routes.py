@@ -92,6 +92,10 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
     get("/import", imports.choose, {})
     get("/api", lambda page: page.render("api.html", openapi=openapi), {})
     get("/sign-in", sign_in_pages.form, _NEXT, PUBLIC)
+    get("/sign-in/provider", sign_in_pages.to_provider, _NEXT, PUBLIC)
+    # A provider may add parameters of its own, so none is refused here.
+    callback = service.endpoint(lambda call: sign_in_pages.from_provider(Page(call)), PUBLIC)
+    app.add_route(sign_in_pages.CALLBACK, callback, ["GET"])
     post("/sign-in", sign_in_pages.sign_in, _NEXT | {"token": (str, "")}, PUBLIC)
     post("/sign-out", sign_in_pages.sign_out, {}, PUBLIC)
     post("/verify", home.verify, {}, READERS)

@@ -45,16 +45,19 @@ def vintages(
     end: End = None,
     frequency: FrequencyName = None,
     triangle: Annotated[bool, Help("Give a row for each period, and a column for each release.")] = False,
+    changes: Annotated[bool, Help("Give a row for each change to each period.")] = False,
 ) -> Table:
     """Show each change to one period or, with no period, the releases."""
     knowledge, span = self._knowledge, PeriodRange.of(period, start, end, frequency)
+    if triangle and changes:
+        raise InvalidInputError("give either --triangle or --changes")
     series = series_named(knowledge, id)
     history = series.shown.within(span.codes(series.id, series.shown.frequencies()))
     if span.period and not len(history.changes()):
         raise why_no_level(knowledge, series.id, span.period)
-    if span.period and not triangle:
+    if span.period and not (triangle or changes):
         return table_of(changes_of(knowledge, series, span.period), knowledge)
-    columns, rows = (_triangle if triangle else _releases)(knowledge, history)
+    columns, rows = (_triangle if triangle else _changes if changes else _releases)(knowledge, history)
     notes = not_yet_known(knowledge, series) + tuple(
         f"from {day_of(base.since, knowledge.zone)} it is on {base.label} ({base.kind})"
         for base in series.bases.rebasings
@@ -97,6 +100,21 @@ def beyond_factor(old: Decimal | None, new: Decimal | None, factor: Fraction | N
     if old is None or new is None or factor is None:
         return None
     return half_up(Fraction(new) - Fraction(old) * factor, _BEYOND_PLACES)
+
+
+def _changes(knowledge: Knowledge, history: History) -> _Tabulated:
+    """Return a row for each change, in order of period and then of knowledge."""
+    changes = history.changes()
+    instants = changes.facts.known_at.tolist()
+    days = {instant: day_of(instant, knowledge.zone) for instant in set(instants)}
+    columns = (
+        written(changes.facts.period),
+        map(days.get, instants),
+        changes.facts.decimals(),
+        (str(ChangeKind(kind)) for kind in changes.change.tolist()),
+        changes.seq.tolist(),
+    )
+    return ("period", "known_on", "level", "change", "seq"), list(zip(*columns, strict=True))
 
 
 def _releases(knowledge: Knowledge, history: History) -> _Tabulated:
