@@ -5,10 +5,7 @@ import io
 import os
 import sys
 
-from typer.main import get_command
-
-from indexledger.adapters.cli.app import load_app
-from indexledger.adapters.cli.plain_values import spare_plain_values
+from indexledger.adapters.cli.app import prepared
 
 
 def main() -> None:
@@ -20,11 +17,10 @@ def main() -> None:
     try:
         # Start-up makes many objects and frees none.
         gc.disable()
-        wanted = get_command(load_app(sys.argv[1:]))
-        spare_plain_values(wanted)
+        run = prepared(sys.argv[1:])
         gc.freeze()
         gc.enable()
-        wanted(prog_name="indexledger")
+        run()
     finally:
         _flush_or_discard()
 

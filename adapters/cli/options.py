@@ -32,11 +32,11 @@ CLOCKS = (
     Parameter.of("at_seq", AtSeq, None),
     Parameter.of("recorded_by", RecordedBy, None),
 )
-_OUTPUT = _common("output", FilePath, None, f"Write {', '.join(_SUFFIXES)} instead.", "FILE")
+OUTPUT = _common("output", FilePath, None, f"Write {', '.join(_SUFFIXES)} instead.", "FILE")
 COMMON = (
     _common("ledger", str, None, f"Default: $INDEXLEDGER, else ./{DEFAULT_LEDGER}.", "PATH|URL"),
     _common("format", Literal["table", "csv", "json"], "table", "How to print."),
-    _OUTPUT,
+    OUTPUT,
     _common("verbose", bool, False, "Log to standard error, as JSON."),
 )
 
@@ -46,16 +46,29 @@ def typer_name(parameter: Parameter) -> str:
     return (parameter.is_positional and parameter.help.cli_name) or parameter.name
 
 
+def flag_of(parameter: Parameter) -> str:
+    """Return how an option is typed, such as --as-of."""
+    return "--" + (parameter.help.cli_name or parameter.name).replace("_", "-")
+
+
+def default_of(parameter: Parameter) -> Any:
+    """Return the value of a parameter that is not typed, or `...` if it must be."""
+    default, is_marked_optional = parameter.default, (parameter.help.metavar or "").startswith("[")
+    # A missing --reason or --against is refused later, with a fuller message.
+    if (
+        parameter.name == "reason"
+        or parameter.shape is Shape.OTHER_VIEW
+        or is_marked_optional
+        or default == ()
+    ):
+        return None
+    return str(default) if parameter.shape is Shape.TEXT and isinstance(default, int) else default
+
+
 def for_typer(parameter: Parameter) -> inspect.Parameter:
     """Return the parameter as Typer reads it from a signature."""
-    help, default = parameter.help, parameter.default
+    help, default = parameter.help, default_of(parameter)
     kind: Any = Literal[parameter.choices] if parameter.choices else _TYPES[parameter.shape]
-    # A missing --reason or --against is refused later, with a fuller message.
-    is_checked_later = parameter.name == "reason" or parameter.shape is Shape.OTHER_VIEW
-    if is_checked_later or default == () or (help.metavar or "").startswith("["):
-        default = None
-    if parameter.shape is Shape.TEXT and isinstance(default, int):
-        default = str(default)
     if parameter.is_variadic:
         kind = list[kind]
     if parameter.is_positional:
@@ -63,7 +76,7 @@ def for_typer(parameter: Parameter) -> inspect.Parameter:
         info = typer.Argument(metavar=help.metavar, help=help.text, autocompletion=complete)
     else:
         info = typer.Option(
-            "--" + (help.cli_name or parameter.name).replace("_", "-"),
+            flag_of(parameter),
             metavar=help.metavar,
             help=help.text,
             show_default=bool(default) and default is not ...,
@@ -71,7 +84,7 @@ def for_typer(parameter: Parameter) -> inspect.Parameter:
             hidden=not help.text,
             min=help.bounds[0],
             max=help.bounds[1],
-            callback=_check_output if parameter is _OUTPUT else None,
+            callback=_check_output if parameter is OUTPUT else None,
         )
     return inspect.Parameter(
         typer_name(parameter),

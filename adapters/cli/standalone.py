@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -106,9 +107,13 @@ def serve(
         from indexledger.adapters.web import server
         from indexledger.adapters.web.settings import OpenIdSettings, Settings
     except ModuleNotFoundError as missing:
-        raise LedgerError(
-            f"`serve` needs {missing.name}. In the project's folder: pip install '.[web]'"
-        ) from None
+        from importlib.metadata import requires
+
+        wanted = [
+            each.partition(";")[0] for each in requires("indexledger") or () if 'extra == "web"' in each
+        ]
+        names = " ".join(f'"{each}"' for each in wanted if sys.platform != "win32" or "uvloop" not in each)
+        raise LedgerError(f"`serve` needs {missing.name}. Run: pip install {names}") from None
 
     _route_messages()
     # It is opened with no progress bar, which the threads of many requests would share.

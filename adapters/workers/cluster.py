@@ -32,7 +32,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InvalidInputError("--cluster needs Dask: pip install 'indexledger[cluster]'") from None
+            raise InvalidInputError("--cluster needs Dask. Run: pip install distributed") from None
         self._address = address
         with ExitStack() as stack:
             stack.enter_context(_quiet_client())

@@ -11,7 +11,7 @@ import numpy as np
 from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, ExchangeCalendarRecorded, weekday_of
 from indexledger.domain.values.time_types import Day, Instant
 
-INSTALL_ADVICE = "For an exchange's calendar, run: pip install 'indexledger[calendars]'"
+INSTALL_ADVICE = "For an exchange's calendar, run: pip install exchange_calendars"
 _MIC = re.compile(r"[A-Z0-9]{4}")
 # The package's other names for its calendars are nicknames, unless they start with X or are listed here.
 _SHARING_A_CALENDAR = ("ARCX", "BATS", "OOTC")

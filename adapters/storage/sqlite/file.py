@@ -9,7 +9,7 @@ import sqlite3
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
-from pathlib import Path
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import TypeAlias, TypeVar
 
 from indexledger.adapters.database_files import OpenDatabase, open_database
@@ -31,7 +31,7 @@ class SQLiteFile:
     """An open ledger file. Its methods raise `sqlite3.Error` and `OSError`."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._uri = path, path.as_uri()
+        self._path, self._uri = path, sqlite_uri(path)
         self._wal, self._shm = Path(f"{path}-wal"), Path(f"{path}-shm")
         self._can_write = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
         self._address = f"{self._uri}?mode={'rw' if self._can_write else 'ro'}"
@@ -132,6 +132,14 @@ class SQLiteFile:
             readers = Readers(f"{self._uri}?{with_log if wal and wal[0] else 'immutable=1'}")
             self._snapshot = stamps, readers
         return readers
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """Return an absolute path as SQLite wants it. It allows no host, so a UNC server goes in the path."""
+    if isinstance(path, PureWindowsPath):
+        path = PureWindowsPath(str(path).replace("\\\\?\\UNC\\", "\\\\").removeprefix("\\\\?\\"))
+    rest = path.as_uri().removeprefix("file://")
+    return f"file://{rest}" if rest.startswith("/") else f"file:////{rest}"
 
 
 def _is_in_wal_mode(file: int) -> bool:

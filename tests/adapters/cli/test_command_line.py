@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 from python_calamine import CalamineWorkbook
 
-from indexledger.adapters.cli.main import load_app
+from indexledger.adapters.cli.app import load_app
 
 
 def many_rows(count):

@@ -7,7 +7,7 @@ import sqlite3
 import struct
 import zlib
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import ClassVar
 
 import pytest
@@ -23,6 +23,8 @@ from indexledger import (
 )
 from indexledger._commands.ledger import creation
 from indexledger._commands.session import Decision, Write
+from indexledger.adapters.storage.locations import resolved
+from indexledger.adapters.storage.sqlite.file import sqlite_uri
 from indexledger.domain.log.events import LedgerSealed
 
 
@@ -172,3 +174,17 @@ def test_a_path_is_never_read_as_an_address(tmp_path):
     path = tmp_path / "a b#?mode=memory:memory:%41.db"
     Ledger.create(path).close()
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (r"C:\Index data\l#1.db", "file:///C:/Index%20data/l%231.db"),
+        (r"\\files\indices\l.db", "file:////files/indices/l.db"),
+        (r"\\?\C:\l.db", "file:///C:/l.db"),
+        (r"\\?\UNC\files\indices\l.db", "file:////files/indices/l.db"),
+    ],
+)
+def test_a_windows_path_is_a_path_and_its_uri_names_no_host(path, uri):
+    assert resolved(path) == Path(path)
+    assert sqlite_uri(PureWindowsPath(path)) == uri
