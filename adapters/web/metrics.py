@@ -1,5 +1,6 @@
 """What the server tells Prometheus: the state of the indices and reviews, and its own request times."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
@@ -12,6 +13,8 @@ from starlette.responses import Response
 from indexledger import Ledger, LedgerError
 from indexledger.adapters.web.verification import Verification
 
+# Each is given even when no index is in it, so that an alert on it can clear.
+_STATES = ("current", "ready", "late", "held", "stopped", "suspended")
 _MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
@@ -59,6 +62,11 @@ class Metrics(Collector):
         ages = [(now - review["opened_recorded_at"]).total_seconds() for review in reviews]
         yield _gauge("open_reviews", "The reviews that wait for a decision.", len(reviews))
         yield _gauge("oldest_open_review_seconds", "How long the oldest has waited.", max(ages, default=0))
+        states = Counter(view.status().column("state"))
+        indices = GaugeMetricFamily("indexledger_indices", "The indices in each state.", labels=["state"])
+        for state in sorted({*_STATES, *states}):
+            indices.add_metric([state], states[state])
+        yield indices
 
 
 def _gauge(name: str, meaning: str, value: Any) -> Metric:

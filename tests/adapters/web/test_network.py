@@ -148,5 +148,7 @@ def test_prometheus_sees_the_open_review_the_last_check_and_requests_by_route(si
         for s in f.samples
     }
     assert (found["open_reviews",], found["verified_intact",]) == (1, 1)
+    # The sample's closes end in March 2024.
+    assert (found["indices", "late"], found["indices", "held"]) == (1, 0)
     assert found["oldest_open_review_seconds",] > 0
     assert found["request_seconds_count", "/api/v1/levels/{id:path}", "200"] == 2
