@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 from indexledger.adapters.storage.codec.envelope import StoredEntry
 from indexledger.adapters.storage.forks import renew_after_fork
@@ -24,6 +25,11 @@ from indexledger.projections.log.append_only import appended
 from indexledger.projections.log.block_index import BlockIndex
 from indexledger.projections.log.cache import Memo
 from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.log.selection import Selection
+from indexledger.projections.log.value_chains import Compacted
+
+if TYPE_CHECKING:
+    from indexledger.adapters.storage.read_models.segments import Segments
 
 # A shorter log is read whole. A longer one that stays open is indexed whenever it has grown by this much.
 FEWEST_INDEXED = 256
@@ -40,6 +46,8 @@ class IndexedLog:
         self._log, self._progress = log, progress
         # The prefix, its last entry, and whether it rests on the log alone. They change together.
         self._latest: tuple[Prefix, StoredEntry | None, bool] = Prefix(()), None, True
+        # A prefix, and the same one with segments.
+        self._for_reads = Prefix(()), Prefix(())
         self._looks = 0
         self.after_fork()
         renew_after_fork(self)
@@ -49,7 +57,22 @@ class IndexedLog:
 
     def prefix(self) -> Prefix:
         """Return the log up to its latest commit, for an ordinary read."""
-        return self.prefix_from_index()
+        prefix = self.prefix_from_index()
+        if not prefix.earlier or not self._files.folder:
+            return prefix
+        source, for_reads = self._for_reads
+        if source is not prefix:
+            memo, for_reads = for_reads.memo, prefix.with_recent(prefix.recent)
+            # What is remembered from segments must never reach a writer, so reads have a memo of their own.
+            for_reads.memo, for_reads.segments = memo, self
+            self._for_reads = prefix, for_reads
+        if prefix.memo and not for_reads.memo:
+            for_reads.memo = Memo()
+        return for_reads
+
+    def rows(self, prefix: Prefix, chain: str, selection: Selection) -> Compacted:
+        """Return rows from the segments, whose code is loaded only by a read that wants them."""
+        return self._segments.rows(prefix, chain, selection)
 
     def prefix_from_index(self) -> Prefix:
         """Return the log up to its latest commit, trusting the stored index."""
@@ -88,7 +111,7 @@ class IndexedLog:
         self._files.save(ATTESTED, index)
 
     def check_stored(self) -> int:
-        """Compare the stored indexes with the log, refuse one that differs, and return how many match."""
+        """Compare the stored indexes and segments with the log, refuse one that differs, and return how many match."""
         checked, built = 0, BlockIndex(self._files.discarding_parts())
         if not (folder := self._files.folder):
             return 0
@@ -109,6 +132,8 @@ class IndexedLog:
             if damaged := self._files.damaged_part(index):
                 raise mismatch(damaged)
             checked += 1
+        if folder.names(".segment"):
+            checked += self._segments.check(self.prefix_from_log())
         return checked
 
     @cached_property
@@ -118,6 +143,13 @@ class IndexedLog:
     @cached_property
     def _fronts(self) -> Fronts:
         return Fronts(self._log, self._files)
+
+    @cached_property
+    def _segments(self) -> "Segments":
+        from indexledger.adapters.storage.read_models.segments import Segments
+
+        assert self._files.folder
+        return Segments(self._files.folder, self._fronts, self._progress)
 
     def _start_from(self, index: BlockIndex | None, *, is_from_log: bool) -> None:
         if index and (last := self._last_entry_of(index)):

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Set
+from itertools import islice
 from typing import cast
 from zoneinfo import ZoneInfo
 
@@ -17,9 +18,14 @@ from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log import threads
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.log.rows_by_period import rows_near
+from indexledger.projections.log.selection import Selection
+from indexledger.projections.log.stated_rows import StatedRows, seqs_of
+from indexledger.projections.log.value_chains import CHAINS
 
 # Events of this size are worth a thread each.
 _HEAVY_BYTES = 100_000
+# Fewer events than this are read from the log itself.
+EVENTS_WORTH_SEGMENTS = 64
 
 
 @frozen
@@ -40,7 +46,49 @@ class Knowledge:
 
         Rows that mark a whole vintage are included whatever the periods.
         """
+        return self._read(self.prefix.select(ValuesStated, ids, self.as_of, periods), ids, periods)
 
+    def stated_rows(
+        self, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
+    ) -> list[StatedRows]:
+        """Return the rows of `statements` with their seqs. Those of many events come from segments."""
+        prefix = self.prefix
+        # A subclass changes what is stated, which segments know nothing of.
+        if not prefix.segments or type(self) is not Knowledge:
+            return [(entry.seq, rows) for entry, _, rows in self.statements(ids, periods)]
+        compacted: list[StatedRows] = []
+        entries: list[Entry] = []
+        for chain, topics in CHAINS.items():
+            selection = Selection(topics, ids, self.as_of, periods, voided=prefix.voided_by.keys())
+            found = list(islice(prefix.matching_newest_first(selection), EVENTS_WORTH_SEGMENTS))
+            if len(found) == EVENTS_WORTH_SEGMENTS:
+                through, parts = prefix.segments.rows(prefix, chain, selection)
+                compacted += parts
+                found = prefix.matching(selection._replace(first_seq=through + 1))
+            entries += found
+        entries.sort(key=lambda entry: entry.seq)
+        stated: list[StatedRows] = [(entry.seq, rows) for entry, _, rows in self._read(entries, ids, periods)]
+        return self._selected_in_order([*compacted, *stated], ids, periods) if compacted else stated
+
+    def _selected_in_order(
+        self, statements: list[StatedRows], ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None
+    ) -> list[StatedRows]:
+        """Return, in order of seq, the rows that `statements` would give. Segments hold others too."""
+        rows, seqs = Observations.joined([rows for _, rows in statements]), seqs_of(statements)
+        keep = (seqs <= self.prefix.seq) & (rows.known_at <= self.as_of)
+        if self.prefix.voided_by:
+            keep &= ~np.isin(seqs, list(self.prefix.voided_by))
+        if periods:
+            if (is_vintage := rows.is_whole_vintage()).any():
+                covering = self.prefix.select(ValuesStated, ids, self.as_of, periods)
+                is_vintage = is_vintage & np.isin(seqs, [entry.seq for entry in covering])
+            keep &= ((rows.period >= periods[0]) & (rows.period <= periods[1])) | is_vintage
+        order = np.flatnonzero(keep)[np.argsort(seqs[keep], kind="stable")]
+        return [(seqs[order], rows[order])] if len(order) else []
+
+    def _read(
+        self, entries: list[Entry], ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None
+    ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
         # A daily feed names the same ids day after day.
         positions: dict[str, Ints] = {}
 
@@ -60,7 +108,6 @@ class Knowledge:
                 keep &= ((rows.period >= periods[0]) & (rows.period <= periods[1])) | rows.is_whole_vintage()
             return entry, event, rows if keep.all() else rows[keep]
 
-        entries = self.prefix.select(ValuesStated, ids, self.as_of, periods)
         is_heavy = len(entries) > 2 and self.prefix.bytes_to_decode(entries) > _HEAVY_BYTES * len(entries)
         yield from (
             each for each in threads.map_in_threads(read_rows, entries, is_heavy=is_heavy) if len(each[2])

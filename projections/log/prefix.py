@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence, Set
 from functools import cache, cached_property, partial
-from typing import TypeVar, cast
+from typing import Protocol, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 from indexledger.domain.errors import NewerFormatError, NotFoundError, quoted
@@ -16,6 +16,7 @@ from indexledger.projections.log.append_only import appended, concatenated
 from indexledger.projections.log.cache import BoundedCache, Memo
 from indexledger.projections.log.event_index import EventIndex
 from indexledger.projections.log.selection import IndexedEntries, Selection
+from indexledger.projections.log.value_chains import Compacted
 
 EventT = TypeVar("EventT", bound=Event)
 
@@ -31,6 +32,13 @@ def _topics_of(event_type: type[Event]) -> frozenset[str]:
     return frozenset(topic for topic, kind in EVENT_TYPES.items() if issubclass(kind, event_type))
 
 
+class SegmentReader(Protocol):
+    """A read model that has values compacted by series."""
+
+    def rows(self, prefix: "Prefix", chain: str, selection: Selection) -> Compacted:
+        """Return at least the selected rows of a chain's first events."""
+
+
 class Prefix:
     """The log's entries up to the end of one commit, in order of seq.
 
@@ -42,6 +50,8 @@ class Prefix:
         self.recent, self.earlier = recent, earlier
         self.entries = concatenated(earlier, recent) if earlier else recent
         self.memo: Memo | None = None
+        # Only a read that records and proves nothing has these.
+        self.segments: SegmentReader | None = None
         self._event_cache: BoundedCache | None = None
         # Another prefix, whose index is right for this one's first `_shared_count` recent entries.
         self._index_owner: Prefix | None = None
@@ -60,7 +70,7 @@ class Prefix:
         if not entries:
             return self
         other = self.with_recent(appended(self.recent, entries))
-        other.memo = None
+        other.memo = other.segments = None
         return other
 
     def with_recent(self, entries: Sequence[Entry]) -> "Prefix":
@@ -129,7 +139,7 @@ class Prefix:
     @cached_property
     def voided_by(self) -> dict[int, int]:
         """A map from the seq of each voided event to the seq of the event that voided it."""
-        entries = self._select(Selection(_topics_of(ImportVoided)))
+        entries = self.matching(Selection(_topics_of(ImportVoided)))
         voids = [(entry.seq, cast(ImportVoided, entry.event())) for entry in entries]
         return {seq: by for by, void in voids for seq in range(void.first_seq, void.last_seq + 1)}
 
@@ -149,7 +159,7 @@ class Prefix:
         known_since: Instant | None = None,
     ) -> list[Entry]:
         """Return the entries, not voided, that may hold such facts, judged from headers and ids alone."""
-        return self._select(self._selection(event_type, ids, known_by, periods, after_seq, known_since))
+        return self.matching(self._selection(event_type, ids, known_by, periods, after_seq, known_since))
 
     def newest_first(
         self,
@@ -163,6 +173,15 @@ class Prefix:
     ) -> Iterator[Entry]:
         """Yield what `select` returns in reverse. The old entries are searched only if they are reached."""
         selection = self._selection(event_type, ids, known_by, periods, after_seq, known_since)
+        return self.matching_newest_first(selection)
+
+    def matching(self, selection: Selection) -> list[Entry]:
+        """Return a selection's entries in order of seq. Voided ones are left out only if it names them."""
+        recent = self._select_recent(selection)
+        return self.earlier.select(selection) + recent if self.earlier else recent
+
+    def matching_newest_first(self, selection: Selection) -> Iterator[Entry]:
+        """Yield what `matching` returns in reverse."""
         yield from reversed(self._select_recent(selection))
         if self.earlier:
             yield from self.earlier.newest_first(selection)
@@ -223,7 +242,7 @@ class Prefix:
         return sum(entry.size for entry in entries if entry.hash not in (self._event_cache or ()))
 
     def _with_same_caches(self, other: "Prefix") -> "Prefix":
-        other._event_cache, other.memo = self._event_cache, self.memo
+        other._event_cache, other.memo, other.segments = self._event_cache, self.memo, self.segments
         return other
 
     def _selection(
@@ -237,10 +256,6 @@ class Prefix:
     ) -> Selection:
         topics = _topics_of(event_type)
         return Selection(topics, ids, known_by, periods, known_since, after_seq + 1, self.voided_by.keys())
-
-    def _select(self, selection: Selection) -> list[Entry]:
-        recent = self._select_recent(selection)
-        return self.earlier.select(selection) + recent if self.earlier else recent
 
     def _select_recent(self, selection: Selection) -> list[Entry]:
         topics, ids, known_by, periods, known_since, first_seq, voided = selection

@@ -26,6 +26,7 @@ from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency, frequencies_of
 from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.stated_rows import StatedRows, are_of_one_event, seqs_of
 from indexledger.projections.series.base_declarations import base_declarations
 from indexledger.projections.series.precedence import in_precedence, withdrawing_vintages
 
@@ -96,7 +97,7 @@ class History:
         cls, knowledge: Knowledge, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
     ) -> Self:
         """Return the values as their sources stated them, with no regard to bases."""
-        history = cls.folded([(entry.seq, rows) for entry, _, rows in knowledge.statements(ids, periods)])
+        history = cls.folded(knowledge.stated_rows(ids, periods))
         if rescaling := [entry.seq for entry in knowledge.prefix.select(LevelsRebased, ids)]:
             is_rescaled = np.isin(history.seq, rescaling) & (history.change == ChangeKind.REVISION.value)
             history.change[is_rescaled] = ChangeKind.REBASING
@@ -112,15 +113,13 @@ class History:
         return cls(facts, seq, change)[in_precedence(facts.keys(), facts.known_at)]
 
     @classmethod
-    def folded(cls, statements: Sequence[tuple[int, Observations]], *, only_stated: bool = False) -> Self:
+    def folded(cls, statements: Sequence[StatedRows], *, only_stated: bool = False) -> Self:
         """Build a history from each event's seq and rows, given in order of seq.
 
         `only_stated` leaves out the withdrawals that whole vintages imply.
         """
-        facts = Observations.joined([rows for _, rows in statements])
-        seqs = np.array([seq for seq, _ in statements], np.int64)
-        seq: Ints = np.repeat(seqs, [len(rows) for _, rows in statements])
-        if len(statements) > 1:
+        facts, seq = Observations.joined([rows for _, rows in statements]), seqs_of(statements)
+        if not are_of_one_event(statements):
             facts, seq = _in_order(facts, seq)
         if not only_stated and facts.is_whole_vintage().any():
             facts, seq = _with_implied_withdrawals(facts, seq)

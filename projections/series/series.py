@@ -21,6 +21,7 @@ from indexledger.domain.values.periods import Period, frequencies_of
 from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.indices.definitions import definitions, index_versions, resolve_index
 from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.stated_rows import StatedRows, are_of_one_event, seqs_of
 from indexledger.projections.publication.rebasings import bases_of_index
 from indexledger.projections.series.base_declarations import base_declarations
 from indexledger.projections.series.history import ChangeKind, History, correction_seqs, with_a_base
@@ -195,9 +196,13 @@ def _cached_history(knowledge: Knowledge, policy: Policy) -> tuple[History, set[
     No row depends on one known later, so the history as of any date is a cut of the whole.
     """
     prefix, as_of = knowledge.prefix, knowledge.as_of
-    whole = prefix.memo and prefix.memo.get_if_repeated(
+    if not prefix.memo:
+        return None
+    # The last event that states the series, and the last void, fix which events do.
+    latest = next(prefix.newest_first(ValuesStated, set(policy.codes)), None)
+    whole = prefix.memo.get_if_repeated(
         (policy.id, *policy.codes),
-        tuple(entry.seq for code in policy.codes for entry in prefix.select(ValuesStated, {code})),
+        (latest.seq if latest else 0, max(prefix.voided_by.values(), default=0)),
         lambda: _stated_history(Knowledge(prefix), policy),
         lambda made: len(made[0]) * _BYTES_PER_ROW,
     )
@@ -208,26 +213,25 @@ def _cached_history(knowledge: Knowledge, policy: Policy) -> tuple[History, set[
 
 def _under_one_id(
     knowledge: Knowledge, policy: Policy, periods: tuple[PeriodCode, PeriodCode] | None = None
-) -> list[tuple[int, Observations]]:
+) -> list[StatedRows]:
     """Return the statements of all a series' codes, under its id.
 
     Where two codes state one period at one instant, the id prevails, and then the aliases in order.
     """
     return [
-        (entry.seq, evolve(rows, ids=(policy.id,), series=np.zeros(len(rows), np.int32)))
+        (seq, evolve(rows, ids=(policy.id,), series=np.zeros(len(rows), np.int32)))
         for code in reversed(policy.codes)
-        for entry, _, rows in knowledge.statements({code}, periods)
+        for seq, rows in knowledge.stated_rows({code}, periods)
     ]
 
 
-def _as_first_recorded(history: History, statements: Sequence[tuple[int, Observations]]) -> History:
+def _as_first_recorded(history: History, statements: Sequence[StatedRows]) -> History:
     """Give each row the seq of the first event that held it, since downloads repeat earlier releases."""
-    sizes = [len(rows) for _, rows in statements]
-    if len(statements) < 2 or not len(history):
+    if are_of_one_event(statements) or not len(history):
         return history
     stated, facts = Observations.joined([rows for _, rows in statements]), history.facts
     at = arrays.exactly_at(facts.period, facts.known_at, stated.period, stated.known_at)
     agreeing = np.flatnonzero(stated.agrees_with(facts[at]))
     seq = history.seq.copy()
-    np.minimum.at(seq, at[agreeing], np.repeat([seq for seq, _ in statements], sizes)[agreeing])
+    np.minimum.at(seq, at[agreeing], seqs_of(statements)[agreeing])
     return evolve(history, seq=seq)

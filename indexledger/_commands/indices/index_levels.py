@@ -1,6 +1,6 @@
 """An index's levels as one history: published where there are any, and calculated elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import cast
 
 import numpy as np
@@ -101,7 +101,7 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
         notes += halt_notes(knowledge, variant.index)
         rows = rows[rows.period <= halt.last_period] if halt.last_period else rows
     rows = rows[~np.isin(rows.period, published.facts.period)]
-    stated = [(entry.seq, facts) for entry, _, facts in knowledge.statements({variant.id})]
+    stated = knowledge.stated_rows({variant.id})
     return History.folded([(CALCULATED, rows), *stated]), notes
 
 
@@ -126,12 +126,21 @@ def open_review_notes(knowledge: Knowledge, given: str) -> list[str]:
 
 def status_word(knowledge: Knowledge, seq: int) -> str:
     """Return the first word of the status of a level that the event at `seq` stated."""
-    if seq == CALCULATED:
-        return "calculated"
-    entry = knowledge.prefix.entry(seq)
-    if entry.header.topic == LevelsRebased.topic:
-        return cast(LevelsRebased, knowledge.prefix.event_of(entry)).status
-    return "restated" if entry.header.topic == LevelsRestated.topic else "published"
+    return status_words(knowledge, {seq})[seq]
+
+
+def status_words(knowledge: Knowledge, seqs: Set[int]) -> dict[int, str]:
+    """Return `status_word` for each seq, without reading the many events that simply publish."""
+    words = {seq: "calculated" if seq == CALCULATED else "published" for seq in seqs}
+    if stated := seqs - {CALCULATED}:
+        prefix, before = knowledge.prefix.cut_at(max(stated)), min(stated) - 1
+        for entry in prefix.select(LevelsRestated, after_seq=before):
+            if entry.seq in stated:
+                words[entry.seq] = "restated"
+        for entry in prefix.select(LevelsRebased, after_seq=before):
+            if entry.seq in stated:
+                words[entry.seq] = cast(LevelsRebased, prefix.event_of(entry)).status
+    return words
 
 
 def why_no_index_level(

@@ -11,7 +11,7 @@ from indexledger._commands.declaration import Help, command
 from indexledger._commands.indices.index_levels import (
     CALCULATED,
     open_review_notes,
-    status_word,
+    status_words,
     why_no_index_level,
 )
 from indexledger._commands.parameters import End, FrequencyName, Id, OnePeriod, Start, WhichLevels
@@ -94,7 +94,7 @@ def level_table(
     values = facts.decimals()
     origin = chosen.origins(shown)
     seqs = origin.seq.tolist()
-    words = {seq: status_word(knowledge, seq) for seq in set(seqs)}
+    words = status_words(knowledge, set(seqs))
     columns: dict[str, list[Cell]] = {
         "period": [*written(facts.period)],
         "level": [*values],
