@@ -1,21 +1,22 @@
 """Fetching the events about some ids and periods, for a reader that can't hold every entry in memory."""
 
 import threading
-from collections.abc import Callable, Sequence, Set
+from bisect import bisect_right
+from collections.abc import Sequence, Set
 from itertools import filterfalse
 from typing import cast
 
-from indexledger.adapters.storage.codec.envelope import StoredEntry
 from indexledger.adapters.storage.forks import renew_after_fork
+from indexledger.adapters.storage.indexed_log import IndexedLog
 from indexledger.adapters.storage.log import Log
-from indexledger.adapters.storage.store import HASH_BYTES
 from indexledger.domain.errors import DamagedLedgerError
 from indexledger.domain.log.entries import Entry, Provenance
 from indexledger.domain.log.events import Event, ImportVoided, ValuesStated
 from indexledger.domain.series.bases import is_market_data
 from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log.cache import BoundedCache
-from indexledger.projections.log.event_index import EventIndex
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.log.selection import Selection
 
 ANY_PERIOD = PeriodCode(0), PeriodCode(2**31)
 _CACHE_BYTES = 8 * 2**20
@@ -23,80 +24,78 @@ _BYTES_PER_OBJECT = 2_000
 
 
 class Finder:
-    """Locates events of the given topics with an `EventIndex`, and fetches them from the store on demand."""
+    """Locates events of the given topics in the event index, and fetches them from the store on demand.
 
-    def __init__(self, topics: Set[str]) -> None:
-        self._topics = topics
+    Each method takes the caller's log, whose retries then apply to what it reads.
+    """
+
+    def __init__(self, indexed_log: IndexedLog, topics: Set[str], kept_topics: Set[str]) -> None:
+        self._indexed_log, self._topics, self._kept_topics = indexed_log, topics, kept_topics
         self.after_fork()
         renew_after_fork(self)
 
     def after_fork(self) -> None:
         """Start empty, since another of the parent's threads may have been half way through an event."""
         self._lock = threading.Lock()
-        self._last: StoredEntry | None = None
-        # Every event is indexed, so its position is its seq less one.
-        self._index, self._hashes = EventIndex(), bytearray()
+        self._prefix, self._noted_through = Prefix(()), 0
         self._voided_by: dict[int, int] = {}
-        # The first and last id of each list of ids, by position. Market data has ranges of its own, or each
-        # day's thousands of prices would seem to span every other id.
-        self._id_ranges: dict[bool, dict[int, tuple[str, str]]] = {False: {}, True: {}}
+        self._kept: list[Entry] = []
         # Each commit of a series needs the same earlier events again.
-        self._entries, self._events = BoundedCache(_CACHE_BYTES), BoundedCache(_CACHE_BYTES)
+        self._events = BoundedCache(_CACHE_BYTES)
 
     def catch_up(self, log: Log, seq: int) -> None:
-        """Index the log's events up to and including `seq`."""
+        """Make the log's events up to and including `seq` ready to be found."""
         with self._lock:
-            if self._last and self._last.seq >= seq:
-                return
-            for entry in log.scan(self._last):
-                self._note(entry)
-                self._last = entry
-                if entry.seq == seq:
-                    return
-            raise DamagedLedgerError(seq, "it was removed after it was read")
+            if self._noted_through < seq:
+                log.patiently(lambda: self._read_on(seq))
+            if self._noted_through < seq:
+                if self._prefix.seq < seq:
+                    raise DamagedLedgerError(seq, "it was removed after it was read")
+                # Only an event of an unknown type stops it early, and this raises the error about that.
+                self._prefix.matching(Selection(self._topics))
 
     def find(
         self, log: Log, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode], at_seq: int
     ) -> list[Entry]:
-        """Return the events, not voided at `at_seq`, that touch one of the ids: one part from `by_kind`."""
-        with self._lock:
-            positions = self._index.select(self._topics, at_seq, self._may_have(ids), periods=periods)
-        wanted = set(ids)
-        entries = (self._entry(log, seq) for seq in self._seqs_not_voided(positions, at_seq))
-        return [entry for entry in entries if entry.touches(wanted)]
+        """Return the events, not voided at `at_seq`, that touch one of the ids and may cover the periods."""
+        selection = Selection(self._topics, set(ids), periods=periods)
+        entries = log.patiently(lambda: self._prefix.cut_at(at_seq).matching(selection))
+        return [_CachingEntry(each, log, self._events) for each in entries if self._stands(each, at_seq)]
 
-    def may_know_since(self, ids: Sequence[str], instant: Instant, at_seq: int) -> bool:
+    def may_know_since(self, log: Log, ids: Sequence[str], instant: Instant, at_seq: int) -> bool:
         """Return whether a fact about one of the ids may have become known at or after the instant."""
-        with self._lock:
-            positions = self._index.select(self._topics, at_seq, self._may_have(ids), known_since=instant)
-        return bool(self._seqs_not_voided(positions, at_seq))
-
-    def _may_have(self, ids: Sequence[str]) -> Callable[[int], bool]:
-        ranges, first, last = self._id_ranges[is_market_data(ids[0])], ids[0], ids[-1]
-        return lambda at: at in ranges and ranges[at][0] <= last and ranges[at][1] >= first
-
-    def _seqs_not_voided(self, positions: list[int], at_seq: int) -> list[int]:
-        return [at + 1 for at in positions if self._voided_by.get(at + 1, at_seq + 1) > at_seq]
-
-    def _note(self, entry: StoredEntry) -> None:
-        if entry.event_type() is ImportVoided:
-            void = cast(ImportVoided, entry.event())
-            for seq in range(void.first_seq, min(void.last_seq + 1, entry.seq)):
-                self._voided_by.setdefault(seq, entry.seq)
-        # Whatever can fail is read first, so that a second try does not index the event twice.
-        ids = entry.ids() if entry.header.topic in self._topics else ()
-        self._hashes += bytes.fromhex(entry.hash)
-        if self._index.add(entry.header):
-            for part in split_by_market_data(ids):
-                self._id_ranges[is_market_data(part[0])][entry.seq - 1] = part[0], part[-1]
-
-    def _entry(self, log: Log, seq: int) -> Entry:
-        entry = self._entries.get_or_compute(
-            seq, lambda: log.entry(seq), lambda read: _BYTES_PER_OBJECT + read.held_bytes
+        selection, prefix = (
+            Selection(self._topics, set(ids), known_since=instant),
+            self._prefix.cut_at(at_seq),
         )
-        if entry.hash != self._hashes[(seq - 1) * HASH_BYTES : seq * HASH_BYTES].hex():
-            raise DamagedLedgerError(seq, "it was rewritten after it was read")
-        return _CachingEntry(entry.read_through(log.state), self._events)
+        return log.patiently(
+            lambda: any(self._stands(entry, at_seq) for entry in prefix.matching_newest_first(selection))
+        )
+
+    def count_kept(self, at_seq: int) -> int:
+        """Count the entries of the kept topics up to a seq."""
+        return bisect_right(self._kept, at_seq, key=lambda entry: entry.seq)
+
+    def kept(self, log: Log, count: int) -> list[Entry]:
+        """Return the first `count` entries of the kept topics."""
+        return [_CachingEntry(entry, log, self._events) for entry in self._kept[:count]]
+
+    def _stands(self, entry: Entry, at_seq: int) -> bool:
+        return self._voided_by.get(entry.seq, at_seq + 1) > at_seq
+
+    def _read_on(self, seq: int) -> None:
+        if self._prefix.seq < seq:
+            self._prefix = self._indexed_log.prefix_from_index()
+        unknown = self._prefix.first_unknown
+        known = self._prefix.cut_at(min(seq, unknown.seq - 1 if unknown else self._prefix.seq))
+        first_seq = self._noted_through + 1
+        for entry in known.matching(Selection({ImportVoided.topic}, first_seq=first_seq)):
+            void = cast(ImportVoided, entry.event())
+            for voided in range(void.first_seq, min(void.last_seq + 1, entry.seq)):
+                self._voided_by.setdefault(voided, entry.seq)
+        # Whatever can fail comes first, so that a second try does not keep an entry twice.
+        self._kept += known.matching(Selection(self._kept_topics, first_seq=first_seq))
+        self._noted_through = known.seq
 
 
 def split_by_market_data(ids: Sequence[str]) -> list[list[str]]:
@@ -106,18 +105,20 @@ def split_by_market_data(ids: Sequence[str]) -> list[list[str]]:
 
 
 class _CachingEntry(Entry):
-    def __init__(self, entry: StoredEntry, events: BoundedCache) -> None:
-        self._entry, self._events = entry, events
+    def __init__(self, entry: Entry, log: Log, events: BoundedCache) -> None:
+        self._entry, self._log, self._events = entry, log, events
         self.header, self.hash, self.size = entry.header, entry.hash, entry.size
 
     def ids(self) -> tuple[str, ...]:
-        return self._entry.ids()
+        return self._log.patiently(self._entry.ids)
 
     def provenance(self) -> Provenance:
-        return self._entry.provenance()
+        return self._log.patiently(self._entry.provenance)
 
     def event(self) -> Event:
-        return self._events.get_or_compute(self.seq, self._entry.event, _decoded_bytes)
+        return self._events.get_or_compute(
+            self.seq, lambda: self._log.patiently(self._entry.event), _decoded_bytes
+        )
 
 
 def _decoded_bytes(event: Event) -> int:

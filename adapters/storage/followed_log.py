@@ -43,6 +43,9 @@ class FollowedLog(Log):
         self._watch = ExitStack()
         self._pause: Callable[[], None] | None = None
 
+    def patiently(self, read: Callable[[], T]) -> T:
+        return self._patience(read)
+
     def last_seq(self) -> int:
         return self._patience(self.store.last_seq)
 

@@ -111,7 +111,7 @@ class IndexedLog:
         self._files.save(ATTESTED, index)
 
     def check_stored(self) -> int:
-        """Compare the stored indexes and segments with the log, refuse one that differs, and return how many match."""
+        """Compare each stored index and segment with the log. Refuse one that differs, or count them."""
         checked, built = 0, BlockIndex(self._files.discarding_parts())
         if not (folder := self._files.folder):
             return 0

@@ -1,8 +1,9 @@
 """The hash chain over a store. Nothing leaves here unless it follows from the event before it."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from typing import TypeVar
 
 from indexledger.adapters.storage.codec.envelope import NO_PREVIOUS, StoredEntry
 from indexledger.adapters.storage.forks import renew_after_fork
@@ -11,6 +12,8 @@ from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, Stor
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.events import FORMAT_VERSION, LedgerCreated
 from indexledger.projections.log.append_only import appended
+
+T = TypeVar("T")
 
 _PAGE = 1_000
 # Enough for the header and ids of most events, and for all of a small one.
@@ -36,6 +39,10 @@ class Log:
         """Remember that a reader relies on the log up to this entry."""
         if self.last_read is None or entry.seq > self.last_read.seq:
             self.last_read = entry
+
+    def patiently(self, read: Callable[[], T]) -> T:
+        """Make a read of the same store, with whatever retries this log gives its own."""
+        return read()
 
     def check_format(self) -> None:
         """Raise an error unless the store holds a ledger in a format that this release reads."""

@@ -148,6 +148,16 @@ class Prefix:
         """The latest instant through which the ledger is sealed, or None if it has no seal."""
         return max((seal.through for _, seal in self.events(LedgerSealed)), default=None)
 
+    @cached_property
+    def first_unknown(self) -> Entry | None:
+        """The first entry whose topic this release doesn't know. Nothing can be selected if there is one."""
+        if self.earlier and (unknown := self.earlier.first_unknown()):
+            return unknown
+        for entries, index, count in self._indexed_parts:
+            if index.first_unknown is not None and index.first_unknown < count:
+                return entries[index.first_unknown]
+        return None
+
     def select(
         self,
         event_type: type[Event],
@@ -258,6 +268,8 @@ class Prefix:
         return Selection(topics, ids, known_by, periods, known_since, after_seq + 1, self.voided_by.keys())
 
     def _select_recent(self, selection: Selection) -> list[Entry]:
+        if self.first_unknown:
+            _refuse_unknown(self.first_unknown)
         topics, ids, known_by, periods, known_since, first_seq, voided = selection
         found: list[Entry] = []
         for entries, index, count in self._indexed_parts:
@@ -287,16 +299,11 @@ class Prefix:
     @cached_property
     def _indexed_parts(self) -> list[tuple[Sequence[Entry], EventIndex, int]]:
         """The shared entries and then any later ones, each with their index and how many of them count."""
-        if self.earlier and (unknown := self.earlier.first_unknown()):
-            _refuse_unknown(unknown)
         parts = []
         if self._shared_count:
             parts.append((*(self._index_owner or self)._own_index, self._shared_count))
         if tail := self.recent[self._shared_count :]:
             parts.append((*_indexed(tail), len(tail)))
-        for entries, index, count in parts:
-            if index.first_unknown is not None and index.first_unknown < count:
-                _refuse_unknown(entries[index.first_unknown])
         return parts
 
 

@@ -7,12 +7,12 @@ from typing import cast
 from attrs import frozen
 
 from indexledger._commands.feed.kept_spans import KeptSpans
-from indexledger._commands.feed.other_names import DEFINITION_TOPICS, DefinitionsFinder, OtherNames
+from indexledger._commands.feed.other_names import DEFINITION_TOPICS, NAMING_TOPICS, OtherNames
 from indexledger._commands.feed.period_ranges import PeriodRanges
 from indexledger._commands.feed.selection import FeedFilter
 from indexledger._commands.session import Session
 from indexledger.adapters.storage.codec.envelope import StoredEntry
-from indexledger.adapters.storage.finder import ANY_PERIOD, split_by_market_data
+from indexledger.adapters.storage.finder import ANY_PERIOD, Finder, split_by_market_data
 from indexledger.adapters.storage.log import Log
 from indexledger.domain.errors import NewerFormatError, quoted
 from indexledger.domain.log.definitions import SeriesDefined
@@ -173,7 +173,7 @@ class Effects:
 
     def _of_plain_ids(
         self,
-        finder: DefinitionsFinder,
+        finder: Finder,
         commit: Sequence[Entry],
         ids: Sequence[str],
         causes: dict[str, Entry],
@@ -225,7 +225,7 @@ class Effects:
         return kept if RELEASE_TOPICS.issuperset(topics & _SPAN_CHANGING_TOPICS) else []
 
     def _entries_of_codes(
-        self, finder: DefinitionsFinder, names: OtherNames, wanted: FeedFilter, name: str, seq: int
+        self, finder: Finder, names: OtherNames, wanted: FeedFilter, name: str, seq: int
     ) -> list[Entry]:
         """Return the entries up to `seq` about all of one id's codes, or none if it is unwanted."""
         codes = names.with_groups(wanted.among([name]))
@@ -238,18 +238,18 @@ class Effects:
         by_seq = {entry.seq: entry for entry in entries}
         return [by_seq[at] for at in sorted(by_seq)]
 
-    def _names_at(self, finder: DefinitionsFinder, seq: int) -> tuple[OtherNames, FeedFilter]:
-        if (count := finder.count_definitions(seq)) not in self._names:
-            names = OtherNames(self._creation, finder.definitions(self._log, count))
+    def _names_at(self, finder: Finder, seq: int) -> tuple[OtherNames, FeedFilter]:
+        if (count := finder.count_kept(seq)) not in self._names:
+            names = OtherNames(self._creation, finder.kept(self._log, count))
             self._names = dict(list(self._names.items())[-1:])
             self._names[count] = names, self._wanted(finder, names)
         return self._names[count]
 
-    def _wanted(self, finder: DefinitionsFinder, names: OtherNames) -> FeedFilter:
+    def _wanted(self, finder: Finder, names: OtherNames) -> FeedFilter:
         if self._selection.ids and self._selection.as_of != END_OF_TIME:
             # A ticker is understood whenever it was defined, though such a feed may pass over its definition.
-            count = finder.count_definitions(END_OF_TIME)
-            names = OtherNames(self._creation, finder.definitions(self._log, count))
+            count = finder.count_kept(END_OF_TIME)
+            names = OtherNames(self._creation, finder.kept(self._log, count))
         return names.for_rows(self._selection)
 
     def standing(self, seq: int) -> Iterator[ValiditySpans]:
@@ -277,9 +277,7 @@ class Effects:
                     for batch in _in_batches(ids, entries):
                         yield ValiditySpans.of(knowledge, batch, periods)
 
-    def _find(
-        self, finder: DefinitionsFinder, ids: Sequence[str], periods: PeriodRange | None, seq: int
-    ) -> list[Entry]:
+    def _find(self, finder: Finder, ids: Sequence[str], periods: PeriodRange | None, seq: int) -> list[Entry]:
         """Return the entries about these ids up to `seq`, with every rebasing of an index.
 
         Such a rebasing names its variants' bases, but touches only the index's id.
@@ -298,9 +296,9 @@ class Effects:
             self._latest = key, ValiditySpans.of(self._knowledge(entries), ids, periods)
         return self._latest[1]
 
-    def _finder(self, seq: int) -> DefinitionsFinder:
-        if not isinstance(finder := self._session.finder, DefinitionsFinder):
-            finder = self._session.finder = DefinitionsFinder(_HISTORY_TOPICS)
+    def _finder(self, seq: int) -> Finder:
+        if not (finder := self._session.finder):
+            finder = self._session.finder = Finder(self._session.indexed_log, _HISTORY_TOPICS, NAMING_TOPICS)
         finder.catch_up(self._log, seq)
         return finder
 
@@ -316,12 +314,14 @@ class Effects:
                 moved += map(self._log.entry, range(void.first_seq, void.last_seq + 1))
         return moved
 
-    def _only_extends(self, finder: DefinitionsFinder, commit: Sequence[Entry], ids: Sequence[str]) -> bool:
+    def _only_extends(self, finder: Finder, commit: Sequence[Entry], ids: Sequence[str]) -> bool:
         """Whether a commit only adds new periods, known after all else. Most do, and rebase nothing."""
         moving = [entry.header for entry in commit if entry.header.topic in _SPAN_CHANGING_TOPICS]
         if any(header.topic not in _VALUE_TOPICS for header in moving):
             return False
-        if finder.may_know_since(ids, min(header.known_from for header in moving), commit[0].seq - 1):
+        if finder.may_know_since(
+            self._log, ids, min(header.known_from for header in moving), commit[0].seq - 1
+        ):
             return False
         periods = _periods_of(commit)
         entries = finder.find(self._log, ids, periods or ANY_PERIOD, commit[-1].seq)

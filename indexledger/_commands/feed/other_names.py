@@ -1,14 +1,10 @@
 """The aliases of series and the tickers of indices, for a reader that holds only the log's definitions."""
 
-from bisect import bisect_right
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Sequence
 
 from attrs import evolve
 
 from indexledger._commands.feed.selection import FeedFilter
-from indexledger.adapters.storage.codec.envelope import StoredEntry
-from indexledger.adapters.storage.finder import Finder
-from indexledger.adapters.storage.log import Log
 from indexledger.domain.indices.index import variant_id
 from indexledger.domain.log.definitions import IndexDefined, SeriesDefined
 from indexledger.domain.log.entries import Entry
@@ -18,30 +14,8 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 
 DEFINITION_TOPICS = frozenset({SeriesDefined.topic, IndexDefined.topic})
-
-
-class DefinitionsFinder(Finder):
-    """A `Finder` that also keeps the definitions of series and indices, and indices' rebasings.
-
-    There are few of either.
-    """
-
-    def __init__(self, topics: Set[str]) -> None:
-        super().__init__(topics)
-        self._definitions: list[StoredEntry] = []
-
-    def count_definitions(self, at_seq: int) -> int:
-        """Count the kept entries up to a seq."""
-        return bisect_right(self._definitions, at_seq, key=lambda entry: entry.seq)
-
-    def definitions(self, log: Log, count: int) -> list[Entry]:
-        """Return the first `count` kept entries."""
-        return [entry.read_through(log.state) for entry in self._definitions[:count]]
-
-    def _note(self, entry: StoredEntry) -> None:
-        super()._note(entry)
-        if entry.header.topic in DEFINITION_TOPICS or entry.header.topic == IndexRebased.topic:
-            self._definitions.append(entry)
+# A feed keeps the entries of these topics at hand. There are few of them.
+NAMING_TOPICS = DEFINITION_TOPICS | {IndexRebased.topic}
 
 
 class OtherNames:

@@ -56,7 +56,7 @@ def values(location, id="A"):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_every_answer_is_the_one_that_the_log_alone_gives(
-    seed, ledger, location, record, tmp_path, monkeypatch
+    seed, ledger, location, record, write, tmp_path, monkeypatch
 ):
     chance = random.Random(seed)
     monkeypatch.setenv("INDEXLEDGER_READ_MODELS", "off")
@@ -71,9 +71,12 @@ def test_every_answer_is_the_one_that_the_log_alone_gives(
                 + chance.choice(["", "", "provisional", f"note{number}"])
                 for name in chance.sample(NAMES, 3)
             ]
-            options = chance.choice([{}, {}, {"correction": True}, {"complete": True}])
+            options = chance.choice([{}, {}, {"correction": True}])
             known_at = f"2021-{chance.randint(2, 12):02}-01"
             receipt = record(*rows, known_at=known_at, replace=True, reason="a test", **options)
+            if number % 7 == 3:
+                vintage = f"observation_date\tB_{known_at.replace('-', '')}\n2020-01-01\t100\n2020-02-01\t101"
+                receipt = ledger.import_file(write(vintage), replace=True, reason="a whole vintage")
             if receipt.recorded and chance.random() < 0.15:
                 ledger.void(receipt.seq, reason="a mistake")
             when = chance.choice([None, f"2021-{chance.randint(2, 12):02}-15"])
