@@ -229,5 +229,5 @@ def test_every_number_in_an_event_is_known_to_be_a_time_a_period_or_a_count():
     # A day, a period or an instant must have its own type, or the feed would show it as a bare number.
     assert names == {
         "age_days", "created_seq", "definition_version", "first_seq", "format_version", "last_seq", "offset",
-        "periods_rescaled", "read_seq", "seq", "size", "sources_seq", "version",
+        "periods_rescaled", "read_seq", "seq", "size", "sources_seq", "through_seq", "version",
     }  # fmt: skip
