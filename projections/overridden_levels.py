@@ -1,15 +1,20 @@
 """Which of an index's levels rest on a value that a person overrode, for every method alike."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from indexledger.domain.errors import InvalidInputError
+from indexledger.domain.indices.calculation import Calculation
+from indexledger.domain.indices.states import CannotResumeError
 from indexledger.domain.publication.judgements import OVERRIDE, InputJudged, Judgement
 from indexledger.domain.values.arrays import Ints, Mask, position_in
 from indexledger.domain.values.periods import Period, overlapping
-from indexledger.projections.indices.inputs import Inputs, Reads
+from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.judged_knowledge import Overlaid, judgements_in_force
+from indexledger.projections.indices.reads import Reads
+from indexledger.projections.log.knowledge import Knowledge
 
 # Two calculations of one level differ by less than this share of it, from floating point alone.
 _SAME = 1e-12
@@ -30,6 +35,9 @@ def overridden(inputs: Inputs, index: str, variants: Sequence[str], span: slice)
         start, end = np.searchsorted(periods, [first, last + 1]).tolist()
         is_own[start:end] = is_next[end] = True
     is_own, is_next = is_own[:-1], is_next[:-1]
+    if inputs.state:
+        # The state's own period is only the start, and has no marks.
+        is_own[0] = is_next[0] = False
     if (is_own | is_next)[span].any():
         differs = _differs_without(overrides, inputs, index, variants, periods)
         begins = differs & ~np.pad(differs, ((0, 0), (1, 0)))[:, :-1]
@@ -49,13 +57,21 @@ def _overrides_read(inputs: Inputs, index: str) -> list[Judgement]:
     return [each for each in overrides if each.input not in unread]
 
 
+def _without(overrides: Sequence[Judgement], lifted: Knowledge, inputs: Inputs, index: str) -> Calculation:
+    first_day = min(Period(each.period).first_day for each in overrides)
+    if inputs.state and first_day > Period(inputs.state.period).last_day:
+        with suppress(CannotResumeError):
+            return Inputs(lifted, state=inputs.state).calculation(index)
+    return Inputs(lifted).calculation(index)
+
+
 def _differs_without(
     overrides: Sequence[Judgement], inputs: Inputs, index: str, variants: Sequence[str], periods: Ints
 ) -> Mask:
     lifted = Overlaid.over(inputs.unjudged, [], {InputJudged.topic: {each.key: None for each in overrides}})
     differs = np.ones((len(variants), len(periods)), np.bool_)
     try:
-        without = Inputs(lifted).calculation(index)
+        without = _without(overrides, lifted, inputs, index)
     except InvalidInputError:
         return differs
     at = position_in(without.periods, periods)

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from indexledger.domain.errors import InvalidInputError, NotFoundError
+from indexledger.domain.indices.states import SavedCalculation
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.explanations import Section
 from indexledger.domain.values.time_types import Day, PeriodCode
@@ -50,6 +51,15 @@ class Calculation(ABC):
     def constituents(self, day: Day) -> Section:
         """Return the holdings after that day's close. The columns start `instrument, weight, quantity`."""
         raise NotFoundError("this method holds no instruments. `explain` shows what a level is made of")
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        """Return what `Method.continue_from` needs to go on from one of the periods, or None if it can't."""
+        return None
+
+    def levels_at(self, period: PeriodCode) -> dict[str, float]:
+        """Return the level of each variant that has one for one of the periods."""
+        at = int(np.searchsorted(self.periods, period))
+        return {name: float(t.levels[at]) for name, t in self.tracks.items() if not np.isnan(t.levels[at])}
 
 
 class NoLevels(Calculation):

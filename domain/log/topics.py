@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from indexledger.domain.indices import actions, calendars, instruments, rebalances
+from indexledger.domain.indices import actions, calendars, instruments, rebalances, states
 from indexledger.domain.log import access, definitions, events, kept_sources
 from indexledger.domain.log.records import Record
 from indexledger.domain.methods.cpi import events as cpi
@@ -39,6 +39,7 @@ _ALL: tuple[type[events.Event], ...] = (
     levels.LevelsImported,
     levels.LevelsRebased,
     levels.IndexRebased,
+    states.CalculationStateRecorded,
     withdrawals.RebalancesWithdrawn,
     reviews.ReviewOpened,
     reviews.ReviewClosed,

@@ -8,6 +8,7 @@ from indexledger.domain.indices.checks import LevelDoubt
 from indexledger.domain.indices.index import Index
 from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.starting_state import Continued
 from indexledger.projections.methods import method_named
 
 
@@ -33,6 +34,8 @@ def indices_read(index: Index[Any], inputs: Inputs, period: PeriodCode) -> Set[s
 
 
 def _part_for(calculation: Calculation, period: PeriodCode) -> Calculation:
+    if isinstance(calculation, Continued):
+        calculation = calculation.later
     while parts := [
         vars(calculation)[n] for n in ("_old", "_earlier", "_new", "_later") if n in vars(calculation)
     ]:

@@ -9,6 +9,7 @@ from attrs import evolve
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import Calendar
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.states import ChainLink, SavedCalculation
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.values.arrays import Mask
 from indexledger.domain.values.explanations import Section
@@ -21,7 +22,20 @@ def ruling(versions: Sequence[Index[Any]], period: PeriodCode) -> Index[Any]:
 
     The holdings after a day's close belong to the next day's version.
     """
-    return [versions[0], *(new for new in versions[1:] if new.effective and new.effective.code < period)][-1]
+    return versions_through(versions, period)[-1]
+
+
+def versions_through(versions: Sequence[Index[Any]], period: PeriodCode) -> list[Index[Any]]:
+    """Return the versions that give the levels up to and including a period."""
+    return [versions[0], *(new for new in versions[1:] if new.effective and new.effective.code < period)]
+
+
+def chaining_section(link: ChainLink, variant: str) -> Section:
+    """Return the part of an explanation that says how a version's levels were scaled."""
+    return Section.of_figures(
+        "Chaining: the level is the one below times this factor",
+        {"version": link.version, "from": str(Period(link.period)), "factor": link.factors[variant]},
+    )
 
 
 def chain_version(
@@ -49,7 +63,8 @@ def chain_version(
     new = calculate(index)
     if link not in new.periods:
         # The new rules may have no history, as with a new basket.
-        new = calculate(evolve(index, base_period=Period(link)))
+        index = evolve(index, base_period=Period(link))
+        new = calculate(index)
     return _Chained(old, count, new, index)
 
 
@@ -65,7 +80,7 @@ class _Chained(Calculation):
     """The first `count` levels of `old`, followed by those of `new`, scaled to meet them."""
 
     def __init__(self, old: Calculation, count: int, new: Calculation, index: Index[Any]) -> None:
-        self._old, self._new, self._index = old, new, index
+        self._old, self._new = old, new
         self._link = int(old.periods[count - 1])
         at = np.flatnonzero(new.periods == self._link)
         later = (new.periods > self._link) & bool(len(at))
@@ -76,7 +91,7 @@ class _Chained(Calculation):
             self.notes.append(
                 Stop(f"levels end: version {index.version} has none for {Period(self._link)} to chain from")
             )
-        self._factors: dict[str, float] = {}
+        factors: dict[str, float] = {}
         tracks = {}
         _, in_old, in_new = np.intersect1d(old.periods[:count], new.periods, return_indices=True)
         for variant in {**old.tracks, **new.tracks}:
@@ -86,7 +101,7 @@ class _Chained(Calculation):
             ours, theirs = before.levels[in_old], after.levels[in_new]
             shared = np.flatnonzero((ours >= 0) & (theirs > 0))
             factor = float(ours[shared[-1]] / theirs[shared[-1]]) if len(shared) else 1.0
-            self._factors[variant] = factor
+            factors[variant] = factor
             marks = {
                 mark: np.append(
                     before.marks.get(mark, np.zeros(len(old.periods), np.bool_))[:count],
@@ -96,23 +111,20 @@ class _Chained(Calculation):
             }
             tracks[variant] = Track(np.append(before.levels[:count], after.levels[later] * factor), marks)
         self.tracks = tracks
+        self._chain = ChainLink(index.version, PeriodCode(self._link), index.base_period.code, factors)
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         if period <= self._link:
             return self._old.explain(variant, period, instrument)
-        chain = Section.of_figures(
-            "Chaining: the level is the one below times this factor",
-            {
-                "version": self._index.version,
-                "from": str(Period(self._link)),
-                "factor": self._factors[variant],
-            },
-        )
-        return [chain, *self._new.explain(variant, period, instrument)]
+        return [chaining_section(self._chain, variant), *self._new.explain(variant, period, instrument)]
 
     def constituents(self, day: Day) -> Section:
         is_new = Period(day).last_day >= Period(self._link).last_day
         return (self._new if is_new else self._old).constituents(day)
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        saved = self._new.saved_at(period) if period > self._link else None
+        return saved and evolve(saved, chain=self._chain)
 
 
 class Resumed(Calculation):
@@ -142,3 +154,6 @@ class Resumed(Calculation):
 
     def constituents(self, day: Day) -> Section:
         return (self._later if day >= self._link else self._earlier).constituents(day)
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        return self._later.saved_at(period) if period > self._link else None

@@ -7,7 +7,7 @@ from itertools import filterfalse
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
-from attrs import define, evolve, field
+from attrs import evolve
 
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.actions import CANCEL, CorporateAction, CorporateActionsAnnounced
@@ -22,6 +22,7 @@ from indexledger.domain.indices.rebalances import (
     MembersListed,
     Rebalance,
 )
+from indexledger.domain.indices.states import CannotResumeError, SavedCalculation
 from indexledger.domain.log.definitions import IndexDefined, SeriesDefined
 from indexledger.domain.log.events import RecordsStated, RecordT, SeriesDescribed, ValuesStated
 from indexledger.domain.publication.withdrawals import RebalancesWithdrawn
@@ -30,10 +31,12 @@ from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Day, PeriodCode
-from indexledger.projections.indices.chaining import chain_version
+from indexledger.projections.indices.chaining import chain_version, versions_through
 from indexledger.projections.indices.definitions import index_like, index_versions, resolve_index
 from indexledger.projections.indices.judged_knowledge import Overlaid, as_judged
 from indexledger.projections.indices.method_registry import load_method
+from indexledger.projections.indices.reads import Reads
+from indexledger.projections.indices.starting_state import Continued, StartingState
 from indexledger.projections.log.garbage_collection import collector_paused
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.series.catalogue import ids_starting
@@ -44,20 +47,6 @@ from indexledger.projections.series.series_columns import as_levels_show
 
 DEEPEST_DEPENDENCY = 50
 _REBALANCE_EVENTS: tuple[type[RecordsStated[Any]], ...] = (IndexRebalanced, RebalancesWithdrawn)
-
-
-@define
-class Reads:
-    """What a calculation asked for, whether or not it was there. Nothing else can change its levels."""
-
-    # Series ids, with the first and last period that were read.
-    values: list[tuple[Sequence[str], tuple[PeriodCode, PeriodCode]]] = field(factory=list)
-    # Every series whose id starts with one of these counts as read.
-    id_starts: set[str] = field(factory=set)
-    # Records that touch these ids, or with None all of the type.
-    records: list[tuple[type[RecordsStated[Any]], Set[str] | None]] = field(factory=list)
-    # The indices that were read. Their own reads count too.
-    indices: set[str] = field(factory=set)
 
 
 class EarlierCalculations(NamedTuple):
@@ -76,20 +65,27 @@ class Calculator(Protocol):
     def resume(
         self, index: Index[Any], inputs: "Inputs", earlier: Calculation, since: PeriodCode
     ) -> Calculation: ...
+    def continue_from(self, index: Index[Any], inputs: "Inputs", saved: SavedCalculation) -> Calculation: ...
 
 
 class Inputs:
     """The facts known at one moment, with judgements applied. Every read is noted in `reads`."""
 
     def __init__(
-        self, knowledge: Knowledge, rules: Knowledge | None = None, earlier: EarlierCalculations | None = None
+        self,
+        knowledge: Knowledge,
+        rules: Knowledge | None = None,
+        earlier: EarlierCalculations | None = None,
+        state: StartingState | None = None,
     ) -> None:
         """Read data from `knowledge`, and definitions and rebalances from `rules` if it is given.
 
-        The two differ where a rebalance reads an earlier day's data.
+        The two differ where a rebalance reads an earlier day's data. With a `state`, calculations start at
+        its period, and may raise `CannotResumeError`. `resumed_inputs` finds a state that holds.
         """
         self.knowledge, self.unjudged = as_judged(knowledge), knowledge
         self._rules, self._earlier = rules or knowledge, earlier
+        self.state = state
         self.reads = Reads()
         # What each index that has been calculated so far read.
         self.reads_of: dict[str, Reads] = {}
@@ -97,6 +93,11 @@ class Inputs:
         self._calculating: tuple[str, ...] = ()
         # At most one, in a list so that the copies made for each index share it.
         self._all_instruments: list[Instruments] = []
+
+    @property
+    def first_period(self) -> PeriodCode | None:
+        """The period of the state that calculations go on from, or None if they start from the base."""
+        return self.state.period if self.state else None
 
     @property
     def last_known_day(self) -> Day | None:
@@ -119,6 +120,8 @@ class Inputs:
             return stated
         columns = {name: (stated.periods, stated.values[:, at]) for at, name in enumerate(stated.ids)}
         for name, (index, variant) in calculated.items():
+            if self.state and index in self.state.saved and periods[0] < self.state.period:
+                raise CannotResumeError(f"levels of {index} from before the state are read")
             calculation = self.calculation(index)
             if track := calculation.tracks.get(variant):
                 wanted = (calculation.periods >= periods[0]) & (calculation.periods <= periods[1])
@@ -174,6 +177,20 @@ class Inputs:
         )
         return [pair for pair in found if ids is None or not ids.isdisjoint(pair[0].ids)]
 
+    def records_since_state(
+        self, event_type: type[RecordsStated[RecordT]], ids: Set[str]
+    ) -> list[tuple[RecordT, int]]:
+        """Return what `records` does of member lists or rebalances, for the days after the state alone."""
+        assert self.state is not None
+        if isinstance(self.unjudged, Overlaid):
+            last_day, found = Period(self.state.period).last_day, self.records(event_type, ids)
+            return [pair for pair in found if (pair[0].period_day or date.min) > last_day]
+        self.reads.records.append((event_type, ids))
+        versions = sorted(
+            self.state.later_records(self.unjudged, event_type, ids), key=lambda v: v[0].known_at
+        )
+        return list({pair[0].key: pair for pair in versions}.values())
+
     def instruments(self, ids: Set[str] | None = None) -> Instruments:
         """Return the attributes of these instruments, or of all instruments."""
         if ids is not None:
@@ -185,11 +202,12 @@ class Inputs:
         return self._all_instruments[0]
 
     def actions(
-        self, instruments: Set[str] | None, *, as_other: bool = False
+        self, instruments: Set[str] | None, *, as_other: bool = False, since_state: bool = False
     ) -> list[tuple[CorporateAction, int]]:
         """Return these instruments' corporate actions that are not cancelled, each with its seq.
 
-        With `as_other`, an action also counts if it names one of them as its other instrument.
+        With `as_other`, an action also counts if it names one of them as its other instrument. With
+        `since_state`, only the actions after the state's day are read.
         """
 
         def standing(ids: Set[str] | None) -> list[tuple[CorporateAction, int]]:
@@ -201,20 +219,29 @@ class Inputs:
                 or (as_other and pair[0].other in instruments)
             ]
 
-        found, names, select = standing(instruments), instruments, self.knowledge.prefix.select
-        if instruments is not None:
+        self.reads.records.append((CorporateActionsAnnounced, instruments))
+        if since_state and self.state and not isinstance(self.unjudged, Overlaid):
+            later = self.state.later_records(self.unjudged, CorporateActionsAnnounced, instruments)
+            action_ids = {action.action_id for action, _ in later}
+            found = (
+                [pair for pair in standing(action_ids) if pair[0].action_id in action_ids]
+                if action_ids
+                else []
+            )
+        elif (found := standing(instruments)) and instruments is not None:
+            select = self.knowledge.prefix.select
             # An amendment may name another instrument, and a cancellation none.
             names = {*instruments, *[action.action_id for action, _ in found]}
             if len(select(CorporateActionsAnnounced, names)) > len(
                 select(CorporateActionsAnnounced, instruments)
             ):
                 found = standing(names)
-        self.reads.records.append((CorporateActionsAnnounced, names))
-        return [pair for pair in found if pair[0].action != CANCEL]
+        after = self.state.period if since_state and self.state else 0
+        return [pair for pair in found if pair[0].action != CANCEL and pair[0].ex_date > after]
 
-    def memberships(self, index: str) -> list[tuple[Membership, int]]:
+    def memberships(self, index: str, *, since_state: bool = False) -> list[tuple[Membership, int]]:
         """Return an index's membership lists in order, with their seqs, leaving out withdrawn ones."""
-        listed = self.records(MembersListed, {index})
+        listed = (self.records_since_state if since_state else self.records)(MembersListed, {index})
         standing = [pair for pair in listed if not isinstance(pair[0], MembershipWithdrawn)]
         return sorted(standing, key=lambda pair: pair[0].effective)
 
@@ -239,6 +266,8 @@ class Inputs:
     def calculation(self, index: str) -> Calculation:
         """Return a defined index's calculation through all its versions. It is calculated only once."""
         self.reads.indices.add(index)
+        if self.state and index in self.state.saved and set(self._calculating) - self.state.saved.keys():
+            raise CannotResumeError(f"an index that starts from its base is built on {index}")
         if index not in self.calculations:
             path = (*self._calculating, index)
             if index in self._calculating:
@@ -255,6 +284,8 @@ class Inputs:
         versions, earlier = self.versions(name), self._earlier
         if not versions:
             raise NotFoundError("the index is not defined yet")
+        if self.state and name in self.state.saved:
+            return self._continue(versions, self.state)
         first, *later = versions
         method: Calculator = load_method(first.method)
         base = first.base_period
@@ -271,6 +302,29 @@ class Inputs:
             method = load_method(index.method)
             calendar = self.calendar if method.is_daily else None
             calculation = chain_version(calculation, index, partial(method.calculate, inputs=self), calendar)
+        return calculation
+
+    def _continue(self, versions: list[Index[Any]], state: StartingState) -> Calculation:
+        saved, applied = state.saved[versions[0].id], versions_through(versions, state.period)
+        if tuple(each.version for each in applied) != saved.versions:
+            raise CannotResumeError("the index was redefined for the periods before the state")
+        index = (
+            evolve(applied[-1], base_period=Period(saved.chain.base_period)) if saved.chain else applied[-1]
+        )
+        method: Calculator = load_method(index.method)
+        calculation = Continued(saved, method.continue_from(index, self, saved))
+        if index.id == state.event.index:
+            self.reads.add(state.reads)
+            for beneath in sorted(state.saved.keys() - {index.id}):
+                self.calculation(beneath)
+
+        def refuse(_: Index[Any]) -> Calculation:
+            raise CannotResumeError("a later version takes over, whose own history is needed")
+
+        for later in versions[len(applied) :]:
+            chain_version(
+                calculation, later, refuse, self.calendar if load_method(later.method).is_daily else None
+            )
         return calculation
 
     def _note_read(self, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode]) -> bool:

@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, DueRebalance
+from indexledger.domain.indices.states import CannotResumeError, SavedCalculation
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Section
 from indexledger.domain.values.periods import Period
@@ -45,6 +46,16 @@ class Method(RulesReader, Calculator, Generic[RulesT]):
         The caller guarantees that no input about a period before `since` has changed.
         """
         return self.calculate(index, inputs)
+
+    def continue_from(self, index: Index[RulesT], inputs: Inputs, saved: SavedCalculation) -> Calculation:
+        """Return the levels from a saved period on, with the bits that `calculate` would give them.
+
+        `saved` is from `Calculation.saved_at`, and no input about a period up to it has changed since.
+
+        Raises:
+            CannotResumeError: The result could depend on anything earlier that `saved` does not hold.
+        """
+        raise CannotResumeError("the method saves no state")
 
     def cautions(self, index: Index[RulesT]) -> Iterable[str]:
         """Return the warnings that `define` gives about the definition itself."""

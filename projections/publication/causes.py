@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -11,9 +12,11 @@ from attrs import evolve, frozen
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.index import variant_id
+from indexledger.domain.indices.states import CannotResumeError
 from indexledger.domain.publication.levels import LevelsCalculated
 from indexledger.domain.publication.reviews import SOFTWARE, Cause, Difference
 from indexledger.domain.values.arrays import Floats, Ints, position_in, run_starts
+from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.indices.inputs import EarlierCalculations, Inputs
 from indexledger.projections.indices.judged_knowledge import OverlaidValue, as_observations
@@ -22,6 +25,7 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.changes import Changed, changes_between, reverted
 from indexledger.projections.publication.publications import are_current, version_changes, worked_history
 from indexledger.projections.publication.reproduction import unreproduced
+from indexledger.projections.publication.resumption import resumed_inputs
 from indexledger.projections.publication.sources import Sources, last_day_read
 from indexledger.projections.publication.timeline import Timeline
 from indexledger.projections.series.history import History
@@ -81,9 +85,16 @@ def causes_of(inputs: Inputs, index: str, affected: Sequence[Difference]) -> lis
 
 def trial(inputs: Inputs, index: str, changes: Sequence[Changed]) -> Calculation | None:
     """Calculate the index with these changes reverted, or return None if that is impossible."""
-    earlier = EarlierCalculations(inputs.calculations, min(each.first_day for each in changes))
+    knowledge, since = reverted(inputs.unjudged, changes), min(each.first_day for each in changes)
     try:
-        return Inputs(reverted(inputs.unjudged, changes), earlier=earlier).calculation(index)
+        if not inputs.state:
+            return Inputs(knowledge, earlier=EarlierCalculations(inputs.calculations, since)).calculation(
+                index
+            )
+        if since > Period(inputs.state.period).last_day.toordinal():
+            with suppress(CannotResumeError):
+                return Inputs(knowledge, state=inputs.state).calculation(index)
+        return Inputs(knowledge).calculation(index)
     except (InvalidInputError, NotFoundError):
         return None
 
@@ -129,7 +140,7 @@ def _suspects(
         np.append(reach, reach[-1]),
     )
     # What was read then counts too: a member that has since been struck out, say.
-    then = Inputs(timeline.knowledge(len(starts) - 1))
+    then = resumed_inputs(timeline.knowledge(len(starts) - 1), index)
     then.calculation(index)
     timeline.watch(Sources.of(inputs, index) | Sources.of(then, index))
     found: dict[tuple[str, ...], _Suspect] = {}

@@ -6,19 +6,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from datetime import date
 from decimal import Decimal
 from itertools import zip_longest
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger.domain.indices.actions import CorporateAction
+from indexledger.domain.indices.actions import CorporateAction, CorporateActionsAnnounced
 from indexledger.domain.indices.calendars import CalendarDay
 from indexledger.domain.indices.rebalances import Membership, Rebalance
 from indexledger.domain.log.definitions import Definition
 from indexledger.domain.log.entries import Entry
-from indexledger.domain.log.events import ImportVoided, RecordsStated, SeriesDescribed
+from indexledger.domain.log.events import Event, ImportVoided, RecordsStated, SeriesDescribed
 from indexledger.domain.log.records import Record
-from indexledger.domain.log.topics import RECORD_KINDS
+from indexledger.domain.log.topics import EVENT_TYPES, RECORD_KINDS
 from indexledger.domain.publication.reviews import Cause
 from indexledger.domain.series.events import SeriesRebased
 from indexledger.domain.values.arrays import position_in
@@ -31,7 +31,8 @@ from indexledger.projections.indices.judged_knowledge import Overlaid, OverlaidV
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.pending_events import with_pending
 from indexledger.projections.log.prefix import Prefix
-from indexledger.projections.publication.sources import Sources, value_entries
+from indexledger.projections.log.unseen import unseen_at, voided_after
+from indexledger.projections.publication.sources import Sources, states_inputs
 from indexledger.projections.series.history import History
 
 EARLIEST_DAY = Day(date(FIRST_YEAR, 1, 1).toordinal())
@@ -103,22 +104,29 @@ def first_day_of(versions: Sequence[Record], prefix: Prefix) -> Day:
     return min((Day(day.toordinal()) for day in days if day), default=EARLIEST_DAY)
 
 
-def _differing(old: Knowledge, new: Knowledge, seen: tuple[Sequence[Entry], Sequence[Entry]]) -> list[Entry]:
+def action_ids(prefix: Prefix, entries: Iterable[Entry]) -> set[str]:
+    """Return the ids of the actions that these entries announce, amend or cancel."""
+    events = (cast(CorporateActionsAnnounced, prefix.event_of(entry)) for entry in entries)
+    return {action.action_id for event in events for action in event.records}
+
+
+def _differing(old: Knowledge, new: Knowledge, kind: type[Event]) -> list[Entry]:
     """Return the entries of which one state of knowledge sees more than the other."""
     early, late = sorted((old.as_of, new.as_of))
-    shared = {entry.seq for entry in seen[0]} & {entry.seq for entry in seen[1]}
+    shorter, longer = sorted((old.prefix, new.prefix), key=lambda prefix: prefix.seq)
+    entries = [*unseen_at(longer, kind, shorter.seq, early), *voided_after(longer, kind, shorter.seq)]
     return [
         entry
-        for entry in {entry.seq: entry for entries in seen for entry in entries}.values()
+        for entry in entries
         if entry.header.known_from <= late
-        and (entry.seq not in shared or early < min(entry.header.known_to, late))
+        and (early < late or entry.seq > shorter.seq or entry.seq in longer.voided_by)
     ]
 
 
 def _changed_values(
     old: Knowledge, new: Knowledge, sources: Sources, days: tuple[Period, Period]
 ) -> Iterator[Changed]:
-    entries = _differing(old, new, (value_entries(old.prefix), value_entries(new.prefix)))
+    entries = [e for kind in filter(states_inputs, EVENT_TYPES.values()) for e in _differing(old, new, kind)]
     for frequency in Frequency if entries else ():
         low, high = overlapping(frequency, *days)
         near = [
@@ -202,15 +210,18 @@ def _changed_references(old: Knowledge, new: Knowledge, sources: Sources) -> Ite
 def _changed_records(
     old: Knowledge, new: Knowledge, sources: Sources, kind: type[RecordsStated[Any]]
 ) -> Iterator[Changed]:
-    ids = sources.records.get(kind.topic)
-    entries = _differing(old, new, (old.prefix.select(kind), new.prefix.select(kind)))
+    ids: Set[str] | None = sources.records.get(kind.topic)
+    entries = _differing(old, new, kind)
+    if is_action := kind is CorporateActionsAnnounced:
+        # An amendment may name another instrument, and a cancellation none.
+        ids = action_ids(new.prefix, entries)
     if not any(ids is None or entry.touches(ids) for entry in entries):
         return
     before, after = old.records(kind, ids), new.records(kind, ids)
     origins: dict[tuple[str, ...], _Origin] = {}
     for key in {**before, **after}:
         was, now = before.get(key), after.get(key)
-        if was and now and was[0] == now[0]:
+        if (was and now and was[0] == now[0]) or (is_action and ids and key[0] not in ids):
             continue
         versions = [pair[0] for pair in (was, now) if pair]
         if any(sources.has(kind.topic, each) for each in versions):

@@ -7,7 +7,16 @@ import numpy as np
 from attrs import frozen
 
 from indexledger.domain.publication.levels import LevelsImported
-from indexledger.domain.publication.reviews import DECLINED, IMMATERIAL, OPEN, Difference, error_bp
+from indexledger.domain.publication.reviews import (
+    DECLINED,
+    IMMATERIAL,
+    OPEN,
+    Difference,
+    ReviewAct,
+    ReviewClosed,
+    ReviewOpened,
+    error_bp,
+)
 from indexledger.domain.values.decimals import ARITHMETIC
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.time_types import PeriodCode
@@ -43,17 +52,21 @@ class LevelComparison:
 
 
 def compare(inputs: Inputs, index: str, history: History | None = None) -> LevelComparison:
-    """Compare the index's published levels, or the given history, with what the inputs give."""
-    knowledge = inputs.knowledge
-    history = published_history(knowledge, index) if history is None else history
+    """Compare the index's published levels, or the given history, with what the inputs give.
+
+    Inputs that go on from a state must be `settled_inputs`. The comparison then starts at the state's period.
+    """
+    knowledge, state = inputs.knowledge, inputs.state
+    since = state.period if state else PeriodCode(0)
+    history = published_history(knowledge, index, since) if history is None else history
     published, calculated = history.standing(), calculated_levels(inputs, index)
     imported = [entry.seq for entry in knowledge.prefix.select(LevelsImported, {index})]
     is_checked = (rows_in(calculated, published.facts) >= 0) | ~np.isin(published.seq, imported)
     differences = _differences(published.facts[is_checked], calculated)
     present, reviewed, overtaken = _figures(differences), set(), []
-    for review in reviews(knowledge, {index}).values():
+    for review in reviews_since_state(inputs, index).values():
         if review.state in (OPEN, DECLINED, IMMATERIAL):
-            figures = _figures(review.opened.differences())
+            figures = _figures(each for each in review.opened.differences() if each.period >= since)
             if review.state == OPEN and not figures <= present:
                 overtaken.append(review)
             else:
@@ -61,7 +74,24 @@ def compare(inputs: Inputs, index: str, history: History | None = None) -> Level
                 if (factor := scale_of(knowledge, index, after_seq=review.seq)) != 1:
                     reviewed |= _same_after_rebasing(review.opened.differences(), differences, factor)
     affected = [each for each in differences if each[:4] not in reviewed]
-    return LevelComparison(history, calculated, differences, affected, overtaken, int((~is_checked).sum()))
+    unchecked = int((~is_checked).sum()) + (state.event.unchecked if state else 0)
+    return LevelComparison(history, calculated, differences, affected, overtaken, unchecked)
+
+
+def reviews_since_state(inputs: Inputs, index: str) -> dict[str, Review]:
+    """Return the index's reviews by id. Those that end before the state of `inputs` may be left out."""
+    knowledge, found = inputs.knowledge, dict[str, Review]()
+    if not inputs.state:
+        return reviews(knowledge, {index})
+    for entry in knowledge.prefix.select(
+        ReviewAct, {index}, knowledge.as_of, after_seq=inputs.state.event.reviews_after_seq
+    ):
+        event = knowledge.prefix.event_of(entry)
+        if isinstance(event, ReviewOpened):
+            found[event.review] = Review(event, entry.seq, [])
+        elif isinstance(event, ReviewClosed) and event.review in found:
+            found[event.review].closings.append((entry.seq, event))
+    return found
 
 
 def _figures(differences: Iterable[Difference]) -> set[_Figures]:

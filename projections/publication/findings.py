@@ -14,13 +14,14 @@ from indexledger.domain.publication.policies import Verdict, joined_by_state, ve
 from indexledger.domain.publication.reviews import OPEN, RESTATED, SOFTWARE, Cause, ReviewAct
 from indexledger.domain.values.instants import day_of, end_of_day
 from indexledger.domain.values.periods import Frequency, Period
-from indexledger.domain.values.time_types import Day, Instant, PeriodCode
+from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.causes import causes_of
 from indexledger.projections.publication.changes import changes_between
 from indexledger.projections.publication.comparison import LevelComparison, compare
-from indexledger.projections.publication.publications import are_current
+from indexledger.projections.publication.publications import are_current, published_history
+from indexledger.projections.publication.resumption import settled_inputs
 from indexledger.projections.publication.safeguards import by_policy, why_a_person_decides
 from indexledger.projections.publication.sources import Sources
 from indexledger.projections.publication.stale_rebalances import RebalanceCheck, stale_rebalances
@@ -74,8 +75,9 @@ def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
     if len(stale) > 1:
         days = f"--redo {iso(stale[0][0])} --through {iso(inputs.rebalances(index)[-1][0].effective)}"
         notes.append(f"{index}: `rebalance {index} {days} --reason ...` redoes them all")
-    if not knowledge.prefix.select(LevelsStated, {index}, knowledge.as_of) or _is_untouched(knowledge, last):
+    if not knowledge.prefix.has(LevelsStated, {index}, knowledge.as_of) or _is_untouched(knowledge, last):
         return Findings(index, notes=notes)
+    inputs = settled_inputs(knowledge, index)
     comparison, definition = compare(inputs, index), inputs.versions(index)[-1]
     calendar, today = (
         inputs.calendar(definition.calendar),
@@ -86,11 +88,13 @@ def _findings(knowledge: Knowledge, index: str, with_causes: bool) -> Findings:
         return len(calendar.between(Day(Period(period).last_day.toordinal() + 1), today))
 
     groups = by_policy(knowledge, index, comparison.affected)
+    is_enough = not inputs.state or all(policy.policy != "window" for policy in groups)
+    history = comparison.history if is_enough else published_history(knowledge, index)
     judged = [
         verdict
         for policy, differences in groups.items()
         for verdict in verdicts(
-            policy, differences, age_of, _last_final(comparison.history, policy.revision_window, knowledge)
+            policy, differences, age_of, _last_final(history, policy.revision_window, knowledge)
         )
     ]
     errors = []
@@ -119,18 +123,18 @@ def _safeguarded(knowledge: Knowledge, index: str, verdict: Verdict, causes: Seq
 
 def last_publication(knowledge: Knowledge, index: str) -> LastPublication | None:
     """Return the index's latest publication, or None if it has none or that is not known yet."""
-    entries = knowledge.prefix.select(LevelsPublished, {index})
-    known_at = max((entry.header.known_to for entry in entries), default=Instant(0))
-    if not entries or known_at > knowledge.as_of:
+    prefix = knowledge.prefix
+    if not (last := next(prefix.newest_first(LevelsPublished, {index}), None)):
         return None
-    event = entries[-1].event()
+    as_late = prefix.select(LevelsPublished, {index}, known_since=last.header.known_to)
+    if (known_at := max(entry.header.known_to for entry in as_late)) > knowledge.as_of:
+        return None
+    event = last.event()
     assert isinstance(event, LevelsPublished)
     holder = knowledge.prefix.entry(event.sources_seq).event() if event.sources_seq else event
     assert isinstance(holder, LevelsPublished)
     checked = RebalanceCheck(event.read_seq, known_at, event.stale_rebalances)
-    return LastPublication(
-        entries[-1].seq, event, checked, holder.sources, event.sources_seq or entries[-1].seq
-    )
+    return LastPublication(last.seq, event, checked, holder.sources, event.sources_seq or last.seq)
 
 
 def _is_untouched(knowledge: Knowledge, last: LastPublication | None) -> bool:
@@ -139,7 +143,7 @@ def _is_untouched(knowledge: Knowledge, last: LastPublication | None) -> bool:
         return False
     prefix, index = knowledge.prefix, {last.event.index}
     kinds = LevelsStated, ReviewAct, ImportVoided
-    if any(entry.seq > last.seq for kind in kinds for entry in prefix.select(kind, index)[-1:]):
+    if any(prefix.select(kind, index, after_seq=last.seq) for kind in kinds):
         return False
     then = knowledge_as_read(prefix, *last.checked[:2])
     return not any(

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 
 import numpy as np
 from attrs import evolve
@@ -16,8 +17,12 @@ from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels, in_order, last_days, rows_in
 from indexledger.projections.publication.changes import LATEST_DAY
+from indexledger.projections.publication.resumption import resumed_inputs
 from indexledger.projections.publication.sources import Sources, indices_behind, last_day_read
 from indexledger.projections.publication.timeline import Replay, Timeline
+
+# Over more periods than this, each calculation does better to resume from the one before than from a state.
+_MOST_PERIODS_FROM_A_STATE = 62
 
 
 def first_levels(
@@ -39,7 +44,10 @@ def first_levels(
         return
     defined = day_of(definitions(knowledge, {index})[index][0].known_at, knowledge.zone)
     days = _DailyMoments(
-        present, index, np.arange(max(Period(since).last_day, defined).toordinal(), today + 1)
+        present,
+        index,
+        PeriodCode(since),
+        np.arange(max(Period(since).last_day, defined).toordinal(), today + 1),
     )
     for first, last, inputs in days.replay.runs():
         reached = min(days.last_periods[last], last_period)
@@ -57,7 +65,7 @@ def first_levels(
 class _DailyMoments:
     """A timeline with a moment at the end of each day. Its methods take days by position."""
 
-    def __init__(self, present: Inputs, index: str, days: Ints) -> None:
+    def __init__(self, present: Inputs, index: str, since: PeriodCode, days: Ints) -> None:
         knowledge, self._index, self._first_day = present.unjudged, index, int(days[0])
         self._frequency = present.versions(index)[0].base_period.frequency
         ends = [end_of_day(date.fromordinal(day), knowledge.zone) for day in days.tolist()]
@@ -66,7 +74,13 @@ class _DailyMoments:
         seqs, reach = np.full(len(days), knowledge.prefix.seq), last_days(np.array(self.last_periods))
         self._timeline = Timeline(knowledge.prefix, seqs, self._instants, reach)
         self._timeline.watch(Sources.of(present, index))
-        self.replay = Replay(index, self._timeline)
+        is_short = (
+            present.state
+            and (present.calculation(index).periods >= since).sum() <= _MOST_PERIODS_FROM_A_STATE
+        )
+        self.replay = Replay(
+            index, self._timeline, partial(resumed_inputs, index=index, since=since) if is_short else None
+        )
 
     def dated(self, rows: Observations, inputs: Inputs, first: int, last: int) -> Observations:
         """Date the rows of a run's last day, searching day by day for any that may have had to wait."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from indexledger.domain.publication.judgements import LIFT, IndexJudged
 from indexledger.domain.publication.levels import LevelsCalculated, LevelsRebased, LevelsStated
+from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
@@ -23,11 +24,14 @@ class Origin(NamedTuple):
     known_at: Instant
 
 
-def published_history(knowledge: Knowledge, index: str) -> History:
-    """Return the published levels of an index and its variants, without mere confirmations."""
-    entries = knowledge.prefix.select(LevelsStated, {index}, knowledge.as_of)
+def published_history(knowledge: Knowledge, index: str, since: PeriodCode | None = None) -> History:
+    """Return an index's published levels, of all variants and from `since` on, without mere confirmations."""
+    periods = (since, Period(since).frequency.codes[1]) if since else None
+    entries = knowledge.prefix.select(LevelsStated, {index}, knowledge.as_of, periods)
     ids = {name for entry in entries for name in entry.ids()}
-    return History.folded([(entry.seq, rows) for entry, _, rows in knowledge.statements(ids)]).changes()
+    return History.folded(
+        [(entry.seq, rows) for entry, _, rows in knowledge.statements(ids, periods)]
+    ).changes()
 
 
 def origin_of(knowledge: Knowledge, variant_id: str, period: PeriodCode) -> Origin | None:

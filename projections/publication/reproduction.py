@@ -18,6 +18,7 @@ from indexledger.projections.publication.comparison import compare
 from indexledger.projections.publication.publications import are_current
 from indexledger.projections.publication.rebasings import rebasings_of_index
 from indexledger.projections.publication.reviews import reviews
+from indexledger.projections.publication.state_checks import WrongState, wrong_states
 from indexledger.projections.publication.timeline import Replay, Timeline
 
 
@@ -58,6 +59,7 @@ class Reproduction:
     # In order of seq and period.
     mismatches: list[Mismatch]
     older: list[OlderLevels]
+    wrong_states: list[WrongState]
 
 
 def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
@@ -98,7 +100,8 @@ def reproduce(knowledge: Knowledge, index: str) -> Reproduction:
             differing = sum(each.calculation_versions == versions for each in found)
             older.append(OlderLevels(versions, len(own), *own.period_range(), differing))
     corrected = len(found) - len(failing)
-    return Reproduction(index, len(rows) - len(found), imported, corrected, sorted(failing), older)
+    wrong = list(wrong_states(knowledge, index))
+    return Reproduction(index, len(rows) - len(found), imported, corrected, sorted(failing), older, wrong)
 
 
 def unreproduced(

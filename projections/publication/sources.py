@@ -14,9 +14,11 @@ from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.publication.judgements import InputJudged
 from indexledger.domain.publication.levels import LevelsStated
 from indexledger.domain.values.periods import Period
-from indexledger.domain.values.time_types import Day
+from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.reads import Reads
 from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.log.unseen import unseen_at
 from indexledger.projections.series.catalogue import ids_starting
 
 # The prefix that every id starts with.
@@ -55,6 +57,15 @@ class Sources:
     def to_json(self) -> str:
         stored = {"series": self.series, "id_starts": self.id_starts, "records": self.records}
         return json.dumps(stored, default=sorted, sort_keys=True, separators=(",", ":"))
+
+    def as_reads(self) -> Reads:
+        """Return the sources as the reads of a calculation, of no periods in particular."""
+        kinds = {kind.topic: kind for kind in self.record_types()}
+        return Reads(
+            [(tuple(self.series), (PeriodCode(0), PeriodCode(0)))],
+            set(self.id_starts),
+            [(kinds[topic], ids) for topic, ids in self.records.items()],
+        )
 
     def __or__(self, other: "Sources") -> "Sources":
         records = dict(self.records)
@@ -107,10 +118,10 @@ def states_inputs(kind: type[Event]) -> bool:
     return issubclass(kind, ValuesStated) and not issubclass(kind, LevelsStated)
 
 
-def value_entries(prefix: Prefix) -> list[Entry]:
-    """Return the entries that state input values."""
+def value_entries(prefix: Prefix, seq: int, known_at: Instant) -> list[Entry]:
+    """Return the entries of input values that come after `seq`, or hold a value known after `known_at`."""
     kinds = filter(states_inputs, EVENT_TYPES.values())
-    return [entry for kind in kinds for entry in prefix.select(kind)]
+    return [entry for kind in kinds for entry in unseen_at(prefix, kind, seq, known_at)]
 
 
 def _add(records: dict[str, frozenset[str] | None], topic: str, ids: Set[str] | None) -> None:

@@ -5,11 +5,12 @@ fact arrives late, which means that it is about a day that an earlier moment in 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Set
 from typing import Any
 
 import numpy as np
 
+from indexledger.domain.indices.actions import CorporateActionsAnnounced
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.events import RecordsStated, ValuesStated
 from indexledger.domain.log.records import Record
@@ -21,9 +22,11 @@ from indexledger.domain.values.time_types import Day, Instant
 from indexledger.projections.indices.inputs import EarlierCalculations, Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.log.unseen import unseen_at
 from indexledger.projections.publication.changes import (
     EARLIEST_DAY,
     LATEST_DAY,
+    action_ids,
     changes_between,
     first_day_of,
 )
@@ -74,20 +77,25 @@ class Timeline:
         watched, self.sources = self.sources, self.sources | sources
         if self.sources == watched:
             return False
+        start = int(self._seqs[0]), Instant(int(self._instants[0]))
         voided = [self._prefix.entry(seq) for seq in self._prefix.voided_by]
         if (watched.series, watched.id_starts) != (self.sources.series, self.sources.id_starts):
             voided_values = [entry for entry in voided if states_inputs(EVENT_TYPES[entry.header.topic])]
-            for entry in [*value_entries(self._prefix), *voided_values]:
+            for entry in [*value_entries(self._prefix, *start), *voided_values]:
                 if self._varies(entry) and (ids := self.sources.series_in(entry) - watched.series_in(entry)):
                     self._add_values(entry, set(ids))
         for entry in [*self._prefix.select(SeriesRebased), *voided]:
             if issubclass(EVENT_TYPES[entry.header.topic], SeriesRebased) and self.sources.series_in(entry):
                 self._add_facts(entry, np.array([entry.header.known_to]), np.array([EARLIEST_DAY]))
         for kind in self.sources.record_types():
-            entries = self._prefix.select(kind, self.sources.records.get(kind.topic))
-            entries += [entry for entry in voided if issubclass(EVENT_TYPES[entry.header.topic], kind)]
-            if any(map(self._varies, entries)):
-                self._add_records(kind, entries)
+            # An amendment of an action may name another instrument, and a cancellation none.
+            is_action = kind is CorporateActionsAnnounced
+            named: Set[str] | None = None if is_action else self.sources.records.get(kind.topic)
+            taken_back = [entry for entry in voided if issubclass(EVENT_TYPES[entry.header.topic], kind)]
+            varying = list(filter(self._varies, [*unseen_at(self._prefix, kind, *start, named), *taken_back]))
+            if varying:
+                named = action_ids(self._prefix, varying) if is_action else named
+                self._add_records(kind, [*self._prefix.select(kind, named), *taken_back])
         return True
 
     def late_moments(self, after: int = 0) -> list[int]:
@@ -141,12 +149,16 @@ class Timeline:
         for entry in entries:
             event = self._prefix.event_of(entry)
             assert isinstance(event, RecordsStated)
-            stated.append((entry, [each for each in event.records if self.sources.has(kind.topic, each)]))
-            for record in stated[-1][1]:
+            stated.append((entry, event.records))
+            for record in event.records:
                 versions[record.key].append(record)
-        first_days = {key: first_day_of(records, self._prefix) for key, records in versions.items()}
-        for entry, records in stated:
-            if records:
+        first_days = {
+            key: first_day_of(records, self._prefix)
+            for key, records in versions.items()
+            if any(self.sources.has(kind.topic, each) for each in records)
+        }
+        for entry, every in stated:
+            if records := [record for record in every if record.key in first_days]:
                 known_at = np.array([record.known_at for record in records])
                 self._add_facts(entry, known_at, np.array([first_days[record.key] for record in records]))
 
@@ -164,8 +176,11 @@ class Timeline:
 class Replay:
     """Calculates one index along a timeline, resuming each calculation from the end of the run before."""
 
-    def __init__(self, index: str, timeline: Timeline) -> None:
-        self._index, self._timeline = index, timeline
+    def __init__(
+        self, index: str, timeline: Timeline, inputs_of: Callable[[Knowledge], Inputs] | None = None
+    ) -> None:
+        """Prepare the replay. `inputs_of` may start each calculation from a recorded state instead."""
+        self._index, self._timeline, self._inputs_of = index, timeline, inputs_of
         self._last_run: tuple[int, Inputs] | None = None
 
     def runs(self) -> Iterator[tuple[int, int, Inputs]]:
@@ -187,6 +202,7 @@ class Replay:
             last, before = self._last_run
             since = min(self._timeline.earliest[last + 1 : moment + 1].min(), self._timeline.reach[last] + 1)
             earlier = EarlierCalculations(before.calculations, Day(int(since)))
-        inputs = Inputs(self._timeline.knowledge(moment), earlier=earlier)
+        knowledge = self._timeline.knowledge(moment)
+        inputs = self._inputs_of(knowledge) if self._inputs_of else Inputs(knowledge, earlier=earlier)
         inputs.calculation(self._index)
         return inputs

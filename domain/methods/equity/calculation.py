@@ -5,11 +5,13 @@ from datetime import date
 from operator import itemgetter
 
 import numpy as np
+from attrs import asdict
 
 from indexledger.domain.errors import NotFoundError, quoted, suggestion
 from indexledger.domain.indices.actions import CorporateAction
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.states import SavedCalculation
 from indexledger.domain.methods.equity.levels import Run
 from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.values.arrays import Floats
@@ -54,6 +56,10 @@ class EquityCalculation(Calculation):
         if row >= run.start + len(self.periods) or day > run.through:
             raise NotFoundError(f"the holdings on {iso(day)} are not known: {'; '.join(self.notes)}")
         return holdings_section(self._market, self._held_after(row), row)
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        holdings = self.run.saved_at(self._market.row_of(Day(period)))
+        return SavedCalculation(period, self.levels_at(period), asdict(holdings)) if holdings else None
 
     def _held_after(self, row: int) -> Floats:
         run = self.run

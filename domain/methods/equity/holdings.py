@@ -13,7 +13,7 @@ from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.time_types import Day
 
 # Business days from a spun-off child's first trade to the close at which it must be in the universe.
-_DAYS_TO_QUALIFY = 2
+DAYS_TO_QUALIFY = 2
 
 
 @frozen(eq=False)
@@ -105,7 +105,7 @@ class Holdings:
             elif action.action == "spin-off" and other is not None:
                 if not quantities[other] and self._is_in_universe and market.traded[row:, other].any():
                     self._tested_at[other] = (
-                        row + int(np.argmax(market.traded[row:, other])) + _DAYS_TO_QUALIFY
+                        row + int(np.argmax(market.traded[row:, other])) + DAYS_TO_QUALIFY
                     )
                 received = quantities[column] * float(action.exact_ratio)
                 quantities[other] += received

@@ -18,11 +18,12 @@ from attrs import field, frozen
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.indices.actions import LEAVING
 from indexledger.domain.indices.calculation import Track
-from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.calendars import iso, weekday_of
 from indexledger.domain.indices.stops import Stop
-from indexledger.domain.methods.equity.holdings import HoldingPeriod, Holdings
+from indexledger.domain.methods.equity.holdings import DAYS_TO_QUALIFY, HoldingPeriod, Holdings
 from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.methods.equity.rules import VARIANTS, EquityRules
+from indexledger.domain.methods.equity.saved_holdings import SavedHoldings
 from indexledger.domain.values.arrays import Floats, Mask
 from indexledger.domain.values.time_types import Day
 
@@ -55,17 +56,22 @@ class Run:
         withholding: Floats,
         is_in_universe: Callable[[int, Day], bool] | None,
         through: Day,
+        saved: SavedHoldings | None = None,
     ) -> None:
         """Carry the targets, of which the first is in force at `start`, through the day `through`.
 
-        `withholding` has a tax rate for each of the market's payments.
+        `withholding` has a tax rate for each of the market's payments. With `saved`, the first target's
+        holdings are those.
         """
         self.through = through
         self.market, self.start, self.withholding = market, start, withholding
         self.spans: list[HoldingPeriod] = []
         # By row, the target that takes effect after its close, and the quantities if they are known.
         self.swaps: dict[int, tuple[Target, Floats | None]] = {}
-        self.notes: list[str] = []
+        self.notes: list[str] = [*saved.notes] if saved else []
+        # By the row of a swap, how many notes there were after it.
+        self._note_counts: dict[int, int] = {}
+        self._saved, self._targets = saved, targets
         # Whether a bad or missing input ended it, and not the end of the market's days.
         self.is_stopped = False
         self._is_in_universe = is_in_universe
@@ -81,7 +87,7 @@ class Run:
             raise InvalidInputError(target.obstacle)
         market, determined = self.market, self.market.row_of(target.determined)
         quantities = np.zeros(len(market.ids))
-        holder, gone = market.securities.holder, _departed(market, determined)
+        holder, gone = market.securities.holder, self._departed(determined)
         columns = np.array([holder(name, target.named_on) for name in target.instruments], np.int64)
         is_gone = np.isin(columns, list(gone))
         for at in np.flatnonzero(is_gone).tolist():
@@ -142,17 +148,82 @@ class Run:
                 is_priced[span.first - self.start : span.last - self.start + 1] = traded.any(axis=1)
         return is_priced
 
+    def saved_at(self, row: int) -> SavedHoldings | None:
+        """Return the holdings after a row's close, or None if going on from there needs more than those."""
+        market, day = self.market, self.market.day(row)
+        if row in self.swaps or self.is_stopped or weekday_of(market.days[row : row + 1])[0] > 4:
+            return None
+        span, swap = self.span_at(row), max(at for at in self.swaps if at < row)
+        quantities = span.after if row == span.last else span.quantities
+        held, target = np.flatnonzero(quantities).tolist(), self.swaps[swap][0]
+        coming = [each for each in self._targets if each.effective > day]
+        if any(each.determined < day for each in coming) or self._awaits_a_child(row):
+            return None
+        names = {name for each in (target, *coming) for name in each.instruments}
+        found = market.securities.history_through(day, names.union(market.ids[column] for column in held))
+        if not found or np.isnan(market.close[row, held]).any():
+            return None
+        history, covered, keys = found
+        return SavedHoldings(
+            held=[keys[column] for column in held],
+            quantities=quantities[held].tolist(),
+            carried=[(keys[at], float(market.close[row, at])) for at in held if not market.traded[row, at]],
+            other_names=sorted(covered.difference(keys[column] for column in held)),
+            history=history,
+            departed=[(keys[at], cause) for at, cause in sorted(self._departed(row).items()) if at in keys],
+            effective=target.effective,
+            determined=target.determined,
+            seq=target.seq,
+            is_price_weighted=market.is_price_weighted,
+            notes=self.notes[: self._note_counts[swap]],
+        )
+
+    def _awaits_a_child(self, row: int) -> bool:
+        """Return whether a held spin-off may still be dropped for not being in the universe."""
+        market, quantities = self.market, self.span_at(row).quantities
+        return self._is_in_universe is not None and any(
+            quantities[step.other] and not market.traded[at : row + 1 - DAYS_TO_QUALIFY, step.other].any()
+            for at in market.opening_rows
+            if at <= row
+            for step in market.openings[at].steps
+            if step.action.action == "spin-off" and step.other is not None
+        )
+
+    def _saved_holdings(self) -> Holdings:
+        assert self._saved is not None
+        quantities = np.zeros(len(self.market.ids))
+        quantities[list(map(self.market.securities.security_of, self._saved.held))] = self._saved.quantities
+        return Holdings(self.market, quantities, self.start, self._is_in_universe)
+
+    def _departed(self, row: int) -> dict[int, str]:
+        """Return the columns that have left the market by a row, each with the cause."""
+        market = self.market
+        saved = self._saved.departed if self._saved else []
+        leavings = [(self.start, market.securities.security_of(key), cause) for key, cause in saved] + [
+            (at, step.column, f"it left the market by {step.action.action_id}")
+            for at in market.opening_rows
+            if at <= row
+            for step in market.openings[at].steps
+            if step.action.action in LEAVING
+        ]
+        return {
+            column: cause
+            for at, column, cause in leavings
+            if not market.traded[at + 1 : row + 1, column].any()
+        }
+
     def _carry(self, targets: Sequence[Target]) -> int:
         """Carry each target's holdings until the next, and return the last row that has a level."""
         market, last = self.market, len(self.market.days) - 1
         rows = [max(market.row_of(target.effective), self.start) for target in targets]
         for target, row, until in zip(targets, rows, [*rows[1:], last], strict=True):
             try:
-                holdings = self.holdings_for(target, row)
+                is_saved = self._saved and target is targets[0]
+                holdings = self._saved_holdings() if is_saved else self.holdings_for(target, row)
             except InvalidInputError as cause:
                 self.swaps[row] = target, None
                 return self._stop(row - 1 if target is targets[0] else row, str(cause))
-            self.swaps[row] = target, holdings.quantities
+            self.swaps[row], self._note_counts[row] = (target, holdings.quantities), len(self.notes)
             self.spans += holdings.carry_to(until)
             if holdings.fault:
                 return self._stop(holdings.row, holdings.fault.cause)
@@ -163,14 +234,3 @@ class Run:
         ends = f"levels end on {iso(self.market.day(row))}" if row >= self.start else "there are no levels"
         self.notes.append(Stop(f"{ends}: {cause}"))
         return row
-
-
-def _departed(market: EquityMarket, determined: int) -> dict[int, str]:
-    """Return the columns that have left the market by the row `determined`, each with the cause."""
-    return {
-        step.column: f"it left the market by {step.action.action_id}"
-        for row in market.opening_rows
-        if row <= determined
-        for step in market.openings[row].steps
-        if step.action.action in LEAVING and not market.traded[row + 1 : determined + 1, step.column].any()
-    }

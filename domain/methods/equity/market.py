@@ -13,7 +13,7 @@ from attrs import define, evolve, field, frozen
 
 from indexledger.domain.indices.actions import LEAVING, SPLITS, TERMS, ActionPerShare, CorporateAction
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.methods.equity.securities import Securities
+from indexledger.domain.methods.equity.securities import Securities, SecurityKey
 from indexledger.domain.values.arrays import Floats, Ints, Mask, order_by
 from indexledger.domain.values.time_types import Day
 
@@ -73,10 +73,12 @@ class EquityMarket:
         actions: Sequence[CorporateAction],
         *,
         is_price_weighted: bool = False,
+        carried: Sequence[tuple[SecurityKey, float]] = (),
     ) -> None:
         """Build the market from `stated`, which is days x names with NaN for no close, and is overwritten.
 
-        An ex-date on a closed day moves to the next open day.
+        An ex-date on a closed day moves to the next open day. `carried` has prices for the first day, of
+        securities that last traded before it.
         """
         self.days, self.securities, self.is_price_weighted = days, securities, is_price_weighted
         # Each column's first name. Two columns may have the same.
@@ -90,6 +92,8 @@ class EquityMarket:
             )
             for row, at in (np.argwhere(stated <= 0).tolist() if (stated <= 0).any() else ())
         ]
+        for key, price in carried:
+            stated[0, securities.security_of(key)] = price
         self.close = _carried(stated, self.traded)
         self.payments = self._apply(_without_copies(securities, actions))
         self.faults.sort()

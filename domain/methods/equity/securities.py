@@ -3,11 +3,12 @@
 A security is a number. The first holder of each name has that name's position, and later ones follow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
+from typing import TypeAlias
 
 import numpy as np
-from attrs import define
+from attrs import define, field, frozen
 
 from indexledger.domain.indices.actions import LEAVING, CorporateAction
 from indexledger.domain.indices.calendars import LAST_DAY
@@ -32,15 +33,38 @@ class Tenure:
     last: Day = LAST_DAY
 
 
+# A security apart from any list of names: a first holder's name, or else its place among the later holders.
+SecurityKey: TypeAlias = str | int
+
+
+@frozen
+class NameHistory:
+    """Who has held some names up to a day, in the form that a calculation state records."""
+
+    # The first name of each later holder.
+    later_holders: list[str] = field(factory=list)
+    # Name, security, first day, last day, and place among the security's own. Each name's are in order.
+    tenures: list[tuple[str, SecurityKey, Day, Day, int]] = field(factory=list)
+    left_on: list[tuple[SecurityKey, Day]] = field(factory=list)
+    placeholders: list[SecurityKey] = field(factory=list)
+    free_since: list[tuple[str, Day]] = field(factory=list)
+
+
 class Securities:
     """The history of which security holds each name."""
 
     def __init__(
-        self, names: Sequence[str], actions: Sequence[CorporateAction], days: Ints, closes: Floats
+        self,
+        names: Sequence[str],
+        actions: Sequence[CorporateAction],
+        days: Ints,
+        closes: Floats,
+        history: NameHistory | None = None,
     ) -> None:
         """Work the history out from the actions and from `closes`, which is days x names.
 
-        A close under a name that is free shows that a new security has taken it.
+        A close under a name that is free shows that a new security has taken it. With a `history`, the
+        actions and closes are those that follow it.
         """
         self.names, self._days, self._closes = names, days, closes
         self.position = {name: at for at, name in enumerate(names)}
@@ -56,11 +80,71 @@ class Securities:
         self._placeholders: set[int] = set()
         # The day on which a newcomer's first close takes each free name.
         self._newcomers: dict[str, Day] = {}
-        naming = sorted((a for a in actions if a.action in NAMING), key=lambda a: (a.ex_date, a.action_id))
+        # The names that wait for a newcomer, whether or not one has come.
+        self._free_since: dict[str, Day] = {}
+        self._history = history
+        if history:
+            self._restore(history)
+        self._naming = naming = sorted(
+            (a for a in actions if a.action in NAMING), key=lambda a: (a.ex_date, a.action_id)
+        )
         for day, group in groupby(naming, key=lambda action: action.ex_date):
             self._admit_newcomers(before=day)
             self._apply(day, list(group))
         self._admit_newcomers(before=Day(LAST_DAY + 1))
+
+    def security_of(self, key: SecurityKey) -> int:
+        """Return the security that has a key in the history which these securities went on from."""
+        return self.position[key] if isinstance(key, str) else len(self.names) + key
+
+    def history_through(
+        self, day: Day, names: Iterable[str]
+    ) -> tuple[NameHistory, set[str], dict[int, SecurityKey]] | None:
+        """Return the history of some names up to a day, all the names it covers, and their securities' keys.
+
+        Returns None if what the day's own actions mean depends on later closes.
+        """
+        if any(action.ex_date == day and action.action in LEAVING for action in self._naming):
+            return None
+        count = int(np.searchsorted(self._days, day, side="right"))
+        actions = [action for action in self._naming if action.ex_date <= day]
+        then = Securities(self.names, actions, self._days[:count], self._closes[:count], self._history)
+        return then._history_of(names)
+
+    def _history_of(self, names: Iterable[str]) -> tuple[NameHistory, set[str], dict[int, SecurityKey]]:
+        covered, new = set[str](), set(names)
+        while new:
+            covered |= new
+            holders = {tenure.security for name in new for tenure in self._by_name.get(name, ())}
+            new = {tenure.name for each in holders for tenure in self._by_security[each]} - covered
+        tenures = [tenure for name in sorted(covered) for tenure in self._by_name.get(name, ())]
+        later = sorted({tenure.security for tenure in tenures if tenure.security >= len(self.names)})
+        keys: dict[int, SecurityKey] = {self.position[name]: name for name in covered}
+        keys |= {security: place for place, security in enumerate(later)}
+        history = NameHistory(
+            [self.first_names[security] for security in later],
+            [
+                (t.name, keys[t.security], t.first, t.last, self._by_security[t.security].index(t))
+                for t in tenures
+            ],
+            [(keys[security], left) for security, left in sorted(self._left_on.items()) if security in keys],
+            [keys[security] for security in sorted(self._placeholders) if security in keys],
+            [(name, since) for name, since in sorted(self._free_since.items()) if name in covered],
+        )
+        return history, covered, keys
+
+    def _restore(self, history: NameHistory) -> None:
+        self.first_names += history.later_holders
+        placed = []
+        for name, key, first, last, place in history.tenures:
+            placed.append((place, tenure := Tenure(name, self.security_of(key), first, last)))
+            self._by_name.setdefault(name, []).append(tenure)
+        for _, tenure in sorted(placed, key=lambda pair: pair[0]):
+            self._by_security.setdefault(tenure.security, []).append(tenure)
+        self._left_on = {self.security_of(key): day for key, day in history.left_on}
+        self._placeholders = set(map(self.security_of, history.placeholders))
+        for name, since in history.free_since:
+            self._await_newcomer(name, since)
 
     def holder(self, name: str, day: Day) -> int:
         """Return the security that has the name on a day, or else the one that had it last."""
@@ -177,12 +261,14 @@ class Securities:
             self._await_newcomer(tenure.name, Day(day + 1))
 
     def _await_newcomer(self, name: str, since: Day) -> None:
+        self._free_since[name] = since
         priced = self._priced_days(name)
         if len(later := priced[priced >= since]):
             self._newcomers[name] = Day(int(later[0]))
 
     def _admit_newcomers(self, before: Day) -> None:
-        for name, day in sorted(self._newcomers.items()):
+        # In order of day, so that the securities' order does not depend on other names' actions.
+        for name, day in sorted(self._newcomers.items(), key=lambda pair: pair[::-1]):
             if day < before:
                 self._take(name, day, None)
 
@@ -196,6 +282,7 @@ class Securities:
         self._by_name[name].append(tenure)
         self._by_security.setdefault(security, []).append(tenure)
         self._newcomers.pop(name, None)
+        self._free_since.pop(name, None)
 
     def _tenure(self, name: str, day: Day) -> Tenure:
         if name not in self._by_name:

@@ -27,6 +27,7 @@ from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.publications import Origin, are_current, origin_of
+from indexledger.projections.publication.resumption import from_the_base
 from indexledger.projections.publication.timeline import knowledge_as_read
 
 
@@ -81,6 +82,8 @@ def watched_knowledge(entries: Sequence[Entry], seq: int, as_of: Instant) -> tup
     return Knowledge(prefix.with_event_cache(), as_of), opened
 
 
+# A pack proves a level from the base, and takes no recorded state on trust.
+@from_the_base()
 def claimed_figure(knowledge: Knowledge, given: str, period: Period) -> ClaimedFigure:
     """Return the level of a series or index, or the price of a contract, for one period."""
     if knowledge.prefix.select(ContractDefined, {clean_id(given)}):
@@ -176,6 +179,7 @@ def definitions_behind(found: ClaimedFigure) -> Sequence[Definition]:
     return definitions(found.worked_from, {owner}).get(owner, [])
 
 
+@from_the_base()
 def working_behind(found: ClaimedFigure) -> Mapping[str, Table]:
     """Return the tables that explain the figure, by title."""
     try:

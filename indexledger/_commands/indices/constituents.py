@@ -21,6 +21,7 @@ from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.methods import method_named
+from indexledger.projections.publication.resumption import resumed_inputs
 
 HOLDING_COLUMNS = ("instrument", "weight", "quantity")
 
@@ -38,8 +39,9 @@ def constituents(
     knowledge, day = self._knowledge, read_day(on)
     name = known_index(knowledge, id).index
     inputs = Inputs(Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of))
+    calculation = None
     if day is None:
-        calculation = inputs.calculation(name)
+        calculation = resumed_inputs(inputs.unjudged, name).calculation(name)
         if not len(calculation.periods):
             raise NotFoundError(f"{quoted(name)} has no levels yet: {'; '.join(calculation.notes)}")
         day = Day(int(calculation.periods[-1]))
@@ -54,7 +56,8 @@ def constituents(
         announced = method_named(index.method).pro_forma(index, inputs, day)
         section = announced or _recorded_pro_forma(inputs, name, day)
     else:
-        section = inputs.calculation(name).constituents(day)
+        calculation = calculation or resumed_inputs(inputs.unjudged, name, day).calculation(name)
+        section = calculation.constituents(day)
         if on is None:
             section = evolve(section, notes=[f"after the close of {iso(day)}", *section.notes])
     return table_of(section, knowledge)

@@ -30,6 +30,7 @@ from indexledger.projections.indices.levels import calculated_levels
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.publications import describe_versions, worked_history
 from indexledger.projections.publication.rebasings import rebasings_of_index, scale_of
+from indexledger.projections.publication.resumption import resumed_inputs
 from indexledger.projections.publication.reviews import reviews
 from indexledger.projections.publication.safeguards import declined_step_notes
 from indexledger.projections.publication.timeline import knowledge_as_read
@@ -49,11 +50,11 @@ def _explain_shown(
 ) -> list[Section]:
     if view == "calculated":
         return explain_calculated(knowledge, variant, period, instrument)
-    history = History.of(knowledge, {variant.id}).changes().standing()
-    if len(published := history.within((period.code, period.code))):
+    if len(published := History.of(knowledge, {variant.id}, (period.code, period.code)).changes().standing()):
         return _explain_published(knowledge, variant, period, instrument, published)
     if view is None:
         return explain_calculated(knowledge, variant, period, instrument)
+    history = History.of(knowledge, {variant.id}).changes().standing()
     cause = why_no_index_level(variant.id, period, history.facts.period.tolist(), ["it is not published"])
     raise NotFoundError(f"{cause}. `--view calculated` explains a level that is not published")
 
@@ -120,7 +121,8 @@ def _explain_published(
 def _calculated(knowledge: Knowledge, variant: Variant, period: Period) -> Decimal | None:
     """Return the calculated level, or None if the inputs give none, so a published one is still explained."""
     try:
-        rows = calculated_levels(Inputs(knowledge), variant.index, periods=(period.code, period.code))
+        inputs = resumed_inputs(knowledge, variant.index, period.code)
+        rows = calculated_levels(inputs, variant.index, periods=(period.code, period.code))
     except (InvalidInputError, NotFoundError):
         return None
     ids = (rows.ids[at] for at in rows.series.tolist())
@@ -170,7 +172,7 @@ def explain_calculated(
     knowledge: Knowledge, variant: Variant, period: Period, instrument: str | None
 ) -> list[Section]:
     """Return the working of the level that this knowledge gives, whatever was published."""
-    inputs = Inputs(knowledge)
+    inputs = resumed_inputs(knowledge, variant.index, period.code)
     calculation = inputs.calculation(variant.index)
     found = list(_findings(inputs, variant.index, period, instrument)) if instrument else []
     track, at = calculation.tracks.get(variant.name), np.flatnonzero(calculation.periods == period.code)
@@ -191,8 +193,7 @@ def explain_calculated(
 
 def _level(inputs: Inputs, variant: Variant, period: Period, unrounded: float) -> Section:
     knowledge, index = inputs.knowledge, ruling(inputs.versions(variant.index), period.code)
-    rows = calculated_levels(inputs, variant.index, [variant.name])
-    row = rows[rows.period == period.code]
+    row = calculated_levels(inputs, variant.index, [variant.name], (period.code, period.code))
     figures: dict[str, Figure] = {
         "id": variant.id,
         "title": index.title,
@@ -203,9 +204,7 @@ def _level(inputs: Inputs, variant: Variant, period: Period, unrounded: float) -
         "method": index.method,
         "definition_version": index.version,
     }
-    published = (
-        index_history(knowledge, variant, "published")[0].within((period.code, period.code)).standing()
-    )
+    published = History.of(knowledge, {variant.id}, (period.code, period.code)).standing()
     if len(published):
         seq = int(published.seq[0])
         figures |= {"published": published.facts.decimals()[0], "published_seq": seq}

@@ -18,6 +18,7 @@ from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.errors import ConflictError, counted, quoted
+from indexledger.domain.indices.states import CalculationStateRecorded
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.log.events import Event
 from indexledger.domain.publication.judgements import SUSPEND
@@ -35,13 +36,15 @@ from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels, in_order, last_days, rows_in
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
-from indexledger.projections.publication.comparison import compare
+from indexledger.projections.publication.comparison import LevelComparison, compare
 from indexledger.projections.publication.findings import last_publication
 from indexledger.projections.publication.first_levels import first_levels
 from indexledger.projections.publication.publications import halt_of, published_history
+from indexledger.projections.publication.resumption import settled_inputs
 from indexledger.projections.publication.safeguards import declined_step_notes
 from indexledger.projections.publication.sources import Sources
 from indexledger.projections.publication.stale_rebalances import stale_rebalances
+from indexledger.projections.publication.state_recording import state_to_record
 from indexledger.projections.series.history import History
 
 BY_PERIOD = "period"
@@ -61,6 +64,8 @@ class Publication:
     is_stopped: bool = False
     # What they were calculated from. It is kept only for `day-end`, since it can't be sent between processes.
     inputs: Inputs | None = None
+    # Where later calculations can go on from, if one is due.
+    state: CalculationStateRecorded | None = None
 
     @property
     def needs_attention(self) -> bool:
@@ -71,7 +76,7 @@ def events_of(knowledge: Knowledge, found: Publication) -> list[Event]:
     """Return all that a publication records: its levels, and its hold if that is new."""
     if held := unrecorded_hold(knowledge, found.hold):
         refuse_if_sealed(knowledge.prefix, knowledge.as_of, f"the hold on {quoted(found.index)}")
-    return [*found.events, *held]
+    return [*found.events, *([found.state] if found.state else []), *held]
 
 
 @command("publish", "publish INFL --through 2024-03-15 --known-at period", roles=PUBLISHERS, http=True)
@@ -118,8 +123,8 @@ def publication(
         if halt.verdict == SUSPEND:
             return Publication(index, [], [f"{index}: not published, as it is suspended"])
         last_day = min(last_day, Day(Period(halt.last_period).last_day.toordinal()))
-    inputs = Inputs(knowledge)
-    published = published_history(Knowledge(knowledge.prefix), index).standing().facts
+    inputs = settled_inputs(knowledge, index)
+    published = published_history(Knowledge(knowledge.prefix), index, inputs.first_period).standing().facts
     calculated = calculated_levels(inputs, index)
     left_out: list[str] = []
     definition = inputs.versions(index)[-1]
@@ -163,13 +168,15 @@ def publication(
     if by_period:
         notes += _notes_on_late_levels(events, knowledge)
         last = max(each.known_range[1] for each in events)
-        inputs = Inputs(Knowledge(knowledge.prefix, last))
-    events[-1] = _with_what_a_scan_needs(events, inputs, index)
+        inputs = settled_inputs(Knowledge(knowledge.prefix, last), index)
+    comparison = _compared_with(events, inputs, index)
+    events[-1] = _with_what_a_scan_needs(events[-1], inputs, comparison)
+    state = state_to_record(inputs, index, comparison) if events[-1].agreed_through else None
     if not events[-1].agreed_through:
         notes.append(
             f"{index}: some published levels differ from their recalculation. `review scan` reviews them"
         )
-    return Publication(index, events, notes, hold, inputs=kept)
+    return Publication(index, events, notes, hold, inputs=kept, state=state)
 
 
 def _by_period(
@@ -225,22 +232,29 @@ def _merged(events: Sequence[LevelsPublished], index: str) -> list[LevelsPublish
     return merged
 
 
-def _with_what_a_scan_needs(events: Sequence[LevelsPublished], inputs: Inputs, index: str) -> LevelsPublished:
-    """Return the last event with its sources and checks, so that a scan can skip an unchanged index."""
+def _compared_with(events: Sequence[LevelsPublished], inputs: Inputs, index: str) -> LevelComparison:
+    """Compare the published levels, with those of these events, with what the inputs give."""
     knowledge = inputs.unjudged
-    held = published_history(knowledge, index)
+    held = published_history(knowledge, index, inputs.first_period)
     new = [(knowledge.prefix.seq + 1, each.observations) for each in events]
-    comparison = compare(inputs, index, History.joined([held, History.folded(new)]))
+    return compare(inputs, index, History.joined([held, History.folded(new)]))
+
+
+def _with_what_a_scan_needs(
+    event: LevelsPublished, inputs: Inputs, comparison: LevelComparison
+) -> LevelsPublished:
+    """Return the last event with its sources and checks, so that a scan can skip an unchanged index."""
+    knowledge, index = inputs.unjudged, event.index
     is_agreed = len(comparison.calculated) and not comparison.affected and not comparison.overtaken
     last, sources = last_publication(knowledge, index), Sources.of(inputs, index).to_json()
     sources_seq = last.sources_seq if last and last.sources == sources else 0
     return evolve(
-        events[-1],
+        event,
         agreed_through=Day(int(last_days(comparison.calculated.period).max()) if is_agreed else 0),
         sources="" if sources_seq else sources,
         sources_seq=sources_seq,
         stale_rebalances=tuple(
-            day for day, _ in stale_rebalances(inputs, index, last.checked if last else None)
+            day for day, _ in stale_rebalances(Inputs(knowledge), index, last.checked if last else None)
         ),
     )
 
@@ -253,7 +267,7 @@ def _notes_on_last_level(
         notes = notes or ["there are no levels to publish"]
     elif through and (last := Period(int(calculated.period.max()))).last_day.toordinal() < through:
         notes.insert(0, f"nothing after {last} is published, as its levels end there")
-    elif through and not has_new_levels and through < last_days(calculated.period).min():
+    elif through and not has_new_levels and not inputs.state and through < last_days(calculated.period).min():
         notes = [f"its first level is for {Period(int(calculated.period.min()))}"]
     elif through:
         notes = []

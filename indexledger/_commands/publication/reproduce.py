@@ -33,6 +33,12 @@ def reproduce(self: ViewState, id: OptionalIndex = None, *, jobs: Jobs = 1, clus
         raise ConflictError(
             ". ".join([_mismatch_message(mismatches[0], len(mismatches), knowledge), *differing])
         )
+    if wrong := sorted(state for each in found for state in each.wrong_states):
+        raise ConflictError(
+            f"{counted(len(wrong), 'calculation state')} can't be reproduced. The first is that of "
+            f"{quoted(wrong[0].id)} after {Period(wrong[0].period)}, at seq {wrong[0].seq}: "
+            f"{wrong[0].cause}. This should never happen: run `verify`, and report it"
+        )
     rows = tuple((each.index, each.reproduced, each.imported, each.corrected) for each in found)
     reproduced, imported, corrected = (sum(int(row[at]) for row in rows) for at in (1, 2, 3))
     summary = f"{counted(reproduced, 'level')} reproduced, and none differs"

@@ -11,6 +11,7 @@ from indexledger.domain.indices.calculation import Calculation, NoLevels
 from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, DueRebalance, Membership, Rebalance
+from indexledger.domain.indices.states import CannotResumeError, SavedCalculation
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.methods.equity.calculation import EquityCalculation, holdings_section
@@ -18,6 +19,7 @@ from indexledger.domain.methods.equity.doubts import doubts_about_members
 from indexledger.domain.methods.equity.levels import Run, Target
 from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.methods.equity.rules import VARIANTS, EquityRules
+from indexledger.domain.methods.equity.saved_holdings import SavedHoldings
 from indexledger.domain.methods.equity.schedule import reconstitutions
 from indexledger.domain.methods.equity.securities import Securities
 from indexledger.domain.methods.equity.selection import FINDING_COLUMNS, MemberSelection
@@ -31,7 +33,13 @@ from indexledger.projections.indices.chaining import Resumed
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity import shares
 from indexledger.projections.methods.equity.selection_facts import SelectionFacts
-from indexledger.projections.methods.equity.targets import targets_of, weighted, weights_of
+from indexledger.projections.methods.equity.since_state import last_close_of_former_members, shares_since
+from indexledger.projections.methods.equity.targets import (
+    targets_of,
+    targets_since_state,
+    weighted,
+    weights_of,
+)
 from indexledger.projections.methods.equity.traded import Announced
 from indexledger.projections.methods.method import Method
 
@@ -70,6 +78,20 @@ class Equity(Method[EquityRules]):
         levels = {variant: float(track.levels[at]) for variant, track in earlier.tracks.items()}
         later = _joined_stages(evolve(index, base_period=Period(max(days))), inputs, levels)
         return Resumed(earlier, at + 1, later) if len(later.periods) > 1 else self.calculate(index, inputs)
+
+    def continue_from(self, index: EquityIndex, inputs: Inputs, saved: SavedCalculation) -> Calculation:
+        held, day = SavedHoldings.of(saved.working), Day(saved.period)
+        rules = evolve(index.rules, weighting="price" if held.is_price_weighted else "given")
+        in_force = Target(held.effective, held.determined, day, rules, held.names, seq=held.seq)
+        coming = targets_since_state(index, inputs, day)
+        if any(
+            each.determined < day or _is_price_weighted(each) != held.is_price_weighted for each in coming
+        ):
+            raise CannotResumeError("the coming members need the days before the state")
+        run, actions = _run(index, inputs, [in_force, *coming], day, None, held)
+        if run.is_stopped:
+            raise CannotResumeError("the input that is missing may be from before the state")
+        return _calculation_of(run, inputs, saved.levels, actions)
 
     def schedule(self, index: EquityIndex, inputs: Inputs, through: Day) -> Iterable[DueRebalance]:
         if not index.rules.selection:
@@ -194,7 +216,12 @@ def _stage(
     run, actions = _run(index, inputs, targets[in_force - 1 :], base, None)
     if not run.market.traded[run.start :].any() and not run.is_stopped and targets[in_force - 1].instruments:
         return NoLevels(list(first_levels), f"there are no levels: no member has a close from {iso(base)} on")
+    return _calculation_of(run, inputs, first_levels, actions)
 
+
+def _calculation_of(
+    run: Run, inputs: Inputs, first_levels: Mapping[str, float], actions: Sequence[Announced]
+) -> Calculation:
     def close_origins(instruments: Sequence[str], day: Day) -> dict[str, int]:
         origins = inputs.origins([field_id(name, "close") for name in instruments], day)
         return {series.removesuffix(":close"): seq for series, seq in origins.items()}
@@ -203,33 +230,55 @@ def _stage(
 
 
 def _run(
-    index: EquityIndex, inputs: Inputs, targets: Sequence[Target], start: Day, end: Day | None
+    index: EquityIndex,
+    inputs: Inputs,
+    targets: Sequence[Target],
+    start: Day,
+    end: Day | None,
+    saved: SavedHoldings | None = None,
 ) -> tuple[Run, list[Announced]]:
     """Carry the targets from `start` through `end`, or to the last close if `end` is None."""
     needed_by = {name: target.determined for target in reversed(targets) for name in target.instruments}
-    ids, actions = shares.related(inputs, needed_by)
-    matrix = shares.closes(inputs, ids, needed_by, end or LAST_DAY)
+    if saved:
+        ids, actions, matrix = shares_since(inputs, saved, start, needed_by)
+    else:
+        ids, actions = shares.related(inputs, needed_by)
+        matrix = shares.closes(inputs, ids, needed_by, end or LAST_DAY)
     calendar, is_price_weighted = inputs.calendar(index.calendar), _is_price_weighted(targets[0])
 
     def through(last: Day) -> Run:
         # Closed days up to the next open one hold what the last close left.
         last = end or Day(calendar.on_or_after(min(Day(last + 1), LAST_DAY)) - 1)
         days = np.union1d(shares.days_covering(calendar, matrix, start, last), [start])
-        market = shares.market_of(inputs, days, ids, matrix, actions, is_price_weighted=is_price_weighted)
-        due = [weighted(target, inputs, market.securities) for target in targets if target.effective <= last]
+        market = shares.market_of(
+            inputs, days, ids, matrix, actions, is_price_weighted=is_price_weighted, saved=saved
+        )
+        due = [
+            target if saved and target is targets[0] else weighted(target, inputs, market.securities)
+            for target in targets
+            if target.effective <= last
+        ]
         rates = _withholding(index, inputs, market)
         return Run(
-            market, due, market.row_of(start), rates, _universe_test(index, inputs, market.securities), last
+            market,
+            due,
+            market.row_of(start),
+            rates,
+            _universe_test(index, inputs, market.securities),
+            last,
+            saved,
         )
 
     last_close = Day(int(matrix.periods.max(initial=start)))
+    if saved:
+        last_close = last_close_of_former_members(inputs, last_close)
     run = through(last_close)
-    if run.is_stopped and any(action.action == "rename" for action, _ in actions):
+    if run.is_stopped and not saved and any(action.action == "rename" for action, _ in actions):
         # A suspended member's last close may be older than those read, under a name that another has since.
         matrix = inputs.matrix(matrix.ids, (FIRST_DAY, end or LAST_DAY))
         run = through(last_close)
     # Members may leave after their last close, and an empty index goes on while the ledger has any prices.
-    if end is None and not run.is_stopped and (horizon := _last_day_stated(inputs)) > last_close:
+    if end is None and not run.is_stopped and (horizon := _last_day_stated(inputs, last_close)) > last_close:
         leaves = any(
             last_close < a.ex_date <= horizon and a.action in ("delisting", "merger") for a, _ in actions
         )
@@ -238,9 +287,9 @@ def _run(
     return run, actions
 
 
-def _last_day_stated(inputs: Inputs) -> Day:
+def _last_day_stated(inputs: Inputs, after: Day) -> Day:
     knowledge = inputs.knowledge
-    entries = knowledge.prefix.select(ValuesStated, None, knowledge.as_of)
+    entries = knowledge.prefix.select(ValuesStated, None, knowledge.as_of, (after, LAST_DAY))
     ends = (entry.header.period_to or 0 for entry in entries)
     return Day(
         min(max((day for day in ends if day <= LAST_DAY), default=0), inputs.last_known_day or LAST_DAY)

@@ -30,6 +30,6 @@ class RecentActions(Inputs):
         self._recent = Inputs(Knowledge(Prefix(entries).with_event_cache()))
 
     def actions(
-        self, instruments: Set[str] | None, *, as_other: bool = False
+        self, instruments: Set[str] | None, *, as_other: bool = False, since_state: bool = False
     ) -> list[tuple[CorporateAction, int]]:
         return self._recent.actions(instruments, as_other=as_other)

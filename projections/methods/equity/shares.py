@@ -9,6 +9,7 @@ from indexledger.domain.indices.actions import CorporateAction
 from indexledger.domain.indices.calendars import FIRST_DAY, Calendar
 from indexledger.domain.indices.instruments import Attribute, Instruments
 from indexledger.domain.methods.equity.market import EquityMarket
+from indexledger.domain.methods.equity.saved_holdings import SavedHoldings
 from indexledger.domain.methods.equity.securities import NAMING, Securities, Tenure
 from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.ids import field_id
@@ -22,13 +23,15 @@ from indexledger.projections.series.panel import Matrix
 _LOOK_BACK_DAYS = 14
 
 
-def related(inputs: Inputs, instruments: Iterable[str]) -> tuple[list[str], list[Announced]]:
+def related(
+    inputs: Inputs, instruments: Iterable[str], *, since_state: bool = False
+) -> tuple[list[str], list[Announced]]:
     """Return the sorted names of instruments, their spin-offs and their renames, with all their actions."""
     names, actions = set[str](), list[Announced]()
     new = set(instruments)
     while new:
         names |= new
-        found = inputs.actions(new, as_other=True)
+        found = inputs.actions(new, as_other=True, since_state=since_state)
         actions += [pair for pair in found if pair[0].instrument in new]
         linking = [action for action, _ in found if action.other]
         linked = {action.other for action in linking if action.action in ("rename", "spin-off")}
@@ -121,6 +124,7 @@ def market_of(
     actions: Sequence[Announced],
     *,
     is_price_weighted: bool = False,
+    saved: SavedHoldings | None = None,
 ) -> EquityMarket:
     """Build the market on `days`, with closes as traded. A close dated on any other day is not used."""
     matrix = traded.closes_as_traded(inputs, matrix, actions)
@@ -131,8 +135,11 @@ def market_of(
         is_used = np.isin(matrix.periods, days)
         stated[np.searchsorted(days, matrix.periods[is_used])] = matrix.values[is_used]
     applied = [action for action, _ in actions]
-    securities = Securities(ids, applied, matrix.periods, matrix.values)
-    return EquityMarket(days, securities, stated, applied, is_price_weighted=is_price_weighted)
+    securities = Securities(ids, applied, matrix.periods, matrix.values, saved.history if saved else None)
+    carried = saved.carried if saved else []
+    return EquityMarket(
+        days, securities, stated, applied, is_price_weighted=is_price_weighted, carried=carried
+    )
 
 
 def days_covering(calendar: Calendar, matrix: Matrix, first: Day, last: Day) -> Ints:

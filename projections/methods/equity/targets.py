@@ -35,14 +35,21 @@ def targets_of(index: Index[EquityRules], inputs: Inputs) -> list[Target]:
     return [*standing, *_own_targets(index, inputs, since)]
 
 
-def _own_targets(index: Index[EquityRules], inputs: Inputs, since: Day) -> list[Target]:
+def targets_since_state(index: Index[EquityRules], inputs: Inputs, day: Day) -> list[Target]:
+    """Return the changes of members after the day of the state that `inputs` go on from."""
+    return _own_targets(index, inputs, Day(day + 1), since_state=True)
+
+
+def _own_targets(
+    index: Index[EquityRules], inputs: Inputs, since: Day, *, since_state: bool = False
+) -> list[Target]:
     rules = index.rules
     if not rules.selection:
         return [
             Target(
                 m.effective, m.determined, m.effective, rules, m.instruments, np.array(m.weights, float), seq
             )
-            for m, seq in inputs.memberships(index.id)
+            for m, seq in inputs.memberships(index.id, since_state=since_state)
             if m.effective >= since
         ]
     recorded = inputs.rebalances(index.id)

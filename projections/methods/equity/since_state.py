@@ -1,0 +1,77 @@
+"""Reads an equity index's shares from a recorded state on, and refuses wherever the past could matter."""
+
+from collections.abc import Iterable, Set
+
+import numpy as np
+
+from indexledger.domain.indices.actions import LEAVING, CorporateAction
+from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY
+from indexledger.domain.indices.states import CannotResumeError
+from indexledger.domain.methods.equity.saved_holdings import SavedHoldings
+from indexledger.domain.values.ids import field_id
+from indexledger.domain.values.time_types import Day
+from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.methods.equity import shares
+from indexledger.projections.methods.equity.traded import CLOSE_SUFFIX, Announced, Downloads
+from indexledger.projections.series.panel import Matrix
+
+
+def shares_since(
+    inputs: Inputs, saved: SavedHoldings, day: Day, instruments: Iterable[str]
+) -> tuple[list[str], list[Announced], Matrix]:
+    """Return the related names, their actions after the state's day, and their closes from that day on."""
+    ids, actions = shares.related(inputs, instruments, since_state=True)
+    series = [field_id(name, "close") for name in ids]
+    if Downloads(inputs.knowledge.prefix, inputs.knowledge.as_of, set(series)).series:
+        raise CannotResumeError("a later split changes a vendor's adjusted closes")
+    _refuse_unknown_past(inputs, saved, day, set(ids).difference(saved.names))
+    former = {name.removesuffix(CLOSE_SUFFIX) for name in _closes_read(inputs)}
+    later = inputs.actions(former.union(ids), as_other=True, since_state=True)
+    _refuse_backdated_names(inputs, [action for action, _ in later], set(ids))
+    return ids, actions, inputs.matrix(series, (day, LAST_DAY))
+
+
+def last_close_of_former_members(inputs: Inputs, after: Day) -> Day:
+    """Return the last day with a close of any name that was read since the base, or else `after`."""
+    return Day(
+        int(inputs.matrix(_closes_read(inputs), (Day(after + 1), LAST_DAY)).periods.max(initial=after))
+    )
+
+
+def _closes_read(inputs: Inputs) -> list[str]:
+    assert inputs.state is not None
+    return sorted(
+        {name for ids, _ in inputs.state.reads.values for name in ids if name.endswith(CLOSE_SUFFIX)}
+    )
+
+
+def _refuse_unknown_past(inputs: Inputs, saved: SavedHoldings, day: Day, joining: Set[str]) -> None:
+    """Refuse a joining name that changed hands before the state, which does not say who holds it."""
+    changed_hands = {name for name, *_ in saved.history.tenures}
+    for action, _ in inputs.actions(joining, as_other=True) if joining else ():
+        is_naming = (
+            action.action == "rename"
+            or (action.action in LEAVING and action.instrument in joining)
+            or (action.action == "spin-off" and action.other in changed_hands)
+        )
+        if is_naming and action.ex_date <= day:
+            raise CannotResumeError(f"the state does not cover {action.action_id}")
+
+
+def _refuse_backdated_names(inputs: Inputs, actions: list[CorporateAction], ids: Set[str]) -> None:
+    """Refuse a rename or spin-off whose meaning depends on closes or on names from before the state."""
+    leaving = {(action.instrument, action.ex_date) for action in actions if action.action in LEAVING}
+    for action in actions:
+        if action.action == "rename":
+            # Earlier closes under the new name may turn out to be the renamed security's own.
+            days = FIRST_DAY, Day(action.ex_date - 1)
+            is_unclear = bool(
+                (~np.isnan(inputs.matrix([field_id(action.other, "close")], days).values)).any()
+            )
+        else:
+            is_child = action.action == "spin-off" and action.other in ids
+            is_unclear = is_child and (
+                action.instrument not in ids or (action.other, action.ex_date) in leaving
+            )
+        if is_unclear:
+            raise CannotResumeError(f"{action.action_id} depends on the days before the state")
