@@ -6,6 +6,7 @@ from typing import TypeAlias
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from indexledger.domain.errors import InvalidInputError, quoted, suggestion
+from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.periods import FIRST_YEAR, LAST_YEAR
 from indexledger.domain.values.time_types import Instant
 
@@ -46,6 +47,12 @@ def moment_of(instant: Instant, zone: ZoneInfo) -> datetime:
 def day_of(instant: Instant, zone: ZoneInfo) -> date:
     """Return the date on which an instant falls in the zone."""
     return moment_of(instant, zone).date()
+
+
+def days_of(instants: Ints, zone: ZoneInfo) -> list[date]:
+    """Return `day_of` for each instant, several times as quickly."""
+    in_utc = map(_EPOCH.replace(tzinfo=zone).__add__, instants.astype("timedelta64[us]").tolist())
+    return [*map(datetime.date, map(zone.fromutc, in_utc))]
 
 
 def end_of_day(day: date, zone: ZoneInfo) -> Instant:

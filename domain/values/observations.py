@@ -138,8 +138,14 @@ class Observations:
 
     def decimals(self) -> list[Decimal | None]:
         """Return each row's exact value, or None if it has none."""
-        rows = zip(self.coefficient.tolist(), self.exponent.tolist(), self.has_value().tolist(), strict=True)
-        return [decimals.decimal_of(digits, power) if is_value else None for digits, power, is_value in rows]
+        exponents = self.exponent.tolist()
+        units = {exponent: decimals.decimal_of(1, exponent) for exponent in set(exponents)}
+        values: list[Decimal | None] = [
+            *map(decimals.ARITHMETIC.multiply, self.coefficient.tolist(), map(units.__getitem__, exponents))
+        ]
+        for row in np.flatnonzero(~self.has_value()).tolist():
+            values[row] = None
+        return values
 
     def key_text(self, row: int) -> str:
         """Format a row's series and period for a message."""

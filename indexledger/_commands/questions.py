@@ -75,7 +75,7 @@ def known_series(knowledge: Knowledge, given: str) -> str:
     name, prefix = clean_id(given), knowledge.prefix
     # A code with no values of its own is understood whenever it was defined.
     for policy in (policy_of(known, name) for known in (knowledge, Knowledge(prefix))):
-        if prefix.select(ValuesStated, set(policy.codes)):
+        if prefix.has(ValuesStated, set(policy.codes)):
             return policy.id
     if prefix.select(ContractDefined, {name}):
         raise NotFoundError(f"{quoted(name)} is a contract, and has no levels. `escalate` gives its prices")

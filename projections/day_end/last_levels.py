@@ -22,7 +22,12 @@ def last_published(
     knowledge: Knowledge, index: str, variant_ids: Set[str] = frozenset(), before: PeriodCode | None = None
 ) -> PublishedLevels | None:
     """Return the last period for which the index itself has a published level, with these variants' too."""
-    entries = knowledge.prefix.select(LevelsStated, {index}, knowledge.as_of)
+    prefix, as_of = knowledge.prefix, knowledge.as_of
+    if not (newest := next(prefix.newest_first(LevelsStated, {index}, as_of), None)):
+        return None
+    # The newest event may restate an old period, so those that reach further are needed too.
+    onwards = newest.header.period_to or PeriodCode(0), PeriodCode(2**31)
+    entries = prefix.select(LevelsStated, {index}, as_of, onwards)
     if not (last := max((entry.header.period_to or 0 for entry in entries), default=0)):
         return None
     last = last if before is None else min(last, before - 1)

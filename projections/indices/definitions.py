@@ -62,7 +62,7 @@ def index_like(prefix: Prefix, names: Iterable[str]) -> list[str]:
 
     No event is decoded, so this is quick for thousands of names.
     """
-    defined = {name for entry in prefix.select(IndexDefined) for name in entry.ids()}
+    defined = prefix.ids_in(IndexDefined)
     starts = tuple(f"{name}/" for name in defined)
     if not defined:
         return []

@@ -242,8 +242,7 @@ def with_a_base(knowledge: Knowledge, ids: Set[str]) -> set[str]:
     """Return the ids that a publisher may rebase: neither market data nor the ledger's own indices."""
     based = {name for name in ids if not is_market_data(name)}
     for kind in _OWN_LEVEL_EVENTS if based else ():
-        lists = {entry.header.ids_sha256: entry for entry in knowledge.prefix.select(kind, based)}
-        based.difference_update(*(entry.ids() for entry in lists.values()))
+        based.difference_update(*(entry.ids() for entry in knowledge.prefix.id_lists(kind, based)))
     return based
 
 

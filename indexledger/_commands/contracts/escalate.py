@@ -182,7 +182,7 @@ def why_empty(knowledge: Knowledge, name: str) -> str:
 def _describe_gap(contract: Contract, adjustment: Adjustment, gap: Gap) -> str:
     """Say which value an adjustment lacks, and why."""
     knowledge, series, version = contract.knowledge, gap.series, contract.terms.version
-    if not knowledge.prefix.select(ValuesStated, set(series.policy.codes)):
+    if not knowledge.prefix.has(ValuesStated, set(series.policy.codes)):
         cause = why_empty(knowledge, series.id)
     elif len(series.version(version).of(gap.period).at(adjustment.known_by)):
         cause = "it is on an earlier base, and no period published on both gives a factor"

@@ -82,7 +82,7 @@ def day_end(
         if deliver is not None and not dry_run:
             # A cluster's workers may be on other machines, which don't have the folder.
             writers = workers if cluster is None else Workers(self._session)
-            receipt = _delivered(receipt, self._session.prefix(), Path(deliver), writers)
+            receipt = _delivered(receipt, self._session.prefix_from_log(), Path(deliver), writers)
     is_waiting = any(state in NEEDING_ATTENTION for state in receipt.column("state"))
     return evolve(receipt, needs_attention=receipt.needs_attention or is_waiting)
 

@@ -29,7 +29,8 @@ def deliver(
     index: Annotated[str | None, Help("Only this index.", "ID")] = None,
 ) -> Table:
     """Write every version of a published day's files, byte for byte as `day-end --deliver` does."""
-    knowledge = Knowledge(self._knowledge.prefix.with_event_cache(), self._knowledge.as_of)
+    prefix = self._session.prefix_from_log().cut_at(self.seq)
+    knowledge = Knowledge(prefix.with_event_cache(), self._knowledge.as_of)
     day = read_period(on)
     rows: list[tuple[Cell, ...]] = []
     for name in index_ids(knowledge) if index is None else [known_index(knowledge, index).index]:

@@ -17,7 +17,7 @@ _LEVELS_NAMED = 5
 
 def impact_notes(before: Prefix, after: Prefix, events: Sequence[Event], now: Instant) -> list[str]:
     """Return notes on the levels that would differ, and the reviews that a scan would open or close."""
-    if not after.select(LevelsStated):
+    if not after.has(LevelsStated):
         return []
     # Imported late, so that a ledger with no published levels never loads the calculators.
     from indexledger._commands.publication.review_scan import apply_review_policies

@@ -69,10 +69,10 @@ def _only_extends(before: Prefix, rows: Observations, ids: Set[str]) -> bool:
     """Return whether the rows only add periods, known after all else about the series, so rebase nothing."""
     if not len(rows) or not arrays.run_starts(rows.series, rows.period).all():
         return False
-    if before.select(ValuesStated, ids, periods=rows.period_range()):
+    if before.has(ValuesStated, ids, periods=rows.period_range()):
         return False
     earliest = Instant(int(rows.known_at.min()))
-    return not any(e.header.known_to >= earliest for e in before.select(Event, ids))
+    return not before.select(Event, ids, known_since=earliest)
 
 
 def jump_warning(jump: Ratio, zone: ZoneInfo) -> str:

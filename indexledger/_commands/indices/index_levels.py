@@ -69,7 +69,7 @@ def describe_kind_of_id(prefix: Prefix, given: str) -> str:
         return " It is an index: `levels` shows it."
     if prefix.select(ContractDefined, {name}):
         return " It is a contract: `escalate` gives its prices."
-    if prefix.select(ValuesStated, {name}) or prefix.select(SeriesDefined, {name}):
+    if prefix.has(ValuesStated, {name}) or prefix.select(SeriesDefined, {name}):
         return " It is a series, whose values are imported and not calculated: `levels` shows them."
     return ""
 
@@ -86,7 +86,7 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
     inputs = Inputs(Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of))
     calculation = inputs.calculation(variant.index)
     if variant.name not in calculation.tracks:
-        if len(calculation.periods) and not knowledge.prefix.select(ValuesStated, {variant.id}):
+        if len(calculation.periods) and not knowledge.prefix.has(ValuesStated, {variant.id}):
             ids = [variant_id(variant.index, name) for name in calculation.tracks]
             near = suggestion(variant.id, ids) or f" It has {', '.join(ids[:10])}"
             raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}.{near}")

@@ -10,7 +10,10 @@ from indexledger.projections.log.prefix import Prefix
 
 def latest_act(prefix: Prefix, name: str) -> Entry | None:
     """Return the latest definition, publication, scan, decision or judgement that names this id."""
-    acts = [entry for kind in EVENT_TYPES.values() if kind.governs for entry in prefix.select(kind, {name})]
+    acts = []
+    for kind in EVENT_TYPES.values():
+        if kind.governs and (last := next(prefix.newest_first(kind, {name}), None)):
+            acts += prefix.select(kind, {name}, known_since=last.header.known_to)
     return max(acts, key=lambda entry: (entry.header.known_to, entry.seq), default=None)
 
 

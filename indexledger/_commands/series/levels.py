@@ -33,7 +33,7 @@ from indexledger.domain.errors import NotFoundError, one_of, quoted
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.decimals import percent_change
-from indexledger.domain.values.instants import END_OF_TIME, day_of
+from indexledger.domain.values.instants import END_OF_TIME, days_of
 from indexledger.domain.values.periods import Frequency, Period, overlapping, written
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.log.knowledge import Knowledge
@@ -93,20 +93,18 @@ def level_table(
     facts = shown.facts
     values = facts.decimals()
     origin = chosen.origins(shown)
-    seqs = origin.seq.tolist()
+    seqs, is_calculated = origin.seq.tolist(), origin.seq == CALCULATED
     words = status_words(knowledge, set(seqs))
     columns: dict[str, list[Cell]] = {
         "period": [*written(facts.period)],
         "level": [*values],
-        "status": [
-            f"{words[seq]} {facts.flags[flag]}".rstrip()
-            for seq, flag in zip(seqs, facts.flag.tolist(), strict=True)
-        ],
-        "known_on": [
-            None if seq == CALCULATED else day_of(instant, knowledge.zone)
-            for seq, instant in zip(seqs, origin.facts.known_at.tolist(), strict=True)
-        ],
+        "status": [*map(words.__getitem__, seqs)],
+        "known_on": [*days_of(np.where(is_calculated, 0, origin.facts.known_at), knowledge.zone)],
     }
+    for row in np.flatnonzero(facts.flag).tolist():
+        columns["status"][row] = f"{words[seqs[row]]} {facts.flags[facts.flag[row]]}".rstrip()
+    for row in np.flatnonzero(is_calculated).tolist():
+        columns["known_on"][row] = None
     if chosen.bases.rebasings:
         columns["base"] = [chosen.base_of(instant).name for instant in facts.known_at.tolist()]
     if change is not None:

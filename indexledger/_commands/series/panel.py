@@ -109,10 +109,13 @@ def _of_other_frequencies(
     stated = {name: calculated[name][0] if name in calculated else name for name in names}
     codes = {name: policy_of(knowledge, id).codes for name, id in _resolved_aliases(knowledge, names).items()}
     # Headers rule out nearly all of a large panel's empty columns, without opening an event.
-    entries = knowledge.prefix.select(
-        ValuesStated, set(stated.values()).union(*codes.values()), knowledge.as_of
-    )
-    likely = {name for entry in entries if not entry.header.lies_within(wanted.codes) for name in entry.ids()}
+    ids, (low, high) = set(stated.values()).union(*codes.values()), wanted.codes
+    others = (PeriodCode(0), PeriodCode(low - 1)), (PeriodCode(high + 1), PeriodCode(2**31))
+    entries = [
+        e for span in others for e in knowledge.prefix.select(ValuesStated, ids, knowledge.as_of, span)
+    ]
+    lists = {each.header.ids_sha256: each for each in entries}
+    likely = {name for entry in lists.values() for name in entry.ids()}
     found = {}
     for name, id in stated.items():
         periods = calculated[name][1].periods if name in calculated else np.zeros(0, np.int64)
@@ -191,7 +194,7 @@ def _column(inputs: Inputs, name: str, variant: Variant, view: str | None) -> di
         if view is None and (halt := halt_of(inputs.unjudged, variant.index)) and halt.last_period:
             rows = rows[rows.period <= halt.last_period]
         return {name: (rows.period, rows.floats())}
-    if not inputs.knowledge.prefix.select(ValuesStated, {variant.id}):
+    if not inputs.knowledge.prefix.has(ValuesStated, {variant.id}):
         raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}")
     return {}
 

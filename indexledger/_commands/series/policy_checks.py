@@ -43,7 +43,7 @@ def check_series(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
         if found := resolve_index(knowledge, alias):
             raise keys.refusal("aliases", f"{quoted(alias)} belongs to the index {quoted(found[0])}")
     notes = []
-    if not prefix.select(ValuesStated, set(policy.codes)) and (
+    if not prefix.has(ValuesStated, set(policy.codes)) and (
         near := suggestion(policy.id, series_ids(prefix))
     ):
         notes.append(f"the ledger has no values of it yet.{near}")
@@ -54,7 +54,7 @@ def check_series(definition: Definition, knowledge: Knowledge) -> Iterable[str]:
             raise keys.refusal(relation, f"{quoted(name)} is a contract, not a series")
         if path := _circle(knowledge, policy, relation):
             raise keys.refusal(relation, f"it leads back here: {', then '.join(path)}")
-        if not prefix.select(ValuesStated, set(policy_of(knowledge, name).codes)):
+        if not prefix.has(ValuesStated, set(policy_of(knowledge, name).codes)):
             notes.append(f"its {relation} is {name}, but {why_empty(knowledge, name)}")
     return [*notes, *_disagreements(knowledge, policy)]
 
