@@ -9,6 +9,7 @@ import numpy as np
 from indexledger.domain.errors import NotFoundError
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.rebalances import Rebalance
+from indexledger.domain.indices.states import CannotResumeError
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.ids import field_id
 from indexledger.domain.values.time_types import Day, PeriodCode
@@ -55,7 +56,7 @@ class ClientTables:
         actions = [
             (date.fromordinal(a.ex_date), a.instrument, a.action, a.ratio, a.amount, a.other,
              getattr(a, "per", ""), a.action_id)
-            for a, _ in self._inputs.actions(names)
+            for a, _ in self._inputs.actions(names, since_state=True)
             if a.ex_date > day
         ]  # fmt: skip
         self.tables = {
@@ -72,12 +73,18 @@ class ClientTables:
         """
         inputs, following = self._inputs, next_period(self._inputs, self._index, day).code
         names = {str(row[0]) for row in held.rows}
-        names |= {a.other for a, _ in inputs.actions(names) if a.other and day < a.ex_date <= following}
+        names |= {
+            a.other
+            for a, _ in inputs.actions(names, since_state=True)
+            if a.other and day < a.ex_date <= following
+        }
         closes = [OverlaidValue(field_id(name, "close"), following, Decimal(1)) for name in sorted(names)]
         knowledge = inputs.unjudged
-        ahead = Inputs(Overlaid.over(knowledge, [(knowledge.prefix.head, closes)], {})).calculation(
-            self._index
-        )
+        overlaid = Overlaid.over(knowledge, [(knowledge.prefix.head, closes)], {})
+        try:
+            ahead = Inputs(overlaid, state=inputs.state).calculation(self._index)
+        except CannotResumeError:
+            ahead = Inputs(overlaid).calculation(self._index)
         working = _working(ahead, following, list(ahead.tracks))
         if not (members := _members(working)):
             self.notes.append(
@@ -105,7 +112,9 @@ class ClientTables:
 
     def _coming_rebalances(self, day: Day) -> Section:
         inputs = self._inputs
-        lists = inputs.rebalances(self._index) or inputs.memberships(self._index)
+        lists = inputs.rebalances(self._index) or inputs.memberships(
+            self._index, since_state=bool(inputs.state)
+        )
         rows: list[tuple[Figure, ...]] = []
         for each in (each for each, _ in lists if each.effective > day):
             days, blank = (

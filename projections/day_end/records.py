@@ -21,7 +21,7 @@ def unrecorded_hold(knowledge: Knowledge, hold: Hold | None) -> list[LevelHeld]:
         return []
     level = "" if hold.level is None else plain(hold.level)
     new = LevelHeld(knowledge.as_of, hold.index, hold.period, level, tuple(hold.failures))
-    for entry in knowledge.prefix.select(LevelHeld, {hold.index})[-1:]:
+    if entry := next(knowledge.prefix.newest_first(LevelHeld, {hold.index}), None):
         old = entry.event()
         assert isinstance(old, LevelHeld)
         if (old.period, old.level, old.failures) == (new.period, new.level, new.failures):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Set
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
 from itertools import filterfalse
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -90,6 +90,7 @@ class Inputs:
         # What each index that has been calculated so far read.
         self.reads_of: dict[str, Reads] = {}
         self.calculations: dict[str, Calculation] = {}
+        self._versions: dict[str, list[Index[Any]]] = {}
         self._calculating: tuple[str, ...] = ()
         # At most one, in a list so that the copies made for each index share it.
         self._all_instruments: list[Instruments] = []
@@ -256,12 +257,14 @@ class Inputs:
         """Return a calendar with its recorded holidays and overrides."""
         recorded = [event.holidays for _, event in self.knowledge.prefix.events(CalendarRecorded, {name})]
         overrides = {day.day: day.is_open for day, _ in self.records(CalendarOverridden, {name})}
-        return Calendar.of(name, recorded[0] if recorded else (), overrides)
+        return _calendar(name, recorded[0] if recorded else (), tuple(overrides.items()))
 
     def versions(self, index: str) -> list[Index[Any]]:
         """Return the versions of an index that apply, or an empty list if it is not defined."""
         self.reads.records.append((IndexDefined, {index}))
-        return index_versions(self._rules, index)
+        if index not in self._versions:
+            self._versions[index] = index_versions(self._rules, index)
+        return [*self._versions[index]]
 
     def calculation(self, index: str) -> Calculation:
         """Return a defined index's calculation through all its versions. It is calculated only once."""
@@ -349,3 +352,8 @@ class Inputs:
     def _indices_among(self, ids: Sequence[str]) -> dict[str, tuple[str, str]]:
         likely = index_like(self.knowledge.prefix, ids)
         return {name: found for name in likely if (found := resolve_index(self._rules, name))}
+
+
+@lru_cache(maxsize=64)
+def _calendar(name: str, holidays: tuple[Day, ...], overrides: tuple[tuple[Day, bool], ...]) -> Calendar:
+    return Calendar.of(name, holidays, dict(overrides))

@@ -2,8 +2,8 @@
 
 from array import array
 from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence, Set
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from indexledger.domain.log.entries import Header
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.instants import END_OF_TIME
 from indexledger.domain.values.time_types import Instant, PeriodCode
+
+_SEARCHES_BEFORE_MAPPING = 16
+_MOST_IDS_MAPPED = 100
 
 
 class _TopicColumns:
@@ -63,6 +66,11 @@ class EventIndex:
         columns.same_ids_as.append(columns.row_of_ids_digest.setdefault(header.ids_sha256, row))
         return columns.same_ids_as[row] == row
 
+    def id_lists(self, topic: str) -> list[tuple[int, int]]:
+        """Return the row and the position of a topic's first event with each list of ids."""
+        columns = self._topics[topic]
+        return [(row, columns.position[row]) for row in columns.row_of_ids_digest.values()]
+
     def select(
         self,
         topics: Iterable[str],
@@ -72,14 +80,21 @@ class EventIndex:
         periods: tuple[PeriodCode, PeriodCode] | None = None,
         known_by: Instant | None = None,
         known_since: Instant | None = None,
+        among: Callable[[str], Sequence[int] | None] | None = None,
     ) -> list[int]:
         """Return the sorted positions of the events, among the first `count`, that may hold such facts.
 
         `has_ids` is asked once for each list of ids, with the position of the topic's first event that has
         the list. `periods` is a first and a last period. Every bound is inclusive.
+
+        `among` may narrow a topic to some of its `id_lists`, given by row.
         """
         positions: list[int] = []
-        for columns in filter(None, map(self._topics.get, topics)):
+        for topic in topics:
+            if not (columns := self._topics.get(topic)):
+                continue
+            if (candidates := among(topic) if among else None) is not None and not candidates:
+                continue
             start = bisect_left(columns.max_period_to, periods[0]) if periods else 0
             if known_since is not None:
                 start = max(start, bisect_left(columns.max_known_to, known_since))
@@ -98,8 +113,40 @@ class EventIndex:
                 same_ids_as = np.asarray(columns.same_ids_as[start:end])
                 matches = np.zeros(end, np.bool_)
                 matches[same_ids_as[is_wanted]] = True
+                if candidates is not None:
+                    is_candidate = np.zeros(len(columns.position), np.bool_)
+                    is_candidate[list(candidates)] = True
+                    matches &= is_candidate[:end]
                 rows = matches.nonzero()[0]
                 matches[rows] = [has_ids(columns.position[row]) for row in rows.tolist()]
                 is_wanted &= matches[same_ids_as]
             positions += np.asarray(columns.position[start:end])[is_wanted].tolist()
         return sorted(positions)
+
+
+class ListsById:
+    """Which lists of ids name an id, so that work on each of many indices doesn't look through every other's.
+
+    A topic is mapped only once it has been searched often, since that reads all its lists.
+    The index must not grow afterwards.
+    """
+
+    def __init__(self, index: EventIndex, ids_at: Callable[[int], Sequence[str]]) -> None:
+        self._index, self._ids_at = index, ids_at
+        self._searches = Counter[str]()
+        # By topic, the rows that name each id. The rows of long lists are under None.
+        self._rows: dict[str, dict[str | None, list[int]]] = {}
+
+    def rows_naming(self, ids: Set[str], topic: str) -> list[int] | None:
+        """Return at least the rows of the lists that name any of these ids, or None for all rows."""
+        self._searches[topic] += 1
+        if len(ids) > _MOST_IDS_MAPPED or self._searches[topic] < _SEARCHES_BEFORE_MAPPING:
+            return None
+        if (rows := self._rows.get(topic)) is None:
+            rows = {}
+            for row, position in self._index.id_lists(topic):
+                named = self._ids_at(position)
+                for name in named if len(named) <= _MOST_IDS_MAPPED else (None,):
+                    rows.setdefault(name, []).append(row)
+            self._rows[topic] = rows
+        return [row for name in (None, *ids) for row in rows.get(name, ())]

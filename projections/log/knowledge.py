@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Set
+from functools import partial
 from itertools import islice
 from typing import cast
 from zoneinfo import ZoneInfo
@@ -121,14 +122,24 @@ class Knowledge:
         Events that touch none of `ids` are not read.
         """
         standing: dict[tuple[str, ...], tuple[RecordT, int]] = {}
+        newest = -END_OF_TIME
         for entry, event in self.prefix.events(event_type, ids, self.as_of):
-            seq = entry.seq
+            seq, header = entry.seq, entry.header
+            supersedes_all = newest <= header.known_from == header.known_to
+            newest = max(newest, header.known_to)
+            if supersedes_all:
+                standing.update(self.prefix.keyed_records(entry, partial(_by_key, event, seq)))
+                continue
             for record in event.records:
                 if record.known_at <= self.as_of:
                     key = record.key
                     if key not in standing or standing[key][0].known_at <= record.known_at:
                         standing[key] = record, seq
         return standing
+
+
+def _by_key(event: RecordsStated[RecordT], seq: int) -> dict[tuple[str, ...], tuple[RecordT, int]]:
+    return {record.key: (record, seq) for record in event.records}
 
 
 def _positions(held: tuple[str, ...], wanted: Set[str]) -> Ints:

@@ -1,7 +1,7 @@
 """The log up to one commit: the only input of every projection."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from functools import cache, cached_property, partial
 from typing import Protocol, TypeVar, cast
 from zoneinfo import ZoneInfo
@@ -14,10 +14,11 @@ from indexledger.domain.values.instants import END_OF_TIME, shown, zone_named
 from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.log.append_only import appended, concatenated
 from indexledger.projections.log.cache import BoundedCache, Memo
-from indexledger.projections.log.event_index import EventIndex
+from indexledger.projections.log.event_index import EventIndex, ListsById
 from indexledger.projections.log.selection import IndexedEntries, Selection
 from indexledger.projections.log.value_chains import Compacted
 
+T = TypeVar("T")
 EventT = TypeVar("EventT", bound=Event)
 
 # The event cache's budget counts stored bytes. Decoded, they take up to thirty times as much.
@@ -153,7 +154,7 @@ class Prefix:
         """The first entry whose topic this release doesn't know. Nothing can be selected if there is one."""
         if self.earlier and (unknown := self.earlier.first_unknown()):
             return unknown
-        for entries, index, count in self._indexed_parts:
+        for entries, index, _, count in self._indexed_parts:
             if index.first_unknown is not None and index.first_unknown < count:
                 return entries[index.first_unknown]
         return None
@@ -247,6 +248,12 @@ class Prefix:
             return entry.event()
         return self._event_cache.get_or_compute(entry.hash, entry.event, lambda _: entry.size)
 
+    def keyed_records(self, entry: Entry, compute: Callable[[], T]) -> T:
+        """Return an event's records by key, kept beside it in the cache, since each of many indices asks."""
+        if not (self._event_cache and entry.hash):
+            return compute()
+        return self._event_cache.get_or_compute((entry.hash, "by key"), compute, lambda _: entry.size)
+
     def bytes_to_decode(self, entries: Sequence[Entry]) -> int:
         """Return the stored size of those entries whose events are not in the cache."""
         return sum(entry.size for entry in entries if entry.hash not in (self._event_cache or ()))
@@ -272,12 +279,13 @@ class Prefix:
             _refuse_unknown(self.first_unknown)
         topics, ids, known_by, periods, known_since, first_seq, voided = selection
         found: list[Entry] = []
-        for entries, index, count in self._indexed_parts:
+        for entries, index, lists, count in self._indexed_parts:
+            among = None if ids is None else partial(lists.rows_naming, ids)
             has_ids = None if ids is None else partial(_touches, entries, ids)
             if self.memo and ids and len(ids) == 1 and not periods and known_since is None:
                 positions = self.memo.get_or_compute(
                     (entries[0].seq, index.count, topics, *ids),
-                    partial(index.select, topics, index.count, has_ids),
+                    partial(index.select, topics, index.count, has_ids, among=among),
                     lambda selected: _BYTES_PER_KEY + len(selected) * _BYTES_PER_POSITION,
                 )
                 positions = [
@@ -285,7 +293,13 @@ class Prefix:
                 ]
             else:
                 positions = index.select(
-                    topics, count, has_ids, periods=periods, known_by=known_by, known_since=known_since
+                    topics,
+                    count,
+                    has_ids,
+                    periods=periods,
+                    known_by=known_by,
+                    known_since=known_since,
+                    among=among,
                 )
             found += [entries[at] for at in positions]
         if voided or first_seq > 1:
@@ -293,11 +307,11 @@ class Prefix:
         return found
 
     @cached_property
-    def _own_index(self) -> tuple[Sequence[Entry], EventIndex]:
+    def _own_index(self) -> tuple[Sequence[Entry], EventIndex, ListsById]:
         return _indexed(self.recent)
 
     @cached_property
-    def _indexed_parts(self) -> list[tuple[Sequence[Entry], EventIndex, int]]:
+    def _indexed_parts(self) -> list[tuple[Sequence[Entry], EventIndex, ListsById, int]]:
         """The shared entries and then any later ones, each with their index and how many of them count."""
         parts = []
         if self._shared_count:
@@ -316,8 +330,9 @@ def _refuse_unknown(entry: Entry) -> None:
     )
 
 
-def _indexed(entries: Sequence[Entry]) -> tuple[Sequence[Entry], EventIndex]:
-    return tuple(entries), EventIndex(entry.header for entry in entries)
+def _indexed(entries: Sequence[Entry]) -> tuple[Sequence[Entry], EventIndex, ListsById]:
+    kept, index = tuple(entries), EventIndex(entry.header for entry in entries)
+    return kept, index, ListsById(index, lambda position: kept[position].ids())
 
 
 def _touches(entries: Sequence[Entry], ids: Set[str], position: int) -> bool:

@@ -12,16 +12,18 @@ from indexledger.adapters.writers.cells import Cell, as_text
 from indexledger.adapters.writers.deliveries import IndexFolder, as_json
 from indexledger.adapters.writers.text import as_csv
 from indexledger.domain.indices.index import variant_id
-from indexledger.domain.log.events import Event
+from indexledger.domain.log.entries import Entry
 from indexledger.domain.publication.levels import LevelsCalculated, LevelsStated
 from indexledger.domain.values.explanations import Section
 from indexledger.domain.values.instants import moment_of
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.day_end.client_tables import ClientTables
-from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.day_end.last_levels import last_published
 from indexledger.projections.indices.levels import calculated_levels
 from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.publication.resumption import resumed_inputs
 from indexledger.projections.publication.timeline import knowledge_as_read
 from indexledger.projections.series.history import History
 
@@ -70,7 +72,7 @@ def _delivery(
     }
     tables, event = None, prefix.event_of(entry)
     if isinstance(event, LevelsCalculated) and event.read_seq:
-        inputs = Inputs(knowledge_as_read(prefix, event.read_seq, known_at))
+        inputs = resumed_inputs(knowledge_as_read(prefix, event.read_seq, known_at), index, period)
         again = calculated_levels(inputs, index, [""], (period, period)).decimals()
         if again and index in stated and again[0] == stated[index][0]:
             tables = ClientTables(inputs, index, period)
@@ -135,31 +137,38 @@ def deliver_what_is_new(knowledge: Knowledge, index: str, root: Path) -> int:
     That file is written last, so a run that was killed is completed by the next.
     """
     prefix, folder = knowledge.prefix, IndexFolder(root, index)
-    if not (entries := prefix.select(LevelsStated, {index}, knowledge.as_of)):
+    newest, last = next(prefix.newest_first(LevelsStated, {index}), None), last_published(knowledge, index)
+    if newest is None or last is None:
         return 0
-    latest = folder.latest()
-    reached = next(
-        (e for e in reversed(entries) if (e.seq, e.hash) == (latest.get("seq"), latest.get("hash"))), None
-    )
-    after = reached.seq if reached else entries[-1].header.commit_first - 1
-    if not (new := [entry for entry in entries if entry.seq > after]):
+    reached = _reached(prefix, folder.latest())
+    after = reached.seq if reached else newest.header.commit_first - 1
+    if newest.seq <= after:
         return 0
-    stated = {PeriodCode(code) for e in new for code in _periods_in(prefix.event_of(e))}
-    last = PeriodCode(max(entry.header.period_to or 0 for entry in entries))
+    stated = {
+        code for _, e in prefix.events(LevelsStated, {index}, after_seq=after) for code in _periods_in(e)
+    }
     if reached:
-        known = max(entry.header.period_to or 0 for entry in entries if entry.seq <= after)
+        before = last_published(Knowledge(prefix.cut_at(after)), index)
+        known = before.period if before else 0
+        # A restatement or a rebasing may cover years of periods that this folder never had.
         periods = [code for code in sorted(stated) if code > known or folder.has(str(Period(code)))]
     else:
-        periods = sorted(stated | {last})[-_MOST_PERIODS_AT_FIRST:]
+        periods = sorted(stated | {last.period})[-_MOST_PERIODS_AT_FIRST:]
     count = 0
     for period in periods:
-        since = after if reached and folder.has(str(Period(period))) else 0
+        since = after if reached and period <= known else 0
         count += sum(each.write(folder)[1] for each in deliveries_of(knowledge, index, period, since))
-    folder.set_latest({"period": str(Period(last)), "seq": entries[-1].seq, "hash": entries[-1].hash})
+    folder.set_latest({"period": str(Period(last.period)), "seq": newest.seq, "hash": newest.hash})
     return count
 
 
-def _periods_in(event: Event) -> list[int]:
-    assert isinstance(event, LevelsStated)
-    periods: list[int] = np.unique(event.observations.period).tolist()
+def _reached(prefix: Prefix, latest: Mapping[str, object]) -> Entry | None:
+    """Return the event that a folder is up to date with, unless that is another ledger's."""
+    seq = latest.get("seq")
+    entry = prefix.entry(seq) if isinstance(seq, int) and 0 < seq <= prefix.seq else None
+    return entry if entry and entry.hash == latest.get("hash") else None
+
+
+def _periods_in(event: LevelsStated) -> list[PeriodCode]:
+    periods: list[PeriodCode] = np.unique(event.observations.period).tolist()
     return periods

@@ -97,15 +97,16 @@ def _rebalanced_while_held(rebalancer: Rebalancer, outcomes: Mapping[str, Outcom
     found = {}
     for rebalance in (each.rebalance for each in rebalancer.decided):
         outcome = outcomes[rebalance.index]
+        if outcome.state != HELD or not outcome.period:
+            continue
         # A first rebalance is needed for there to be any level to check.
         is_first = not any(
             each.effective < rebalance.effective
             for each, _ in Inputs(rebalancer.knowledge).rebalances(rebalance.index)
         )
-        if outcome.state == HELD and outcome.period and not is_first:
-            day = Day(Period(outcome.period).last_day.toordinal())
-            if rebalance.determined >= day:
-                found[rebalance.index] = day
+        day = Day(Period(outcome.period).last_day.toordinal())
+        if not is_first and rebalance.determined >= day:
+            found[rebalance.index] = day
     return found
 
 

@@ -24,6 +24,7 @@ from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.publications import halt_of
+from indexledger.projections.publication.resumption import resumed_inputs
 
 PUBLISHED, CURRENT, SUSPENDED = "published", "current", "suspended"
 LATE, HELD, STOPPED = "late", "held", "stopped"
@@ -66,7 +67,8 @@ def outcome_of(knowledge: Knowledge, index: str, *, is_trial: bool = False) -> O
 
 
 def _trial(knowledge: Knowledge, index: str) -> Publication:
-    inputs, last, halt = Inputs(knowledge), last_published(knowledge, index), halt_of(knowledge, index)
+    last, halt = last_published(knowledge, index), halt_of(knowledge, index)
+    inputs = resumed_inputs(knowledge, index, PeriodCode(last.period + 1)) if last else Inputs(knowledge)
     first, end = inputs.versions(index)[0].base_period.frequency.codes
     if Period(first).frequency is Frequency.DAILY:
         end = inputs.last_known_day or end

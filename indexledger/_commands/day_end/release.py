@@ -18,10 +18,10 @@ from indexledger.domain.values.instants import read_known_at
 from indexledger.domain.values.time_types import Instant
 from indexledger.projections.day_end.advice import why_held
 from indexledger.projections.day_end.holds import Gate
-from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.levels import calculated_levels
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
+from indexledger.projections.publication.resumption import resumed_inputs
 from indexledger.projections.series.history import History
 
 _COLUMNS = ("index", "period", "level", "check", "subject", "doubt", "effect_bp")
@@ -50,9 +50,10 @@ def release(
     def decide(prefix: Prefix, now: Instant) -> Decision:
         instant = read_known_at(known_at, prefix.zone, now, "--known-at")
         knowledge = Knowledge(prefix.with_event_cache(), instant)
-        index, inputs, span = known_index(knowledge, id).index, Inputs(knowledge), (wanted.code, wanted.code)
+        index, span = known_index(knowledge, id).index, (wanted.code, wanted.code)
         if len(History.of(Knowledge(prefix), {index}, span).standing()):
             return Decision([], _COLUMNS, [], [f"{index}: {wanted} is already published"])
+        inputs = resumed_inputs(knowledge, index, wanted.code)
         if not len(calculated_levels(inputs, index, [""], span)):
             cause = "".join(f": {note}" for note in inputs.calculation(index).notes[-1:])
             raise NotFoundError(f"{quoted(index)} has no level for {wanted} to release{cause}")

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from attrs import evolve, frozen
 
+from indexledger._commands.imports.early_prices import refuse_future_prices
 from indexledger.adapters.readers.reading import Reading
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.log.records import Description, Record
@@ -33,6 +34,7 @@ def as_stated(reading: Reading, known_at: When | None, zone: ZoneInfo, now: Inst
     Today's date still means the end of today, and a fact with no date stays `UNDATED`, until
     `Present.settled` gives both the moment of the commit.
     """
+    refuse_future_prices(reading, zone, now)
     if known_at is None:
         return reading
     rows = reading.observations

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Annotated
 
 from indexledger._commands.declaration import Help, command
+from indexledger._commands.imports.early_prices import early_price_notes
 from indexledger._commands.indices.index_levels import known_index, variant_named
 from indexledger._commands.parameters import End, Start
 from indexledger._commands.questions import PeriodRange, as_of_moment
@@ -87,6 +88,7 @@ def import_doubt_notes(after: Prefix, events: Sequence[Event]) -> list[str]:
     """Return a few notes on the doubts about the prices, actions and members that an import brings."""
     stating = [event for event in events if isinstance(event, ValuesStated)]
     return [
+        *early_price_notes(stating, after.zone),
         *_about_new_names(after, events),
         *_about_new_bond_prices(stating),
         *_about_new_closes(after, events, stating),

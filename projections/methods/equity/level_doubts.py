@@ -1,11 +1,18 @@
 """The doubts about one day's level of an equity index, each with its effect on that level."""
 
 from collections.abc import Iterator
+from datetime import date
 from math import log, prod
 
 import numpy as np
 
-from indexledger.domain.indices.actions import DISTRIBUTIONS, CorporateAction
+from indexledger.domain.indices.actions import (
+    CANCEL,
+    DISTRIBUTIONS,
+    CorporateAction,
+    CorporateActionsAnnounced,
+)
+from indexledger.domain.indices.calendars import FIRST_DAY
 from indexledger.domain.indices.checks import BASIS_POINTS, LevelDoubt, missing_price
 from indexledger.domain.indices.remedies import correct_value, disregard_action
 from indexledger.domain.methods.equity.doubts import (
@@ -18,13 +25,16 @@ from indexledger.domain.methods.equity.doubts import (
 from indexledger.domain.methods.equity.levels import Run
 from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.ids import field_id
+from indexledger.domain.values.instants import end_of_day
 from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
-from indexledger.projections.methods.equity import shares
+from indexledger.projections.methods.equity import shares, traded
 from indexledger.projections.methods.member_doubts import looks_repeated, repeated_prices, with_open_market
 
 # A bid at more than this multiple of the last close is more likely in cents. A failure may pay nothing.
 _HIGHEST_BID = 3
+# An action from before a recorded state is looked for only among those announced within this many days of it.
+_LONGEST_NOTICE_DAYS = 400
 
 
 class MembersOnDay:
@@ -117,18 +127,35 @@ class MembersOnDay:
             yield LevelDoubt(name, "action with no jump" if is_unseen else "jump", detail, effect, remedy)
 
     def _actions_of(self, columns: list[int], first: Day) -> list[CorporateAction]:
-        securities, wanted = self._market.securities, set(columns)
+        """Return these members' actions from `first` through the day, without reading all their history."""
+        inputs, securities, wanted = self._inputs, self._market.securities, set(columns)
         names = {tenure.name for column in columns for tenure in securities.tenures(column)}
-        found = [
-            action
-            for action, _ in shares.related(self._inputs, names)[1]
-            if first <= action.ex_date <= self._day and action.instrument in names
+        announced = inputs.actions(names, since_state=True)
+        if (saved_on := inputs.first_period) and first <= saved_on:
+            known, zone = inputs.knowledge, inputs.knowledge.zone
+            since = end_of_day(date.fromordinal(first - _LONGEST_NOTICE_DAYS), zone)
+            events = known.prefix.events(CorporateActionsAnnounced, names, known.as_of, known_since=since)
+            ids = {
+                a.action_id
+                for _, e in events
+                for a in e.records
+                if a.instrument in names and a.ex_date >= first
+            }
+            standing = known.records(CorporateActionsAnnounced, ids).values() if ids else ()
+            announced += [
+                (a, seq)
+                for a, seq in standing
+                if a.ex_date <= saved_on and a.action != CANCEL and a.action_id in ids
+            ]
+        recent = [
+            (a, seq) for a, seq in announced if first <= a.ex_date <= self._day and a.instrument in names
         ]
+        found = [action for action, _ in traded.actions_as_declared(inputs, recent)]
         found.sort(key=lambda action: (action.ex_date, action.action_id))
         return [action for action in found if securities.subject_of(action) in wanted]
 
     def _actions_since_last_close(self, column: int) -> list[CorporateAction]:
-        return self._actions_of([column], Day(int(self._last_closes([column])[1][0]) + 1))
+        return self._actions_of([column], Day(max(int(self._last_closes([column])[1][0]) + 1, FIRST_DAY)))
 
     def _doubtful_actions(self) -> Iterator[LevelDoubt]:
         market, row, paid = self._market, self._row, self._market.payments

@@ -9,7 +9,7 @@ class Desk:
     NAMES = "ABCDEFGHIJ"
 
     def __init__(self, ledger, write):
-        self.ledger, self._write = ledger, write
+        self.ledger, self.write = ledger, write
 
     def start(self, keys=""):
         members = "".join(f"IX,2024-03-01,{name}\n" for name in self.NAMES)
@@ -20,14 +20,14 @@ class Desk:
         return self
 
     def define(self, day, keys):
-        self.ledger.define(self._write(f"[[index]]\n{keys}\n", "index.toml"), known_at=self.evening(day))
+        self.ledger.define(self.write(f"[[index]]\n{keys}\n", "index.toml"), known_at=self.evening(day))
 
     @staticmethod
     def evening(day):
         return f"2024-03-{day:02}T21:00"
 
     def load(self, day, text, **options):
-        return self.ledger.import_file(self._write(text), known_at=self.evening(day), **options)
+        return self.ledger.import_file(self.write(text), known_at=self.evening(day), **options)
 
     def closes(self, day, *, on=None, **changed):
         """Import a day's closes, at 100 unless given. None leaves one out."""

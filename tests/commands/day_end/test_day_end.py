@@ -3,6 +3,7 @@
 import pytest
 
 from indexledger import ConflictError, InvalidInputError, NotFoundError
+from indexledger.projections.publication.resumption import from_the_base
 from tests.helpers import cells
 
 TOP = 'id = "ALL"\nmethod = "weighted"\nbasket = "top"\ncalendar = "XNYS"\nbase_period = 2024-03-01'
@@ -213,3 +214,36 @@ def test_a_review_shows_the_doubts_about_its_causes(desk, change, expected):
     desk.end(5)
     doubts = desk.ledger.as_of().review("R1").sections.get("Doubts about the causes")
     assert (doubts and cells(doubts, "input", "doubt", "effect_bp")) == expected
+
+
+def test_a_price_in_the_future_is_refused_and_none_is_published_before_its_day(desk):
+    with pytest.raises(InvalidInputError, match=r"line 3.*B:close 2099-03-04 is a price in the future"):
+        desk.start().load(4, "instrument,date,close\nA,2024-03-04,100\nB,2099-03-04,100")
+    assert not any("dated after" in note for note in desk.closes(4).notes)
+    assert "A:close 2024-03-05 is dated after it was known" in desk.closes(5, on=4).notes[0]
+    desk.ledger.publish("IX", known_at=desk.evening(4))
+    assert desk.published()[-1][0] == "2024-03-04"
+
+
+def test_the_checks_and_the_files_are_the_same_after_a_recorded_state(desk, tmp_path):
+    desk.start("checks = { material_bp = 15 }").actions(1, "d,A,2024-03-25,dividend,,2,")
+    rows = [
+        f"{name},2024-{month:02}-{day:02},100"
+        for month in (3, 4)
+        for day in range(1, 29)
+        for name in desk.NAMES
+    ]
+    ledger = desk.ledger
+    ledger.import_file(desk.write("\n".join(["instrument,date,close", *rows])), known_at="period")
+    ledger.day_end(known_at="2024-04-05")
+    assert "calculation-state-recorded.v1" in ledger.as_of().log().column("type")
+    ledger.day_end(known_at="2024-04-08", deliver=tmp_path / "resumed")
+    with from_the_base():
+        assert ledger.as_of().deliver(tmp_path / "resumed", on="2024-04-08").column("result") == [
+            "already there"
+        ]
+    again = "action_id,instrument,ex_date,action,amount\ne,A,2024-04-09,dividend,2"
+    ledger.import_file(desk.write(again), known_at="2024-04-09")
+    assert "e (amount 2) repeats d" in ledger.day_end(known_at="2024-04-09").column("why")[0]
+    ledger.release("IX", period="2024-04-09", reason="it pays twice", known_at="2024-04-09")
+    assert ledger.as_of("2024-04-09").status().column("state") == ["ready"]
