@@ -7,6 +7,7 @@ from indexledger._commands.ledger import creation
 from indexledger._commands.session import Progress, Session, Write, now_after
 from indexledger._commands.state import LedgerState
 from indexledger._view import View
+from indexledger.adapters.paths import File
 from indexledger.adapters.storage.locations import Location
 from indexledger.domain.errors import InvalidInputError
 from indexledger.domain.values.instants import END_OF_TIME, When, read_instant
@@ -25,6 +26,13 @@ if TYPE_CHECKING:
     from indexledger._commands.day_end.release import release
     from indexledger._commands.feed.events import events
     from indexledger._commands.feed.export import export
+    from indexledger._commands.governance.approve import approve
+    from indexledger._commands.governance.govern import govern
+    from indexledger._commands.governance.person_add import add_person
+    from indexledger._commands.governance.person_recover import recover_admin
+    from indexledger._commands.governance.person_remove import remove_person
+    from indexledger._commands.governance.person_replace_key import replace_key
+    from indexledger._commands.governance.reject import reject
     from indexledger._commands.imports.import_ import import_file
     from indexledger._commands.imports.import_frame import import_frame
     from indexledger._commands.indices.define import define
@@ -72,6 +80,13 @@ class Ledger(LedgerState):
     lift = lazy("judgement.lift", lambda: lift)
     discontinue = lazy("judgement.discontinue", lambda: discontinue)
     note = lazy("judgement.note", lambda: note)
+    add_person = lazy("governance.person_add", lambda: add_person)
+    remove_person = lazy("governance.person_remove", lambda: remove_person)
+    replace_key = lazy("governance.person_replace_key", lambda: replace_key)
+    recover_admin = lazy("governance.person_recover", lambda: recover_admin)
+    govern = lazy("governance.govern", lambda: govern)
+    approve = lazy("governance.approve", lambda: approve)
+    reject = lazy("governance.reject", lambda: reject)
     verify = lazy("audit.verify", lambda: verify)
     checkpoint = lazy("audit.checkpoint", lambda: checkpoint)
     audit = lazy("audit.audit", lambda: audit)
@@ -84,12 +99,26 @@ class Ledger(LedgerState):
     authenticate = lazy("access.authenticate", lambda: authenticate)
 
     @classmethod
-    def open(cls, location: Location, *, progress: Progress | None = None) -> Self:
+    def open(
+        cls,
+        location: Location,
+        *,
+        progress: Progress | None = None,
+        sign_with: File | None = None,
+        passphrase: str | None = None,
+    ) -> Self:
         """Open an existing ledger, at a SQLite path or a postgresql:// URL.
 
         `progress` is called during long work with a stage's name, the work done and the work in all.
+        `sign_with` is the private key that signs writes to a governed ledger. If it is encrypted and no
+        `passphrase` is given, that comes from $INDEXLEDGER_PASSPHRASE, or else from the terminal.
         """
-        return cls(Session(creation.open_log(location), progress))
+        key = None
+        if sign_with is not None:
+            from indexledger.adapters.evidence.keys import one_private_key
+
+            key = one_private_key(sign_with, passphrase)
+        return cls(Session(creation.open_log(location), progress, key))
 
     @classmethod
     def create(

@@ -6,11 +6,14 @@ from indexledger._results import Summary
 from indexledger.adapters.paths import File, FilePath, Files
 
 
-def keygen(path: FilePath, *, name: str = "indexledger") -> str:
-    """Write an Ed25519 key to `path`, for its owner alone. Return its public key, also in `path.pub`."""
+def keygen(path: FilePath, *, name: str = "indexledger", passphrase: str | None = None) -> str:
+    """Write an Ed25519 key to `path`, for its owner alone. Return its public key, also in `path.pub`.
+
+    With a `passphrase`, the private key is encrypted.
+    """
     from indexledger.adapters.evidence import keys
 
-    return keys.generate(Path(path), name)
+    return keys.generate(Path(path), name, passphrase)
 
 
 def verify_evidence(

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from indexledger._commands.contracts.escalate import escalate
     from indexledger._commands.day_end.deliver import deliver
     from indexledger._commands.day_end.status import status
+    from indexledger._commands.governance.people import people
+    from indexledger._commands.governance.proposals import proposals
     from indexledger._commands.indices.check import check
     from indexledger._commands.indices.constituents import constituents
     from indexledger._commands.indices.explain import explain
@@ -62,6 +64,8 @@ class View(ViewState):
     reproduce = lazy("publication.reproduce", lambda: reproduce)
     report = lazy("publication.report", lambda: report)
     judgements = lazy("judgement.judgements", lambda: judgements)
+    people = lazy("governance.people", lambda: people)
+    proposals = lazy("governance.proposals", lambda: proposals)
     log = lazy("audit.log", lambda: log)
     sources = lazy("audit.sources", lambda: sources)
     source = lazy("audit.source", lambda: source)

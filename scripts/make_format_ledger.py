@@ -11,6 +11,7 @@ import os
 import shutil
 import sys
 import tempfile
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -68,6 +69,13 @@ _FILES["checked"] = """[[index]]
 id = "FMT-CHECKED"\nmethod = "equity"\ncalendar = "XNYS"\nbase_period = 2025-03-03
 checks = { max_move_percent = 9 }"""
 _FILES["checked-members"] = "index,effective,instrument\nFMT-CHECKED,2025-03-03,FMT-A"
+# Enough days for a publication to record the calculation's state.
+_DAYS = [date(2024, 9, 2) + timedelta(weeks=at // 5, days=at % 5) for at in range(25)]
+_FILES |= {
+    "long": f'[[index]]\nid = "FMT-LONG"\nmethod = "equity"\ncalendar = "weekdays"\nbase_period = {_DAYS[0]}',
+    "long-members": f"index,effective,instrument\nFMT-LONG,{_DAYS[0]},FMT-L",
+    "long-closes": "instrument,date,close" + "".join(f"\nFMT-L,{day},{50 + day.day}" for day in _DAYS),
+}
 _PINNED = ("period", "level", "status")
 
 
@@ -78,6 +86,7 @@ def make(folder: Path, scratch: Path) -> None:
     keygen(scratch / "key")
     with Ledger.open(scratch / "ledger.db") as ledger:
         _add_the_rest(ledger, scratch)
+        _govern(ledger, scratch)
         view = ledger.as_of()
         if missing := EVENT_TYPES.keys() - set(view.log().column("type")):
             sys.exit(f"no event has the type {', '.join(sorted(missing))}. Add one to {Path(__file__).name}")
@@ -98,6 +107,9 @@ def _add_the_rest(ledger: Ledger, scratch: Path) -> None:
     paths = {name: scratch / f"{name}.{'toml' if '[[index]]' in _FILES[name] else 'csv'}" for name in _FILES}
     for name, path in paths.items():
         path.write_text(_FILES[name] + "\n", "utf-8")
+    ledger.define(paths["long"], known_at="2024-09-02", actor="index-desk")
+    ledger.import_file(paths["long-members"], paths["long-closes"], known_at="period", actor="data-desk")
+    ledger.publish("FMT-LONG", known_at="2024-10-04", actor="index-desk")
     ledger.define(paths["definitions"], known_at="2025-01-02", actor="index-desk")
     dated = ("closes", "members", "actions", "instruments", "calendar", "quotes", "replacements", "weights")
     ledger.import_file(*map(paths.__getitem__, dated), known_at="period", actor="data-desk")
@@ -130,6 +142,25 @@ def _add_the_rest(ledger: Ledger, scratch: Path) -> None:
     ledger.create_token("former-reader", role="reader", actor="compliance")
     ledger.revoke_token("former-reader", actor="compliance")
     ledger.seal("2025-03-31", actor="compliance")
+
+
+def _govern(ledger: Ledger, scratch: Path) -> None:
+    """This comes last, since every later write would need a signature."""
+    roles = {"index-desk": "publisher", "compliance": "reviewer", "keeper": "admin", "leaver": "publisher"}
+    for name, role in roles.items():
+        ledger.add_person(name, role=role, public_key=keygen(scratch / name).encode())
+    ledger.remove_person("leaver")
+    ledger.recover_admin("keeper", public_key=keygen(scratch / "found").encode(), reason="a lost key")
+    with (
+        Ledger.open(scratch / "ledger.db", sign_with=scratch / "index-desk") as desk,
+        Ledger.open(scratch / "ledger.db", sign_with=scratch / "compliance") as compliance,
+        Ledger.open(scratch / "ledger.db", sign_with=scratch / "found") as keeper,
+    ):
+        keeper.govern(reason="going live")
+        desk.replace_key("keeper", public_key=keygen(scratch / "new").encode())
+        keeper.approve("P1")
+        desk.override("FMT-A:close", period="2025-03-07", value="61", reason="a doubtful close")
+        compliance.reject("P2", reason="the close was right")
 
 
 def _answers(ledger: Ledger) -> list[dict[str, Any]]:

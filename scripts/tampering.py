@@ -4,6 +4,7 @@
     python scripts/local_postgres.py sh -c 'python scripts/tampering.py --ledger "$POSTGRES_URL"'
 
 It changes rows by SQL and forges events from the documented format, with none of the product's storage code.
+A second run, from insider.py, attacks a governed ledger with one valid key.
 """
 
 import argparse
@@ -21,6 +22,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from indexledger import DamagedLedgerError, Ledger, LedgerError, VerificationError, keygen
+
+if __package__:
+    from . import insider
+else:
+    import insider  # type: ignore[no-redef]
 
 
 class Row(NamedTuple):
@@ -125,6 +131,44 @@ def run(location: str, folder: Path, count: int, seed: int = 1) -> tuple[Counter
     return made, missed
 
 
+def run_insider(location: str, folder: Path, count: int, seed: int = 1) -> tuple[Counter[str], list[str]]:
+    """Do as `run` does, to a governed ledger, with the insider's attacks and no checkpoint."""
+    seeded, made, missed, twin = random.Random(seed), Counter[str](), [], str(folder / "twin.db")
+    insider.make_keys(folder)
+    for each in (location, twin):
+        insider.fill(each, folder)
+    with _unguarded(location) as (rows, replace), _unguarded(twin) as (twin_rows, _):
+        honest = [bytes(row.state) for row in rows]
+        commits, twins = insider.by_commit(honest), insider.by_commit([row.state for row in twin_rows])
+        governing = [commit[0].header["topic"] for commit in commits].index("ledger-governed.v1")
+        scene = insider.Scene(commits, governing + 1, folder, twins)
+
+        def failure_of(forgery: insider.Forgery) -> tuple[VerificationError | None, int]:
+            states, first_bad = insider.forged_states(honest, scene, forgery)
+            topics = [insider.Parts.of(state).header["topic"] for state in states]
+            replace([Row("ledger", seq, *row) for seq, row in enumerate(zip(topics, states, strict=True), 1)])
+            try:
+                with Ledger.open(location) as ledger:
+                    ledger.verify()
+            except VerificationError as found:
+                return found, first_bad
+            return None, first_bad
+
+        # The forger's signatures must be good ones, or every attack would be found for the wrong cause.
+        if found := failure_of(insider.Forgery(len(commits) - 1, commits[-1], "new-desk"))[0]:
+            missed.append(f"an honest commit, signed again by its own key, fails: {found}")
+        for number in range(count):
+            kind = insider.ATTACKS[number % len(insider.ATTACKS)]
+            found, first_bad = failure_of(kind(scene, seeded))
+            made[kind.__name__] += 1
+            if not found or found.seq != first_bad:
+                missed.append(
+                    f"attack {number}, {kind.__name__} at seq {first_bad}: {found or 'verify passed'}"
+                )
+        replace(rows)
+    return made, missed
+
+
 def _fault(location: str, attack: Attack, checkpoint: bytes, public: bytes, truth: object) -> str | None:
     try:
         with Ledger.open(location) as ledger:
@@ -217,8 +261,12 @@ if __name__ == "__main__":
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--ledger", help="where to make the ledger; default: a temporary file")
+    parser.add_argument("--governed-ledger", help="where to make the governed one; default: a temporary file")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         made, missed = run(given.ledger or f"{scratch}/ledger.db", Path(scratch), given.count, given.seed)
+        governed = given.governed_ledger or f"{scratch}/governed.db"
+        made_inside, missed_inside = run_insider(governed, Path(scratch), given.count, given.seed)
+        made, missed = made + made_inside, missed + missed_inside
     print(*missed, f"{made.total() - len(missed):,} of {made.total():,} detected: {dict(made)}", sep="\n")
     sys.exit(bool(missed))

@@ -28,6 +28,7 @@ _HEADINGS = {
     "day_end": "The day's end",
     "publication": "Publication and review",
     "judgement": "Judgement",
+    "governance": "Governed ledgers",
     "audit": "Audit",
     "feed": "Sharing",
     "access": "Sharing",
@@ -35,6 +36,10 @@ _HEADINGS = {
 # The help and the example of each word that stands before several commands.
 _GROUPS = {
     "review": ("Find errors in published levels, and decide whether to restate them.", "review scan"),
+    "person": (
+        "Enrol people, and replace their keys.",
+        "person add desk --role publisher --public-key desk.pub",
+    ),
     "token": ("Say who may use the console and the HTTP API.", "token create data-desk --role publisher"),
 }
 
@@ -98,6 +103,8 @@ class _Offer:
             offered[each.name] = each
             if each.shape is Shape.OTHER_VIEW:
                 offered[f"{each.name}_seq"] = Parameter.of(f"{each.name}_seq", AgainstSeq, None)
+        if "actor" in offered:
+            offered["sign_with"] = options.SIGN_WITH
         for each in (*(options.CLOCKS if command and command.is_read else ()), *options.COMMON):
             offered.setdefault(each.name, each)
         self.parameters = list(offered.values())

@@ -37,7 +37,15 @@ class Invocation:
 
     @cached_property
     def ledger(self) -> Ledger:
-        return self._opened.enter_context(Ledger.open(self.location, progress=self._bar.update))
+        opened = Ledger.open(self.location, progress=self._bar.update, sign_with=self.signing_key)
+        return self._opened.enter_context(opened)
+
+    @property
+    def signing_key(self) -> str | None:
+        """The key that --sign-with or $INDEXLEDGER_KEY names, if this command can write."""
+        if "sign_with" not in self.given:
+            return None
+        return self.given["sign_with"] or os.environ.get("INDEXLEDGER_KEY") or None
 
     @cached_property
     def view(self) -> View:

@@ -32,6 +32,13 @@ CLOCKS = (
     Parameter.of("at_seq", AtSeq, None),
     Parameter.of("recorded_by", RecordedBy, None),
 )
+SIGN_WITH = Parameter.of(
+    "sign_with",
+    Annotated[
+        FilePath, Help("Your key, in a governed ledger. Default: $INDEXLEDGER_KEY.", "KEY", panel="Record")
+    ],
+    None,
+)
 OUTPUT = _common("output", FilePath, None, f"Write {', '.join(_SUFFIXES)} instead.", "FILE")
 COMMON = (
     _common("ledger", str, None, f"Default: $INDEXLEDGER, else ./{DEFAULT_LEDGER}.", "PATH|URL"),

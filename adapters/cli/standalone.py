@@ -1,6 +1,7 @@
 """The commands that are no method of an open ledger: `init`, `demo`, `keygen` and `serve`."""
 
 import logging
+import os
 import shlex
 import sys
 from collections.abc import Callable, Sequence
@@ -65,10 +66,23 @@ def keygen(
     key: Annotated[FilePath, Help("A new path. The public key goes to KEY.pub.", "KEY")],
     *,
     name: Annotated[str, Help("The name on its signatures.", "NAME")] = "indexledger",
+    encrypt: Annotated[
+        bool, Help("Under a passphrase: $INDEXLEDGER_PASSPHRASE, or else one you type.")
+    ] = False,
 ) -> None:
     """Make a signing key, and print its public key. An existing file is never overwritten."""
-    emit(indexledger.keygen(key, name=name) + "\n")
+    emit(indexledger.keygen(key, name=name, passphrase=_new_passphrase() if encrypt else None) + "\n")
     say(f"wrote {key}, which you keep secret, and {key}.pub, which you give to auditors")
+
+
+def _new_passphrase() -> str:
+    if given := os.environ.get("INDEXLEDGER_PASSPHRASE"):
+        return given
+    if not sys.stdin.isatty():
+        raise LedgerError(
+            "--encrypt needs a passphrase. Put it in $INDEXLEDGER_PASSPHRASE, or use a terminal"
+        )
+    return str(typer.prompt("Passphrase", hide_input=True, confirmation_prompt=True, err=True))
 
 
 @_standalone("access", "serve --port 8000 --key ledger.key")
@@ -82,6 +96,9 @@ def serve(
     ] = (),
     require_token: Annotated[bool, Help("Ask for a token even for reads on loopback.")] = False,
     key: Annotated[FilePath | None, Help("The private key that signs evidence packs.", "FILE")] = None,
+    sign_with: Annotated[
+        FilePath | None, Help("The server's enrolled key, which signs writes to a governed ledger.", "KEY")
+    ] = None,
     tls_cert: Annotated[FilePath | None, Help("Serve HTTPS with this PEM certificate.", "FILE")] = None,
     tls_key: Annotated[FilePath | None, Help("The certificate's private key.", "FILE")] = None,
     max_upload: Annotated[int, Help("The largest import.", "MB", bounds=(1, None))] = 100,
@@ -117,7 +134,7 @@ def serve(
 
     _route_messages()
     # It is opened with no progress bar, which the threads of many requests would share.
-    with Ledger.open(run.location) as ledger:
+    with Ledger.open(run.location, sign_with=run.signing_key) as ledger:
         if key is not None:
             # A trial signature, so that a wrong key is refused now and not at an auditor's first download.
             for note in ledger.checkpoint(key=key, at_seq=1).notes:

@@ -3,7 +3,7 @@
 import base64
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from hashlib import sha256
 from pathlib import Path
 
@@ -11,12 +11,13 @@ from attrs import field, frozen
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from indexledger.adapters.evidence import files
+from indexledger.adapters.evidence import files, passphrases
 from indexledger.adapters.paths import Files
 from indexledger.domain.errors import InvalidInputError, quoted
 
 _ED25519 = b"\x01"
 _PRIVATE = "PRIVATE+KEY+"
+_ENCRYPTED = "PRIVATE+ENCRYPTED+KEY+"
 _NAME = r"[^\s+]{1,200}"
 _KEY = re.compile(rf"({_NAME})\+([0-9a-f]{{8}})\+([A-Za-z0-9+/]{{44}})")
 MOST_KEYS = 100
@@ -28,6 +29,16 @@ class PublicKey:
 
     name: str
     raw: bytes
+
+    @classmethod
+    def decoded(cls, encoded: str) -> "PublicKey":
+        """Return the nameless key that `encoded` gives."""
+        return cls("", base64.b64decode(encoded, validate=True)[len(_ED25519) :])
+
+    @property
+    def encoded(self) -> str:
+        """The key without its name, as the end of its line in a .pub file has it."""
+        return base64.b64encode(_ED25519 + self.raw).decode()
 
     @property
     def id(self) -> bytes:
@@ -62,10 +73,14 @@ class PrivateKey:
         )
 
     def sign(self, text: bytes) -> bytes:
-        return Ed25519PrivateKey.from_private_bytes(self.seed).sign(text)
+        return self.signer()(text)
+
+    def signer(self) -> Callable[[bytes], bytes]:
+        """Return a function that signs, which for many texts is quicker than `sign`."""
+        return Ed25519PrivateKey.from_private_bytes(self.seed).sign
 
 
-def generate(path: Path, name: str) -> str:
+def generate(path: Path, name: str, passphrase: str | None = None) -> str:
     """Write a new private key to `path` and its public key to `path.pub`, and return the public key."""
     if not (re.fullmatch(_NAME, name) and name.isprintable()):
         raise InvalidInputError(
@@ -74,7 +89,10 @@ def generate(path: Path, name: str) -> str:
         )
     key = PrivateKey(name, os.urandom(32))
     public = _line(key.public, key.public.raw)
-    files.create(path, f"{_PRIVATE}{_line(key.public, key.seed)}\n".encode(), 0o600)
+    private = f"{_PRIVATE}{_line(key.public, key.seed)}"
+    if passphrase is not None:
+        private = f"{_ENCRYPTED}{key.public.label}+{passphrases.encrypt(key.seed, passphrase)}"
+    files.create(path, f"{private}\n".encode(), 0o600)
     try:
         files.create(Path(f"{path}.pub"), f"{public}\n".encode(), 0o644)
     except BaseException:
@@ -83,25 +101,37 @@ def generate(path: Path, name: str) -> str:
     return public
 
 
-def private_keys(given: Files) -> list[PrivateKey]:
+def private_keys(given: Files, passphrase: str | None = None) -> list[PrivateKey]:
     """Read the distinct private keys in some files."""
     keys = []
     for place, line in _lines(given, "private key"):
-        if not line.startswith(_PRIVATE):
+        if line.startswith(_ENCRYPTED):
+            name, stated_id, sealed = [*line.removeprefix(_ENCRYPTED).split("+", 2), "", ""][:3]
+            seed = passphrases.decrypt(sealed, passphrase, place)
+        elif line.startswith(_PRIVATE):
+            name, stated_id, seed = _parts(line.removeprefix(_PRIVATE), place, "private")
+        else:
             raise InvalidInputError(
                 f"{place} is not a private key. Give the file that `keygen` wrote, without .pub"
             )
-        name, stated_id, seed = _parts(line.removeprefix(_PRIVATE), place, "private")
         keys.append(PrivateKey(name, seed))
         _check_id(keys[-1].public, stated_id, place)
     return list(dict.fromkeys(keys))
+
+
+def one_private_key(given: Files, passphrase: str | None) -> PrivateKey:
+    """Read the key that signs a ledger's writes."""
+    keys = private_keys(given, passphrase)
+    if len(keys) > 1:
+        raise InvalidInputError(f"a write is signed with one key, and {len(keys)} were given")
+    return keys[0]
 
 
 def public_keys(given: Files) -> list[PublicKey]:
     """Read the public keys in some files."""
     keys = []
     for place, line in _lines(given, "public key"):
-        if line.startswith(_PRIVATE):
+        if line.startswith((_PRIVATE, _ENCRYPTED)):
             raise InvalidInputError(f"{place} is a private key. Keep it secret, and give its .pub file")
         name, stated_id, raw = _parts(line, place, "public")
         keys.append(PublicKey(name, raw))

@@ -25,6 +25,19 @@ class Source:
 
 
 @frozen
+class Signature:
+    """Whose key signed an event of a governed ledger. That is its actor, its approver or a server."""
+
+    signer: str
+    key: str
+    # The latest change of people before the event, or 0 for the event that governs the ledger.
+    people_seq: int
+    # Both are empty until the event is stored. The digest is of its provenance without the value.
+    value: bytes = b""
+    unsigned_sha256: str = ""
+
+
+@frozen
 class Provenance:
     """Who recorded an event, why, from which files and with which software."""
 
@@ -33,6 +46,7 @@ class Provenance:
     reason: str
     sources: tuple[Source, ...]
     software: str
+    signature: Signature | None = None
 
 
 @frozen

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from indexledger.domain.governance import events as governance
 from indexledger.domain.indices import actions, calendars, instruments, rebalances, states
 from indexledger.domain.log import access, definitions, events, kept_sources
 from indexledger.domain.log.records import Record
@@ -51,6 +52,14 @@ _ALL: tuple[type[events.Event], ...] = (
     kept_sources.SourceKept,
     access.TokenCreated,
     access.TokenRevoked,
+    governance.LedgerGoverned,
+    governance.PersonEnrolled,
+    governance.PersonRemoved,
+    governance.KeyReplaced,
+    governance.AdminRecovered,
+    governance.ProposalMade,
+    governance.ProposalApproved,
+    governance.ProposalRejected,
 )
 
 EVENT_TYPES = {event_type.topic: event_type for event_type in _ALL}

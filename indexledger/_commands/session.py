@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, TypeAlias
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from indexledger._commands.structured_log import log_event
 from indexledger._results import Receipt
@@ -18,13 +18,17 @@ from indexledger.adapters.storage.log import Log
 from indexledger.adapters.storage.store import LostRaceError
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.errors import ConflictError, InvalidInputError, StorageError
+from indexledger.domain.governance.events import LedgerGoverned
 from indexledger.domain.log.entries import Provenance, Source, storable
 from indexledger.domain.log.events import Event, LogIndexed
 from indexledger.domain.values.instants import shown
 from indexledger.domain.values.time_types import Instant
+from indexledger.projections.log.governed import is_governed
 from indexledger.projections.log.prefix import Prefix
 
 if TYPE_CHECKING:
+    from indexledger._commands.governance.gate import Admitted, Gate
+    from indexledger.adapters.evidence.keys import PrivateKey
     from indexledger.adapters.storage.finder import Finder
     from indexledger.adapters.storage.read_models.files import ReadModels
 
@@ -37,6 +41,7 @@ COMMITTING = "Committing"
 RETRYING = "Waiting for other writers"
 _LONGEST = {"actor": 200, "reason": 10_000}
 _MOST_ATTEMPTS = 200
+_NOT_SIGNED = "the ledger is not governed, so this is not signed"
 
 
 def clock() -> Instant:
@@ -82,6 +87,22 @@ class Decision:
     rows: Sequence[tuple[Cell, ...]]
     notes: Sequence[str] = ()
     sources: Sequence[Source] = ()
+    # Of an approval: the provenance of each proposed event. Those events come first.
+    proposers: Sequence[Provenance] = ()
+
+    def as_admitted(self, admitted: "Admitted") -> "Decision":
+        """Return the decision as a governed ledger takes it, with any proposals in place of their events."""
+        decision = evolve(self, events=admitted.events, notes=[*admitted.notes, *self.notes])
+        if not admitted.proposal:
+            return decision
+        rows = [
+            tuple(
+                "proposed" if name == "result" else cell for name, cell in zip(self.columns, row, strict=True)
+            )
+            for row in self.rows or [(None,) * len(self.columns)]
+        ]
+        rows = [(admitted.proposal, *row) for row in rows]
+        return evolve(decision, columns=("proposal", *self.columns), rows=rows)
 
     def receipt(self, seq: int, *, recorded: bool) -> Receipt:
         """Return what the write reports, with `seq` as the head after it."""
@@ -92,8 +113,10 @@ class Decision:
 class Session:
     """An open log, with its latest prefix."""
 
-    def __init__(self, log: Log, progress: Progress | None) -> None:
+    def __init__(self, log: Log, progress: Progress | None, key: "PrivateKey | None" = None) -> None:
         self.log = log
+        # It signs the commits of a governed ledger.
+        self.key = key
         self.progress: Progress = progress or (lambda stage, done, total: None)
         self.indexed_log = IndexedLog(log, self.progress)
         # Made by the first feed of changes, and shared by the later ones.
@@ -108,6 +131,19 @@ class Session:
         """Return the same log as `prefix`, in a form that no change to a read model can affect."""
         return self.indexed_log.prefix_from_log()
 
+    def attributed(self, write: Write) -> Write:
+        """Return the write with its recorded actor, who in a governed ledger is the key's owner."""
+        gate = self._gate(self.prefix(), write)
+        return evolve(write, actor=gate.actor) if gate else write
+
+    def _gate(self, prefix: Prefix, write: Write, events: Sequence[Event] = ()) -> "Gate | None":
+        governing = next((each for each in events if isinstance(each, LedgerGoverned)), None)
+        if not (governing or is_governed(prefix)):
+            return None
+        from indexledger._commands.governance.gate import Gate
+
+        return Gate(self.log, prefix, self.key, write.actor, governing)
+
     def commit(
         self, decide: Callable[[Prefix, Instant], Decision], write: Write, *, trusts_index: bool = False
     ) -> Receipt:
@@ -115,6 +151,7 @@ class Session:
 
         `decide` is given the log and the present instant. It is called again if another writer gets in first.
         It decides from the log alone, unless `trusts_index`, which suits a write that calculates nothing.
+        In a governed ledger the events are checked against its rules, and signed or else proposed.
         """
         write.provenance()
         with ExitStack() as turn:
@@ -124,11 +161,20 @@ class Session:
                     turn.enter_context(self.log.store.turn())
                 prefix = self.indexed_log.prefix_from_index() if trusts_index else self.prefix_from_log()
                 now = now_after(prefix)
+                gate = self._gate(prefix, write)
                 decision = decide(prefix, now)
+                if gate := gate or self._gate(prefix, write, decision.events):
+                    write = evolve(write, actor=gate.actor)
+                    origin = write.provenance(decision.sources)
+                    decision = decision.as_admitted(
+                        gate.admit(decision.events, origin, decision.proposers, now)
+                    )
+                elif self.key:
+                    decision = evolve(decision, notes=[*decision.notes, _NOT_SIGNED])
                 if write.dry_run or not decision.events:
                     return decision.receipt(prefix.seq, recorded=False)
                 try:
-                    seq = self._append(decision, write, prefix, now, has_turn=attempt > 0)
+                    seq = self._append(decision, write, prefix, now, gate, has_turn=attempt > 0)
                     return decision.receipt(seq, recorded=True)
                 except LostRaceError:
                     log_event("lost_race", seq=prefix.seq + 1, attempt=attempt)
@@ -136,7 +182,14 @@ class Session:
         raise StorageError(f"other writers got in first {_MOST_ATTEMPTS} times in a row. Try again")
 
     def _append(
-        self, decision: Decision, write: Write, prefix: Prefix, now: Instant, *, has_turn: bool
+        self,
+        decision: Decision,
+        write: Write,
+        prefix: Prefix,
+        now: Instant,
+        gate: "Gate | None",
+        *,
+        has_turn: bool,
     ) -> int:
         events = decision.events
         index = self.indexed_log.index_to_attest(prefix, events)
@@ -144,7 +197,12 @@ class Session:
             events = [*events, LogIndexed(now, index.count, index.digest)]
         provenance = write.provenance(decision.sources)
         rows = envelope.wrap(
-            events, provenance, prefix.head, now, lambda done: self.progress("Hashing", done, len(events))
+            events,
+            gate.origins(events, provenance, decision.proposers) if gate else provenance,
+            prefix.head,
+            now,
+            lambda done: self.progress("Hashing", done, len(events)),
+            gate.sign if gate else None,
         )
         if not has_turn:
             with self.log.store.turn():

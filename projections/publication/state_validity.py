@@ -35,7 +35,8 @@ NO_INPUT_TOPICS = frozenset(
         "ledger-sealed", "level-held", "level-released",
         "levels-imported", "levels-published", "levels-rebased", "levels-restated",
         "log-indexed", "note-attached", "review-closed", "review-opened", "source-kept", "token-created",
-        "token-revoked",
+        "token-revoked", "ledger-governed", "person-enrolled", "person-removed", "key-replaced",
+        "admin-recovered", "proposal-made", "proposal-approved", "proposal-rejected",
     )
 )  # fmt: skip
 # These can change how a series' whole history reads.

@@ -13,7 +13,7 @@ from pathlib import Path
 import attrs
 import pytest
 
-from indexledger import Ledger, NewerFormatError, keygen, verify_evidence
+from indexledger import Ledger, NewerFormatError, VerificationError, keygen, verify_evidence
 from indexledger.adapters.evidence import verify_pack
 from indexledger.adapters.storage.codec import payload
 from indexledger.adapters.storage.log import Log
@@ -137,5 +137,9 @@ def test_an_event_from_a_later_release_stops_every_calculation(folder, topic):
         ):
             with pytest.raises(NewerFormatError, match=f"seq {seq + 1} is a '{topic}'"):
                 calculate()
-        assert "only a later release can read them" in ledger.verify().notes[0]
+        if "governed_since" in ledger.verify(at_seq=seq).columns:
+            with pytest.raises(VerificationError, match=f"seq {seq + 1} .* signature"):
+                ledger.verify()
+        else:
+            assert "only a later release can read them" in ledger.verify().notes[0]
         assert ledger.as_of(at_seq=seq).levels("FMT-S")["2025-02"] == 104

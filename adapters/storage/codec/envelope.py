@@ -1,5 +1,6 @@
 """The mapper between events and stored bytes: hash, header, ids, provenance and payload."""
 
+import base64
 import json
 import os
 import struct
@@ -16,7 +17,7 @@ from zstandard import ZstdError
 from indexledger.adapters.storage.codec import payload
 from indexledger.adapters.storage.store import Row
 from indexledger.domain.errors import DamagedLedgerError, NewerFormatError, quoted
-from indexledger.domain.log.entries import Entry, Header, Provenance, Source
+from indexledger.domain.log.entries import Entry, Header, Provenance, Signature, Source
 from indexledger.domain.log.events import Event, ValuesStated
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.time_types import Instant
@@ -26,24 +27,30 @@ NO_PREVIOUS = "0" * 64
 # The header's hash, then the lengths of the header, the ids and the provenance.
 FRAME = struct.Struct(">32sIII")
 _SALT_BYTES = 16
+_SIGNED_TITLE = b"indexledger event, version 1\n"
+_SIGNATURE_MEMBER = b',"signature":"'
 _ROWS_WORTH_THREADS = 500_000
 _UNREADABLE = struct.error, ZstdError, ValueError, TypeError, LookupError, OverflowError
 
 
 def wrap(
     events: Sequence[Event],
-    provenance: Provenance,
+    provenance: Provenance | Sequence[Provenance],
     head: Entry | None,
     now: Instant,
     on_event: Callable[[int], None] = lambda done: None,
+    sign: Callable[[bytes], bytes] | None = None,
 ) -> list[Row]:
-    """Return the rows of one commit, chained to the head. `on_event` is told how many are done."""
+    """Return the rows of one commit, chained to the head. `on_event` is told how many are done.
+
+    A signed commit has a provenance for each event, which names the key that `sign` uses.
+    """
+    origins = [provenance] * len(events) if isinstance(provenance, Provenance) else provenance
     previous, first = (head.hash, head.seq + 1) if head else (NO_PREVIOUS, 1)
     rows = []
     for offset, (event, contents) in enumerate(zip(events, _encoded(events), strict=True)):
-        ids = zlib.compress("".join(name + "\n" for name in event.ids).encode())
-        # The salt keeps a short reason from being guessed from its digest.
-        origin = payload.to_json({"salt": os.urandom(_SALT_BYTES).hex(), **attrs.asdict(provenance)})
+        ids = stored_ids(event.ids)
+        origin = _stored_provenance(origins[offset])
         period_from, period_to = event.period_range or (None, None)
         header = Header(
             previous,
@@ -59,6 +66,10 @@ def wrap(
             provenance_sha256=sha256(origin).hexdigest(),
             payload_sha256=sha256(contents).hexdigest(),
         )
+        if sign:
+            signature = sign(signed_text(header, header.provenance_sha256))
+            origin = origin[:-1] + _SIGNATURE_MEMBER + base64.b64encode(signature) + b'"}'
+            header = attrs.evolve(header, provenance_sha256=sha256(origin).hexdigest())
         text = payload.to_json(attrs.asdict(header))
         digest = sha256(text).digest()
         frame = FRAME.pack(digest, len(text), len(ids), len(origin))
@@ -67,6 +78,24 @@ def wrap(
         previous = digest.hex()
         on_event(offset + 1)
     return rows
+
+
+def signed_text(header: Header, unsigned_sha256: str) -> bytes:
+    """Return what an event's signature covers: its header, as it was before the signature was added."""
+    return _SIGNED_TITLE + payload.to_json(attrs.asdict(header) | {"provenance_sha256": unsigned_sha256})
+
+
+def stored_ids(ids: Sequence[str]) -> bytes:
+    """Encode a list of ids."""
+    return zlib.compress("".join(name + "\n" for name in ids).encode())
+
+
+def _stored_provenance(provenance: Provenance) -> bytes:
+    # The salt keeps a short reason from being guessed from its digest.
+    stated = {"salt": os.urandom(_SALT_BYTES).hex(), **attrs.asdict(provenance)}
+    if signature := stated.pop("signature"):
+        stated |= {name: signature[name] for name in ("signer", "key", "people_seq")}
+    return payload.to_json(stated)
 
 
 class StoredEntry(Entry):
@@ -177,7 +206,15 @@ def read_provenance(stored: bytes) -> Provenance:
     """Decode a stored provenance."""
     stated = json.loads(stored)
     sources = tuple(Source(**source) for source in stated["sources"])
-    return Provenance(stated["actor"], stated["login"], stated["reason"], sources, stated["software"])
+    signature = None
+    if "signature" in stated:
+        unsigned, _, encoded = stored.rpartition(_SIGNATURE_MEMBER)
+        value = base64.b64decode(encoded.removesuffix(b'"}'), validate=True)
+        digest = sha256(unsigned + b"}").hexdigest()
+        signature = Signature(stated["signer"], stated["key"], stated["people_seq"], value, digest)
+    return Provenance(
+        stated["actor"], stated["login"], stated["reason"], sources, stated["software"], signature
+    )
 
 
 def _encoded(events: Sequence[Event]) -> Iterator[bytes]:

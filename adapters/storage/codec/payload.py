@@ -12,6 +12,7 @@ import attrs
 import zstandard
 
 from indexledger.adapters.storage.codec import columns
+from indexledger.domain.governance.events import GovernanceEvent
 from indexledger.domain.log.events import Event, RecordsStated
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.observations import COLUMN_TYPES, Observations
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 LARGEST_BODY = 512 * 2**20
 _LENGTH = struct.Struct(">I")
+# RFC 8878: the magic number, and the descriptor of a single segment whose size takes four bytes.
+_PLAIN_FRAME = b"\x28\xb5\x2f\xfd\xa0"
 _DICTIONARY_COLUMNS = ("period", "known_at")
 _SCALARS = (int, str, bool, Day, PeriodCode, Instant)
 _PLAIN_TYPES = (*_SCALARS, *(GenericAlias(tuple, (scalar, ...)) for scalar in _SCALARS))
@@ -50,10 +53,21 @@ def encode(event: Event) -> bytes:
             document[field.name] = value if field.type in _PLAIN_TYPES else _converter().unstructure(value)
     text = to_json(document)
     blocks = [_LENGTH.pack(len(text)) + text, *planes]
+    if isinstance(event, GovernanceEvent):
+        return _uncompressed_frame(b"".join(blocks))
     compressor = zstandard.ZstdCompressor(level=3).compressobj(size=sum(map(len, blocks)))
     # A block for each plane, so that each gets an entropy table of its own.
     frame = [compressor.compress(b) + compressor.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK) for b in blocks]
     return b"".join([*frame, compressor.flush()])
+
+
+def _uncompressed_frame(body: bytes) -> bytes:
+    """Return a zstandard frame of raw blocks, which can be read with no zstandard library."""
+    frame, size = [_PLAIN_FRAME, len(body).to_bytes(4, "little")], zstandard.BLOCKSIZE_MAX
+    for start in range(0, len(body), size):
+        block, is_last = body[start : start + size], start + size >= len(body)
+        frame += [(len(block) << 3 | is_last).to_bytes(3, "little"), block]
+    return b"".join(frame)
 
 
 def read_document(payload: bytes) -> tuple[dict[str, Any], columns.Decoder]:

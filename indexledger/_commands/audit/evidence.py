@@ -1,9 +1,9 @@
 """The `evidence` command, which packs a level with all that it depends on, to be checked with no ledger."""
 
 import json
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from indexledger._commands.audit.claims import SOFTWARE, Claim, always_disclosed, calculation_versions_for
 from indexledger._commands.audit.evidence_answers import (
@@ -17,6 +17,7 @@ from indexledger._commands.audit.evidence_answers import (
 from indexledger._commands.audit.later_events import with_restatements
 from indexledger._commands.audit.verify import origin_of
 from indexledger._commands.declaration import Help, command
+from indexledger._commands.governance.verification import GovernedLog
 from indexledger._commands.parameters import Id, OutputFile, SigningKeys, TimeStampUrl
 from indexledger._commands.questions import PeriodLike, as_of_moment, read_period
 from indexledger._commands.state import ViewState
@@ -104,6 +105,7 @@ def figures_of(found: ClaimedFigure, knowledge: Knowledge, entries: Sequence[Ent
         "level": found.level,
         "status": found.status,
         **found.figures,
+        **GovernedLog(entries).figures(cast(int | None, found.figures.get("stated_at_seq"))),
         "as_of": as_of_moment(knowledge),
         "seq": knowledge.prefix.seq,
         "checkpoint_seq": len(entries),
@@ -112,7 +114,7 @@ def figures_of(found: ClaimedFigure, knowledge: Knowledge, entries: Sequence[Ent
 
 
 def readable_files(
-    found: ClaimedFigure, knowledge: Knowledge, entries: Sequence[Entry], opened: Set[int], checkpoint: bytes
+    found: ClaimedFigure, knowledge: Knowledge, entries: Sequence[Entry], opened: set[int], checkpoint: bytes
 ) -> dict[str, bytes]:
     """Return the pack's files for people. What they read is disclosed too, so this may add to `opened`."""
     versions = [
@@ -125,10 +127,12 @@ def readable_files(
     ]
     definition = json.dumps({"id": found.id, "versions": versions}, indent=2, ensure_ascii=False) + "\n"
     sections = working_behind(found)
+    governed = GovernedLog(watched(entries, opened))
+    governed.check_opened(opened)
     figures = figures_of(found, knowledge, entries)
     page = summary.SummaryPage(
         figures,
-        found.notes,
+        [*found.notes, *governed.notes(opened)],
         [summary.Part(title, table.columns, table.rows, table.notes) for title, table in sections.items()],
         definition if versions else "",
         summary.events_part([entries[seq - 1] for seq in sorted(opened)], knowledge.zone),

@@ -32,6 +32,7 @@ from indexledger.projections.series.series import policy_of
 _COLUMNS = (
     "seq", "recorded_at", "type", "actor", "known_on", "known_from", "known_to", "ids", "summary", "reason",
     "source", "source_sha256", "commit", "login", "software", "hash", "back_dated", "back_dated_seconds",
+    "signed_by",
 )  # fmt: skip
 # The columns of the table for reading. CSV and JSON have them all.
 _GLANCE = (
@@ -76,7 +77,13 @@ def log(
     for entry in entries:
         self._session.progress("Reading", len(rows), len(entries))
         rows.append(_row(knowledge, entry, effects[entry.seq]))
-    return Table(_COLUMNS, tuple(rows), seq=prefix.seq, as_of=as_of_moment(knowledge), _glance=_GLANCE)
+    return Table(
+        _COLUMNS,
+        tuple(rows),
+        seq=prefix.seq,
+        as_of=as_of_moment(knowledge),
+        _glance=(*_GLANCE, "signed_by") if any(row[-1] for row in rows) else _GLANCE,
+    )
 
 
 def ids_under(prefix: Prefix, given: str) -> set[str]:
@@ -189,4 +196,5 @@ def _row(knowledge: Knowledge, entry: Entry, effect: Ints) -> tuple[Cell, ...]:
         entry.hash,
         duration_in_words(seconds_back_dated(entry)),
         seconds_back_dated(entry),
+        origin.signature.signer if origin.signature else "",
     )

@@ -1,9 +1,10 @@
 """Checking every stored byte against the hash chain, and the chain against signed checkpoints."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, cast
 
-from attrs import frozen
+from attrs import field, frozen
 
 from indexledger._commands.declaration import command
 from indexledger._commands.parameters import AtSeq, Checkpoints, PublicKeys, TsaCertificates
@@ -16,6 +17,7 @@ from indexledger.adapters.storage.quick_check import checked_events
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.audit.errors import VerificationError
 from indexledger.domain.errors import DamagedLedgerError, InvalidInputError, NotFoundError, quoted
+from indexledger.domain.governance.events import LedgerGoverned
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.events import LedgerCreated
 from indexledger.domain.log.merkle import RunningRoot
@@ -36,6 +38,8 @@ class CheckedLog:
     commits: int
     bytes: int
     notes: list[str]
+    # Of a governed ledger: since when, and under whose key.
+    governance: dict[str, Cell] = field(factory=dict)
 
 
 @command("verify", "verify --checkpoint checkpoint.txt --public-key signing.pub")
@@ -88,6 +92,7 @@ def verify(
         "hash": checked.hash,
         "commits": checked.commits,
         "bytes": checked.bytes,
+        **checked.governance,
         **row,
     }
     return Summary(tuple(row), (tuple(row.values()),), seq=checked.seq, notes=tuple(checked.notes))
@@ -96,6 +101,7 @@ def verify(
 def check_log(session: Session, through: int | None, on_hash: Callable[[bytes], None] | None) -> CheckedLog:
     """Check the hash chain up to seq `through`, and pass each event's hash to `on_hash`.
 
+    In a governed ledger it then checks every signature, and the rules.
     It reads the store an event at a time, and never uses what an earlier read left in memory.
     """
     store = session.log.store
@@ -126,7 +132,21 @@ def check_log(session: Session, through: int | None, on_hash: Callable[[bytes], 
         f"{topic!r} events are intact, but only a later release can read them"
         for topic in sorted(topics - EVENT_TYPES.keys())
     ]
-    return CheckedLog(count, head.hex(), commits, checked_bytes, notes)
+    if LedgerGoverned.topic not in topics:
+        if session.log.entry(count).provenance().signature:
+            raise VerificationError(
+                f"seq {count} is signed, and the event that governed the ledger is missing"
+            )
+        return CheckedLog(count, head.hex(), commits, checked_bytes, notes)
+    from indexledger._commands.governance.verification import GovernedLog
+
+    entries = list(islice(session.log.scan(), count))
+    if entries[-1].hash != head.hex():
+        raise DamagedLedgerError(count, "it was rewritten while it was being verified")
+    governed = GovernedLog(entries)
+    governed.check_all(lambda seq: session.progress("Checking signatures", seq, count))
+    notes += governed.notes()
+    return CheckedLog(count, head.hex(), commits, checked_bytes, notes, governed.figures())
 
 
 def check_against(

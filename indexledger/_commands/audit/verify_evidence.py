@@ -17,6 +17,7 @@ from indexledger._commands.audit.independent_time import proved_times
 from indexledger._commands.audit.later_events import back_dated_inputs, with_restatements
 from indexledger._commands.audit.verify import checkpoint_figures, origin_of, refuse_unless_extended
 from indexledger._commands.audit.verify_proof import verify_proof
+from indexledger._commands.governance.verification import GovernedLog
 from indexledger._commands.indices.index_levels import variant_named
 from indexledger._commands.questions import as_of_moment
 from indexledger._results import Summary
@@ -85,6 +86,8 @@ def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) ->
             raise NewerFormatError("the pack's ledger is in a later format version. Upgrade indexledger")
         if origin_of(pack.entries[0]) != pack.checkpoint.origin or knowledge.prefix.seq != claim.seq:
             raise VerificationError("its checkpoint or its claim does not fit its events")
+        governed, disclosed = GovernedLog(pack.entries), {e.seq for e in pack.entries if e.is_disclosed}
+        governed.check_opened(disclosed)
         required = always_disclosed(knowledge, claim.id, Period.parse(claim.period))
         if missing := _undisclosed(pack, {entry.seq for entry in required}):
             raise left_out(missing[0])
@@ -103,7 +106,7 @@ def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) ->
         # A signature shows who made these events, and not that they are well formed.
         cause = str(error) if isinstance(error, LedgerError) else "an event or its claim is malformed"
         raise VerificationError(f"its level can't be recalculated: {cause}") from None
-    notes = [*proved.found.notes, *proved.notes, *back_dated]
+    notes = [*proved.found.notes, *proved.notes, *governed.notes(disclosed), *back_dated]
     if claim.seq < len(pack.entries):
         notes.append(f"this is the answer at seq {claim.seq}. The log went on to seq {len(pack.entries)}")
     row = {"result": "verified"} | row | {"proved": proved.statement, "origin": pack.checkpoint.origin}
@@ -217,7 +220,7 @@ def _contradicted(claim: Claim, level: str, status: str) -> VerificationError:
 
 
 def _differing_files(
-    pack: packs.Pack, found: ClaimedFigure, knowledge: Knowledge, opened: Set[int]
+    pack: packs.Pack, found: ClaimedFigure, knowledge: Knowledge, opened: set[int]
 ) -> list[str]:
     """Return a note for each readable file that differs from what this release writes.
 

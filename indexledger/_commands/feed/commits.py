@@ -63,6 +63,7 @@ class Event:
             "earliest_known_at": moment(header.known_from, self._zone),
             "reason": self.reason,
             "login": provenance.login,
+            **({"signed_by": provenance.signature.signer} if provenance.signature else {}),
             "software": provenance.software,
             "sources": [attrs.asdict(source) for source in provenance.sources],
             "summary": event.summary,

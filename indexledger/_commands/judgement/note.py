@@ -45,7 +45,7 @@ def note(
     dry_run: DryRun = False,
 ) -> Receipt:
     """Attach a note or a complaint to an index or a review."""
-    write = Write(actor, reason, dry_run)
+    write = self._session.attributed(Write(actor, reason, dry_run))
     words = storable(text.strip())
     if not 0 < len(words) <= _LONGEST_NOTE:
         raise InvalidInputError(

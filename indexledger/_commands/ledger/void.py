@@ -8,6 +8,7 @@ from indexledger._commands.session import Decision, Write
 from indexledger._commands.state import LedgerState
 from indexledger._results import Receipt
 from indexledger.domain.errors import ConflictError
+from indexledger.domain.governance.events import ProposalApproved
 from indexledger.domain.log.events import ImportVoided
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.instants import read_known_at, shown
@@ -30,12 +31,12 @@ def void(
     write.require_reason("voiding an import")
 
     def decide(prefix: Prefix, now: Instant) -> Decision:
-        commit = prefix.commit_of(seq)
+        commit = [each for each in prefix.commit_of(seq) if each.header.topic != ProposalApproved.topic]
         first, last = commit[0].seq, commit[-1].seq
         columns = ("first_voided", "last_voided", "sources")
         rows = [(first, last, ", ".join(source.name for source in commit[0].provenance().sources))]
-        if seq in prefix.voided_by:
-            return Decision([], columns, rows, [f"already voided at seq {prefix.voided_by[seq]}"])
+        if first in prefix.voided_by:
+            return Decision([], columns, rows, [f"already voided at seq {prefix.voided_by[first]}"])
         if other := next(
             (e for e in commit if not getattr(EVENT_TYPES[e.header.topic], "is_import", False)), None
         ):

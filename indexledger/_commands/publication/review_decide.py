@@ -42,7 +42,7 @@ def decide(
     dry_run: DryRun = False,
 ) -> Receipt:
     """Decide an open review. Whoever recorded one of its causes is refused."""
-    write = Write(actor, reason, dry_run)
+    write = self._session.attributed(Write(actor, reason, dry_run))
     state = _STATES[one_of("the decision", decision, _STATES)]
     write.require_reason("a decision")
     decider = write.provenance()

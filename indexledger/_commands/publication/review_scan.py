@@ -34,6 +34,7 @@ from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import index_ids
 from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.log.governed import is_governed, refuse_back_dated_act
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.findings import Findings, findings
@@ -70,6 +71,7 @@ def scan(
         knowledge = Knowledge(
             prefix.with_event_cache(), read_known_at(known_at, prefix.zone, now, "--known-at")
         )
+        refuse_back_dated_act(prefix, knowledge.as_of, now, "a scan")
         found = scan_indices(knowledge, workers)
         rows = [review_row(each, prefix.zone) for each in found.reviews]
         published = counted(len(_published_indices(prefix)), "published index", "published indices")
@@ -104,11 +106,14 @@ def apply_review_policies(knowledge: Knowledge, found: Sequence[Findings]) -> Sc
 
     def close(review: Review, state: str, by: str, others: Iterable[str] = ()) -> None:
         closing = ReviewClosed(now, review.id, review.index, state=state, by=by, others=tuple(others))
-        held[review.id] = review = evolve(review, closings=[*review.closings, (0, closing)])
+        closed = evolve(review, closings=[*review.closings, (0, closing)])
+        # In a governed ledger these events become a proposal, and the review stays as it is until then.
+        is_proposed = state == RESTATED and is_governed(knowledge.prefix)
+        held[review.id] = review if is_proposed else closed
         events.append(closing)
         if state == RESTATED:
-            events.extend(restatement(Inputs(knowledge), review))
-        if review.id not in states:
+            events.extend(restatement(Inputs(knowledge), closed))
+        if review.id not in states and not is_proposed:
             notes.append(f"{review.index}: {closing.summary}")
 
     for each in found:

@@ -1,0 +1,1 @@
+"""Who may do what in a governed ledger: its people, its proposals and its rules."""

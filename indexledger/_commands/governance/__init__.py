@@ -1,0 +1,1 @@
+"""Governed ledgers: enrolling people, signing commits, and proposals that wait for a second person."""
