@@ -7,7 +7,6 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from copy import copy
 from functools import lru_cache
 from hashlib import sha256
 
@@ -130,14 +129,6 @@ class StoredEntry(Entry):
     def held_bytes(self) -> int:
         """How many of the stored bytes are in memory."""
         return len(self._front)
-
-    def read_through(self, fetch: Callable[[int], bytes]) -> "StoredEntry":
-        """Return the same entry, fetching its payload through another reader of the same store."""
-        if fetch == self._fetch:
-            return self
-        other = copy(self)
-        other._fetch = fetch
-        return other
 
     def ids(self) -> tuple[str, ...]:
         try:

@@ -15,7 +15,8 @@ from indexledger.adapters.storage.read_models.segment_files import Contents, Seg
 from indexledger.domain.errors import DamagedLedgerError
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.events import ValuesStated
-from indexledger.domain.values.observations import MOST_FLAGS
+from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.observations import MOST_FLAGS, Observations
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.log.selection import Selection
 from indexledger.projections.log.stated_rows import StatedRows
@@ -40,7 +41,8 @@ class Segments:
     def rows(self, prefix: Prefix, chain: str, selection: Selection) -> Compacted:
         """Return the selected series' rows from a chain, which is brought up to date first if that pays."""
         for _ in range(2):
-            segments, found = self._up_to_date(prefix, chain, selection), []
+            segments = self._up_to_date(prefix, chain, selection)
+            found: list[tuple[Ints, Observations]] = []
             periods, ids = selection.periods, selection.ids or set()
             try:
                 for segment in segments:

@@ -1,7 +1,10 @@
 """The `log` command, which shows who recorded what, when and why."""
 
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from itertools import islice
+from operator import attrgetter
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -16,7 +19,7 @@ from indexledger._results import Table
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, one_of, quoted, suggestion
 from indexledger.domain.log.entries import Entry
-from indexledger.domain.log.events import FactsImported, ValuesStated
+from indexledger.domain.log.events import Event, FactsImported, ValuesStated
 from indexledger.domain.log.kept_sources import SourceKept
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.arrays import Ints
@@ -29,6 +32,7 @@ from indexledger.projections.series.catalogue import histories
 from indexledger.projections.series.history import COUNTED_CHANGES, ChangeKind
 from indexledger.projections.series.series import policy_of
 
+_PAGE = 256
 _COLUMNS = (
     "seq", "recorded_at", "type", "actor", "known_on", "known_from", "known_to", "ids", "summary", "reason",
     "source", "source_sha256", "commit", "login", "software", "hash", "back_dated", "back_dated_seconds",
@@ -63,15 +67,20 @@ def log(
     topics = _topics_named(_as_list(type))
     if last is not None and last < 1:
         raise InvalidInputError("--last must be 1 or more")
-    entries = [
+    actors = _as_list(actor)
+    recorded = (
+        reversed(_by_actors(prefix.entries, actors)) if actors else _newest_first(prefix, earliest, latest)
+    )
+    matching = (
         entry
-        for entry in _by_actors(prefix.entries, _as_list(actor))
+        for entry in recorded
         if entry.header.known_from <= knowledge.as_of
         and earliest <= entry.header.recorded_at <= latest
         and (not topics or entry.header.topic in topics)
         and (not back_dated or seconds_back_dated(entry))
         and (not ids or entry.touches(ids))
-    ][-(last or 0) :]
+    )
+    entries = [*islice(matching, min(last or prefix.seq, prefix.seq))][::-1]
     effects = _change_counts(knowledge, entries, ids)
     rows: list[tuple[Cell, ...]] = []
     for entry in entries:
@@ -91,13 +100,21 @@ def ids_under(prefix: Prefix, given: str) -> set[str]:
 
     As in the feed, ACME covers ACME:close and ACME/total.
     """
-    name, lists = clean_id(given), {entry.header.ids_sha256: entry for entry in prefix.entries}
-    held = {each for entry in lists.values() for each in entry.ids()}
+    # A void names the ids of the events that it takes back, so those are here too.
+    name, held = clean_id(given), prefix.ids_in(Event)
     variant = variant_named(Knowledge(prefix), name)
     names = [name, variant.id] if variant else [name, *policy_of(Knowledge(prefix), name).codes]
     if not (found := set(FeedFilter.of((), names).among(sorted(held)))):
         raise NotFoundError(f"no event touches {quoted(name)}.{suggestion(name, held)}")
     return found
+
+
+def _newest_first(prefix: Prefix, earliest: Instant, latest: Instant) -> Iterator[Entry]:
+    """Yield the entries recorded between two instants, from the last back, reading a page at a time."""
+    entries, recorded_at = prefix.entries, attrgetter("header.recorded_at")
+    start = bisect_left(entries, earliest, key=recorded_at)
+    for end in range(bisect_right(entries, latest, key=recorded_at), start, -_PAGE):
+        yield from reversed(entries[max(start, end - _PAGE) : end])
 
 
 def _as_list(given: str | Sequence[str] | None) -> Sequence[str]:
@@ -131,8 +148,7 @@ def _by_actors(entries: Sequence[Entry], actors: Sequence[str]) -> Sequence[Entr
 
     A name that never recorded anything is refused, since it is probably a typing mistake.
     """
-    if not actors:
-        return entries
+    entries = list(entries)
     names = [entry.provenance().actor for entry in entries]
     known, wanted = {name.casefold() for name in names}, {actor.strip().casefold() for actor in actors}
     if unknown := [actor for actor in actors if actor.strip().casefold() not in known]:
@@ -156,7 +172,8 @@ def duration_in_words(seconds: int) -> str:
 def _change_counts(knowledge: Knowledge, entries: Sequence[Entry], wanted: set[str] | None) -> Ints:
     """Count each event's first prints, revisions and so on in today's history, with a row for each seq."""
     listed, size = {entry.seq for entry in entries}, knowledge.prefix.seq + 1
-    stating = {e.header.ids_sha256: e for e in knowledge.prefix.select(ValuesStated) if e.seq in listed}
+    since = knowledge.prefix.select(ValuesStated, after_seq=min(listed, default=size) - 1)
+    stating = {entry.header.ids_sha256: entry for entry in since if entry.seq in listed}
     counts = np.zeros((size, len(ChangeKind)), np.int64)
     for history in histories(
         knowledge, wanted or {name for entry in stating.values() for name in entry.ids()}

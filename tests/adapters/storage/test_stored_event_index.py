@@ -214,6 +214,17 @@ def test_an_altered_index_changes_nothing_that_is_published_and_verify_finds_it(
         assert opened.as_of().reproduce().column("reproduced")[0] == 8 * VARIANTS
 
 
+def test_the_last_events_are_listed_from_the_end_of_the_log(night, location, monkeypatch):
+    monkeypatch.setattr("indexledger._commands.audit.log._PAGE", 2)
+    for number in range(5):
+        night(number)
+    with Ledger.open(location) as opened:
+        view = opened.as_of()
+        assert [*view.log().column("seq")] == [*range(1, view.seq + 1)]
+        # After three events of set-up, each night has its prices, its levels and the index's digest.
+        assert [*view.log(id="A", last=2).column("seq")] == [13, 16]
+
+
 def test_verify_names_a_damaged_part(night, location, tmp_path):
     for number in range(4):
         night(number)
