@@ -26,7 +26,7 @@ MOST_EVENTS = 2_000_000
 MOST_ID_BYTES = 2**30
 MOST_UNPACKED = 2**33
 MOST_ROWS = 500_000_000
-_LONGEST_HEADER = 4096
+LONGEST_HEADER = 4096
 _LONGEST_ID_LIST = 2**26
 _POINTER_BYTES = 8
 _EVENT_FILE = re.compile(r"events/([1-9][0-9]{0,18})\.")
@@ -40,8 +40,9 @@ def _provenance_file(seq: int) -> str:
     return f"events/{seq}.provenance.json"
 
 
-def _ids_file(header: Header) -> str:
-    return f"ids/{header.ids_sha256}.zlib"
+def ids_file(digest: str) -> str:
+    """Return the name of the file that holds the id list with this digest."""
+    return f"ids/{digest}.zlib"
 
 
 def seq_named_by(name: str) -> int | None:
@@ -51,15 +52,21 @@ def seq_named_by(name: str) -> int | None:
 
 def event_files(entries: Sequence[StoredEntry], disclosed: Set[int]) -> dict[str, bytes]:
     """Return the files that hold every header and id list, and the whole of each `disclosed` event."""
+    files = files_of_events(entries, disclosed)
+    # A pack that a verifier would refuse for its size is refused here, where that can be put right.
+    read_entries(files, len(entries))
+    return files
+
+
+def files_of_events(entries: Sequence[StoredEntry], disclosed: Set[int]) -> dict[str, bytes]:
+    """Return what `event_files` does, for entries that need not be a whole log."""
     headers, files = [], {HEADERS: b""}
     for entry in entries:
-        header, files[_ids_file(entry.header)], provenance = entry.front_parts()
+        header, files[ids_file(entry.header.ids_sha256)], provenance = entry.front_parts()
         headers.append(header + b"\n")
         if entry.seq in disclosed:
             files[_provenance_file(entry.seq)], files[_payload_file(entry.seq)] = provenance, entry.payload()
     files[HEADERS] = b"".join(headers)
-    # A pack that a verifier would refuse for its size is refused here, where that can be put right.
-    read_entries(files, len(entries))
     return files
 
 
@@ -104,13 +111,13 @@ def left_out(entry: Entry) -> VerificationError:
 
 def read_entries(files: Mapping[str, bytes], size: int) -> list[PackedEntry]:
     """Return the `size` events that a checkpoint covers, each checked against its header and the chain."""
-    _refuse_past("events", size, MOST_EVENTS)
+    refuse_past("events", size, MOST_EVENTS)
     if HEADERS not in files:
         raise VerificationError(f"{HEADERS} is missing")
-    lines, reader, entries = io.BytesIO(files[HEADERS]), _EntryReader(files), list[PackedEntry]()
+    lines, reader, entries = io.BytesIO(files[HEADERS]), EntryReader(files), list[PackedEntry]()
     try:
         for seq in range(1, size + 1):
-            entry = reader.entry(seq, lines.readline(_LONGEST_HEADER))
+            entry = reader.entry(seq, lines.readline(LONGEST_HEADER))
             check_follows(entries[-1] if entries else None, entry)
             entries.append(entry)
         if lines.read(1):
@@ -124,7 +131,7 @@ def read_entries(files: Mapping[str, bytes], size: int) -> list[PackedEntry]:
     return entries
 
 
-class _EntryReader:
+class EntryReader:
     """Reads a pack's entries, and limits their unpacked size before any payload is unpacked."""
 
     def __init__(self, files: Mapping[str, bytes]) -> None:
@@ -153,11 +160,13 @@ class _EntryReader:
 
     def _ids(self, header: Header) -> tuple[str, ...]:
         if header.ids_sha256 not in self._id_lists:
-            if (stored := self._part(header, "id list", _ids_file(header), header.ids_sha256)) is None:
+            if (
+                stored := self._part(header, "id list", ids_file(header.ids_sha256), header.ids_sha256)
+            ) is None:
                 raise DamagedLedgerError(header.seq, "its id list was left out")
             try:
                 text = zlib.decompressobj().decompress(stored, _LONGEST_ID_LIST + 1)
-                _refuse_past("bytes in one id list", len(text), _LONGEST_ID_LIST)
+                refuse_past("bytes in one id list", len(text), _LONGEST_ID_LIST)
                 self._count_unpacked(len(text))
                 ids = text.decode().split("\n")[:-1]
             except (zlib.error, ValueError):
@@ -168,13 +177,13 @@ class _EntryReader:
             # Lists that differ by an id or two share the rest.
             new = set(ids).difference(self._names)
             self._id_bytes += _POINTER_BYTES * len(ids) + sum(map(sys.getsizeof, new))
-            _refuse_past("bytes of ids in memory", self._id_bytes, MOST_ID_BYTES)
+            refuse_past("bytes of ids in memory", self._id_bytes, MOST_ID_BYTES)
             self._id_lists[header.ids_sha256] = tuple(map(self._names.setdefault, ids, ids))
         return self._id_lists[header.ids_sha256]
 
     def _count_unpacked(self, size: int) -> None:
         self._unpacked += size
-        _refuse_past("bytes of unpacked ids and payloads", self._unpacked, MOST_UNPACKED)
+        refuse_past("bytes of unpacked ids and payloads", self._unpacked, MOST_UNPACKED)
 
     def _count_payload(self, seq: int, contents: bytes) -> None:
         try:
@@ -182,7 +191,7 @@ class _EntryReader:
             self._rows += payload.stated_rows(contents)
         except (zstandard.ZstdError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
             raise DamagedLedgerError(seq, "its payload can't be read") from None
-        _refuse_past("values", self._rows, MOST_ROWS)
+        refuse_past("values", self._rows, MOST_ROWS)
 
 
 def _header(seq: int, line: bytes) -> Header:
@@ -201,7 +210,8 @@ def _header(seq: int, line: bytes) -> Header:
     return header
 
 
-def _refuse_past(what: str, count: int, limit: int) -> None:
+def refuse_past(what: str, count: int, limit: int) -> None:
+    """Refuse a pack that has more of something than its limit."""
     if count > limit:
         raise InvalidInputError(f"the pack is past the limit of {limit:,} {what}")
 

@@ -14,9 +14,9 @@ from indexledger.domain.log.entries import Entry
 from indexledger.domain.values.explanations import FIGURES
 from indexledger.domain.values.instants import moment_of, shown
 
-_MOST_ROWS = 5_000
+_MOST_ROWS, _MOST_ROWS_IF_SHORT = 5_000, 200
 # A cell of up to this many characters, such as a date or a topic, stays on one line.
-_LONGEST_UNBROKEN = 22
+_LONGEST_UNBROKEN = 25
 
 
 @frozen
@@ -67,7 +67,9 @@ def events_part(entries: Sequence[Entry], zone: ZoneInfo) -> Part:
 
 def render(page: SummaryPage) -> bytes:
     """Return the page as HTML in UTF-8."""
-    return render_template("summary.html", page, _MOST_ROWS)
+    return render_template(
+        "summary.html", page, _MOST_ROWS_IF_SHORT if "state_seq" in page.figures else _MOST_ROWS
+    )
 
 
 def render_template(template: str, page: object, most_rows: int) -> bytes:

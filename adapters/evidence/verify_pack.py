@@ -15,7 +15,9 @@ from functools import lru_cache
 from hashlib import sha256, sha512
 from typing import Any
 
-LARGEST_PACK = 2**30
+LARGEST_PACK, LONGEST_LOG = 2**30, 2**26
+# It stands for each header that a short pack lacks.
+LEFT_OUT = {"topic": ""}
 
 # Ed25519, as RFC 8032 section 5.1 defines it: the field, the group's order and the curve's constant.
 P = 2**255 - 19
@@ -253,13 +255,25 @@ def check(pack: str, public_keys: "list[str]") -> str:
         files = {member.filename: archive.open(member).read(member.file_size + 1) for member in members}
     require(len(files) == len(members), "it holds a file twice")
     title, *listed = signed_lines(files.pop("manifest.txt"), public_keys, "manifest.txt")
-    require(title == "indexledger evidence pack, version 1", "it is not a pack of version 1")
+    is_short = title == "indexledger evidence pack, version 2"
+    require(is_short or title == "indexledger evidence pack, version 1", "it is not a pack of version 1 or 2")
     origin, size, root = signed_lines(files["checkpoint.txt"], public_keys, "checkpoint.txt")[:3]
     digests = {name: sha256(data).hexdigest() for name, data in files.items()}
 
-    previous, headers, leaves, disclosed = "0" * 64, [], [], []
-    for seq, line in enumerate(files["headers.jsonl"].splitlines(), 1):
-        header = json.loads(line)
+    id_lists = map(base64.b64decode, files["ids.txt"].splitlines() if is_short else ())
+    held = {**digests, **{f"ids/{sha256(ids).hexdigest()}.zlib": sha256(ids).hexdigest() for ids in id_lists}}
+    require(int(size) <= LONGEST_LOG, "its log is too long")
+
+    previous, leaves, disclosed = "0" * 64, {}, []
+    headers: list[Any] = []
+    for stored in files["headers.jsonl"].splitlines():
+        line = (
+            stored.replace(b'{"previous":""', f'{{"previous":"{previous}"'.encode()) if is_short else stored
+        )
+        header, seq = json.loads(line), len(headers) + 1
+        if is_short and headers and seq < header["seq"] <= int(size):
+            headers += [LEFT_OUT] * (header["seq"] - seq)
+            seq, previous = header["seq"], header["previous"]
         headers.append(header)
         require(header["seq"] == seq, f"the header of seq {seq} is missing")
         require(header["previous"] == previous, f"seq {seq - 1} is not what seq {seq} was chained to")
@@ -269,25 +283,25 @@ def check(pack: str, public_keys: "list[str]") -> str:
             parts.update(rest)
             disclosed.append(seq)
         for part, name in parts.items():
-            require(
-                digests.get(name) == header[f"{part}_sha256"], f"seq {seq} has other {part} than its header"
-            )
+            require(held.get(name) == header[f"{part}_sha256"], f"seq {seq} has other {part} than its header")
         previous = sha256(line).hexdigest()
-        leaves.append(sha256(b"\0" + bytes.fromhex(previous)).digest())
-    require(
-        len(leaves) == int(size) and root_of(leaves) == base64.b64decode(root), "the headers are not signed"
-    )
+        leaves[seq] = sha256(b"\0" + bytes.fromhex(previous)).digest()
+    is_whole = is_short or root_of(list(leaves.values())) == base64.b64decode(root)
+    require(len(headers) == int(size) and is_whole, "the headers are not signed")
 
     proofs = json.loads(files["proofs.json"])
-    for seq in disclosed:
+    # In a short pack, the chain ties each run of headers to its last.
+    for seq in [seq for seq in leaves if seq + 1 not in leaves] if is_short else disclosed:
         path = [bytes.fromhex(node) for node in proofs[str(seq)]]
-        found = root_by_proof(leaves[seq - 1], seq - 1, len(leaves), path)
+        found = root_by_proof(leaves[seq], seq - 1, len(headers), path)
         require(found == base64.b64decode(root), f"the proof of seq {seq} does not lead to the checkpoint")
     differing = set(listed) ^ {f"{digest}  {name}" for name, digest in digests.items()}
     require(not differing, f"these files are not as signed: {sorted({line[66:] for line in differing})[:5]}")
     claim = json.loads(files["claim.json"])
+    since = max((seq for seq in leaves if seq - 1 not in leaves), default=1)
+    short = f"a short pack: it has every header only from seq {since} on\n" if is_short else ""
     return (
-        f"intact: {len(leaves)} headers and {len(disclosed)} whole events of {origin!a}\n"
+        f"intact: {len(leaves)} headers and {len(disclosed)} whole events of {origin!a}\n{short}"
         f"claimed, and not recalculated here: {claim['id']!a} for {claim['period']!a} is {claim['level']!a}"
         f"{check_governance(files, headers, disclosed)}"
     )

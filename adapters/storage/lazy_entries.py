@@ -6,6 +6,8 @@ from itertools import islice
 from operator import attrgetter
 from typing import Any, Self, overload
 
+import numpy as np
+
 from indexledger.adapters.storage.codec.envelope import StoredEntry
 from indexledger.adapters.storage.forks import renew_after_fork
 from indexledger.adapters.storage.log import FRONT_BYTES, Log
@@ -102,6 +104,14 @@ class LazyEntries(IndexedEntries):
         blocks = self.index_of_log.blocks
         seq = min((blocks[topic][0].first_seq for topic in blocks.keys() - EVENT_TYPES.keys()), default=0)
         return self[seq - 1] if 0 < seq <= self._count else None
+
+    def hashes(self) -> list[bytes]:
+        """Return every entry's hash in order of seq, from the index alone."""
+        index, found = self.index_of_log, np.zeros(self._count, "V32")
+        for each in index.select(Selection(index.blocks.keys()), self._count):
+            found[each.rows["seq"] - 1] = each.rows["hash"]
+        hashes: list[bytes] = found.tolist()
+        return hashes
 
     def checked(self, entry: StoredEntry, hash: str | None) -> StoredEntry:
         """Return an entry that was read from the log, unless the index has another hash for it."""

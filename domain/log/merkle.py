@@ -33,6 +33,14 @@ class RunningRoot:
         self.size = 0
         self._peaks: list[bytes] = []
 
+    @classmethod
+    def before(cls, index: int, size: int, proof: Sequence[bytes]) -> "RunningRoot":
+        """Return the tree of the leaves before leaf `index`, which are the left siblings in its proof."""
+        running, sides = cls(), _siblings_on_the_left(index, size - 1)
+        running.size = index
+        running._peaks = [sibling for sibling, is_left in zip(proof, sides, strict=True) if is_left][::-1]
+        return running
+
     def add(self, data: bytes) -> None:
         peak, carries = leaf_hash(data), self.size
         while carries & 1:

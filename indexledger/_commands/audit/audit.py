@@ -147,6 +147,14 @@ def _anchors(verified: Table | None, held: Sequence[Checkpoint]) -> Iterator[_Ch
             yield "Checkpoints", _PASSED, f"the log extends {', '.join(each.name for each in held)}"
         else:
             yield "Checkpoints", _SKIPPED, "none was given, so a rewrite of the whole log would not show"
+        if "governed_since" in row:
+            yield (
+                "Signatures",
+                _PASSED,
+                f"every event from seq {row['governed_since']} on is signed, and keeps the rules",
+            )
+        else:
+            yield "Signatures", _SKIPPED, "the ledger is not governed, so an actor's name is any text"
         if "existed_by" in row:
             proved = (
                 f"the events through seq {row['time_stamped_seq']} existed by {as_text(row['existed_by'])}"

@@ -9,6 +9,8 @@ from typing import Any
 from attrs import evolve
 
 from indexledger._commands.audit.log import duration_in_words, seconds_back_dated
+from indexledger._commands.governance.held_proposals import proposals_in
+from indexledger._commands.governance.proposals import proposals
 from indexledger._commands.publication.report import report
 from indexledger._commands.publication.review_rows import CLOCKS, COLUMNS, clocks_of, review_row
 from indexledger._commands.series.revisions import revisions
@@ -17,8 +19,10 @@ from indexledger._results import Table
 from indexledger.adapters.evidence.checkpoints import Checkpoint
 from indexledger.domain.errors import NotFoundError
 from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.events import Event, RecordsStated
+from indexledger.domain.publication.holds import LevelChecked
 from indexledger.domain.publication.levels import LevelsPublished
-from indexledger.domain.publication.reviews import DECLINED, OPEN
+from indexledger.domain.publication.reviews import DECLINED, OPEN, ReviewOpened
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import day_of, moment_of
 from indexledger.domain.values.periods import Frequency, Period, overlapping
@@ -38,10 +42,24 @@ from indexledger.projections.series.series import policy_of
 
 _Rows = Iterator[tuple[Figure, ...]]
 _MOST_NAMED = 3
+_PROPOSAL_COLUMNS = (
+    "proposal", "state", "kind", "actor", "summary", "effect", "reason", "closed_by", "closing_reason", "seq",
+)  # fmt: skip
 _REVIEW_COLUMNS = (
     "review", "index", "first_period", "last_period", "error_bp", "state", "opened_on", "grounds",
     "closed_by", "reason",
 )  # fmt: skip
+
+
+def _periods_in(event: Event) -> Iterator[int]:
+    """Yield the periods that an event of records, a review, a hold or a release is about."""
+    match event:
+        case RecordsStated(records=records):
+            yield from (day.toordinal() for each in records if (day := each.period_day))
+        case ReviewOpened(periods=periods):
+            yield from periods
+        case LevelChecked(period=period):
+            yield period
 
 
 class AuditedDays:
@@ -94,6 +112,7 @@ class AuditedDays:
                 list(self._unreviewed()),
                 ["These are published levels that the latest inputs contradict. `review scan` reviews them."],
             ),
+            self._proposals(),
             self._part("Restatements", reported["Restatements"]),
             self._part("Methodology changes", reported["Methodology changes"]),
             self._part("Redone rebalances", reported["Redone rebalances"]),
@@ -113,6 +132,8 @@ class AuditedDays:
     def _concerns(self, entry: Entry) -> bool:
         header = entry.header
         is_about = header.period_from is not None and any(map(header.may_cover, self.codes.values()))
+        if header.period_from is None and not self._happened_within(entry):
+            is_about = self._is_about(entry.event())
         voided = (seq for seq, by in self._prefix.voided_by.items() if by == entry.seq)
         return (
             is_about
@@ -140,6 +161,27 @@ class AuditedDays:
         return Section(
             title, table.columns, [tuple(row.values()) for row in table if is_wanted(row) and belongs(row)]
         )
+
+    def _proposals(self) -> Section:
+        """Return the proposals that were made or closed in these days, or are about them, or still wait."""
+        wanted = {
+            each.entry.seq
+            for each in proposals_in(self._knowledge)
+            if self._happened_within(each.entry)
+            or (self._concerns(each.closing) if each.closing else self._day(each.made.known_at) <= self._last)
+            or any(self._is_about(event) for event in each.events)
+        }
+        rows = [
+            tuple(row[name] for name in _PROPOSAL_COLUMNS)
+            for row in proposals(self._view)
+            if row["seq"] in wanted
+        ]
+        return Section("Proposals", _PROPOSAL_COLUMNS, rows)
+
+    def _is_about(self, event: Event) -> bool:
+        if stated := event.period_range:
+            return any(low <= stated[1] and stated[0] <= high for low, high in self.codes.values())
+        return any(map(self._has_period, _periods_in(event)))
 
     def _back_dating(self, checkpoints: Sequence[Checkpoint]) -> Section:
         ends = [(each, self._prefix.entry(each.size).header.recorded_at) for each in checkpoints]

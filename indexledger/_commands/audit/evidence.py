@@ -15,9 +15,11 @@ from indexledger._commands.audit.evidence_answers import (
     working_behind,
 )
 from indexledger._commands.audit.later_events import with_restatements
+from indexledger._commands.audit.short_evidence import excerpt_for, figure_from_state
 from indexledger._commands.audit.verify import origin_of
 from indexledger._commands.declaration import Help, command
 from indexledger._commands.governance.verification import GovernedLog
+from indexledger._commands.indices.index_levels import variant_named
 from indexledger._commands.parameters import Id, OutputFile, SigningKeys, TimeStampUrl
 from indexledger._commands.questions import PeriodLike, as_of_moment, read_period
 from indexledger._commands.state import ViewState
@@ -25,12 +27,17 @@ from indexledger._documents import Document
 from indexledger.adapters.evidence import files, packs, summary, time_stamps
 from indexledger.adapters.evidence.checkpoints import Checkpoint
 from indexledger.adapters.evidence.keys import exposure_notes, private_keys
+from indexledger.adapters.storage.lazy_entries import LazyEntries
 from indexledger.adapters.writers.cells import Cell, as_text
 from indexledger.adapters.writers.files import write_whole
-from indexledger.domain.errors import DamagedLedgerError, counted
+from indexledger.domain.errors import DamagedLedgerError, NotFoundError, counted
 from indexledger.domain.log.entries import Entry
+from indexledger.domain.log.merkle import MerkleTree
 from indexledger.domain.values.instants import END_OF_TIME, moment_of
+from indexledger.domain.values.periods import Period
+from indexledger.projections.log.excerpt import Excerpt
 from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.log.prefix import Prefix
 
 
 @command(
@@ -46,6 +53,7 @@ def evidence(
     period: Annotated[PeriodLike, Help("The level's period, or an adjustment's.", "PERIOD")],
     key: SigningKeys,
     output: OutputFile = None,
+    short: Annotated[bool, Help("Prove it from the recorded state before it, not from the base.")] = False,
     timestamp: TimeStampUrl = None,
 ) -> Document:
     """Write a signed zip with a level, its inputs and its proofs, which `verify` checks with no ledger."""
@@ -55,19 +63,25 @@ def evidence(
         files.refuse_overwriting(
             Path(output), "a zip", lambda path: files.start_of(path).startswith(packs.ZIP_START)
         )
-    # The checkpoint is of the head even for an earlier seq, so that it extends any that an auditor holds.
-    entries, seq = session.log.entries(), asked.prefix.seq
-    if len(entries) < seq or entries[seq - 1].hash != asked.prefix.head.hash:
-        raise DamagedLedgerError(seq, "it was removed or rewritten after it was read")
     session.progress("Calculating", 0, 1)
-    knowledge, opened = watched_knowledge(entries, seq, asked.as_of)
-    found = with_restatements(claimed_figure(knowledge, id, wanted), watched(entries, opened), knowledge.zone)
-    as_of = None if asked.as_of == END_OF_TIME else asked.as_of
-    for entry in always_disclosed(knowledge, found.id, found.period):
-        entry.provenance()
-    tree = packs.tree_of(entries)
+    seq, excerpt, notes = asked.prefix.seq, None, []
+    # The checkpoint is of the head even for an earlier seq, so that it extends any that an auditor holds.
+    if short:
+        prefix = session.prefix_from_log()
+        _refuse_if_rewritten(prefix.entries, asked)
+        try:
+            excerpt = excerpt_for(
+                prefix, seq, asked.as_of, id, wanted, lambda part: _answer(part, asked, id, wanted, b"")[:2]
+            )
+        except NotFoundError as cause:
+            reason = cause if variant_named(asked, id) else "only an index has a recorded state"
+            notes.append(f"this is a full pack, since {reason}")
+    entries: Sequence[Entry] = excerpt or session.log.entries()
+    _refuse_if_rewritten(entries, asked)
+    tree = MerkleTree(_hashes(prefix) if excerpt else (bytes.fromhex(entry.hash) for entry in entries))
     note = Checkpoint(origin_of(entries[0]), tree.size, tree.root(tree.size)).sign(keys)
-    readable = readable_files(found, knowledge, entries, opened, note)
+    found, opened, knowledge, readable = _answer(entries, asked, id, wanted, note)
+    as_of = None if asked.as_of == END_OF_TIME else asked.as_of
     session.progress("Packing", 0, 1)
     versions = calculation_versions_for(entries[at - 1] for at in opened)
     claim = Claim(
@@ -82,19 +96,53 @@ def evidence(
     row = figures_of(found, knowledge, entries) | {"events_disclosed": len(opened), "bytes": len(data)}
     others = {name for at in opened for name in entries[at - 1].ids()} - {found.id}
     of_others = f" and what they say of {counted(len(others), 'other id')}" if others else ""
+    headers = f"{sum(1 for _ in excerpt):,} of the {len(entries):,}" if excerpt else f"all {len(entries):,}"
     disclosure = (
         f"the pack discloses {counted(len(opened), 'whole event')}, with their actors and reasons"
-        f"{of_others}, and the type, times and ids of all {len(entries):,}"
+        f"{of_others}, and the type, times and ids of {headers}"
     )
     return Document(
         tuple(row),
         (tuple(row.values()),),
         seq=seq,
         as_of=as_of_moment(knowledge),
-        notes=(*found.notes, disclosure, *exposure_notes(key)),
+        notes=(*notes, *found.notes, disclosure, *exposure_notes(key)),
         data=data,
         name=files.safe_name(f"{found.id}-{wanted}.zip"),
     )
+
+
+def figure_in(
+    entries: Sequence[Entry], knowledge: Knowledge, opened: set[int], id: str, period: Period
+) -> ClaimedFigure:
+    """Return what a pack of these entries claims. `knowledge` and `opened` are from `watched_knowledge`."""
+    if isinstance(entries, Excerpt):
+        found = figure_from_state(knowledge, id, period, entries.unbroken_from)
+    else:
+        found = claimed_figure(knowledge, id, period)
+    return with_restatements(found, watched(entries, opened), knowledge.zone)
+
+
+def _answer(
+    entries: Sequence[Entry], asked: Knowledge, id: str, period: Period, checkpoint: bytes
+) -> tuple[ClaimedFigure, set[int], Knowledge, dict[str, bytes]]:
+    """Return the figure, the seqs to disclose, the knowledge that gave it, and the files for people."""
+    knowledge, opened = watched_knowledge(entries, asked.prefix.seq, asked.as_of)
+    found = figure_in(entries, knowledge, opened, id, period)
+    for entry in always_disclosed(knowledge, found.id, found.period):
+        entry.provenance()
+    return found, opened, knowledge, readable_files(found, knowledge, entries, opened, checkpoint)
+
+
+def _refuse_if_rewritten(entries: Sequence[Entry], asked: Knowledge) -> None:
+    seq = asked.prefix.seq
+    if len(entries) < seq or entries[seq - 1].hash != asked.prefix.head.hash:
+        raise DamagedLedgerError(seq, "it was removed or rewritten after it was read")
+
+
+def _hashes(prefix: Prefix) -> list[bytes]:
+    earlier = cast(LazyEntries, prefix.earlier).hashes() if prefix.earlier else []
+    return earlier + [bytes.fromhex(entry.hash) for entry in prefix.recent]
 
 
 def figures_of(found: ClaimedFigure, knowledge: Knowledge, entries: Sequence[Entry]) -> dict[str, Cell]:

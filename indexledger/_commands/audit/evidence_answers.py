@@ -1,6 +1,7 @@
 """The figure that a pack is about. Making a pack and verifying it run these same functions."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from decimal import Decimal
 from typing import Any
 
@@ -24,11 +25,15 @@ from indexledger.domain.values.instants import moment_of
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import definitions
+from indexledger.projections.log.excerpt import Excerpt
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.publications import Origin, are_current, origin_of
 from indexledger.projections.publication.resumption import from_the_base
 from indexledger.projections.publication.timeline import knowledge_as_read
+
+# The figure that only a short pack has: the seq of the state that its level goes on from.
+STATE_SEQ = "state_seq"
 
 
 @frozen
@@ -67,8 +72,10 @@ class _WatchedEntry(Entry):
         return self._entry.event()
 
 
-def watched(entries: Sequence[Entry], opened: set[int]) -> list[Entry]:
+def watched(entries: Sequence[Entry], opened: set[int]) -> Sequence[Entry]:
     """Return the entries, each of which adds its seq to `opened` when it is opened."""
+    if isinstance(entries, Excerpt):
+        return entries.wrapped(lambda entry: _WatchedEntry(entry, opened))
     return [_WatchedEntry(entry, opened) for entry in entries]
 
 
@@ -78,7 +85,8 @@ def watched_knowledge(entries: Sequence[Entry], seq: int, as_of: Instant) -> tup
     Events are selected by their headers and ids, so one that is never opened can't affect the answer.
     """
     opened: set[int] = set()
-    prefix = Prefix(watched(entries, opened)).at_seq(seq)
+    log = watched(entries, opened)
+    prefix = (Prefix((), log) if isinstance(log, Excerpt) else Prefix(log)).at_seq(seq)
     return Knowledge(prefix.with_event_cache(), as_of), opened
 
 
@@ -179,11 +187,11 @@ def definitions_behind(found: ClaimedFigure) -> Sequence[Definition]:
     return definitions(found.worked_from, {owner}).get(owner, [])
 
 
-@from_the_base()
 def working_behind(found: ClaimedFigure) -> Mapping[str, Table]:
     """Return the tables that explain the figure, by title."""
     try:
-        return explanation_of(found.worked_from, found.id, found.period, None, None).sections
+        with nullcontext() if STATE_SEQ in found.figures else from_the_base():
+            return explanation_of(found.worked_from, found.id, found.period, None, None).sections
     except NotFoundError:
         # An official level that was imported may have no inputs here.
         return {}

@@ -6,15 +6,15 @@ from decimal import Decimal
 from attrs import evolve, frozen
 
 from indexledger._commands.audit.claims import SOFTWARE, Claim, always_disclosed, calculation_versions_for
-from indexledger._commands.audit.evidence import figures_of, readable_files
+from indexledger._commands.audit.evidence import figure_in, figures_of, readable_files
 from indexledger._commands.audit.evidence_answers import (
     ClaimedFigure,
     claimed_figure,
-    watched,
     watched_knowledge,
 )
 from indexledger._commands.audit.independent_time import proved_times
 from indexledger._commands.audit.later_events import back_dated_inputs, with_restatements
+from indexledger._commands.audit.short_evidence import FROM_STATE, figure_from_state
 from indexledger._commands.audit.verify import checkpoint_figures, origin_of, refuse_unless_extended
 from indexledger._commands.audit.verify_proof import verify_proof
 from indexledger._commands.governance.verification import GovernedLog
@@ -28,12 +28,12 @@ from indexledger.adapters.evidence.packed_events import PackedEntry, left_out
 from indexledger.adapters.paths import File, Files
 from indexledger.adapters.writers.cells import Cell, as_text
 from indexledger.domain.audit.errors import VerificationError
-from indexledger.domain.errors import InvalidInputError, LedgerError, NewerFormatError, quoted
+from indexledger.domain.errors import InvalidInputError, LedgerError, NewerFormatError, NotFoundError, quoted
 from indexledger.domain.log.events import FORMAT_VERSION
 from indexledger.domain.log.kept_sources import SourceKept
 from indexledger.domain.values.periods import Period
 from indexledger.projections.log.knowledge import Knowledge
-from indexledger.projections.publication.publications import published_history
+from indexledger.projections.series.history import History
 
 
 @frozen
@@ -63,7 +63,13 @@ def verify_evidence(
         )
     try:
         pack = packs.open_pack(data, trusted)
-        refuse_unless_extended("its log", pack.checkpoint, held, pack.tree.root)
+        if pack.excerpt and held and held[0].size < pack.excerpt.unbroken_from - 1:
+            raise InvalidInputError(
+                f"{name} is a short pack, which can be compared only with checkpoints from seq "
+                f"{pack.excerpt.unbroken_from - 1} on, and {held[0].name} is of seq {held[0].size}. Ask for "
+                f"a `proof --since` from it to the pack's {packs.CHECKPOINT}, or for a full pack"
+            )
+        refuse_unless_extended("its log", pack.checkpoint, held, pack.root_at)
         result = _verify_claim(pack, Claim.read(pack), held)
         return _with_times(result, pack, held, tsa_certificate) if tsa_certificate else result
     except VerificationError as failure:
@@ -94,7 +100,8 @@ def _verify_claim(pack: packs.Pack, claim: Claim, held: Sequence[Checkpoint]) ->
         if claim.software == SOFTWARE:
             proved = _prove_in_full(pack, claim, knowledge, opened)
         else:
-            proved = _prove_for_another_release(pack, claim, knowledge, opened)
+            prove = _prove_short_for_another_release if pack.excerpt else _prove_for_another_release
+            proved = prove(pack, claim, knowledge, opened)
             proved = evolve(proved, found=with_restatements(proved.found, pack.entries, knowledge.zone))
         row = figures_of(proved.found, knowledge, pack.entries)
         inputs = [entry for entry in pack.entries if entry.is_disclosed and entry.seq in opened]
@@ -125,8 +132,7 @@ _AS_STATED = "the log states this as the official level, but it was not recalcul
 def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: set[int]) -> _Proved:
     """Check that a pack of this release holds every event that the answer opens, and gives its claim."""
     try:
-        found = claimed_figure(knowledge, claim.id, Period.parse(claim.period))
-        found = with_restatements(found, watched(pack.entries, opened), knowledge.zone)
+        found = figure_in(pack.entries, knowledge, opened, claim.id, Period.parse(claim.period))
     finally:
         # A calculation may get round a missing event, for example by ending its levels early.
         if missing := _undisclosed(pack, opened):
@@ -134,6 +140,7 @@ def _prove_in_full(pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened:
     if (found.id, as_text(found.level), found.status) != (claim.id, claim.level, claim.status):
         raise _contradicted(claim, as_text(found.level), found.status)
     statement = _IN_FULL if found.is_recalculated else _AS_STATED
+    statement = FROM_STATE if pack.excerpt else statement
     return _Proved(found, statement, _differing_files(pack, found, knowledge, opened))
 
 
@@ -144,14 +151,10 @@ def _prove_for_another_release(
 
     This release may read more events than that one did, or calculate otherwise. Neither fails the pack.
     """
-    period = Period.parse(claim.period)
     disclosed = [entry for entry in pack.entries if entry.is_disclosed]
     corrections = claim.corrected_since(calculation_versions_for(disclosed))
     found, failure = _try_answer(knowledge, claim)
-    notes = [
-        f"the pack was made by {quoted(claim.software)}, so its {packs.SUMMARY} and {packs.VERIFIER} are "
-        "signed but were not checked. Rely on the result here"
-    ]
+    notes = [_made_by_another_release(claim)]
     if missing := _undisclosed(pack, opened):
         knowledge, _ = watched_knowledge(
             [_inert_unless_disclosed(e) for e in pack.entries], claim.seq, claim.known_by
@@ -177,10 +180,48 @@ def _prove_for_another_release(
     figures: dict[str, Cell] = {"recalculated_level": found.level} if found else {}
     outcome = f"gives {as_text(found.level)}" if found else f"does not confirm it: {failure}"
     notes.insert(0, f"{' and '.join(corrections)}. From the same events, this release {outcome}")
+    return _not_recalculated(claim, knowledge, figures, notes)
+
+
+def _prove_short_for_another_release(
+    pack: packs.Pack, claim: Claim, knowledge: Knowledge, opened: Set[int]
+) -> _Proved:
+    """Prove as much as possible of another release's short pack, whose state this one may not go on from."""
+    assert pack.excerpt is not None
+    notes = [_made_by_another_release(claim)]
+    corrections = claim.corrected_since(calculation_versions_for(e for e in pack.entries if e.is_disclosed))
+    try:
+        found = figure_from_state(knowledge, claim.id, Period.parse(claim.period), pack.excerpt.unbroken_from)
+        if missing := _undisclosed(pack, opened):
+            raise left_out(missing[0])
+    except (NotFoundError, VerificationError) as failure:
+        why = " and ".join(corrections) or str(failure)
+        notes.insert(0, f"this release can't go on from the pack's state: {why}. A full pack proves more")
+        return _not_recalculated(claim, knowledge, {}, notes)
+    if (found.id, as_text(found.level), found.status.split()[0]) != (
+        claim.id,
+        claim.level,
+        claim.status.partition(" ")[0],
+    ):
+        raise _contradicted(claim, as_text(found.level), found.status)
+    return _Proved(evolve(found, status=claim.status), FROM_STATE, notes)
+
+
+def _made_by_another_release(claim: Claim) -> str:
+    return (
+        f"the pack was made by {quoted(claim.software)}, so its {packs.SUMMARY} and {packs.VERIFIER} are "
+        "signed but were not checked. Rely on the result here"
+    )
+
+
+def _not_recalculated(
+    claim: Claim, knowledge: Knowledge, figures: dict[str, Cell], notes: Sequence[str]
+) -> _Proved:
+    """Check a claim against the official level that the log states, if it states one."""
+    period, stage = Period.parse(claim.period), claim.status.partition(" ")[0]
     statement = "the events are the log's and the signer claimed this level, but it was not recalculated"
     if variant := variant_named(knowledge, claim.id):
-        history = published_history(knowledge, variant.index).of_series(claim.id)
-        official = history.within((period.code, period.code)).standing().facts
+        official = History.stated(knowledge, {variant.id}, (period.code, period.code)).standing().facts
         if len(official) or stage != "calculated":
             stated = official.value_text(0) if len(official) else "no level"
             if stated != claim.level:

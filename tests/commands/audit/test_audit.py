@@ -37,6 +37,7 @@ def test_an_audit_lists_each_exception_about_its_periods(ledger, write, tmp_path
     found = ledger.audit(start="2024-03", end="2024-03", output=tmp_path / "audit", sample=1).sections
     assert cells(found["Voids"], "reason") == ["wrong file"]
     assert len(found["Replacements"]) == 1
+    assert "input-judged.v1" in found["Back-dating"].column("type")
     assert cells(found["Overrides and other judgements"], "id", "period") == [("B:close", "2024-03-06")]
     assert cells(found["Open and declined reviews"], "review", "state") == [
         ("R1", "declined"),
