@@ -27,6 +27,7 @@ from indexledger.projections.log.value_chains import CHAINS
 _HEAVY_BYTES = 100_000
 # Fewer events than this are read from the log itself.
 EVENTS_WORTH_SEGMENTS = 64
+_FEW_SERIES = 16
 
 
 @frozen
@@ -62,7 +63,7 @@ class Knowledge:
         for chain, topics in CHAINS.items():
             selection = Selection(topics, ids, self.as_of, periods, voided=prefix.voided_by.keys())
             found = list(islice(prefix.matching_newest_first(selection), EVENTS_WORTH_SEGMENTS))
-            if len(found) == EVENTS_WORTH_SEGMENTS:
+            if _is_worth_segments(found, ids):
                 through, parts = prefix.segments.rows(prefix, chain, selection)
                 compacted += parts
                 found = prefix.matching(selection._replace(first_seq=through + 1))
@@ -140,6 +141,12 @@ class Knowledge:
 
 def _by_key(event: RecordsStated[RecordT], seq: int) -> dict[tuple[str, ...], tuple[RecordT, int]]:
     return {record.key: (record, seq) for record in event.records}
+
+
+def _is_worth_segments(latest: list[Entry], ids: Set[str]) -> bool:
+    """Judge from a question's latest events. Many series of a bulk load are quicker from the events."""
+    is_bulk = len(ids) > _FEW_SERIES and sum(entry.size for entry in latest) > _HEAVY_BYTES * len(latest)
+    return len(latest) == EVENTS_WORTH_SEGMENTS and not is_bulk
 
 
 def _positions(held: tuple[str, ...], wanted: Set[str]) -> Ints:
