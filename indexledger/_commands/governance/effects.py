@@ -24,21 +24,28 @@ from indexledger.domain.log.definitions import Defined, IndexDefined, SeriesDefi
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.events import Event, ImportVoided, RecordsStated, ValuesStated
 from indexledger.domain.log.topics import EVENT_TYPES
+from indexledger.domain.publication.holds import LevelReleased
 from indexledger.domain.publication.judgements import InputJudged
 from indexledger.domain.publication.levels import IndexRebased, LevelsRestated, LevelsStated
-from indexledger.domain.publication.reviews import ReviewAct, ReviewClosed
+from indexledger.domain.publication.reviews import ReviewClosed
+from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.definitions import index_ids
 from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.levels import calculated_levels
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.comparison import compare
 from indexledger.projections.publication.publications import published_history
+from indexledger.projections.publication.resumption import resumed_inputs
 
 _LEVELS_NAMED = 3
+# Inputs that give an index no levels at all are an effect to show, and no error.
+_NO_LEVELS = (InvalidInputError, NotFoundError, ConflictError)
+_Key: TypeAlias = tuple[str, PeriodCode]
 # By id and period: the published level, and what the inputs give.
-_Levels: TypeAlias = dict[tuple[str, PeriodCode], tuple[Decimal | None, Decimal | None]]
+_Levels: TypeAlias = dict[_Key, tuple[Decimal | None, Decimal | None]]
 
 
 class LevelChange(NamedTuple):
@@ -52,7 +59,9 @@ class LevelChange(NamedTuple):
     calculated_after: Decimal | None
 
     def __str__(self) -> str:
-        if self.published != self.published_after:
+        if self.published is None:
+            change = f"published for the first time, as {_shown(self.published_after)}"
+        elif self.published != self.published_after:
             change = f"published as {_shown(self.published_after)} in place of {_shown(self.published)}"
         else:
             change = f"published as {_shown(self.published)}, recalculated as {_shown(self.calculated_after)}"
@@ -84,9 +93,12 @@ def effect_of(events: Sequence[Event], before: Prefix, after: Prefix) -> Effect:
     if all(isinstance(each, PersonChanged | TokenCreated) for each in events):
         return Effect(())
     old, new = Knowledge(before.with_event_cache()), Knowledge(after.with_event_cache())
-    restated = {each.index for each in events if isinstance(each, LevelsRestated)}
-    changes = []
-    for index in sorted(restated) or index_ids(new):
+    changes = [_as_released(old, each) for each in events if isinstance(each, LevelReleased)]
+    # These change no input, so only their own periods are calculated, however old the ledger is.
+    if all(isinstance(each, LevelReleased | LevelsRestated | ReviewClosed) for each in events):
+        restated = (each for each in events if isinstance(each, LevelsRestated))
+        return Effect([*changes, *(change for each in restated for change in _as_restated(old, each))])
+    for index in index_ids(new):
         if after.has(LevelsStated, {index}) or before.has(LevelsStated, {index}):
             was, would_be = _levels(old, index), _levels(new, index)
             for key in sorted(was.keys() | would_be.keys()):
@@ -144,8 +156,10 @@ def _bears_on(later: Entry, event: Event) -> bool:
         )
     if isinstance(event, RecordsStated):
         return _bears_on_records(later, kind, event)
-    # A release names the checks that it waives, so a level that fails others is held again.
-    return not (rule_for(event.topic).proposed_as == "release" and issubclass(kind, ReviewAct))
+    if isinstance(event, LevelReleased):
+        about_it = issubclass(kind, LevelsStated) and later.header.may_cover((event.period, event.period))
+        return about_it or kind in (LevelReleased, IndexDefined)
+    return True
 
 
 def _bears_on_records(later: Entry, kind: type[Event], event: RecordsStated) -> bool:  # type: ignore[type-arg]
@@ -164,15 +178,42 @@ def _bears_on_records(later: Entry, kind: type[Event], event: RecordsStated) -> 
     return kind is ImportVoided
 
 
+def _as_released(knowledge: Knowledge, release: LevelReleased) -> LevelChange:
+    """Return the level that a release would let go out, as the inputs give it."""
+    level = _calculated(knowledge, release.index, release.period).get((release.index, release.period))
+    return LevelChange(release.index, str(Period(release.period)), None, level, level, level)
+
+
+def _as_restated(knowledge: Knowledge, restatement: LevelsRestated) -> list[LevelChange]:
+    index, since = restatement.index, restatement.period_range[0]
+    published = _by_key(published_history(knowledge, index, since).standing().facts)
+    calculated = _calculated(knowledge, index, since)
+    return [
+        LevelChange(
+            key[0], str(Period(key[1])), published.get(key), level, calculated.get(key), calculated.get(key)
+        )
+        for key, level in sorted(_by_key(restatement.observations).items())
+    ]
+
+
+def _calculated(knowledge: Knowledge, index: str, since: PeriodCode) -> dict[_Key, Decimal | None]:
+    try:
+        return _by_key(calculated_levels(resumed_inputs(knowledge, index, since), index))
+    except _NO_LEVELS:
+        return {}
+
+
+def _by_key(rows: Observations) -> dict[_Key, Decimal | None]:
+    keys = zip((rows.ids[at] for at in rows.series.tolist()), rows.period.tolist(), strict=True)
+    return dict(zip(keys, rows.decimals(), strict=True))
+
+
 def _levels(knowledge: Knowledge, index: str) -> _Levels:
     history = published_history(knowledge, index)
-    rows = history.standing().facts
-    keys = zip((rows.ids[at] for at in rows.series.tolist()), rows.period.tolist(), strict=True)
-    levels: _Levels = {key: (level, level) for key, level in zip(keys, rows.decimals(), strict=True)}
+    levels: _Levels = {key: (level, level) for key, level in _by_key(history.standing().facts).items()}
     try:
         differences = compare(Inputs(knowledge), index, history).differences
-    except (InvalidInputError, NotFoundError, ConflictError):
-        # The inputs give this index no levels at all, which is itself the effect to show.
+    except _NO_LEVELS:
         return {key: (published, None) for key, (published, _) in levels.items()}
     return levels | {each[:2]: (levels[each[:2]][0], each.calculated) for each in differences}
 

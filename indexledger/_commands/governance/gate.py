@@ -117,7 +117,9 @@ class Gate:
             for seq, each in enumerate(self.origins(events, origin, proposers), head + 1)
         ]
         seqs = [head + at for at, each in enumerate(events, 1) if isinstance(each, RosterEvent)]
-        inspection = Inspection(self._entry, [*self._roster_seqs, *seqs], self._find)
+        inspection = (
+            Inspection(self._entry, [*self._roster_seqs, *seqs], self._find) if seqs else self._inspection
+        )
         # The approval comes first, since its refusals say the most.
         for entry in (*self._pending[len(proposers) :], *self._pending[: len(proposers)]):
             inspection.check(entry)

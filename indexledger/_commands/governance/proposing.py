@@ -2,23 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import islice
 
 from attrs import frozen
 
 from indexledger._commands.governance.effects import effect_of
-from indexledger._commands.governance.held_proposals import Proposal, proposals_in
+from indexledger._commands.governance.held_proposals import Proposal
 from indexledger.adapters.storage.codec import proposed
-from indexledger.domain.governance.events import ProposalMade
+from indexledger.domain.governance.events import ProposalClosed, ProposalMade
 from indexledger.domain.governance.placing import placed, renumbered
 from indexledger.domain.governance.rules import POLICY_RESTATEMENT
-from indexledger.domain.log.entries import Provenance
+from indexledger.domain.log.entries import Entry, Provenance
 from indexledger.domain.log.events import Event
 from indexledger.domain.publication.levels import LevelsRestated
 from indexledger.domain.publication.reviews import ReviewClosed
 from indexledger.domain.values.time_types import Instant
-from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.pending_events import with_pending
 from indexledger.projections.log.prefix import Prefix
+
+# How many of the latest proposals a command may turn out to repeat.
+_MOST_COMPARED = 100
 
 
 @frozen
@@ -43,7 +46,10 @@ def split(
     kept = [at for at in range(len(events)) if at not in held]
     direct = [renumbered(events[at], partial(_new_seq, prefix.seq, kept, ())) for at in kept]
     before = with_pending(prefix, direct, origin, now)
-    earlier = proposals_in(Knowledge(prefix))
+    latest = islice(prefix.newest_first(ProposalMade), _MOST_COMPARED)
+    # A scan repeats nothing, since it passes over the reviews that it has opened.
+    earlier = [] if POLICY_RESTATEMENT in kinds else [_with_closing(prefix, entry) for entry in latest]
+    count = len(prefix.select(ProposalMade))
     new, repeated = list[ProposalMade](), []
     for group in groups:
         own = [renumbered(events[at], partial(_new_seq, prefix.seq, kept, group)) for at in group]
@@ -52,9 +58,15 @@ def split(
             continue
         contents, pending = proposed.pack(own), placed(own, before.seq, now, now)
         effect = effect_of(pending, before, with_pending(before, pending, origin, now))
-        name, topics = f"P{len(earlier) + len(new) + 1}", tuple(each.topic for each in own)
+        name, topics = f"P{count + len(new) + 1}", tuple(each.topic for each in own)
         new.append(ProposalMade(now, name, topics, effect.summary, effect.sha256, contents))
     return Split(direct, new, repeated)
+
+
+def _with_closing(prefix: Prefix, entry: Entry) -> Proposal:
+    return Proposal(
+        entry, next(iter(prefix.select(ProposalClosed, set(entry.ids()), after_seq=entry.seq)), None)
+    )
 
 
 def _restatements(events: Sequence[Event], kinds: Sequence[str]) -> list[Sequence[int]]:

@@ -156,6 +156,23 @@ def test_a_restatement_by_policy_is_not_approved_once_overtaken(govern, write, s
         firm.compliance.approve("P1")
 
 
+def test_a_release_waits_and_is_for_the_level_that_its_approver_saw(firm, ledger, write):
+    checked = f"{firm.definition}correction = true\nchecks = {{ max_move_percent = 5 }}"
+    firm.desk.define(write(checked, "checked.toml"))
+    firm.compliance.approve("P1")
+    # 0.5 x 124 + 1.25 x 40 = 112, and then 113.
+    for close, name in ((124, "P2"), (126, "P3")):
+        firm.desk.import_file(write(f"instrument,date,close\nA,2024-03-06,{close}\nB,2024-03-06,40\n"))
+        assert firm.desk.release("IX", period="2024-03-06", reason="a bid").column("proposal")[0] == name
+        assert firm.desk.day_end().column("state") == ["held"]
+    with pytest.raises(ConflictError, match=r"Then: .* as 112.0000. Now: .* as 113.0000"):
+        firm.compliance.approve("P2")
+    firm.compliance.approve("P3")
+    firm.desk.day_end()
+    assert ledger.as_of().levels("IX", view="published")["2024-03-06"] == 113
+    assert ledger.verify()["result"] == "intact"
+
+
 def test_a_due_rebalance_is_recorded_and_a_redone_one_waits(firm, ledger, write):
     terms = "instrument,effective,type,issuer,currency,coupon,frequency,issue_date,maturity,amount\n"
     terms += "G,2024-01-02,bond,Made Up,GBP,4,2,2020-01-31,2030-01-31,400000000\n"
