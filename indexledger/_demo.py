@@ -42,7 +42,7 @@ def _is_demo(location: Location) -> bool:
 
 
 def _fill(ledger: Ledger) -> None:
-    from indexledger._demo_data import bonds, consumer_prices, contracts, restatement
+    from indexledger._demo_data import bonds, consumer_prices, contracts, markets, restatement
 
     with tempfile.TemporaryDirectory() as folder:
         for day, reason, levels in _RELEASES:
@@ -52,12 +52,12 @@ def _fill(ledger: Ledger) -> None:
                 about + "".join(f"2024-{at:02},{level}\n" for at, level in enumerate(levels, 1))
             )
             ledger.import_file(release, actor="statistics-desk", reason=reason)
-        for part in (restatement, contracts, consumer_prices, bonds):
+        for part in (restatement, contracts, consumer_prices, bonds, markets):
             part.fill(ledger, Path(folder))
 
 
 def _tour(ledger: Ledger) -> str:
-    from indexledger._demo_data import restatement
+    from indexledger._demo_data import markets, restatement
 
     month = "2024-03"
     revision = list(ledger.as_of().vintages(_SERIES, period=month))[-1]
@@ -70,7 +70,7 @@ def _tour(ledger: Ledger) -> str:
     between = Table(shown, (tuple(event[name] for name in shown),), seq=event["seq"])
     lines += ["", "Both answers are right. This event lies between them:", "", "  $ indexledger log"]
     lines += ["  " + line for line in between.to_text().splitlines()]
-    lines += ["", *restatement.tour(ledger)]
+    lines += ["", *restatement.tour(ledger), "", *markets.tour(ledger)]
     verified = ledger.verify()
     lines += [
         "",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from indexledger._commands.indices.check import check
     from indexledger._commands.indices.constituents import constituents
     from indexledger._commands.indices.explain import explain
+    from indexledger._commands.indices.performance import performance
     from indexledger._commands.indices.preview_rebalance import preview_rebalance
     from indexledger._commands.indices.rebalances import rebalances
     from indexledger._commands.judgement.judgements import judgements
@@ -54,6 +55,7 @@ class View(ViewState):
     rebalances = lazy("indices.rebalances", lambda: rebalances)
     constituents = lazy("indices.constituents", lambda: constituents)
     preview_rebalance = lazy("indices.preview_rebalance", lambda: preview_rebalance)
+    performance = lazy("indices.performance", lambda: performance)
     explain = lazy("indices.explain", lambda: explain)
     check = lazy("indices.check", lambda: check)
     status = lazy("day_end.status", lambda: status)

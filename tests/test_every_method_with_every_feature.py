@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from indexledger import keygen, verify_evidence
-from indexledger._demo_data import bonds, consumer_prices
+from indexledger._demo_data import bonds, consumer_prices, markets
 from tests.adapters.web.conftest import serving
 from tests.helpers import cells
 
@@ -39,6 +39,8 @@ MARKET, QUOTE = (
 # Each method's data, its index, a corrected input, and the period of that.
 STORIES = {
     "equity": (None, "SHARES", MARKET.format("close", "A", 123), "2024-03-13"),
+    "market-cap": (markets, "DEMO-GLOBAL", MARKET.format("close", "DEMO-BANK", 650), "2024-03-13"),
+    "family": (markets, "DEMO-GLOBAL-EUROPE", MARKET.format("rate", "EURGBP", 0.87), "2024-03-13"),
     "elementary": (consumer_prices, "PETROL", QUOTE, "2024-03"),
     "weighted": (consumer_prices, "DEMO-CPI", QUOTE, "2024-03"),
     "on-the-run": (bonds, "DEMO-OTR2", MARKET.format("clean", "DEMO-NOTE-FEB", 98), "2024-03-13"),

@@ -52,6 +52,10 @@ class Calculation(ABC):
         """Return the holdings after that day's close. The columns start `instrument, weight, quantity`."""
         raise NotFoundError("this method holds no instruments. `explain` shows what a level is made of")
 
+    def turnover(self, day: Day) -> float | None:
+        """Return the share of the index that is bought at a day's close, or None if it is not rebalanced."""
+        return None
+
     def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
         """Return what `Method.continue_from` needs to go on from one of the periods, or None if it can't."""
         return None

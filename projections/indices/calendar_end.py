@@ -32,6 +32,9 @@ class _CutShort(Calculation):
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         return self._whole.explain(variant, period, instrument)
 
+    def turnover(self, day: Day) -> float | None:
+        return self._whole.turnover(day)
+
     def constituents(self, day: Day) -> Section:
         if day > self._calendar.last_day:
             raise NotFoundError(f"the holdings on {iso(day)} are not known: {self._calendar.why_it_ends}")

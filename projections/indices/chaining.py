@@ -122,6 +122,9 @@ class _Chained(Calculation):
         is_new = Period(day).last_day >= Period(self._link).last_day
         return (self._new if is_new else self._old).constituents(day)
 
+    def turnover(self, day: Day) -> float | None:
+        return (self._new if day >= self._link else self._old).turnover(day)
+
     def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
         saved = self._new.saved_at(period) if period > self._link else None
         return saved and evolve(saved, chain=self._chain)
@@ -154,6 +157,9 @@ class Resumed(Calculation):
 
     def constituents(self, day: Day) -> Section:
         return (self._later if day >= self._link else self._earlier).constituents(day)
+
+    def turnover(self, day: Day) -> float | None:
+        return (self._later if day > self._link else self._earlier).turnover(day)
 
     def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
         return self._later.saved_at(period) if period > self._link else None

@@ -12,7 +12,12 @@ from attrs import evolve
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.actions import CANCEL, CorporateAction, CorporateActionsAnnounced
 from indexledger.domain.indices.calculation import Calculation
-from indexledger.domain.indices.calendars import Calendar, CalendarOverridden, CalendarRecorded
+from indexledger.domain.indices.calendars import (
+    Calendar,
+    CalendarOverridden,
+    CalendarRecorded,
+    ExchangeCalendarRecorded,
+)
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.instruments import Instruments, InstrumentsDescribed
 from indexledger.domain.indices.rebalances import (
@@ -31,6 +36,7 @@ from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Day, PeriodCode
+from indexledger.projections.indices.calendar_end import within_calendar
 from indexledger.projections.indices.chaining import chain_version, versions_through
 from indexledger.projections.indices.definitions import index_like, index_versions, resolve_index
 from indexledger.projections.indices.judged_knowledge import Overlaid, as_judged
@@ -255,9 +261,9 @@ class Inputs:
 
     def calendar(self, name: str) -> Calendar:
         """Return a calendar with its recorded holidays and overrides."""
-        recorded = [event.holidays for _, event in self.knowledge.prefix.events(CalendarRecorded, {name})]
+        recorded = tuple(event for _, event in self.knowledge.prefix.events(CalendarRecorded, {name}))
         overrides = {day.day: day.is_open for day, _ in self.records(CalendarOverridden, {name})}
-        return _calendar(name, recorded[0] if recorded else (), tuple(overrides.items()))
+        return _calendar(name, recorded, tuple(overrides.items()))
 
     def versions(self, index: str) -> list[Index[Any]]:
         """Return the versions of an index that apply, or an empty list if it is not defined."""
@@ -279,7 +285,7 @@ class Inputs:
                 raise InvalidInputError(f"{path[0]} is built on indices more than {DEEPEST_DEPENDENCY} deep")
             own = self._copy_for(path)
             with collector_paused():
-                self.calculations[index] = own._calculate(index)
+                self.calculations[index] = own._within_calendars(index, own._calculate(index))
             self.reads_of[index] = own.reads
         return self.calculations[index]
 
@@ -330,6 +336,18 @@ class Inputs:
             )
         return calculation
 
+    def _within_calendars(self, name: str, calculation: Calculation) -> Calculation:
+        """Cut off the levels of any days that an exchange's recorded calendar does not reach."""
+        versions = self.versions(name)
+        for index, following in zip(versions, [*versions[1:], None], strict=True):
+            if load_method(index.method).is_daily and (
+                self.knowledge.prefix.select(ExchangeCalendarRecorded, {index.calendar})
+            ):
+                calendar = self.calendar(index.calendar)
+                if not (following and following.effective and following.effective.code <= calendar.last_day):
+                    calculation = within_calendar(calculation, calendar)
+        return calculation
+
     def _note_read(self, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode]) -> bool:
         """Note that these values are read, and return whether any may be rebased or have other codes.
 
@@ -355,5 +373,7 @@ class Inputs:
 
 
 @lru_cache(maxsize=64)
-def _calendar(name: str, holidays: tuple[Day, ...], overrides: tuple[tuple[Day, bool], ...]) -> Calendar:
-    return Calendar.of(name, holidays, dict(overrides))
+def _calendar(
+    name: str, recorded: tuple[CalendarRecorded, ...], overrides: tuple[tuple[Day, bool], ...]
+) -> Calendar:
+    return Calendar.recorded(name, recorded, dict(overrides))

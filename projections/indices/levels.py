@@ -36,7 +36,8 @@ def calculated_levels(
     for version in versions[1:]:
         assert version.effective is not None
         decimals[codes > version.effective.code] = version.decimals
-    backtest = _backtested(inputs, index, codes)
+    launch = next((version.launch.code for version in reversed(versions) if version.launch), 0)
+    backtest = _backtested(inputs, index, codes) | (codes < launch)
     names = sorted(calculation.tracks if variants is None else variants)
     levels = np.array([calculation.tracks[name].levels[span] for name in names]).reshape(
         len(names), len(codes)

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence, Set
 from functools import cache, cached_property, partial
-from typing import Protocol, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 from indexledger.domain.errors import NewerFormatError, NotFoundError, quoted
@@ -54,6 +54,8 @@ class Prefix:
         # Only a read that records and proves nothing has these.
         self.segments: SegmentReader | None = None
         self._event_cache: BoundedCache | None = None
+        # Results that last as long as the event cache does, which is for one command.
+        self.workspace: dict[str, Any] | None = None
         # Another prefix, whose index is right for this one's first `_shared_count` recent entries.
         self._index_owner: Prefix | None = None
         self._shared_count = len(recent)
@@ -64,6 +66,7 @@ class Prefix:
             return self
         other = self.with_recent(self.recent)
         other._event_cache = BoundedCache(_EVENT_CACHE_BYTES, evicts=False)
+        other.workspace = {}
         return other
 
     def followed_by(self, entries: Sequence[Entry]) -> "Prefix":
@@ -260,6 +263,7 @@ class Prefix:
 
     def _with_same_caches(self, other: "Prefix") -> "Prefix":
         other._event_cache, other.memo, other.segments = self._event_cache, self.memo, self.segments
+        other.workspace = self.workspace
         return other
 
     def _selection(

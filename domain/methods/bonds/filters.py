@@ -51,6 +51,13 @@ class Filters:
                 return f"{name} {text} is excluded"
         return None
 
+    def admits(self, name: str, text: str | None) -> bool:
+        """Return whether the filters let in this value of one attribute. None is no value."""
+        value = None if text is None else _comparable(text)
+        return value not in self.exclude.get(name, ()) and (
+            name not in self.include or value in self.include[name]
+        )
+
     def cautions(self, instruments: Instruments) -> Iterator[str]:
         """Warn of each excluded attribute that no instrument has, since a misspelt one excludes nothing."""
         for name in self.exclude:

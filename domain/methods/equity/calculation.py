@@ -1,20 +1,29 @@
 """An equity index's levels, with the holdings and the working behind each."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
+from itertools import product
 from operator import itemgetter
 
 import numpy as np
-from attrs import asdict
+from attrs import asdict, evolve
 
 from indexledger.domain.errors import NotFoundError, quoted, suggestion
-from indexledger.domain.indices.actions import CorporateAction
+from indexledger.domain.indices.actions import ActionInCurrency, CorporateAction
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.currencies import (
+    RETURN_SPLIT_COLUMNS,
+    RETURN_SPLIT_TITLE,
+    ExchangeRates,
+    return_split,
+)
+from indexledger.domain.indices.performance import one_way_turnover
 from indexledger.domain.indices.states import SavedCalculation
+from indexledger.domain.methods.equity.divisor import divisor_section
 from indexledger.domain.methods.equity.levels import Run
 from indexledger.domain.methods.equity.market import EquityMarket
-from indexledger.domain.values.arrays import Floats
+from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.time_types import Day, PeriodCode
 
@@ -32,7 +41,11 @@ class EquityCalculation(Calculation):
         first_levels: Mapping[str, float],
         actions: Sequence[tuple[CorporateAction, int]],
         close_origins: Callable[[Sequence[str], Day], Mapping[str, int]],
+        rates_section: Callable[[ExchangeRates, Iterable[tuple[str, Day]]], list[Section]],
+        lineage: Sequence[str],
     ) -> None:
+        """`lineage` has the versions of the indices whose lists this one takes, which a state rests on."""
+        self._rates_section, self._lineage = rates_section, lineage
         self.run, self._market, self._actions, self._close_origins = run, run.market, actions, close_origins
         is_priced = run.is_priced()
         count = int(np.flatnonzero(is_priced).max(initial=-1)) + 1
@@ -55,23 +68,25 @@ class EquityCalculation(Calculation):
             raise NotFoundError("; ".join([f"the index holds nothing yet on {iso(day)}", *run.notes]))
         if row >= run.start + len(self.periods) or day > run.through:
             raise NotFoundError(f"the holdings on {iso(day)} are not known: {'; '.join(self.notes)}")
-        return holdings_section(self._market, self._held_after(row), row)
+        return holdings_section(self._market, self.run.held_after(row), row)
 
     def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
         holdings = self.run.saved_at(self._market.row_of(Day(period)))
-        return SavedCalculation(period, self.levels_at(period), asdict(holdings)) if holdings else None
+        return (
+            SavedCalculation(
+                period, self.levels_at(period), asdict(evolve(holdings, lineage=[*self._lineage]))
+            )
+            if holdings
+            else None
+        )
 
-    def _held_after(self, row: int) -> Floats:
-        run = self.run
-        if row in run.swaps:
-            quantities = run.swaps[row][1]
-        else:
-            span = run.span_at(row)
-            quantities = span.after if row == span.last else span.quantities
-        if quantities is None:
-            day = iso(self._market.day(row))
-            raise NotFoundError(f"the holdings after {day} are not known: {'; '.join(self.notes)}")
-        return quantities
+    def turnover(self, day: Day) -> float | None:
+        run, row = self.run, self._market.row_of(day)
+        if row == run.start or row not in run.swaps or (swapped := run.swaps[row][1]) is None:
+            return None
+        return one_way_turnover(
+            *(self._market.values(each, row) for each in (run.span_at(row).after, swapped))
+        )
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         run, row = self.run, self._market.row_of(Day(period))
@@ -83,7 +98,40 @@ class EquityCalculation(Calculation):
             ]
         else:
             sections = [*self._level_sections(variant, row), *self._rebalance_section(row)]
-        return sections if instrument is None else _for_instrument(instrument, sections, Day(period))
+        if instrument is not None:
+            sections = _for_instrument(instrument, sections, Day(period))
+        return [*sections, *self._rates_used(row, instrument)]
+
+    def _rates_used(self, row: int, instrument: str | None) -> list[Section]:
+        market, run = self._market, self.run
+        if not (conversion := market.conversion):
+            return []
+        held = np.flatnonzero(run.held_after(row) if row == run.start else run.span_at(row).quantities)
+        held = held[[instrument in (None, market.name(column, row)) for column in held.tolist()]]
+        first = max(row - 1, run.start)
+        codes, subjects = conversion.codes_between(first, row, held), set(held.tolist())
+        codes.update(
+            action.currency
+            for action, _ in self._actions
+            if isinstance(action, ActionInCurrency)
+            and market.day(first) < action.ex_date <= market.day(row)
+            and market.securities.subject_of(action) in subjects
+        )
+        return self._rates_section(conversion.rates, product(codes, (market.day(first), market.day(row))))
+
+    def _return_split(self, row: int, held: Ints, opening: Floats, worth: Floats) -> list[Section]:
+        market, is_priced = self._market, opening > 0
+        if not market.conversion:
+            return []
+        held, growth = held[is_priced], worth[is_priced] / opening[is_priced]
+        rows = [
+            return_split(market.name(column, row), market.conversion.code(row, column), *figures)
+            for column, *figures in zip(
+                held.tolist(), growth, *market.conversion.between(row - 1, row, held), strict=True
+            )
+        ]
+        note = f"the prices and income of the members above are in {market.conversion.rates.target}"
+        return [Section(RETURN_SPLIT_TITLE, RETURN_SPLIT_COLUMNS, sorted(rows, key=itemgetter(0)), [note])]
 
     def _level_sections(self, variant: str, row: int) -> list[Section]:
         market, run = self._market, self.run
@@ -124,19 +172,17 @@ class EquityCalculation(Calculation):
         return [
             Section.of_figures("Level = (value at closes + income) / divisor", figures),
             Section("Members", _MEMBER_COLUMNS, sorted(members, key=itemgetter(0)), [note]),
-            *self._actions_on(row, {*held.tolist(), *np.flatnonzero(self._held_after(row - 1)).tolist()}),
+            *self._return_split(row, held, opening, close + income),
+            divisor_section(run, row, before, level, received),
+            *self._actions_on(row, {*held.tolist(), *np.flatnonzero(self.run.held_after(row - 1)).tolist()}),
         ]
 
     def _income(self, variant: str, row: int) -> Floats:
-        paid = self._market.payments
+        paid, amounts = self._market.payments, self._market.cash
         due = paid.between(row, row)
-        cash = (
-            np.where(paid.is_special[due], 0, paid.amount[due])
-            if variant
-            else np.zeros_like(paid.amount[due])
-        )
+        cash = np.where(paid.is_special[due], 0, amounts[due]) if variant else np.zeros_like(amounts[due])
         if variant == "net":
-            cash = cash - paid.amount[due] * self.run.withholding[due]
+            cash = cash - amounts[due] * self.run.withholding[due]
         return np.bincount(paid.column[due], cash, len(self._market.ids)).astype(np.float64)
 
     def _actions_on(self, row: int, members: set[int]) -> list[Section]:
@@ -167,17 +213,19 @@ def holdings_section(
 ) -> Section:
     """Return the table of what is held after the close of `row`, with weights as fractions of 1."""
     held = np.flatnonzero(quantities)
-    values = quantities[held] * market.close[row, held]
-    rows = zip(
+    values = market.values(quantities, row)[held]
+    cells: list[Iterable[Figure]] = [
         [market.name(column, row) for column in held.tolist()],
         values / (values.sum() or 1),
         quantities[held],
         market.close[row, held],
         ["" if traded else "carried" for traded in market.traded[row, held].tolist()],
-        strict=True,
-    )
-    columns = ("instrument", "weight", "quantity", "close", "mark")
-    return Section("Constituents", columns, sorted(rows, key=itemgetter(0)), notes)
+    ]
+    columns: tuple[str, ...] = ("instrument", "weight", "quantity", "close", "mark")
+    if market.conversion:
+        cells += [[market.conversion.code(row, column) for column in held.tolist()], market.rates(row, held)]
+        columns += ("currency", "rate")
+    return Section("Constituents", columns, sorted(zip(*cells, strict=True), key=itemgetter(0)), notes)
 
 
 def _for_instrument(instrument: str, sections: Sequence[Section], day: Day) -> list[Section]:

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import field, frozen
 
 from indexledger.domain.indices.actions import LEAVING
-from indexledger.domain.methods.equity.market import ActionEffect, BadInput, EquityMarket
+from indexledger.domain.methods.equity.market import ActionEffect, BadInput, EquityMarket, block
 from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.time_types import Day
 
@@ -32,10 +32,29 @@ class HoldingPeriod:
     spun_off: Mapping[int, float] = field(factory=dict)
     # The price at which each leaving member closes. Such a span is one day long.
     closes_at: Mapping[int, float] = field(factory=dict)
+    # Under market-value weighting, each member's capping factor.
+    factors: Floats | None = None
 
     def prices(self, market: EquityMarket, held: Ints) -> Floats:
+        """Return what `own_prices` does, in the index's currency."""
+        prices = self.own_prices(market, held)
+        if market.conversion:
+            rates = market.conversion.between(self.first - 1, self.last, held)
+            if self.spun_off:
+                # A new child opens at nothing, and may have had no currency the day before.
+                rates[0, prices[0] == 0] = 0
+            prices *= rates
+        return prices
+
+    def factors_after(self, row: int) -> Floats | None:
+        """Return the capping factors after a row's close, if the holdings are weighted by market value."""
+        if self.factors is None or row < self.last:
+            return self.factors
+        return np.where(self.after == self.quantities, self.factors, 0)
+
+    def own_prices(self, market: EquityMarket, held: Ints) -> Floats:
         """Return the held columns' adjusted previous closes for `first`, then each day's closes."""
-        prices = np.take(market.close[self.first - 1 : self.last + 1], held, axis=1)
+        prices = block(market.close, self.first - 1, self.last, held)
         if self.first in market.openings:
             opening = market.opening_prices(self.first)
             for column, quantity in self.spun_off.items():
@@ -49,6 +68,8 @@ class HoldingPeriod:
 
 class Holdings:
     """One rebalance's quantities, as they stand after the close of `row`."""
+
+    factors: Floats | None = None
 
     def __init__(
         self,
@@ -66,11 +87,13 @@ class Holdings:
 
     def carry_to(self, last: int) -> Iterator[HoldingPeriod]:
         """Advance to the close of the row `last`, or to the first fault, and yield each span on the way."""
-        market = self._market
+        acting: list[int] = self._acting_rows(last, self.quantities).tolist()
         while self.row < last and not self.fault:
             first = self.row + 1
             quantities, spun_off, leaving = self._apply_at_open(first)
-            next_opening = market.opening_rows[bisect_left(market.opening_rows, first + 1) :][:1]
+            if spun_off:
+                acting = self._acting_rows(last, quantities).tolist()
+            next_opening = acting[(at := bisect_left(acting, first + 1)) : at + 1]
             end = min(
                 first if leaving else last,
                 *(row - 1 for row in next_opening),
@@ -80,10 +103,19 @@ class Holdings:
             self.fault = self._first_fault(first, end, quantities)
             if self.fault and (end := self.fault.row - 1) < first:
                 return
-            after = self._apply_at_close(end, quantities, leaving)
+            factors, after = self.factors, self._apply_at_close(end, quantities, leaving)
             closes_at = {step.column: float(step.action.amount) for step in leaving}
-            yield HoldingPeriod(first, end, quantities, after, spun_off, closes_at)
+            yield HoldingPeriod(first, end, quantities, after, spun_off, closes_at, factors)
             self.quantities, self.row = after, end
+
+    def _acting_rows(self, last: int, quantities: Floats) -> Ints:
+        """Return in order the coming rows, through `last`, at whose open these holdings may change."""
+        return self._market.acting_rows(self.row + 1, last, quantities != 0)
+
+    def _await_qualifying(self, child: int, row: int) -> None:
+        traded = self._market.traded[row:, child]
+        if self._is_in_universe and traded.any():
+            self._tested_at[child] = row + int(np.argmax(traded)) + DAYS_TO_QUALIFY
 
     def _apply_at_open(self, row: int) -> tuple[Floats, dict[int, float], list[ActionEffect]]:
         """Return the quantities at a row's open, those spun off, and the departures due at its close."""
@@ -103,10 +135,8 @@ class Holdings:
             elif market.is_price_weighted:
                 continue
             elif action.action == "spin-off" and other is not None:
-                if not quantities[other] and self._is_in_universe and market.traded[row:, other].any():
-                    self._tested_at[other] = (
-                        row + int(np.argmax(market.traded[row:, other])) + DAYS_TO_QUALIFY
-                    )
+                if not quantities[other]:
+                    self._await_qualifying(other, row)
                 received = quantities[column] * float(action.exact_ratio)
                 quantities[other] += received
                 spun_off[other] = spun_off.get(other, 0) + received

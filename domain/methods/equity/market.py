@@ -6,16 +6,29 @@ A row is a calculation day, and a column a security, whatever its names.
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 from itertools import compress, groupby
+from typing import TypeVar
 
 import numpy as np
 from attrs import define, evolve, field, frozen
+from numpy.typing import NDArray
 
-from indexledger.domain.indices.actions import LEAVING, SPLITS, TERMS, ActionPerShare, CorporateAction
+from indexledger.domain.indices.actions import (
+    LEAVING,
+    SPLITS,
+    TERMS,
+    ActionInCurrency,
+    ActionPerShare,
+    CorporateAction,
+)
 from indexledger.domain.indices.calendars import iso
+from indexledger.domain.methods.equity.conversion import Conversion, CurrencyFacts
 from indexledger.domain.methods.equity.securities import Securities, SecurityKey
 from indexledger.domain.values.arrays import Floats, Ints, Mask, order_by
 from indexledger.domain.values.time_types import Day
+
+ScalarT = TypeVar("ScalarT", bound=np.generic)
 
 _ORDER = {action: at for at, action in enumerate(TERMS)}
 
@@ -74,11 +87,13 @@ class EquityMarket:
         *,
         is_price_weighted: bool = False,
         carried: Sequence[tuple[SecurityKey, float]] = (),
+        currencies: CurrencyFacts | None = None,
     ) -> None:
         """Build the market from `stated`, which is days x names with NaN for no close, and is overwritten.
 
         An ex-date on a closed day moves to the next open day. `carried` has prices for the first day, of
-        securities that last traded before it.
+        securities that last traded before it. Prices and payments stay in each security's own currency, and
+        `conversion` has the rates that `currencies` give.
         """
         self.days, self.securities, self.is_price_weighted = days, securities, is_price_weighted
         # Each column's first name. Two columns may have the same.
@@ -95,9 +110,18 @@ class EquityMarket:
         for key, price in carried:
             stated[0, securities.security_of(key)] = price
         self.close = _carried(stated, self.traded)
-        self.payments = self._apply(_without_copies(securities, actions))
+        self.actions = _without_copies(securities, actions)
+        self.conversion = (
+            Conversion(currencies, days, self.close, self.traded, self.actions) if currencies else None
+        )
+        self._taken_up: dict[str, bool] = {}
+        self.payments = self._apply(self._in_own_currencies(self.actions))
         self.faults.sort()
         self.opening_rows = sorted(self.openings)
+        steps = [(row, step) for row in self.opening_rows for step in self.openings[row].steps]
+        self.departures = [(row, step) for row, step in steps if step.action.action in LEAVING]
+        self._step_rows = np.array([row for row, _ in steps], np.int64)
+        self._step_columns = np.array([step.column for _, step in steps], np.int64)
 
     def day(self, row: int) -> Day:
         """Return a row's day."""
@@ -117,6 +141,53 @@ class EquityMarket:
         if opening := self.openings.get(row):
             prices[list(opening.prices)] = list(opening.prices.values())
         return prices
+
+    def acting_rows(self, first: int, last: int, is_wanted: Mask) -> Ints:
+        """Return in order the rows from `first` to `last` at whose open a wanted column has an action."""
+        within = slice(*np.searchsorted(self._step_rows, [first, last + 1]))
+        return self._step_rows[within][is_wanted[self._step_columns[within]]]
+
+    def is_taken_up(self, rights: CorporateAction) -> bool | None:
+        """Return whether rights cost less than the previous close, or None if there is no such close."""
+        return self._taken_up.get(rights.action_id)
+
+    def rates(self, row: int, columns: Ints) -> Floats:
+        """Return the rates that turn these columns' prices on a row into the index's currency."""
+        return self.conversion.between(row, row, columns)[0] if self.conversion else np.ones(len(columns))
+
+    def values(self, quantities: Floats, row: int) -> Floats:
+        """Return each column's holding at a row's close, in the index's currency."""
+        held, values = np.flatnonzero(quantities), np.zeros(len(quantities))
+        values[held] = quantities[held] * self.close[row, held] * self.rates(row, held)
+        return values
+
+    @cached_property
+    def cash(self) -> Floats:
+        """Each payment in the index's currency, or 0 if it has no rate, as it then can't be held."""
+        paid = self.payments
+        if not self.conversion:
+            return paid.amount
+        return np.nan_to_num(paid.amount * self.conversion.at(paid.row - paid.is_special, paid.column))
+
+    def _in_own_currencies(self, actions: list[CorporateAction]) -> list[CorporateAction]:
+        if not self.conversion:
+            return actions
+        restated = []
+        for action in actions:
+            is_plain = not action.amount or (
+                action.action == "dividend" and not isinstance(action, ActionInCurrency)
+            )
+            if is_plain or not self.days[0] < action.ex_date <= self.days[-1]:
+                restated.append(action)
+                continue
+            row, column = int(np.searchsorted(self.days, action.ex_date)), self.securities.subject_of(action)
+            values_a_child = action.action == "spin-off" and not self.is_price_weighted
+            child = self.securities.other_of(action) if values_a_child else None
+            if isinstance(found := self.conversion.restated(action, row, column, child), str):
+                self._fault(row, action, found)
+            else:
+                restated.append(found)
+        return restated
 
     def _apply(self, actions: Sequence[CorporateAction]) -> Payments:
         rows = np.searchsorted(self.days, np.array([action.ex_date for action in actions], np.int64))
@@ -154,6 +225,8 @@ class EquityMarket:
             column, other = self.securities.subject_of(action), self.securities.other_of(action)
             price, factor = opening.prices.get(column, float(self.close[row - 1, column])), 1.0
             amount = float(action.amount or "nan")
+            if action.action == "rights" and not np.isnan(price):
+                self._taken_up[action.action_id] = amount < price
             match action.action:
                 case "split" | "stock-dividend":
                     factor = action.share_factor
@@ -197,6 +270,14 @@ class EquityMarket:
     def _fault(self, row: int, action: CorporateAction, cause: str) -> None:
         named = f"the action {action.action_id} ({action.statement}) {cause}"
         self.faults.append(BadInput(row, self.securities.subject_of(action), named))
+
+
+def block(values: NDArray[ScalarT], first: int, last: int, columns: Ints) -> NDArray[ScalarT]:
+    """Return a copy of some columns over the rows `first` to `last`, laid out row by row.
+
+    Only those columns are touched, so that a small index on a large market stays quick.
+    """
+    return np.ascontiguousarray(values[first : last + 1, columns])
 
 
 def _without_copies(securities: Securities, actions: Sequence[CorporateAction]) -> list[CorporateAction]:

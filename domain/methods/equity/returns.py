@@ -17,7 +17,9 @@ def daily_ratios(market: EquityMarket) -> Floats:
         opening[row] = market.opening_prices(row)
         for step in day.steps:
             if step.action.action == "spin-off" and step.other is not None:
-                worth[row, step.column] += float(step.action.exact_ratio) * market.close[row, step.other]
+                parents, childs = market.rates(row, np.array([step.column, step.other]))
+                child = market.close[row, step.other] * childs / parents
+                worth[row, step.column] += float(step.action.exact_ratio) * child
     paid = market.payments
     np.add.at(worth, (paid.row, paid.column), np.where(paid.is_special, 0, paid.amount))
     return worth / np.where(opening > 0, opening, np.nan)

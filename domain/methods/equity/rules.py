@@ -6,10 +6,13 @@ from typing import Self
 
 from attrs import frozen
 
+from indexledger.domain.indices.currencies import read_currency
+from indexledger.domain.methods.bonds.filters import Filters
+from indexledger.domain.methods.equity.reweighting import Reweighting
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.definition_keys import Keys
 
-WEIGHTINGS = ("given", "equal", "price", "free-float")
+WEIGHTINGS = ("given", "equal", "price", "free-float", "market-cap")
 # Each variant's id, by its key in a definition's `tickers` table.
 VARIANTS = {"price": "", "total": "total", "net": "net"}
 
@@ -73,6 +76,12 @@ class EquityRules:
     # Each ticker's variant.
     tickers: Mapping[str, str]
     selection: Screens | None
+    # Without one, prices are used as they stand.
+    currency: str | None
+    # The index, or other id, whose lists of members this one takes.
+    members_of: str | None
+    filters: Filters
+    reweight: Reweighting | None
 
     @classmethod
     def read(cls, keys: Keys) -> Self:
@@ -86,10 +95,17 @@ class EquityRules:
         ]
         if len(dict(tickers)) < len(tickers):
             raise keys.refusal("tickers", "two variants have the same ticker")
+        for key in ("members_of", "include", "exclude"):
+            if key in keys and "selection" in keys:
+                raise keys.refusal(key, "an index with a selection table selects its own members")
         return cls(
             weighting=weighting,
             cap=None if cap is None else float(cap),
             withholding=float(keys.get("withholding", read.number(least=0, most=1), Decimal("0.3"))),
             tickers=dict(tickers),
             selection=Screens.read(keys.table("selection")) if "selection" in keys else None,
+            currency=keys.get("currency", read_currency, None),
+            members_of=keys.get("members_of", read.an_id, None),
+            filters=Filters.read(keys),
+            reweight=Reweighting.read(keys.table("reweight")) if "reweight" in keys else None,
         )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from attrs import frozen
+from attrs import field, frozen
 
 from indexledger.domain.methods.equity.securities import NameHistory, SecurityKey
 from indexledger.domain.values.time_types import Day
@@ -29,6 +29,13 @@ class SavedHoldings:
     seq: int | None
     is_price_weighted: bool
     notes: list[str]
+    is_backtest: bool = False
+    # The versions of the indices whose lists the index takes.
+    lineage: list[str] = field(factory=list)
+    # Under market-value weighting, the capping factor of each held security.
+    factors: list[float] | None = None
+    # The shares of each security that `history` covers, if the index reads them. None is not known.
+    shares: list[tuple[SecurityKey, float | None]] | None = None
 
     @classmethod
     def of(cls, working: Mapping[str, Any]) -> Self:

@@ -8,6 +8,8 @@ from indexledger.domain.values.arrays import Floats
 
 def capped(sizes: Floats, cap: float | None) -> Floats:
     """Return weights in proportion to `sizes`, with any excess over `cap` shared out in proportion."""
+    if not sizes.sum():
+        raise InvalidInputError("every member has a weight of zero")
     weights: Floats = sizes / sizes.sum()
     if cap is None:
         return weights

@@ -108,10 +108,17 @@ def _hedge_and_value(
     """Return the hedge of the last rebalance's members, and their market value."""
     rules, day = index.rules, due.determined
     versions = underlying_versions(rules.underlying, due.effective, inputs)
-    calendar = inputs.calendar(ruling(versions, Day(due.effective + 1)).calendar)
-    held = holdings(members, due.effective, calendar, inputs, priced_by=day, known_on=due.known_on)
+    underlying = ruling(versions, Day(due.effective + 1))
+    calendar, currency = inputs.calendar(underlying.calendar), underlying.rules.currency
+    held = holdings(
+        members, due.effective, calendar, inputs, priced_by=day, known_on=due.known_on, currency=currency
+    )
+    # The swaps are in the underlying's currency, so the notionals are recorded in it too.
     bonds = {
-        each.bond.id: (each.notional * each.outstanding, each.bond.analytics(due.effective, each.clean[1]))
+        each.bond.id: (
+            each.notional * each.outstanding * each.rates[1],
+            each.bond.analytics(due.effective, each.clean[1]),
+        )
         for each in held
         if each.outstanding
     }

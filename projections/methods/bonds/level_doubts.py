@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from indexledger.domain.indices.checks import BASIS_POINTS, LevelDoubt, missing_price
+from indexledger.domain.indices.currencies import currency_code
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.remedies import correct_value, disregard_action
 from indexledger.domain.methods.bonds.bond import PAR
@@ -19,6 +20,7 @@ from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
 from indexledger.projections.methods.bonds.doubts import LARGE_MOVE, LARGE_SWAP_MOVE_BP, USUAL_REDEMPTION
 from indexledger.projections.methods.member_doubts import looks_repeated, repeated_prices, with_open_market
+from indexledger.projections.methods.rate_doubts import rate_level_doubts
 
 
 class _Members:
@@ -48,6 +50,20 @@ class _Members:
         return {
             name: (each.latest(self.previous)[0], *each.latest(self._day)) for name, each in found.items()
         }
+
+    def doubtful_rates(self) -> Iterator[LevelDoubt]:
+        if not (target := getattr(self._index.rules, "currency", None)):
+            return
+        instruments, days = self._inputs.instruments(set(self.names)), (self.previous, self._day)
+        codes = {
+            name: currency_code(instruments.on(name, "currency", self._day) or "") for name in self.names
+        }
+        weights = dict.fromkeys(filter(None, codes.values()), 0.0)
+        if any(rate_level_doubts(self._inputs, target, *days, weights)):
+            for name, code in codes.items():
+                if code:
+                    weights[code] += self.weight(name)
+            yield from rate_level_doubts(self._inputs, target, *days, weights)
 
     def missing(self, prices: Mapping[str, tuple[float, float, Day]]) -> Iterator[LevelDoubt]:
         names = [name for name, (_, _, dated) in prices.items() if dated < self._day]
@@ -79,6 +95,7 @@ def doubts_about_bonds(index: Index[Any], inputs: Inputs, day: Day) -> Iterator[
                 yield LevelDoubt(name, "redemption", detail, effect, disregard_action(action.action_id))
     prices = {name: each for name, each in prices.items() if name not in redeemed}
     yield from members.missing(prices)
+    yield from members.doubtful_rates()
     for name, (before, price, _) in prices.items():
         if abs(price - before) > LARGE_MOVE * before:
             detail = f"the clean price went from {before:.10g} to {price:.10g}"

@@ -30,6 +30,7 @@ from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity import shares, traded
 from indexledger.projections.methods.member_doubts import looks_repeated, repeated_prices, with_open_market
+from indexledger.projections.methods.rate_doubts import rate_level_doubts
 
 # A bid at more than this multiple of the last close is more likely in cents. A failure may pay nothing.
 _HIGHEST_BID = 3
@@ -60,6 +61,7 @@ class MembersOnDay:
         yield from self._jumps()
         yield from self._doubtful_actions()
         yield from self._spikes_behind_quantities()
+        yield from self._doubtful_rates()
 
     def _name(self, column: int) -> str:
         return self._market.name(column, self._row)
@@ -67,6 +69,15 @@ class MembersOnDay:
     def _last_closes(self, columns: list[int]) -> tuple[Floats, Ints]:
         securities, before = self._market.securities, self._market.day(self._row - 1)
         return shares.latest_held(self._inputs, securities, columns, "close", before)
+
+    def _doubtful_rates(self) -> Iterator[LevelDoubt]:
+        market, row, weights = self._market, self._row, dict[str, float]()
+        if conversion := market.conversion:
+            for column in np.flatnonzero(self._weight).tolist():
+                code = conversion.code(row, column) or ""
+                weights[code] = weights.get(code, 0) + float(self._weight[column])
+            target, previous = conversion.rates.target, market.day(row - 1)
+            yield from rate_level_doubts(self._inputs, target, previous, self._day, weights)
 
     def _missing(self) -> Iterator[LevelDoubt]:
         columns = np.flatnonzero(self._is_quoted & ~self._market.traded[self._row]).tolist()
@@ -88,6 +99,11 @@ class MembersOnDay:
                 self._inputs, self._index, list(weights), np.array([*weights.values()]), market.day(row - 1)
             )
 
+    def _child_close(self, parent: int, child: int) -> float:
+        """Return a spun-off child's close in its parent's currency."""
+        parents, childs = self._market.rates(self._row, np.array([parent, child]))
+        return float(self._market.close[self._row, child] * childs / parents)
+
     def _worth(self) -> Floats:
         """Return each share's close, with the dividend and the shares that it paid out that day."""
         market, row, paid = self._market, self._row, self._market.payments
@@ -95,7 +111,9 @@ class MembersOnDay:
         np.add.at(worth, paid.column[due], np.where(paid.is_special[due], 0, paid.amount[due]))
         for step in market.openings[row].steps if row in market.openings else ():
             if step.action.action == "spin-off" and step.other is not None and not market.is_price_weighted:
-                worth[step.column] += float(step.action.exact_ratio) * market.close[row, step.other]
+                worth[step.column] += float(step.action.exact_ratio) * self._child_close(
+                    step.column, step.other
+                )
         return np.asarray(worth)
 
     def _jumps(self) -> Iterator[LevelDoubt]:
@@ -192,8 +210,13 @@ class MembersOnDay:
         """Return what an action gives a holder, as a share of the member's opening value."""
         market, row = self._market, self._row
         column, other = market.securities.subject_of(action), market.securities.other_of(action)
+        if market.conversion and action.amount:
+            restated = market.conversion.restated(action, row, column, None)
+            action = action if isinstance(restated, str) else restated
         if action.action == "spin-off" and other is not None:
-            price = float(action.amount or 0) if market.is_price_weighted else market.close[row, other]
+            price = (
+                float(action.amount or 0) if market.is_price_weighted else self._child_close(column, other)
+            )
             return float(float(action.exact_ratio) * price / self._opening[column])
         if action.action in DISTRIBUTIONS and action.action != "rights":
             return float(float(action.amount or 0) / self._opening[column])

@@ -1,6 +1,7 @@
 """Equity indices: members that are listed or selected, carried through corporate actions."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
@@ -8,42 +9,39 @@ from attrs import evolve
 
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, quoted
 from indexledger.domain.indices.calculation import Calculation, NoLevels
-from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, iso
-from indexledger.domain.indices.index import Index
-from indexledger.domain.indices.rebalances import Composition, DueRebalance, Membership, Rebalance
+from indexledger.domain.indices.calendars import LAST_DAY, iso
+from indexledger.domain.indices.rebalances import Composition, DueRebalance
 from indexledger.domain.indices.states import CannotResumeError, SavedCalculation
 from indexledger.domain.indices.stops import Stop
-from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.methods.equity.calculation import EquityCalculation, holdings_section
 from indexledger.domain.methods.equity.doubts import doubts_about_members
 from indexledger.domain.methods.equity.levels import Run, Target
-from indexledger.domain.methods.equity.market import EquityMarket
+from indexledger.domain.methods.equity.reweighting import REWEIGHTING
 from indexledger.domain.methods.equity.rules import VARIANTS, EquityRules
 from indexledger.domain.methods.equity.saved_holdings import SavedHoldings
 from indexledger.domain.methods.equity.schedule import reconstitutions
-from indexledger.domain.methods.equity.securities import Securities
 from indexledger.domain.methods.equity.selection import FINDING_COLUMNS, MemberSelection
-from indexledger.domain.values.arrays import Floats
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Section
 from indexledger.domain.values.ids import field_id
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.chaining import Resumed
+from indexledger.projections.indices.exchange_rates import rates_section
 from indexledger.projections.indices.inputs import Inputs
-from indexledger.projections.methods.equity import shares
+from indexledger.projections.methods.equity.currency_doubts import currency_doubts, filter_doubts
+from indexledger.projections.methods.equity.reweighted import awaited_closes, market_weights, reweighted
+from indexledger.projections.methods.equity.runs import EquityIndex, is_by_price, run_of, universe_on
 from indexledger.projections.methods.equity.selection_facts import SelectionFacts
-from indexledger.projections.methods.equity.since_state import last_close_of_former_members, shares_since
 from indexledger.projections.methods.equity.targets import (
+    lineage,
+    reweightings,
     targets_of,
     targets_since_state,
-    weighted,
     weights_of,
 )
 from indexledger.projections.methods.equity.traded import Announced
 from indexledger.projections.methods.method import Method
-
-EquityIndex = Index[EquityRules]
 
 # The last close before a selection day may be a long weekend earlier.
 _STALE_DAYS = 4
@@ -62,7 +60,29 @@ class Equity(Method[EquityRules]):
 
     def built_on(self, index: EquityIndex) -> Iterable[str]:
         screens = index.rules.selection
-        return (screens.universe, screens.commodity, screens.breakeven) if screens else ()
+        return (
+            (screens.universe, screens.commodity, screens.breakeven)
+            if screens
+            else filter(None, [index.rules.members_of])
+        )
+
+    def data_cautions(self, index: EquityIndex, inputs: Inputs) -> Iterable[str]:
+        rules, notes = index.rules, []
+        if not rules.currency and any(
+            getattr(each.rules, "currency", None) for each in inputs.versions(index.id)
+        ):
+            raise InvalidInputError(
+                "it takes over holdings that were converted, so it needs a `currency` too"
+            )
+        if rules.members_of and not (
+            inputs.versions(rules.members_of) or inputs.memberships(rules.members_of)
+        ):
+            notes.append(
+                f"members_of names {quoted(rules.members_of)}, which is no index and has no lists yet"
+            )
+        if rules.members_of and inputs.memberships(index.id):
+            notes.append(f"its own lists are not used, since it takes those of {rules.members_of}")
+        return [*notes, *rules.filters.cautions(inputs.instruments())] if rules.filters.exclude else notes
 
     def calculate(self, index: EquityIndex, inputs: Inputs) -> Calculation:
         return _joined_stages(index, inputs, dict.fromkeys(VARIANTS.values(), index.base_level))
@@ -71,7 +91,11 @@ class Equity(Method[EquityRules]):
         self, index: EquityIndex, inputs: Inputs, earlier: Calculation, since: PeriodCode
     ) -> Calculation:
         """Recalculate from the last rebalance before `since`, because holdings start afresh at each."""
-        days = [target.effective for target in targets_of(index, inputs) if target.effective < since]
+        days = [
+            target.effective
+            for target in targets_of(index, inputs)
+            if target.effective < since and not target.obstacle
+        ]
         at = int(np.searchsorted(earlier.periods, max(days, default=0)))
         if not days or not 0 < at < len(earlier.periods) or earlier.periods[at] != max(days):
             return self.calculate(index, inputs)
@@ -81,28 +105,51 @@ class Equity(Method[EquityRules]):
 
     def continue_from(self, index: EquityIndex, inputs: Inputs, saved: SavedCalculation) -> Calculation:
         held, day = SavedHoldings.of(saved.working), Day(saved.period)
-        rules = evolve(index.rules, weighting="price" if held.is_price_weighted else "given")
-        in_force = Target(held.effective, held.determined, day, rules, held.names, seq=held.seq)
+        weighting = "price" if held.is_price_weighted else "given" if held.factors is None else "market-cap"
+        rules = evolve(index.rules, weighting=weighting)
+        in_force = Target(
+            held.effective,
+            held.determined,
+            day,
+            rules,
+            held.names,
+            seq=held.seq,
+            is_weighted=True,
+            is_backtest=held.is_backtest,
+        )
         coming = targets_since_state(index, inputs, day)
-        if any(
-            each.determined < day or _is_price_weighted(each) != held.is_price_weighted for each in coming
-        ):
+        if held.lineage != lineage(index, inputs):
+            raise CannotResumeError("an index whose lists it takes was redefined")
+        if held.shares is None and any(each.rules.weighting == "market-cap" for each in coming):
+            raise CannotResumeError("the state has no shares to weigh the coming members by")
+        if any(each.determined < day or is_by_price(each) != held.is_price_weighted for each in coming):
             raise CannotResumeError("the coming members need the days before the state")
-        run, actions = _run(index, inputs, [in_force, *coming], day, None, held)
+        run, actions = run_of(index, inputs, [in_force, *coming], day, None, held)
         if run.is_stopped:
             raise CannotResumeError("the input that is missing may be from before the state")
-        return _calculation_of(run, inputs, saved.levels, actions)
+        return _calculation_of(index, run, inputs, saved.levels, actions)
 
     def schedule(self, index: EquityIndex, inputs: Inputs, through: Day) -> Iterable[DueRebalance]:
-        if not index.rules.selection:
-            return ()
-        dues = reconstitutions(inputs.calendar(index.calendar), Day(index.base_period.code))
-        return takewhile(lambda due: due.known_on <= through, dues)
+        dues: list[DueRebalance] = []
+        if index.rules.selection:
+            selections = reconstitutions(inputs.calendar(index.calendar), Day(index.base_period.code))
+            dues += takewhile(lambda due: due.known_on <= through, selections)
+        if index.rules.reweight:
+            selected = {due.effective for due in dues}
+            own = reweightings(index, inputs, targets_of(index, inputs, lists_only=True))
+            dues += (
+                due
+                for due in takewhile(lambda due: due.known_on <= through, own)
+                if due.effective not in selected
+            )
+        return sorted(dues, key=lambda due: due.effective)
 
     def awaited(self, index: EquityIndex, inputs: Inputs, due: DueRebalance) -> str | None:
         """Name the closes that a rebalance waits for, so that stale prices never select the members."""
+        if due.reason == REWEIGHTING:
+            return awaited_closes(index, inputs, due.effective)
         assert index.rules.selection is not None
-        listed = _universe_on(inputs, index.rules.selection.universe, due.determined)
+        listed = universe_on(inputs, index.rules.selection.universe, due.determined)
         series = [field_id(name, "close") for name in listed.instruments] if listed else []
         if series and not len(
             inputs.matrix(series, (Day(due.determined - _STALE_DAYS), due.known_on)).periods
@@ -112,13 +159,18 @@ class Equity(Method[EquityRules]):
 
     def compose(self, index: EquityIndex, inputs: Inputs, due: DueRebalance) -> Composition:
         screens, day = index.rules.selection, due.determined
-        assert screens is not None
-        if not (listed := _universe_on(inputs, screens.universe, day)):
+        if due.reason == REWEIGHTING:
+            return reweighted(index, inputs, day)
+        if screens is None:
+            raise InvalidInputError("the index no longer has a selection table")
+        if not (listed := universe_on(inputs, screens.universe, day)):
             raise InvalidInputError(
                 f"the universe {quoted(screens.universe)} has no members listed by {iso(day)}"
             )
         calendar = inputs.calendar(index.calendar)
-        facts = SelectionFacts(inputs, calendar, screens, listed.instruments, listed.effective, day)
+        facts = SelectionFacts(
+            inputs, calendar, screens, listed.instruments, listed.effective, day, index.rules.currency
+        )
         selection = MemberSelection(screens, facts.universe, _members_on(index, inputs, day), facts)
         lacking = [
             f"{counted(count, 'stock')} had no {name}" for name, count in sorted(selection.lacking.items())
@@ -127,7 +179,9 @@ class Equity(Method[EquityRules]):
             raise InvalidInputError(f"no stock passes the screens: {', '.join(lacking)}")
         stocks = selection.selected
         target = Target(due.effective, day, day, index.rules, stocks)
-        weights = weights_of(target, inputs, facts.securities) if stocks else np.zeros(0)
+        weights = weights_of(target, inputs, facts.described) if stocks else np.zeros(0)
+        if stocks and index.rules.weighting == "market-cap":
+            weights = market_weights(index, inputs, stocks, day)
         few = (
             [f"only {counted(len(stocks), 'stock')} passed the screens"]
             if len(stocks) < screens.count
@@ -147,7 +201,7 @@ class Equity(Method[EquityRules]):
             raise NotFoundError(
                 f"the next holdings are not set until the close of {iso(coming[0].determined)}"
             )
-        run, _ = _run(index, inputs, [evolve(coming[0], effective=day)], day, day)
+        run, _ = run_of(index, inputs, [evolve(coming[0], effective=day)], day, day)
         if (quantities := run.swaps[run.start][1]) is None:
             raise NotFoundError("; ".join(run.notes))
         note = f"pro forma: effective after the close of {iso(coming[0].effective)}"
@@ -163,7 +217,12 @@ class Equity(Method[EquityRules]):
         series = [field_id(name, "close") for name in run.market.securities.names]
         stated = inputs.matrix(series, (index.base_period.code, LAST_DAY))
         actions = [action for action, _ in inputs.actions(set(run.market.ids))]
-        return [*stopped, *doubts_about_members(run, stated.periods, stated.values, actions, index.calendar)]
+        return [
+            *stopped,
+            *doubts_about_members(run, stated.periods, stated.values, actions, index.calendar),
+            *currency_doubts(index.id, run, inputs),
+            *filter_doubts(index.id, run),
+        ]
 
 
 def _joined_stages(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, float]) -> Calculation:
@@ -184,7 +243,7 @@ def _stages(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, float
     in_force = sum(target.effective <= base for target in targets)
     stages = [_stage(index, inputs, targets, in_force, base, first_levels)]
     for at in range(max(in_force, 1), len(targets)):
-        if _is_price_weighted(targets[at]) != _is_price_weighted(targets[at - 1]):
+        if is_by_price(targets[at]) != is_by_price(targets[at - 1]):
             earlier, day = stages[-1], inputs.calendar(index.calendar).on_or_before(targets[at].effective)
             if not len(rows := np.flatnonzero(earlier.periods == day)):
                 break
@@ -193,10 +252,6 @@ def _stages(index: EquityIndex, inputs: Inputs, first_levels: Mapping[str, float
                 break
             stages.append(stage)
     return stages
-
-
-def _is_price_weighted(target: Target) -> bool:
-    return target.rules.weighting == "price"
 
 
 def _stage(
@@ -213,127 +268,26 @@ def _stage(
         return NoLevels(list(first_levels), Stop(f"{cause}. Import them in the members layout"))
     if obstacle := targets[in_force - 1].obstacle:
         return NoLevels(list(first_levels), Stop(f"there are no levels: {obstacle}"))
-    run, actions = _run(index, inputs, targets[in_force - 1 :], base, None)
+    run, actions = run_of(index, inputs, targets[in_force - 1 :], base, None)
     if not run.market.traded[run.start :].any() and not run.is_stopped and targets[in_force - 1].instruments:
         return NoLevels(list(first_levels), f"there are no levels: no member has a close from {iso(base)} on")
-    return _calculation_of(run, inputs, first_levels, actions)
+    return _calculation_of(index, run, inputs, first_levels, actions)
 
 
 def _calculation_of(
-    run: Run, inputs: Inputs, first_levels: Mapping[str, float], actions: Sequence[Announced]
+    index: EquityIndex,
+    run: Run,
+    inputs: Inputs,
+    first_levels: Mapping[str, float],
+    actions: Sequence[Announced],
 ) -> Calculation:
     def close_origins(instruments: Sequence[str], day: Day) -> dict[str, int]:
         origins = inputs.origins([field_id(name, "close") for name in instruments], day)
         return {series.removesuffix(":close"): seq for series, seq in origins.items()}
 
-    return EquityCalculation(run, first_levels, actions, close_origins)
-
-
-def _run(
-    index: EquityIndex,
-    inputs: Inputs,
-    targets: Sequence[Target],
-    start: Day,
-    end: Day | None,
-    saved: SavedHoldings | None = None,
-) -> tuple[Run, list[Announced]]:
-    """Carry the targets from `start` through `end`, or to the last close if `end` is None."""
-    needed_by = {name: target.determined for target in reversed(targets) for name in target.instruments}
-    if saved:
-        ids, actions, matrix = shares_since(inputs, saved, start, needed_by)
-    else:
-        ids, actions = shares.related(inputs, needed_by)
-        matrix = shares.closes(inputs, ids, needed_by, end or LAST_DAY)
-    calendar, is_price_weighted = inputs.calendar(index.calendar), _is_price_weighted(targets[0])
-
-    def through(last: Day) -> Run:
-        # Closed days up to the next open one hold what the last close left.
-        last = end or Day(calendar.on_or_after(min(Day(last + 1), LAST_DAY)) - 1)
-        days = np.union1d(shares.days_covering(calendar, matrix, start, last), [start])
-        market = shares.market_of(
-            inputs, days, ids, matrix, actions, is_price_weighted=is_price_weighted, saved=saved
-        )
-        due = [
-            target if saved and target is targets[0] else weighted(target, inputs, market.securities)
-            for target in targets
-            if target.effective <= last
-        ]
-        rates = _withholding(index, inputs, market)
-        return Run(
-            market,
-            due,
-            market.row_of(start),
-            rates,
-            _universe_test(index, inputs, market.securities),
-            last,
-            saved,
-        )
-
-    last_close = Day(int(matrix.periods.max(initial=start)))
-    if saved:
-        last_close = last_close_of_former_members(inputs, last_close)
-    run = through(last_close)
-    if run.is_stopped and not saved and any(action.action == "rename" for action, _ in actions):
-        # A suspended member's last close may be older than those read, under a name that another has since.
-        matrix = inputs.matrix(matrix.ids, (FIRST_DAY, end or LAST_DAY))
-        run = through(last_close)
-    # Members may leave after their last close, and an empty index goes on while the ledger has any prices.
-    if end is None and not run.is_stopped and (horizon := _last_day_stated(inputs, last_close)) > last_close:
-        leaves = any(
-            last_close < a.ex_date <= horizon and a.action in ("delisting", "merger") for a, _ in actions
-        )
-        if leaves or not (run.spans[-1].after.any() if run.spans else targets[0].instruments):
-            run = through(horizon)
-    return run, actions
-
-
-def _last_day_stated(inputs: Inputs, after: Day) -> Day:
-    knowledge = inputs.knowledge
-    entries = knowledge.prefix.select(ValuesStated, None, knowledge.as_of, (after, LAST_DAY))
-    ends = (entry.header.period_to or 0 for entry in entries)
-    return Day(
-        min(max((day for day in ends if day <= LAST_DAY), default=0), inputs.last_known_day or LAST_DAY)
+    return EquityCalculation(
+        run, first_levels, actions, close_origins, partial(rates_section, inputs), lineage(index, inputs)
     )
-
-
-def _withholding(index: EquityIndex, inputs: Inputs, market: EquityMarket) -> Floats:
-    """Return the tax rate on each of the market's payments: the instrument's own, or else the index's."""
-    paid, instruments = market.payments, inputs.instruments(set(market.ids))
-    rates = np.full(len(paid.row), index.rules.withholding)
-    securities = market.securities
-    stated = {
-        securities.described_by(name, version.effective)
-        for name in instruments.ids
-        for version, _ in instruments.versions(name, "withholding")
-    }
-    for column in stated:
-        for version in shares.attribute_versions(instruments, securities, column, "withholding"):
-            is_covered = (paid.column == column) & (market.days[paid.row] >= version.effective)
-            rates[is_covered] = float(version.text)
-    return rates
-
-
-def _universe_on(inputs: Inputs, name: str, day: Day) -> Membership | Rebalance | None:
-    """Return the universe's list of members that is in force on a day."""
-    lists: Sequence[tuple[Membership | Rebalance, int]] = inputs.memberships(name) or inputs.rebalances(name)
-    return next((listed for listed, _ in reversed(lists) if listed.effective <= day), None)
-
-
-def _universe_test(
-    index: EquityIndex, inputs: Inputs, securities: Securities
-) -> Callable[[int, Day], bool] | None:
-    if not (screens := index.rules.selection):
-        return None
-
-    def is_in_universe(security: int, day: Day) -> bool:
-        listed = _universe_on(inputs, screens.universe, day)
-        return listed is not None and any(
-            tenure.name in listed.instruments
-            and securities.described_by(tenure.name, listed.effective) == security
-            for tenure in securities.tenures(security)
-        )
-
-    return is_in_universe
 
 
 def _members_on(index: EquityIndex, inputs: Inputs, day: Day) -> set[str]:
@@ -342,7 +296,7 @@ def _members_on(index: EquityIndex, inputs: Inputs, day: Day) -> set[str]:
     ][-1:]
     if not before:
         return set()
-    run, _ = _run(index, inputs, before, day, day)
+    run, _ = run_of(index, inputs, before, day, day)
     quantities = run.swaps[run.start][1]
     if quantities is None:
         return set(before[0].instruments)

@@ -14,6 +14,8 @@ from indexledger.domain.values.ids import field_id
 from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity import shares
+from indexledger.projections.methods.equity.attributes import currency_facts, in_currency
+from indexledger.projections.methods.equity.universe import Described
 
 
 class SelectionFacts:
@@ -27,8 +29,13 @@ class SelectionFacts:
         listed: Sequence[str],
         since: Day,
         day: Day,
+        currency: str | None,
     ) -> None:
-        """Read the facts for `day` about `listed`, the universe as it was named on `since`."""
+        """Read the facts for `day` about `listed`, the universe as it was named on `since`.
+
+        If the index has a `currency`, the sums that the screens compare are converted into dollars.
+        """
+        self._currency = currency
         self._inputs, self._calendar, self._screens, self._day = inputs, calendar, screens, day
         ids, announced = shares.related(inputs, listed)
         actions = sorted(
@@ -48,6 +55,7 @@ class SelectionFacts:
         # A stock whose name has passed to another has no name to be selected under.
         self.universe = {name for security, name in names.items() if self._security(name) == security}
         self._instruments = inputs.instruments(set(ids))
+        self.described = Described(securities, self._instruments)
         self._closes: dict[str, float] = {}
         self.notes: list[str] = []
 
@@ -63,18 +71,20 @@ class SelectionFacts:
         names = sorted({tenure.name for stock in stocks for tenure in self._tenures(stock)})
         periods = Day(self._day - self._screens.turnover_days), self._day
         matrix = self._inputs.matrix([field_id(name, "turnover") for name in names], periods)
-        columns, means = dict(zip(names, matrix.values.T, strict=True)), []
-        for stock in stocks:
-            values = np.full(len(matrix.periods), np.nan)
+        columns = dict(zip(names, matrix.values.T, strict=True))
+        turnover = np.full((len(stocks), len(matrix.periods)), np.nan)
+        for values, stock in zip(turnover, stocks, strict=True):
             for tenure in self._tenures(stock):
                 is_own = (tenure.first <= matrix.periods) & (matrix.periods <= tenure.last)
-                values = np.where(np.isnan(values) & is_own, columns[tenure.name], values)
-            values = values[~np.isnan(values)]
-            means.append(values.mean() if len(values) else np.nan)
-        return np.array(means)
+                values[:] = np.where(np.isnan(values) & is_own, columns[tenure.name], values)
+        stated = [each[~np.isnan(each)] for each in self._in_dollars(stocks, turnover.T, matrix.periods).T]
+        return np.array([each.mean() if len(each) else np.nan for each in stated])
 
     def latest(self, stocks: Sequence[str], name: str) -> Floats:
-        return self._latest_with_days(stocks, name)[0]
+        values = self._latest_with_days(stocks, name)[0]
+        # The other fields are used only in ratios, in which the currency cancels.
+        is_compared = name == "free_float_cap"
+        return self._in_dollars(stocks, values[None], np.array([self._day]))[0] if is_compared else values
 
     def free_cash_flow_yield(self, stocks: Sequence[str]) -> Floats:
         per_share, days = self._latest_with_days(stocks, "fcf_per_share")
@@ -90,7 +100,8 @@ class SelectionFacts:
         needed = {tenure.name: first for stock in stocks for tenure in self._tenures(stock)}
         matrix = shares.closes(inputs, ids, needed, self._day)
         days = shares.days_covering(self._calendar, matrix, Day(first - 7), self._day)
-        market = shares.market_of(inputs, days, ids, matrix, actions)
+        currencies = currency_facts(inputs, self._instruments, actions, days, self._currency)
+        market = shares.market_of(inputs, days, ids, matrix, actions, currencies=currencies)
         columns = [market.securities.holder(stock, self._day) for stock in stocks]
         self._closes = dict(zip(stocks, market.close[-1, columns].tolist(), strict=True))
         rows = np.searchsorted(days, self._weeks, side="right") - 1
@@ -103,6 +114,12 @@ class SelectionFacts:
         if len(matrix.periods) and matrix.periods[-1] < self._day - 7:
             self.notes.append(f"{series} is carried from {iso(Day(int(matrix.periods[-1])))}, its last value")
         return matrix.carried_to(self._weeks)[:, 0]
+
+    def _in_dollars(self, stocks: Sequence[str], values: Floats, days: Ints) -> Floats:
+        if not self._currency:
+            return values
+        members = [(stock, self.attribute(stock, "currency")) for stock in stocks]
+        return in_currency(self._inputs, "USD", values, days, members)
 
     def _latest_with_days(self, stocks: Sequence[str], field: str) -> tuple[Floats, Ints]:
         held = [self._security(stock) for stock in stocks]

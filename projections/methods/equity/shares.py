@@ -1,6 +1,6 @@
 """Reads shares from the ledger: their closes on a calendar's days, and their corporate actions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 from attrs import evolve
@@ -8,6 +8,7 @@ from attrs import evolve
 from indexledger.domain.indices.actions import CorporateAction
 from indexledger.domain.indices.calendars import FIRST_DAY, Calendar
 from indexledger.domain.indices.instruments import Attribute, Instruments
+from indexledger.domain.methods.equity.conversion import CurrencyFacts
 from indexledger.domain.methods.equity.market import EquityMarket
 from indexledger.domain.methods.equity.saved_holdings import SavedHoldings
 from indexledger.domain.methods.equity.securities import NAMING, Securities, Tenure
@@ -125,6 +126,7 @@ def market_of(
     *,
     is_price_weighted: bool = False,
     saved: SavedHoldings | None = None,
+    currencies: Callable[[Securities], CurrencyFacts] | None = None,
 ) -> EquityMarket:
     """Build the market on `days`, with closes as traded. A close dated on any other day is not used."""
     matrix = traded.closes_as_traded(inputs, matrix, actions)
@@ -138,7 +140,13 @@ def market_of(
     securities = Securities(ids, applied, matrix.periods, matrix.values, saved.history if saved else None)
     carried = saved.carried if saved else []
     return EquityMarket(
-        days, securities, stated, applied, is_price_weighted=is_price_weighted, carried=carried
+        days,
+        securities,
+        stated,
+        applied,
+        is_price_weighted=is_price_weighted,
+        carried=carried,
+        currencies=currencies(securities) if currencies else None,
     )
 
 
