@@ -1,12 +1,13 @@
 """The state of each review, folded from the events that open and close it."""
 
 from collections.abc import Iterable, Mapping, Set
+from typing import cast
 
 from attrs import frozen
 
 from indexledger.domain.errors import NotFoundError, quoted
 from indexledger.domain.log.definitions import IndexDefined
-from indexledger.domain.publication.reviews import OPEN, ReviewAct, ReviewClosed, ReviewOpened
+from indexledger.domain.publication.reviews import DECLINED, OPEN, ReviewAct, ReviewClosed, ReviewOpened
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 
@@ -34,13 +35,13 @@ class Review:
         return self.closings[-1][1].state if self.closings else OPEN
 
 
-def reviews(knowledge: Knowledge, indices: Set[str] | None = None) -> dict[str, Review]:
-    """Return the reviews of these indices, or of all, by id and in the order they were opened."""
+def reviews(knowledge: Knowledge, indices: Set[str] | None = None, *, after_seq: int = 0) -> dict[str, Review]:
+    """Return the reviews of these indices, or of all, that were opened after a seq, by id and in order."""
     found: dict[str, Review] = {}
-    for entry, event in knowledge.prefix.events(ReviewAct, indices, knowledge.as_of):
+    for entry, event in knowledge.prefix.events(ReviewAct, indices, knowledge.as_of, after_seq=after_seq):
         if isinstance(event, ReviewOpened):
             found[event.review] = Review(event, entry.seq, [])
-        elif isinstance(event, ReviewClosed):
+        elif isinstance(event, ReviewClosed) and event.review in found:
             found[event.review].closings.append((entry.seq, event))
     return found
 
@@ -65,6 +66,27 @@ def open_reviews(knowledge: Knowledge, indices: Set[str] | None = None) -> list[
             if len(found) == count:
                 break
     return found[::-1]
+
+
+def reviews_that_may_close(knowledge: Knowledge) -> dict[str, Review]:
+    """Return by id the reviews that a scan or a decision could close. Some others may be among them."""
+    if _may_close_twice(knowledge.prefix):
+        return reviews(knowledge)
+    return {each.id: each for each in open_reviews(knowledge)}
+
+
+def has_declined_by_a_person(knowledge: Knowledge, index: str) -> bool:
+    """Return whether a person ever declined a review of the index.
+
+    A policy closes a review in the commit that opens it, so the closings in such commits are not decoded.
+    """
+    prefix = knowledge.prefix
+    scans = {entry.header.commit_first for entry in prefix.select(ReviewOpened, {index}, knowledge.as_of)}
+    return any(
+        cast(ReviewClosed, prefix.event_of(entry)).state == DECLINED
+        for entry in prefix.select(ReviewClosed, {index}, knowledge.as_of)
+        if entry.header.commit_first not in scans
+    )
 
 
 def _may_close_twice(prefix: Prefix) -> bool:

@@ -6,14 +6,14 @@ from indexledger.domain.indices.index import RestatementPolicy
 from indexledger.domain.indices.rebalances import IndexRebalanced
 from indexledger.domain.log.definitions import IndexDefined
 from indexledger.domain.publication.judgements import InputJudged
-from indexledger.domain.publication.levels import LevelsImported, LevelsRestated, LevelsStated
+from indexledger.domain.publication.levels import LevelsImported, LevelsPublished, LevelsRestated, LevelsStated
 from indexledger.domain.publication.reviews import DECLINED, SOFTWARE, Cause, Difference
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.definitions import index_versions
 from indexledger.projections.log.knowledge import Knowledge
-from indexledger.projections.publication.reviews import Review, reviews
+from indexledger.projections.publication.reviews import Review, has_declined_by_a_person, reviews
 from indexledger.projections.series.history import History
 
 # The kinds of cause that are one person's word, and no correction of data.
@@ -61,9 +61,10 @@ def why_a_person_decides(
 ) -> str | None:
     """Return why no policy may restate these levels by itself, or None if one may."""
     facts, levels = {cause.fact for cause in causes}, {each[:2] for each in differences}
+    held = reviews(knowledge, {index}) if has_declined_by_a_person(knowledge, index) else {}
     declined = [
         review.id
-        for review in reviews(knowledge, {index}).values()
+        for review in held.values()
         if is_declined_by_a_person(review) and _brings_in(review, facts, levels)
     ]
     if declined:
@@ -113,9 +114,10 @@ def declined_step_notes(
 
     The level after a declined error comes from the corrected inputs, so its return holds the step.
     """
-    declined = [each for each in reviews(knowledge, {index}).values() if each.state == DECLINED]
-    wanted = list(levels) if declined else []
-    for review in declined:
+    wanted = list(levels)
+    since = min((_publication_before(knowledge, name, period) for name, period in wanted), default=None)
+    held = {} if since is None else reviews(knowledge, {index}, after_seq=since)
+    for review in (each for each in held.values() if each.state == DECLINED):
         affected = set(zip(review.opened.variants, review.opened.periods, strict=True))
         for name, period in wanted:
             last = max((at for id, at in affected if id == name and at < period), default=None)
@@ -133,3 +135,13 @@ def declined_step_notes(
                     f"was declined in {review.id}: only the later level comes from the corrected inputs",
                 )
                 break
+
+
+def _publication_before(knowledge: Knowledge, name: str, period: PeriodCode) -> int:
+    """Return the seq of the last publication that lies wholly before a period, or 0.
+
+    A review of the level before that period was opened later.
+    """
+    earlier = PeriodCode(0), PeriodCode(period - 1)
+    found = knowledge.prefix.newest_first(LevelsPublished, {name}, knowledge.as_of, earlier)
+    return next((entry.seq for entry in found if entry.header.lies_within(earlier)), 0)

@@ -3,10 +3,11 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Set
 
-from indexledger.domain.log.entries import Entry
-from indexledger.domain.log.events import SeriesDescribed, ValuesStated
+from indexledger.domain.log.entries import Entry, Header
+from indexledger.domain.log.events import PricesCorrected, PricesPublished, SeriesDescribed, ValuesStated
 from indexledger.domain.values.arrays import run_starts
 from indexledger.domain.values.periods import Frequency, frequencies_of
+from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.series.history import History
@@ -32,12 +33,28 @@ def ids_starting(entries: Iterable[Entry], start: str) -> list[str]:
 def frequencies_held(knowledge: Knowledge, ids: Set[str]) -> dict[str, set[Frequency]]:
     """Return the frequencies at which each of these series has been stated."""
     held: dict[str, set[Frequency]] = {}
-    for _, _, rows in knowledge.statements(ids):
+    prefix, to_decode, seen = knowledge.prefix, [], set[tuple[str, Frequency]]()
+    for entry in prefix.select(ValuesStated, ids, knowledge.as_of):
+        if (frequency := _only_frequency(entry.header, knowledge.as_of)) is None:
+            to_decode.append(entry)
+        elif (entry.header.ids_sha256, frequency) not in seen:
+            seen.add((entry.header.ids_sha256, frequency))
+            for name in filter(ids.__contains__, entry.ids()):
+                held.setdefault(name, set()).add(frequency)
+    for _, _, rows in Knowledge(Prefix([prefix.entry(1), *to_decode]), knowledge.as_of).statements(ids):
         frequencies = frequencies_of(rows.period)
         starts = run_starts(rows.series, frequencies)
         for series, frequency in zip(rows.series[starts].tolist(), frequencies[starts].tolist(), strict=True):
             held.setdefault(rows.ids[series], set()).add(Frequency(frequency))
     return held
+
+
+def _only_frequency(header: Header, as_of: Instant) -> Frequency | None:
+    """Return the frequency at which an event states every one of its ids, if its header shows that."""
+    is_import = header.topic in (PricesPublished.topic, PricesCorrected.topic)
+    if not is_import or header.known_to > as_of:
+        return None
+    return next((each for each in Frequency if header.lies_within(each.codes)), None)
 
 
 def descriptions(knowledge: Knowledge, ids: Set[str] | None = None) -> dict[tuple[str, ...], str]:
