@@ -35,7 +35,9 @@ class Review:
         return self.closings[-1][1].state if self.closings else OPEN
 
 
-def reviews(knowledge: Knowledge, indices: Set[str] | None = None, *, after_seq: int = 0) -> dict[str, Review]:
+def reviews(
+    knowledge: Knowledge, indices: Set[str] | None = None, *, after_seq: int = 0
+) -> dict[str, Review]:
     """Return the reviews of these indices, or of all, that were opened after a seq, by id and in order."""
     found: dict[str, Review] = {}
     for entry, event in knowledge.prefix.events(ReviewAct, indices, knowledge.as_of, after_seq=after_seq):

@@ -6,7 +6,12 @@ from indexledger.domain.indices.index import RestatementPolicy
 from indexledger.domain.indices.rebalances import IndexRebalanced
 from indexledger.domain.log.definitions import IndexDefined
 from indexledger.domain.publication.judgements import InputJudged
-from indexledger.domain.publication.levels import LevelsImported, LevelsPublished, LevelsRestated, LevelsStated
+from indexledger.domain.publication.levels import (
+    LevelsImported,
+    LevelsPublished,
+    LevelsRestated,
+    LevelsStated,
+)
 from indexledger.domain.publication.reviews import DECLINED, SOFTWARE, Cause, Difference
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import PeriodCode

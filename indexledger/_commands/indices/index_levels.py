@@ -74,16 +74,26 @@ def describe_kind_of_id(prefix: Prefix, given: str) -> str:
     return ""
 
 
-def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> tuple[History, Sequence[str]]:
-    """Return a variant's levels, and notes on where they end. A calculated one has the seq `CALCULATED`."""
-    published = History.of(knowledge, {variant.id})
+def index_history(
+    knowledge: Knowledge,
+    variant: Variant,
+    view: str | None,
+    periods: tuple[PeriodCode, PeriodCode] | None = None,
+) -> tuple[History, Sequence[str]]:
+    """Return a variant's levels, and notes on where they end. A calculated one has the seq `CALCULATED`.
+
+    Given `periods`, it has only those, and any calculation starts at a recorded state before them.
+    """
+    published = History.of(knowledge, {variant.id}, periods)
     if view is not None and one_of("--view", view, VIEWS) == "published":
         return published, ()
     # What to show where nothing can be calculated.
     fallback = published if view is None else published[:0]
     if cause := _why_undefined(knowledge, variant.index):
         return fallback, [cause]
-    inputs = Inputs(Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of))
+    if periods and periods[0] == periods[1] and len(fallback.standing()):
+        return fallback, halt_notes(knowledge, variant.index)
+    inputs = _inputs_for(Knowledge(knowledge.prefix.with_event_cache(), knowledge.as_of), variant, periods)
     calculation = inputs.calculation(variant.index)
     if variant.name not in calculation.tracks:
         if len(calculation.periods) and not knowledge.prefix.has(ValuesStated, {variant.id}):
@@ -91,7 +101,7 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
             near = suggestion(variant.id, ids) or f" It has {', '.join(ids[:10])}"
             raise NotFoundError(f"{quoted(variant.index)} has no variant {quoted(variant.name)}.{near}")
         return fallback, notes_on_levels(inputs, variant.index, variant.name)
-    rows = calculated_levels(inputs, variant.index, [variant.name])
+    rows = calculated_levels(inputs, variant.index, [variant.name], periods)
     rows = evolve(rows, known_at=np.full(len(rows), -END_OF_TIME + 1))
     if view is not None:
         return History.folded([(CALCULATED, rows)]), notes_on_levels(inputs, variant.index, variant.name)
@@ -101,8 +111,19 @@ def index_history(knowledge: Knowledge, variant: Variant, view: str | None) -> t
         notes += halt_notes(knowledge, variant.index)
         rows = rows[rows.period <= halt.last_period] if halt.last_period else rows
     rows = rows[~np.isin(rows.period, published.facts.period)]
-    stated = knowledge.stated_rows({variant.id})
+    stated = knowledge.stated_rows({variant.id}, periods)
     return History.folded([(CALCULATED, rows), *stated]), notes
+
+
+def _inputs_for(
+    knowledge: Knowledge, variant: Variant, periods: tuple[PeriodCode, PeriodCode] | None
+) -> Inputs:
+    if periods is None or periods[0] == Period(periods[0]).frequency.codes[0]:
+        return Inputs(knowledge)
+    # Imported late, so that reading a published level loads less.
+    from indexledger.projections.publication.resumption import resumed_inputs
+
+    return resumed_inputs(knowledge, variant.index, periods[0])
 
 
 def halt_notes(knowledge: Knowledge, index: str) -> list[str]:

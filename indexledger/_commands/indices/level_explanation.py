@@ -16,7 +16,7 @@ from indexledger._commands.indices.index_levels import (
 from indexledger._commands.questions import as_known
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.calendars import iso
-from indexledger.domain.publication.levels import LevelsCalculated
+from indexledger.domain.publication.levels import LevelsCalculated, LevelsImported, LevelsStated
 from indexledger.domain.values.decimals import plain
 from indexledger.domain.values.explanations import Figure, Section
 from indexledger.domain.values.instants import day_of, moment_of
@@ -139,12 +139,17 @@ def _text(level: Decimal | None) -> str:
 
 def reviews_of_level(knowledge: Knowledge, variant: Variant, period: Period) -> Iterator[Section]:
     """Yield the table of a level's reviews, and of a declined one whose step its return holds, if any."""
+    prefix = knowledge.prefix
+    # A level is reviewed only after it is first stated.
+    stating = prefix.select(LevelsStated, {variant.id}, periods=(period.code, period.code))
+    stating += [e for e in map(prefix.entry, prefix.voided_by) if e.header.topic == LevelsImported.topic]
+    first = min((entry.seq for entry in stating), default=prefix.seq)
     rows: list[tuple[Figure, ...]] = [
         (
             review.id, review.state, day_of(review.opened.known_at, knowledge.zone),
             each.published, each.calculated, review.seq,
         )
-        for review in reviews(knowledge, {variant.index}).values()
+        for review in reviews(knowledge, {variant.index}, after_seq=first).values()
         for each in review.opened.differences()
         if (each.id, each.period) == (variant.id, period.code)
     ]  # fmt: skip

@@ -14,6 +14,7 @@ from indexledger.projections.indices.judged_knowledge import OverlaidValue, as_o
 from indexledger.projections.indices.levels import calculated_levels, in_order, rows_in
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.comparison import compare
+from indexledger.projections.publication.resumption import resumed_inputs
 from indexledger.projections.publication.reviews import Review, sharing_a_cause
 from indexledger.projections.publication.safeguards import by_policy
 
@@ -46,6 +47,11 @@ def followers(
                     following[review.id] = leader.id
                     leaders.append(review)
     return following, held_back
+
+
+def inputs_for(knowledge: Knowledge, review: Review) -> Inputs:
+    """Return inputs that give the levels of a review's periods, from a recorded state if there is one."""
+    return resumed_inputs(knowledge, review.index, min(review.opened.periods))
 
 
 def restatement(inputs: Inputs, review: Review) -> list[LevelsRestated]:

@@ -10,7 +10,7 @@ from indexledger._commands.declaration import WRITERS, command
 from indexledger._commands.indices.order_of_acts import refuse_if_out_of_order
 from indexledger._commands.parameters import Actor, Cluster, DryRun, Jobs, KnownAt, Reason
 from indexledger._commands.publication.parallelism import Parallelism, Workers
-from indexledger._commands.publication.restatement import followers, restatement
+from indexledger._commands.publication.restatement import followers, inputs_for, restatement
 from indexledger._commands.publication.review_rows import COLUMNS, GLANCE, review_row
 from indexledger._commands.session import Decision, Write, refuse_if_sealed
 from indexledger._commands.state import LedgerState
@@ -33,12 +33,11 @@ from indexledger.domain.values.instants import read_known_at
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Instant
 from indexledger.projections.indices.definitions import index_ids
-from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.governed import is_governed, refuse_back_dated_act
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.findings import Findings, findings
-from indexledger.projections.publication.reviews import Review, reviews
+from indexledger.projections.publication.reviews import Review, reviews_that_may_close
 from indexledger.projections.publication.safeguards import is_declined_by_a_person, why_a_person_decides
 
 
@@ -99,7 +98,10 @@ def scan_indices(knowledge: Knowledge, workers: Workers) -> Scan:
 
 def apply_review_policies(knowledge: Knowledge, found: Sequence[Findings]) -> Scan:
     """Number the reviews, apply each policy, and let the others follow a restated primary index."""
-    held, now = reviews(Knowledge(knowledge.prefix)), knowledge.as_of
+    prefix, now = knowledge.prefix, knowledge.as_of
+    is_clear = not any(each.errors or each.overtaken for each in found)
+    held = {} if is_clear else reviews_that_may_close(Knowledge(prefix))
+    earlier = 0 if is_clear else len(prefix.select(ReviewOpened))
     events: list[Event] = []
     notes = [note for each in found for note in each.notes]
     states: dict[str, str] = {}
@@ -112,14 +114,14 @@ def apply_review_policies(knowledge: Knowledge, found: Sequence[Findings]) -> Sc
         held[review.id] = review if is_proposed else closed
         events.append(closing)
         if state == RESTATED:
-            events.extend(restatement(Inputs(knowledge), closed))
+            events.extend(restatement(inputs_for(knowledge, review), closed))
         if review.id not in states and not is_proposed:
             notes.append(f"{review.index}: {closing.summary}")
 
     for each in found:
         opened = []
         for verdict, causes in each.errors:
-            opening = _opening(knowledge, f"R{len(held) + 1}", each.index, verdict, causes)
+            opening = _opening(knowledge, f"R{earlier + len(states) + 1}", each.index, verdict, causes)
             held[opening.review], states[opening.review] = Review(opening, 0, []), verdict.state
             opened.append(opening)
         events += opened
@@ -160,7 +162,7 @@ def summary_of(review: Review) -> str:
 
 
 def _published_indices(prefix: Prefix) -> list[str]:
-    named = {name for entry in prefix.select(LevelsStated) for name in entry.ids()}
+    named = prefix.ids_in(LevelsStated)
     return [index for index in index_ids(Knowledge(prefix)) if index in named]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from indexledger._commands.indices.index_levels import halt_notes, index_history, variant_named
+from indexledger._commands.indices.index_levels import index_history, variant_named
 from indexledger._commands.questions import as_known, known_series, series_named
 from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, one_of, quoted
 from indexledger.domain.series.base_conversion import significant
@@ -15,6 +15,7 @@ from indexledger.domain.series.policy import VERSIONS, reclassification_warning
 from indexledger.domain.values.instants import END_OF_TIME, day_of
 from indexledger.domain.values.periods import Period, frequencies_of
 from indexledger.domain.values.time_types import Day, Instant, PeriodCode
+from indexledger.projections.indices.definitions import index_versions
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication.rebasings import rebasings_of_index
 from indexledger.projections.series.history import History
@@ -106,14 +107,13 @@ def levels_within(
     """
     if not choice.is_plain or choice.version not in ("latest", "first"):
         return None
-    series, notes = None, []
+    series, notes = None, list[str]()
     if variant := variant_named(knowledge, given):
-        # A period that is not published has a calculated level, and only the calculation knows the periods.
-        if choice.view != "published" and (choice.view is not None or periods[0] != periods[1]):
+        versions = index_versions(knowledge, variant.index)
+        if not versions or versions[0].base_period.frequency is not Period(periods[1]).frequency:
             return None
-        name, history = variant.id, History.of(knowledge, {variant.id}, periods)
-        if choice.view is None:
-            notes += halt_notes(knowledge, variant.index)
+        name, (history, endings) = variant.id, index_history(knowledge, variant, choice.view, periods)
+        notes += endings
         if choice.version == "first" and rebasings_of_index(knowledge, variant.index):
             notes.append(_FIRST_PRINTS_NOTE)
     elif series := Series.within(knowledge, known_series(knowledge, given), periods):

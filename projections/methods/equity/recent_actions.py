@@ -25,7 +25,7 @@ class RecentActions(Inputs):
     def __init__(self, prefix: Prefix, first_day: Day) -> None:
         super().__init__(Knowledge(prefix))
         since = end_of_day(date.fromordinal(max(first_day - LONGEST_NOTICE_DAYS, 2)), prefix.zone)
-        entries = [e for e in prefix.select(CorporateActionsAnnounced) if e.header.known_to >= since]
+        entries = prefix.select(CorporateActionsAnnounced, known_since=since)
         entries = sorted([prefix.entry(1), *entries, *prefix.select(InputJudged)], key=lambda each: each.seq)
         self._recent = Inputs(Knowledge(Prefix(entries).with_event_cache()))
 

@@ -56,7 +56,7 @@ def _in_turns(measure: Callable[[Age, int], Cost], *ages: Age) -> list[Cost]:
     return [min(own) for own in zip(*runs, strict=True)]
 
 
-def _compared(work: str, young: Cost, old: Cost, target: str = "at most 1.2x") -> Row:
+def _compared(work: str, young: Cost, old: Cost, *, target: str = "at most 1.2x") -> Row:
     time, memory = old.seconds / young.seconds, old.peak_bytes / young.peak_bytes
     return Row(work, f"{old}", f"{young}", f"{time:.2f}x its time, {memory:.2f}x its memory ({target})")
 
@@ -78,7 +78,7 @@ def _questions(workload: NightlyLedger, young: Age, old: Age) -> Iterator[Row]:
     for work, question in questions.items():
         yield _compared(work, *asked(question))
     first, second = asked(lambda day: ("review", "list"))
-    yield _compared("`review list` of every review", first, second, "its answer grows with age")
+    yield _compared("`review list` of every review", first, second, target="its answer grows with age")
 
 
 def _upkeep(young: Age, old: Age) -> Iterator[Row]:
@@ -88,7 +88,7 @@ def _upkeep(young: Age, old: Age) -> Iterator[Row]:
             _cost(age, name, *([age.path.with_name("all.parquet")] if name == "export" else []))
             for age in (young, old)
         )
-        yield _compared(f"`{name}`", first, second, target)
+        yield _compared(f"`{name}`", first, second, target=target)
 
 
 def _state_share(age: Age) -> Row:
@@ -127,7 +127,7 @@ def _scans(workload: NightlyLedger, young: Age, old: Age) -> Iterator[Row]:
     yield _compared("a scan after correcting yesterday's price", *yesterday, target="independent of age")
     near, far = old.nights // 8, old.nights // 2
     work = f"a scan after correcting a price {far:,} nights old, against {near:,}, at the old age"
-    yield _compared(work, scanned(old, 0, near), scanned(old, 1, far), "linear is 4x")
+    yield _compared(work, scanned(old, 0, near), scanned(old, 1, far), target="linear is 4x")
 
 
 def _much_revised(folder: Path, releases: int) -> Row:
@@ -142,4 +142,4 @@ def _much_revised(folder: Path, releases: int) -> Row:
                 ledger.backup(paths[0])
     few, many = (Cost(*run_command("events", "--changes", "--ledger", path)) for path in paths)
     work = f"`events --changes` of a series revised {releases:,} times, against {releases // 4:,}"
-    return _compared(work, few, many, "linear is 4x")
+    return _compared(work, few, many, target="linear is 4x")
