@@ -84,7 +84,7 @@ class Continued(Calculation):
     def __init__(self, saved: SavedCalculation, later: Calculation) -> None:
         if len(later.periods) < 2 or later.periods[0] != saved.period:
             raise CannotResumeError("there is no level after the state")
-        self._saved, self.later = saved, later
+        self.saved, self.later = saved, later
         self.periods, self.has_own_inputs, self.notes = later.periods, later.has_own_inputs, later.notes
         self.tracks = later.tracks
         if saved.chain:
@@ -98,11 +98,11 @@ class Continued(Calculation):
             }
 
     def links_before(self, periods: Ints) -> Ints:
-        return super().links_before(periods) + self._saved.links
+        return super().links_before(periods) + self.saved.links
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
-        assert period > self._saved.period
-        chain = [chaining_section(self._saved.chain, variant)] if self._saved.chain else []
+        assert period > self.saved.period
+        chain = [chaining_section(self.saved.chain, variant)] if self.saved.chain else []
         return [*chain, *self.later.explain(variant, period, instrument)]
 
     def constituents(self, day: Day) -> Section:
@@ -110,4 +110,4 @@ class Continued(Calculation):
 
     def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
         saved = self.later.saved_at(period)
-        return saved and evolve(saved, chain=self._saved.chain)
+        return saved and evolve(saved, chain=self.saved.chain)

@@ -100,6 +100,6 @@ def _why_not_derived(
         return "its holdings, sources or pending events are not those that its inputs give"
     published = knowledge_as_read(prefix, seq, state.known_at)
     history = published_history(published, state.index, start.period if start else PeriodCode(0))
-    if compare(inputs, state.index, history).affected:
+    if any(each.period <= state.period for each in compare(inputs, state.index, history).affected):
         return "it passes over published levels that were in error"
     return None

@@ -9,7 +9,7 @@ from attrs import evolve
 from indexledger.domain.errors import InvalidInputError, NotFoundError
 from indexledger.domain.indices.actions import CorporateActionsAnnounced
 from indexledger.domain.indices.calculation import Calculation
-from indexledger.domain.indices.rebalances import IndexRebalanced, MembersListed
+from indexledger.domain.indices.rebalances import MembersListed
 from indexledger.domain.indices.states import CalculationStateRecorded, CannotResumeError, SavedCalculation
 from indexledger.domain.log.definitions import IndexDefined
 from indexledger.domain.log.events import PricesPublished, RecordsStated
@@ -30,8 +30,8 @@ from indexledger.projections.publication.sources import Sources, indices_behind,
 FEWEST_FROM_BASE, FEWEST_BETWEEN = 20, 10
 # A state stays this many periods behind the last level, since most corrections are of the last few.
 _PERIODS_BEHIND = 2
-# A method that can be saved only at a month end has one within this many days.
-_MOST_TRIED = 35
+# Some methods can be saved only at a rebalance. This many days reach back over a quarter.
+_MOST_TRIED = 70
 # The most that states may add to the bytes of the prices and levels between them.
 _LARGEST_SHARE = 0.45
 
@@ -41,11 +41,18 @@ def state_to_record(
 ) -> CalculationStateRecorded | None:
     """Return the state to record with a publication, or None if none is due or can be resumed from.
 
-    `comparison` must include the levels that are being published, and find nothing to review.
+    `comparison` must include the levels that are being published.
     """
     periods, calculated = inputs.calculation(index).periods, comparison.calculated
     unpublished = calculated.period[rows_in(comparison.history.standing().facts, calculated) < 0]
+    in_error = [
+        *(each.period for each in comparison.affected),
+        *(min(each.opened.periods) for each in comparison.overtaken),
+    ]
+    if not len(periods):
+        return None
     end = int(np.searchsorted(periods, unpublished.min(initial=periods[-1] + 1))) - _PERIODS_BEHIND
+    end = min(end, int(np.searchsorted(periods, min(in_error, default=periods[-1]))))
     start = max(FEWEST_BETWEEN if inputs.state else FEWEST_FROM_BASE, end - _MOST_TRIED)
     prefix = inputs.knowledge.prefix
     if start >= end or not _is_affordable(prefix, index):
@@ -102,7 +109,6 @@ def _pending_seqs(inputs: Inputs, indices: set[str], period: PeriodCode) -> Iter
     kinds: dict[type[RecordsStated[Any]], set[str] | None] = {
         CorporateActionsAnnounced: None,
         MembersListed: indices,
-        IndexRebalanced: indices,
     }
     for kind, ids in kinds.items():
         if inputs.state:

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from indexledger.projections.indices.definitions import definitions
 from indexledger.domain.indices.actions import CorporateAction, CorporateActionsAnnounced
 from indexledger.domain.indices.calendars import CalendarOverridden, CalendarRecorded
 from indexledger.domain.indices.instruments import Attribute
@@ -94,6 +95,7 @@ class _Changes:
         if kind is IndexDefined:
             # A series that was read may have become an index's id, variant or ticker.
             new = {name for entry in self._entries(kind) for name in entry.ids()}
+            new -= {name for name, found in definitions(self._then, new).items() if found[-1].kind == "index"}
             starts = tuple(f"{name}/" for name in new)
             own = sources.records.get(kind.topic) or frozenset()
             is_voided = any(

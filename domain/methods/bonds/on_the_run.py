@@ -166,16 +166,27 @@ class TreasuryMarket:
     is_priced: Mask
     # For each bond, the first day on which it has a price that lets it join.
     ready: Ints
+    # The bonds that could join on the first day, where that depends on earlier days.
+    available_at_first: Sequence[str] | None = None
 
-    def rolls(self, recorded: Mapping[Day, Sequence[str]], *, has_new_rules: bool) -> Iterator[Roll]:
+    def rolls(
+        self,
+        recorded: Mapping[Day, Sequence[str]],
+        *,
+        has_new_rules: bool,
+        available_on: dict[Day, list[str]] | None = None,
+    ) -> Iterator[Roll]:
         """Yield the rolls that are called for and not recorded, from the first day on.
 
         A recorded rebalance stands. Only what happens on a day calls for a roll, so none is due where a
         correction disagrees with what is held. A member that is rated D or not eligible still leaves, at the
-        next close that has no recorded roll.
+        next close that has no recorded roll. `available_on` is filled with the bonds that could join on each
+        recorded day after the first.
         """
         column, first = {bond: at for at, bond in enumerate(self.bonds)}, Day(int(self.days[0]))
         available = self.is_eligible[0] & (self.ready <= first)
+        if self.available_at_first is not None:
+            available = np.array([bond in self.available_at_first for bond in self.bonds], np.bool_)
         earlier = [day for day in recorded if day <= first]
         held = tuple(recorded[max(earlier)]) if earlier else ()
         if first not in recorded and (not held or not has_new_rules):
@@ -192,6 +203,8 @@ class TreasuryMarket:
             available = self.is_eligible[row] & (before | (self.is_priced[row] & (self.ready <= day)))
             if day in recorded:
                 held = tuple(recorded[day])
+                if available_on is not None:
+                    available_on[day] = [self.bonds[at] for at in np.flatnonzero(available).tolist()]
             elif (barred := [each for each in held if self.bucket.removal(each, day)]) or (
                 available != before
             ).any():

@@ -96,6 +96,10 @@ class Chain:
         self._at_link = np.full(len(names), np.nan)
         self.levels[0, 0] = self._moved[0, 0] = self._at_link[0] = 1
 
+    def start_from(self, levels: Floats) -> None:
+        """Make the first row a later link period with these levels, by which every node has entered."""
+        self.levels[0], self._at_link[:], self.entered_under[:] = levels, levels, 0
+
     def extend(
         self, link: int, tree: BasketTree, leaves: Floats, since: Ints, marks: Mapping[str, Mask]
     ) -> None:

@@ -37,7 +37,7 @@ def factors(levels: Floats, rows: Mask, wanted: float, parents: Ints | None = No
     return found
 
 
-def referenced(
+def reference_factors(
     levels: Floats,
     periods: Ints,
     base_period: Period,
@@ -45,20 +45,20 @@ def referenced(
     notes: list[str],
     parents: Ints | None = None,
 ) -> Floats:
-    """Scale levels to average 100 in the reference period.
+    """Return the factor that makes each column average 100 in the reference period.
 
     There are no levels until the first column covers that whole period, and a note is added to say so.
     """
     # A later version of a definition may be calculated from the period that it is chained to.
     if reference is None or reference.first_day < base_period.first_day:
-        return levels
+        return np.ones(levels.shape[1])
     first, last = overlapping(base_period.frequency, reference, reference)
     held = periods[~np.isnan(levels[:, 0])]
     count, is_daily = int(((held >= first) & (held <= last)).sum()), base_period.frequency is Frequency.DAILY
     if not count or (held[-1] < last if is_daily else count <= last - first):
         notes.append(f"there are no levels until the whole of the reference, {reference}, can be calculated")
-        return np.full_like(levels, np.nan)
-    return levels * factors(levels, (periods >= first) & (periods <= last), 100, parents)
+        return np.full(levels.shape[1], np.nan)
+    return factors(levels, (periods >= first) & (periods <= last), 100, parents)
 
 
 def within_range(levels: Floats, periods: Ints, notes: list[str]) -> Floats:

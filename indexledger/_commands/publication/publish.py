@@ -171,7 +171,7 @@ def publication(
         inputs = settled_inputs(Knowledge(knowledge.prefix, last), index)
     comparison = _compared_with(events, inputs, index)
     events[-1] = _with_what_a_scan_needs(events[-1], inputs, comparison)
-    state = state_to_record(inputs, index, comparison) if events[-1].agreed_through else None
+    state = state_to_record(inputs, index, comparison)
     if not events[-1].agreed_through:
         notes.append(
             f"{index}: some published levels differ from their recalculation. `review scan` reviews them"

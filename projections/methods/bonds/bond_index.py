@@ -11,6 +11,7 @@ from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.currencies import RETURN_SPLIT_COLUMNS, RETURN_SPLIT_TITLE, return_split
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.performance import one_way_turnover
+from indexledger.domain.indices.states import CannotResumeError, SavedCalculation
 from indexledger.domain.indices.stops import Stop, prefixed_note
 from indexledger.domain.methods.bonds.prices import CLEAN
 from indexledger.domain.methods.bonds.selection import BondRules, short_list
@@ -37,29 +38,47 @@ class BondCalculation(Calculation):
     """The total return levels of a bond index."""
 
     def __init__(
-        self, index: Index[BondRules], inputs: Inputs, earlier: "tuple[BondCalculation, Day] | None" = None
+        self,
+        index: Index[BondRules],
+        inputs: Inputs,
+        earlier: "tuple[BondCalculation, Day] | None" = None,
+        saved: SavedCalculation | None = None,
     ) -> None:
-        """Calculate the levels. `earlier` is a calculation, and the day from which its inputs differ."""
+        """Calculate the levels. `earlier` is a calculation, and the day from which its inputs differ.
+
+        With `saved`, the levels start at its month end.
+        """
         self._index, self._inputs = index, inputs
         self._calendar, self.months = inputs.calendar(index.calendar), Months(index, inputs)
         self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
         if not self.months.has_begun:
             self.notes = [self.months.why_not_begun]
             return
+        first = self.months.starting_on(Day(saved.period)) if saved else 0
         kept = earlier and earlier[0]._unchanged(earlier[1], self.months)
         self.valuation = valuation = Valuation(
-            self.months, self._calendar, inputs, index.rules.currency, kept
+            self.months, self._calendar, inputs, index.rules.currency, kept, first
         )
-        is_priced = self._priced()
+        self._is_priced = is_priced = self._priced(saved)
         has_own_inputs = market.has_own_inputs(valuation.days, is_priced, self._calendar)
         last, cause = self._end(is_priced, has_own_inputs)
-        count = int(np.searchsorted(valuation.days, last, side="right"))
-        self.periods, self.has_own_inputs = valuation.days[:count], has_own_inputs[:count]
-        levels = valuation.levels(index.base_level)[:count]
-        self.tracks = {"": Track(levels, {"carried": valuation.is_carried[:count]})}
+        if saved and (valuation.bad_input or last <= saved.period):
+            raise CannotResumeError("the levels end at the state")
+        rows = slice(valuation.top, int(np.searchsorted(valuation.days, last, side="right")))
+        self.periods, self.has_own_inputs = valuation.days[rows], has_own_inputs[rows]
+        levels = valuation.levels(saved.levels[""] if saved else index.base_level)[: len(self.periods)]
+        self.tracks = {"": Track(levels, {"carried": valuation.is_carried[rows]})}
         self.notes = [prefixed_note(f"levels end on {iso(self.periods[-1])}", cause)] if cause else []
         if empty := [iso(each.effective) for each in self.months.rebalances if not each.instruments]:
             self.notes.append(f"it is empty, and keeps its level, for the month after {short_list(empty)}")
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        """Save only at a month end, after which the holdings and the cash start afresh."""
+        if period not in self.months.starts or self.valuation.bad_input:
+            return None
+        days = self.valuation.days
+        last_priced = int(days[self._is_priced & (days <= period)][-1])
+        return SavedCalculation(period, self.levels_at(period), {"last_priced": last_priced})
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         day, month = Day(period), int(self.months.month_of(np.array([period]))[0])
@@ -77,7 +96,7 @@ class BondCalculation(Calculation):
                 "start_value": opening,
                 "bonds": sum(each.market_value for each in held),
                 "cash": sum(each.value - each.market_value for each in held),
-                "value": self.valuation.value[row] if row else opening,
+                "value": self.valuation.value[self.valuation.top + row] if row else opening,
                 "level": levels[row],
                 "members": len(held),
                 "rebalance_seq": self.months.seqs[month],
@@ -182,10 +201,11 @@ class BondCalculation(Calculation):
             *rates_section(self._inputs, rates, product(codes, (start, day))),
         ]
 
-    def _priced(self) -> Mask:
+    def _priced(self, saved: SavedCalculation | None) -> Mask:
         days, is_priced = self.valuation.days, self.valuation.is_priced.copy()
-        is_priced[0] = True
-        if len(in_cash := days[1:][~self.valuation.has_members[1:]]):
+        is_priced[days.searchsorted(saved.working["last_priced"]) if saved else 0] = True
+        later = slice(self.valuation.top + 1, None)
+        if len(in_cash := days[later][~self.valuation.has_members[later]]):
             # With no member to price, the other bonds show how far the prices reach.
             others = market.priced_days(self._inputs, Day(int(in_cash[0])), Day(int(in_cash[-1])))
             is_priced |= np.isin(days, np.intersect1d(in_cash, others))

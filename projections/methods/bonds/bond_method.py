@@ -8,6 +8,7 @@ from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, DueRebalance, Rebalance
+from indexledger.domain.indices.states import SavedCalculation
 from indexledger.domain.methods.bonds import month_ends
 from indexledger.domain.methods.bonds.prices import CLEAN
 from indexledger.domain.methods.bonds.selection import (
@@ -42,6 +43,9 @@ class BondMethod(Method[BondRules]):
 
     def calculate(self, index: Index[BondRules], inputs: Inputs) -> Calculation:
         return BondCalculation(index, inputs)
+
+    def continue_from(self, index: Index[BondRules], inputs: Inputs, saved: SavedCalculation) -> Calculation:
+        return BondCalculation(index, inputs, saved=saved)
 
     def resume(
         self, index: Index[BondRules], inputs: Inputs, earlier: Calculation, since: PeriodCode

@@ -12,15 +12,18 @@ from indexledger.domain.errors import InvalidInputError, NotFoundError, quoted
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.states import SavedCalculation
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.methods.bonds.bond import PAR
 from indexledger.domain.methods.bonds.hedge import IE01, PAIR_COLUMNS, PRICE, HedgeRules
 from indexledger.domain.methods.bonds.selection import BondRules
 from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.explanations import Figure, Section
+from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.indices.starting_state import Continued
 from indexledger.projections.methods.bonds import market
 from indexledger.projections.methods.bonds.bond_index import BondCalculation
 from indexledger.projections.methods.bonds.hedges import recorded_hedges
@@ -53,8 +56,15 @@ def underlying_versions(name: str, day: Day, inputs: Inputs) -> list[Index[BondR
 class HedgedCalculation(Calculation):
     """The levels of an inflation hedged index: its underlying's return plus that of the swaps."""
 
-    def __init__(self, index: Index[HedgeRules], inputs: Inputs) -> None:
+    def __init__(
+        self, index: Index[HedgeRules], inputs: Inputs, saved: SavedCalculation | None = None
+    ) -> None:
+        """Calculate the levels. With `saved`, they start at its month end."""
         self._index, self._inputs, self._months = index, inputs, Months(index, inputs)
+        self._saved = saved
+        if saved:
+            self._months.drop_before(Day(saved.period))
+            self._index = evolve(index, base_period=Period(saved.period), base_level=saved.levels[""])
         self.periods, self.tracks = np.zeros(0, np.int64), {"": Track(np.zeros(0))}
         self._hedges = list(recorded_hedges(index, self._months.rebalances, inputs))
         self._bond_calculations: dict[str, BondCalculation] = {}
@@ -63,6 +73,13 @@ class HedgedCalculation(Calculation):
             self.notes = self._calculate() if self._months.has_begun else [self._months.why_not_begun]
         except InvalidInputError as cause:
             self.notes = [Stop(cause)]
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        """Save only at a month end, after which the hedge starts afresh."""
+        if period not in self._months.starts[: len(self._market_values)]:
+            return None
+        last_priced = int(self._priced_days[self._priced_days <= period][-1])
+        return SavedCalculation(period, self.levels_at(period), {"last_priced": last_priced})
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         month = int(self._months.month_of(np.array([period]))[0])
@@ -163,8 +180,11 @@ class HedgedCalculation(Calculation):
 
         levels, is_priced, is_carried, bad_prices = self._chained(days, starts)
         calendar = inputs.versions(self._hedges[len(starts) - 1].rules.underlying)[0].calendar
-        has_own_inputs = market.has_own_inputs(days, is_priced, inputs.calendar(calendar))
-        unpriced = f"no swap that it holds has a price after {iso(days[is_priced][-1])}"
+        # The base day counts as priced. A state's day may not be, and names the last that was.
+        dated = np.append(self._saved.working["last_priced"] if self._saved else days[0], days[1:])
+        self._priced_days = dated[is_priced]
+        has_own_inputs = market.has_own_inputs(dated, is_priced, inputs.calendar(calendar))
+        unpriced = f"no swap that it holds has a price after {iso(self._priced_days[-1])}"
         last, cause = min(
             (Day(int(days[has_own_inputs][-1])), unpriced), *bad_prices, (Day(int(days[-1])), "")
         )
@@ -221,8 +241,13 @@ class HedgedCalculation(Calculation):
         if underlying not in self._bond_calculations:
             first = underlying_versions(underlying, since, self._inputs)[0]
             long = self._inputs.calculation(underlying)
+            saved = None
+            if isinstance(long, Continued):
+                saved, long = long.saved, long if long.saved.chain else long.later
             self._bond_calculations[underlying] = (
-                long if isinstance(long, BondCalculation) else BondCalculation(first, self._inputs)
+                long
+                if isinstance(long, BondCalculation)
+                else BondCalculation(first, self._inputs, saved=saved)
             )
         return self._bond_calculations[underlying]
 

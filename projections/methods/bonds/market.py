@@ -24,9 +24,11 @@ def quotes(
     inputs: Inputs, instruments: Sequence[str], field: str, first: Day, last: Day
 ) -> dict[str, Quotes]:
     """Return, by instrument, every value of a field that the days from `first` to `last` could use."""
-    found = _between(inputs, instruments, field, Day(first - _RECENT_DAYS), last)
+    found = stated_between(inputs, instruments, field, Day(first - _RECENT_DAYS), last)
     if lacking := [name for name, each in found.items() if not (len(each.days) and each.days[0] <= first)]:
-        for name, old in _between(inputs, lacking, field, FIRST_DAY, Day(first - _RECENT_DAYS - 1)).items():
+        for name, old in stated_between(
+            inputs, lacking, field, FIRST_DAY, Day(first - _RECENT_DAYS - 1)
+        ).items():
             new = found[name]
             found[name] = Quotes(np.append(old.days[-1:], new.days), np.append(old.values[-1:], new.values))
     return found
@@ -86,9 +88,10 @@ def day_or_none(day: Day) -> date | None:
     return date.fromordinal(day) if day else None
 
 
-def _between(
+def stated_between(
     inputs: Inputs, instruments: Sequence[str], field: str, first: Day, last: Day
 ) -> dict[str, Quotes]:
+    """Return, by instrument, the values of a field that are dated from `first` to `last`."""
     matrix = inputs.matrix([field_id(name, field) for name in instruments], (first, last))
     stated = ~np.isnan(matrix.values.T)
     columns = zip(instruments, matrix.values.T, stated, np.asarray(stated.all(axis=1)), strict=True)

@@ -8,6 +8,7 @@ from indexledger.domain.errors import NotFoundError, quoted
 from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Rebalance
+from indexledger.domain.indices.states import CannotResumeError
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.methods.bonds.month_ends import rebalance_days
 from indexledger.domain.values.arrays import Ints
@@ -56,6 +57,21 @@ class Months:
         The base day gets the first.
         """
         return np.maximum(np.searchsorted(self.starts, days) - 1, 0)
+
+    def starting_on(self, day: Day) -> int:
+        """Return the position of the rebalance at whose close a state was saved."""
+        if day not in self.starts or day > self.last_day:
+            raise CannotResumeError(f"no month starts on {iso(day)}")
+        return int(np.searchsorted(self.starts, day))
+
+    def drop_before(self, day: Day) -> None:
+        """Forget the months before the one that starts on a day."""
+        first = self.starting_on(day)
+        self.rebalances, self.seqs, self.starts = (
+            self.rebalances[first:],
+            self.seqs[first:],
+            self.starts[first:],
+        )
 
     def after_close(self, day: Day) -> int:
         """Return the position of the rebalance whose holdings stand after a day's close."""

@@ -8,6 +8,7 @@ from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, DueRebalance, Finding
+from indexledger.domain.indices.states import SavedCalculation
 from indexledger.domain.methods.bonds.on_the_run import WEIGHTS, Bucket, OnTheRunRules, holdings
 from indexledger.domain.methods.bonds.prices import CLEAN, check_prices
 from indexledger.domain.methods.bonds.selection import short_list
@@ -36,6 +37,11 @@ class OnTheRunMethod(Method[OnTheRunRules]):
 
     def calculate(self, index: Index[OnTheRunRules], inputs: Inputs) -> Calculation:
         return OnTheRunCalculation(index, inputs)
+
+    def continue_from(
+        self, index: Index[OnTheRunRules], inputs: Inputs, saved: SavedCalculation
+    ) -> Calculation:
+        return OnTheRunCalculation(index, inputs, saved)
 
     def schedule(self, index: Index[OnTheRunRules], inputs: Inputs, through: Day) -> Iterable[DueRebalance]:
         """Return the rolls up to a day. Prices set the days, so a roll known late is still due."""

@@ -9,6 +9,7 @@ from indexledger.domain.errors import NotFoundError, quoted
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import LAST_DAY, iso
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.states import CannotResumeError, SavedCalculation
 from indexledger.domain.indices.stops import Stop, prefixed_note
 from indexledger.domain.methods.bonds.bond import BadBondError, Bond
 from indexledger.domain.methods.bonds.on_the_run import OnTheRunRules
@@ -65,9 +66,12 @@ class _Member:
 class OnTheRunCalculation(Calculation):
     """The price return levels of an on-the-run index, and its total return if it has one."""
 
-    def __init__(self, index: Index[OnTheRunRules], inputs: Inputs) -> None:
+    def __init__(
+        self, index: Index[OnTheRunRules], inputs: Inputs, saved: SavedCalculation | None = None
+    ) -> None:
+        """Calculate the levels. With `saved`, they start at its roll."""
         self._index, self._inputs, self._base = index, inputs, Day(index.base_period.code)
-        self._rolls = rolls = Rolls(index, inputs)
+        self._rolls = rolls = Rolls(index, inputs, saved)
         self._next_due = rolls.unrecorded[0].day if rolls.unrecorded else Day(LAST_DAY + 1)
         if not rolls.recorded or rolls.recorded[0][0].effective != self._base:
             self._next_due = self._base
@@ -78,12 +82,24 @@ class OnTheRunCalculation(Calculation):
         if not self._rebalances:
             self.notes = [not_recorded(index.id, self._base)]
             return
-        members = sorted({name for each in self._rebalances for name in each.instruments})
+        if saved and saved.period not in self._starts:
+            raise CannotResumeError("the state's roll is not recorded")
+        # The position of the rebalance that the levels start from, and each variant's level there.
+        self._first = int(np.searchsorted(self._starts, saved.period)) if saved else 0
+        self._first_levels = saved.levels if saved else dict.fromkeys(variants, index.base_level)
+        members = sorted({name for each in self._rebalances[self._first :] for name in each.instruments})
         self._factors = {field: self._factor(members, field) for field in FACTORS}
         self._bonds = {
             name: Bond(name, rolls.instruments, (), rolls.calendar, _TREASURY_TERMS) for name in members
         }
         self._calculate()
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        """Save only at a roll, after which the holdings start afresh."""
+        working, levels = self._rolls.working_at(Day(period)), self.levels_at(period)
+        return (
+            SavedCalculation(period, levels, working) if working and len(levels) == len(self.tracks) else None
+        )
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         row, levels = int(np.searchsorted(self.periods, period)), self.tracks[variant].levels
@@ -186,8 +202,10 @@ class OnTheRunCalculation(Calculation):
     def _track(self, days: Ints, *, is_total: bool) -> tuple[Track, BadBondError | None]:
         """Return the levels for the days before the first bad input, and that input's error."""
         growth, carried = np.ones(len(days)), np.zeros(len(days), np.bool_)
-        growth[:1] = self._index.base_level
+        growth[:1] = self._first_levels[TOTAL if is_total else ""]
         for at, (start, until) in enumerate(zip(self._starts, [*self._starts[1:], LAST_DAY], strict=True)):
+            if at < self._first:
+                continue
             top, end = np.searchsorted(days, [start, until + 1])
             if top == end:
                 break
@@ -210,8 +228,9 @@ class OnTheRunCalculation(Calculation):
 
         The calculation days are the business days and the priced days.
         """
-        priced: list[Ints] = [self._starts[:1]]
-        for each, until in zip(self._rebalances, [*self._starts[1:], self._next_due], strict=True):
+        starts = self._starts[self._first :]
+        priced: list[Ints] = [starts[:1]]
+        for each, until in zip(self._rebalances[self._first :], [*starts[1:], self._next_due], strict=True):
             for name in each.instruments or self._rolls.quotes:
                 days = self._rolls.quotes[name].days
                 days = days[(days >= each.effective) & (days <= until)]
@@ -221,7 +240,7 @@ class OnTheRunCalculation(Calculation):
         if self._next_due <= LAST_DAY:
             last, cause = self._next_due, not_recorded(self._index.id, self._next_due)
         days = np.unique(
-            np.concatenate([*priced, self._starts, self._rolls.calendar.between(self._base, last)])
+            np.concatenate([*priced, starts, self._rolls.calendar.between(Day(int(starts[0])), last)])
         )
         return days[days <= last], np.concatenate(priced), cause
 
@@ -255,7 +274,8 @@ class OnTheRunCalculation(Calculation):
         They come from market data if there is any, and otherwise from the attribute.
         """
         found = {}
-        for name, quotes in market.quotes(self._inputs, bonds, field, self._base, LAST_DAY).items():
+        first = self._rebalances[self._first].effective
+        for name, quotes in market.quotes(self._inputs, bonds, field, first, LAST_DAY).items():
             found[name] = quotes, field != "sinking_factor"
             if not len(quotes.days) and (stated := self._rolls.instruments.versions(name, field)):
                 days, values = zip(*((each.effective, float(each.text)) for each, _ in stated), strict=True)

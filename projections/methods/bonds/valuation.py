@@ -27,8 +27,9 @@ class Valuation:
         inputs: Inputs,
         currency: str | None,
         earlier: "tuple[Valuation, int] | None" = None,
+        first: int = 0,
     ) -> None:
-        """Value every month. `earlier` is a valuation, and how many of its months can be reused."""
+        """Value the months from `first` on. `earlier` is a valuation, and how many of its months to reuse."""
         self.days = calculation_days(months.starts, months.last_day)
         self._months, self._calendar = months, calendar
         self._month_of = months.month_of(self.days)
@@ -42,7 +43,9 @@ class Valuation:
         self.last_good_day = Day(int(self.days[-1]))
         self.bad_input: BadBondError | None = None
 
-        first = self._copy(*earlier) if earlier else 0
+        # The first month that has levels, and the row of its start.
+        self._first, self.top = first, int(self._rows[first])
+        first = self._copy(*earlier) if earlier else first
         held = months.rebalances[: len(self._rows)]
         self.members = sorted({name for each in held[first:] for name in each.instruments})
         self.instruments = inputs.instruments(set(self.members))
@@ -68,12 +71,14 @@ class Valuation:
         return float(self._opening_dirty[month[0]] if len(month) else self._dirty[self.days == day][0])
 
     def levels(self, base_level: float) -> Floats:
-        """Return each day's level, chained from month to month."""
+        """Return each day's level from the row `top` on, chained from month to month."""
         opening = self.opening_value[self._month_of]
         growth = np.divide(self.value, opening, out=np.ones(len(self.days)), where=opening > 0)
-        growth[0] = 1.0
-        at_start = np.cumprod([base_level, *growth[self._rows[1:]]])
-        return np.asarray(at_start[self._month_of] * growth)
+        growth[self.top] = 1.0
+        at_start = np.cumprod([base_level, *growth[self._rows[self._first + 1 :]]])
+        return np.asarray(
+            at_start[np.maximum(self._month_of[self.top :] - self._first, 0)] * growth[self.top :]
+        )
 
     def _copy(self, earlier: "Valuation", months: int) -> int:
         days = self._rows[months] + 1

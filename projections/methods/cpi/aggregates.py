@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from indexledger.domain.errors import NotFoundError, quoted, suggestion
-from indexledger.domain.methods.cpi import doubts
+from indexledger.domain.indices.states import CannotResumeError
+from indexledger.domain.methods.cpi import doubts, formulas
 from indexledger.domain.methods.cpi.elementary import Compiled, compile_sample
 from indexledger.domain.methods.cpi.item_explanations import explain_items
 from indexledger.domain.methods.cpi.quote_ids import PRICE, aggregate_of, field_start
-from indexledger.domain.methods.cpi.rules import OMIT, SUPPLIED_BASE, Compilation
+from indexledger.domain.methods.cpi.rules import CHAINED, DIRECT, OMIT, SUPPLIED_BASE, Compilation
 from indexledger.domain.methods.cpi.sample import Items, unbroken
 from indexledger.domain.methods.cpi.strata import compile_strata
 from indexledger.domain.methods.cpi.stratum_explanations import explain_strata, rows_named
@@ -27,7 +28,8 @@ _MOST_SUGGESTED_FROM = 5_000
 class Aggregates:
     """The named aggregates, compiled from the period `start` on.
 
-    `extra_periods` are those for which the index has other inputs.
+    `extra_periods` are those for which the index has other inputs. With `since`, `compiled` starts at that
+    later period, and the quotes before it are read only if the rules carry something over from them.
     """
 
     def __init__(
@@ -37,11 +39,17 @@ class Aggregates:
         rules: Compilation,
         start: PeriodCode,
         extra_periods: Ints | None = None,
+        since: PeriodCode | None = None,
     ) -> None:
         self._inputs, self.rules, self.start = inputs, rules, start
         self.is_ons = rules.linking == SUPPLIED_BASE
         self._field = "PRICE" if self.is_ons else PRICE
         self.items = quotes.items_of(inputs, names, self._field)
+        # A link needs only the period before it, and a direct comparison only the base period.
+        is_bilateral = rules.formula != formulas.GEKS
+        self._skip_to = since if is_bilateral and rules.linking == DIRECT else None
+        is_link = is_bilateral and rules.linking == CHAINED and rules.formula != formulas.LASPEYRES
+        self._first = start = since if since and (is_link or self.is_ons) else start
         self._onward = start, Period(start).frequency.codes[1]
         batches = list(quotes.in_batches(self.items))
         parts = [self._compile(batch, extra_periods) for batch in batches]
@@ -53,13 +61,18 @@ class Aggregates:
                 for batch, part in zip(batches, parts, strict=True)
             ]
         self.compiled = Compiled.joined([part.over(periods) for part in parts])
+        if since:
+            is_priced = self.compiled.tallies["priced"] > 0
+            if self._skip_to and (is_priced.any(axis=0) & ~is_priced[0]).any():
+                raise CannotResumeError("an aggregate's base prices are from a later period")
+            self.compiled = self.compiled.over(periods[periods >= since])
 
     def _compile(self, items: Items, extra_periods: Ints | None) -> Compiled:
         if self.is_ons:
             found = quotes.ons_quotes_of(self._inputs, items, self._onward)
             return compile_strata(found, self.rules.formula)
-        sample = quotes.sample_of(self._inputs, items, self.rules, self.start, extra_periods)
-        return compile_sample(sample, self.rules, self.start)
+        sample = quotes.sample_of(self._inputs, items, self.rules, self._first, extra_periods, self._skip_to)
+        return compile_sample(sample, self.rules, self._first)
 
     @cached_property
     def group_of(self) -> dict[str, int]:

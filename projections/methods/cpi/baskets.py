@@ -58,18 +58,24 @@ class Leaves:
     """
 
     def __init__(
-        self, inputs: Inputs, names: Sequence[str], rules: Compilation | None, start: PeriodCode
+        self,
+        inputs: Inputs,
+        names: Sequence[str],
+        rules: Compilation | None,
+        start: PeriodCode,
+        since: PeriodCode | None = None,
     ) -> None:
+        """Read the leaves. With `since`, the periods start there, but the aggregates' base stays."""
         self.inputs, self.column = inputs, {name: at for at, name in enumerate(names)}
-        stated = inputs.matrix(names, (start, Period(start).frequency.codes[1]))
+        stated = inputs.matrix(names, (since or start, Period(start).frequency.codes[1]))
         self.indices = self._indices_among(names, stated.has_value())
         is_stated = stated.has_value() | np.array([name in self.indices for name in names], np.bool_)
         self._is_compiled = ~is_stated if rules else np.zeros(len(names), np.bool_)
         others = [names[at] for at in np.flatnonzero(self._is_compiled).tolist()]
         self.aggregates = (
-            Aggregates(inputs, others, rules, start, stated.periods) if rules and others else None
+            Aggregates(inputs, others, rules, start, stated.periods, since) if rules and others else None
         )
-        quoted_in = self.aggregates.compiled.periods if self.aggregates else [start]
+        quoted_in = self.aggregates.compiled.periods if self.aggregates else [since or start]
         self.periods = unbroken(np.union1d(stated.periods, quoted_in))
         self.levels = aligned(stated.values, stated.periods, self.periods).copy()
         self._compiled = self.aggregates.compiled.over(self.periods) if self.aggregates else None

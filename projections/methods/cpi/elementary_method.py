@@ -8,15 +8,16 @@ from attrs import frozen
 from indexledger.domain.errors import counted, quoted
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.index import Index
+from indexledger.domain.indices.states import CannotResumeError, SavedCalculation
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.methods.cpi import doubts
-from indexledger.domain.methods.cpi.reference_period import read_reference, referenced, within_range
+from indexledger.domain.methods.cpi.reference_period import read_reference, reference_factors, within_range
 from indexledger.domain.methods.cpi.rules import CHAINED, DIRECT, SUPPLIED_BASE, Compilation
 from indexledger.domain.values import definition_keys as read
 from indexledger.domain.values.arrays import Floats
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Section
-from indexledger.domain.values.periods import Period
+from indexledger.domain.values.periods import Frequency, Period
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.cpi.aggregates import Aggregates
@@ -35,18 +36,48 @@ class ElementaryRules:
 class ElementaryCalculation(Calculation):
     """The levels of an elementary index."""
 
-    def __init__(self, index: Index[ElementaryRules], inputs: Inputs) -> None:
+    def __init__(
+        self, index: Index[ElementaryRules], inputs: Inputs, saved: SavedCalculation | None = None
+    ) -> None:
+        """Calculate the levels. With `saved`, they start at its period."""
+        self._saved = saved
+        # By row, the product of a chain's links.
+        self._products = np.zeros(0)
         self._index, self._name = index, index.rules.aggregate
-        self.aggregates = Aggregates(inputs, [self._name], index.rules.compilation, index.base_period.code)
+        self.aggregates = Aggregates(
+            inputs,
+            [self._name],
+            index.rules.compilation,
+            index.base_period.code,
+            since=saved.period if saved else None,
+        )
+        if saved and not len(self.aggregates.compiled.periods):
+            raise CannotResumeError("there are no quotes since the state")
         compiled, notes = self.aggregates.compiled, list[str]()
         levels = within_range(self._levels(notes)[:, None], compiled.periods, notes)
-        levels = referenced(levels, compiled.periods, index.base_period, index.rules.reference, notes)
+        self._factor = (
+            float(saved.working["factor"])
+            if saved
+            else float(
+                reference_factors(levels, compiled.periods, index.base_period, index.rules.reference, notes)[
+                    0
+                ]
+            )
+        )
+        levels, self._is_unbroken = levels * self._factor, not notes
         rows = np.flatnonzero(~np.isnan(levels[:, 0]))
         self.periods = compiled.periods[rows]
         self.tracks = {
             "": Track(levels[rows, 0], {name: mask[rows, 0] for name, mask in compiled.marks().items()})
         }
         self.notes = [*notes, *compiled.notes, *self.aggregates.unknown_comparables()]
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        if not self._is_unbroken or Period(period).frequency is Frequency.DAILY:
+            return None
+        row = int(np.searchsorted(self.aggregates.compiled.periods, period))
+        product = float(self._products[row]) if len(self._products) else None
+        return SavedCalculation(period, self.levels_at(period), {"factor": self._factor, "product": product})
 
     def _levels(self, notes: list[str]) -> Floats:
         """Return the levels from the base period on, and add a note for each gap or early end."""
@@ -60,7 +91,7 @@ class ElementaryCalculation(Calculation):
             notes.append(Stop(self.aggregates.why_unquoted(self._name)))
             return figures * np.nan
         if compiled.linking == CHAINED and not (fault and fault.period == index.base_period.code):
-            figures[0] = 1
+            figures[0] = self._saved.working["product"] if self._saved else 1
         is_lacking = np.isnan(figures) & (compiled.periods < fault.period if fault else True)
         if compiled.linking != CHAINED:
             notes += self._gap_notes(compiled.periods[is_lacking].tolist())
@@ -77,7 +108,8 @@ class ElementaryCalculation(Calculation):
         elif fault:
             notes.append(Stop(fault))
         with np.errstate(over="ignore"):
-            return np.where(is_gap, np.nan, index.base_level * np.cumprod(np.where(is_gap, 1, figures)))
+            self._products = np.cumprod(np.where(is_gap, 1.0, figures))
+            return np.where(is_gap, np.nan, index.base_level * self._products)
 
     def _gap_notes(self, periods: list[PeriodCode]) -> Iterator[str]:
         if not periods:
@@ -112,6 +144,11 @@ class Elementary(Method[ElementaryRules]):
 
     def calculate(self, index: Index[ElementaryRules], inputs: Inputs) -> ElementaryCalculation:
         return ElementaryCalculation(index, inputs)
+
+    def continue_from(
+        self, index: Index[ElementaryRules], inputs: Inputs, saved: SavedCalculation
+    ) -> Calculation:
+        return ElementaryCalculation(index, inputs, saved)
 
     def cautions(self, index: Index[ElementaryRules]) -> Iterable[str]:
         return index.rules.compilation.cautions()

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from attrs import evolve
 
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.methods.cpi import quote_ids
@@ -16,6 +17,7 @@ from indexledger.domain.values.arrays import Floats, Ints, position_in, spans
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
+from indexledger.projections.series.panel import Matrix
 
 # Past this many aggregates, one pass over every quote's id is quicker than a search for each.
 _FEW_AGGREGATES = 20
@@ -50,13 +52,32 @@ def in_batches(items: Items) -> Iterator[Items]:
 
 
 def sample_of(
-    inputs: Inputs, items: Items, rules: Compilation, start: PeriodCode, extra_periods: Ints | None = None
+    inputs: Inputs,
+    items: Items,
+    rules: Compilation,
+    start: PeriodCode,
+    extra_periods: Ints | None = None,
+    skip_to: PeriodCode | None = None,
 ) -> Sample:
-    """Read the items' sample, over the periods that have quotes, `extra_periods` and any between."""
+    """Read the items' sample, over the periods that have quotes, `extra_periods` and any between.
+
+    With `skip_to`, the periods between `start` and it are left empty, unless the rules need the history.
+    """
     swaps, (lowest, highest) = _swaps(inputs, items, start), Period(start).frequency.codes
     needs_history = rules.missing != OMIT or quote_ids.WEIGHT in rules.fields or swaps
     wanted = lowest if needs_history else start, highest
-    prices = inputs.matrix(items.ids, wanted)
+
+    def read(ids: Sequence[str]) -> Matrix:
+        if needs_history or skip_to is None:
+            return inputs.matrix(ids, wanted)
+        base, later = inputs.matrix(ids, (start, start)), inputs.matrix(ids, (skip_to, highest))
+        return evolve(
+            later,
+            periods=np.append(base.periods, later.periods),
+            values=np.vstack([base.values, later.values]),
+        )
+
+    prices = read(items.ids)
     periods = unbroken(prices.periods if extra_periods is None else np.union1d(prices.periods, extra_periods))
 
     def ids_of(field: str, among: Sequence[str]) -> list[str]:
@@ -64,7 +85,7 @@ def sample_of(
         return [own + name[cut:] for name in among]
 
     def values_of(field: str) -> Floats:
-        stated = inputs.matrix(ids_of(field, items.ids), wanted)
+        stated = read(ids_of(field, items.ids))
         return aligned(stated.values, stated.periods, periods)
 
     regressed = sorted({swap.group for swap in swaps if swap.record.method == "hedonic"})

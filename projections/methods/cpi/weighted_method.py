@@ -9,18 +9,24 @@ from indexledger.domain.errors import counted, quoted
 from indexledger.domain.indices.calculation import Calculation, NoLevels, Track
 from indexledger.domain.indices.checks import LevelDoubt
 from indexledger.domain.indices.index import Index, variant_id
+from indexledger.domain.indices.states import CannotResumeError, SavedCalculation
 from indexledger.domain.indices.stops import Stop
 from indexledger.domain.methods.cpi import doubts
 from indexledger.domain.methods.cpi.aggregation import Chain
 from indexledger.domain.methods.cpi.comparisons import BadQuotes
-from indexledger.domain.methods.cpi.reference_period import factors, read_reference, referenced, within_range
+from indexledger.domain.methods.cpi.reference_period import (
+    factors,
+    read_reference,
+    reference_factors,
+    within_range,
+)
 from indexledger.domain.methods.cpi.rules import DIRECT, Compilation
 from indexledger.domain.methods.cpi.tree import BadTreeError, BasketTree
 from indexledger.domain.values import definition_keys as read
-from indexledger.domain.values.arrays import Ints
+from indexledger.domain.values.arrays import Floats, Ints
 from indexledger.domain.values.definition_keys import Keys
 from indexledger.domain.values.explanations import Doubt, Section
-from indexledger.domain.values.periods import Period
+from indexledger.domain.values.periods import Frequency, Period
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.cpi.basket_explanations import NodeExplanation
@@ -68,26 +74,47 @@ class WeightedCalculation(Calculation):
         inputs: Inputs,
         trees: Sequence[tuple[BasketLink, BasketTree]],
         fault: BadQuotes | None,
+        saved: SavedCalculation | None = None,
     ) -> None:
-        """Chain `trees`, of which the first is the last one linked on or before the base period."""
-        self._index, self._fault = index, fault
+        """Chain `trees`, of which the first is the last one linked on or before the base period.
+
+        With `saved`, the levels start at its link period.
+        """
+        self._index, self._fault, self._saved, self._inputs = index, fault, saved, inputs
         names = sorted({leaf for _, tree in trees for leaf in tree.leaves()})
-        self._leaves = Leaves(inputs, names, index.rules.elementary, trees[0][0].period)
+        self._leaves = Leaves(
+            inputs, names, index.rules.elementary, trees[0][0].period, saved.period if saved else None
+        )
+        count = _trees_before(trees, saved.period) if saved else 0
+        self._earlier_trees, trees = [tree for _, tree in trees[:count]], trees[count:]
         self._links = [link for link, _ in trees]
         self._chain = chain = self._chained(trees)
         del self._links[len(chain.spans) :]
         periods, notes = self._leaves.periods, list[str]()
         is_base = periods == index.base_period.code
-        levels = chain.levels * factors(chain.levels, is_base, index.base_level, chain.entered_under)
+        self._unscaled = chain.levels
+        self._to_base = (
+            self._restored(chain, "to_base")
+            if saved
+            else factors(chain.levels, is_base, index.base_level, chain.entered_under)
+        )
+        levels = chain.levels * self._to_base
         levels[periods < index.base_period.code] = np.nan
         if self._fault and self._fault.period <= periods[-1]:
             levels[periods >= self._fault.period] = np.nan
             notes.append(Stop(self._fault))
         notes += self._gap_notes()
         levels = within_range(levels, periods, notes)
-        chain.levels = referenced(
-            levels, periods, index.base_period, index.rules.reference, notes, chain.entered_under
+        self._to_reference = (
+            self._restored(chain, "to_reference")
+            if saved
+            else reference_factors(
+                levels, periods, index.base_period, index.rules.reference, notes, chain.entered_under
+            )
         )
+        chain.levels, self._is_unbroken = levels * self._to_reference, not notes
+        if saved and (notes or any((span.since != span.link).any() for span in chain.spans)):
+            raise CannotResumeError("a leaf that is missing may have a level from before the state")
         rows = np.flatnonzero(~np.isnan(chain.levels).all(axis=1))
         self.periods, self.tracks = periods[rows], _Tracks(chain, rows)
         aggregates = self._leaves.aggregates
@@ -95,6 +122,33 @@ class WeightedCalculation(Calculation):
         self.notes = [*notes, *self.cautions[:_CAUTIONS_NAMED]]
         if more := len(self.cautions[_CAUTIONS_NAMED:]):
             self.notes.append(f"`check` has {counted(more, 'more caution')} of this kind")
+
+    def saved_at(self, period: PeriodCode) -> SavedCalculation | None:
+        """Save only at a link period in which every node has a level, so that no earlier one is needed."""
+        chain, aggregates = self._chain, self._leaves.aggregates
+        spans = [span for link, span in zip(self._links, chain.spans, strict=True) if link.period <= period]
+        is_link = any(link.period == period for link in self._links)
+        is_sound = self._is_unbroken and not (aggregates and aggregates.compiled.faults)
+        if not (is_link and is_sound) or Period(period).frequency is Frequency.DAILY:
+            return None
+        span, trees = spans[-1], [*self._earlier_trees, *(each.tree for each in spans)]
+        unscaled = self._unscaled[span.link]
+        if np.isnan(unscaled[[chain.column[node] for node in span.tree.nodes]]).any():
+            return None
+        # The columns are in the order in which the nodes entered.
+        count = len({"", *(node for tree in trees for node in tree.nodes)})
+        figures = {"unscaled": unscaled, "to_base": self._to_base, "to_reference": self._to_reference}
+        working = {
+            name: [None if np.isnan(x) else x for x in each[:count].tolist()]
+            for name, each in figures.items()
+        }
+        return SavedCalculation(period, self.levels_at(period), working)
+
+    def _restored(self, chain: Chain, name: str) -> Floats:
+        assert self._saved is not None
+        if len(figures := np.array(self._saved.working[name], float)) != len(chain.column):
+            raise CannotResumeError("the basket has a node that is new since the state")
+        return figures
 
     def _chained(self, trees: Sequence[tuple[BasketLink, BasketTree]]) -> Chain:
         leaves, periods = self._leaves, self._leaves.periods
@@ -104,7 +158,11 @@ class WeightedCalculation(Calculation):
         serving = [
             tree for (_, tree), row in zip(trees, rows, strict=True) if not 0 < row == len(periods) - 1
         ]
-        chain = Chain(serving, len(periods))
+        chain = Chain([*self._earlier_trees, *serving], len(periods))
+        if self._saved:
+            if len(periods) < 2 or periods[0] != self._saved.period:
+                raise CannotResumeError("there are no inputs since the state")
+            chain.start_from(self._restored(chain, "unscaled"))
         for tree, row, last in zip(serving, rows, [*rows[1:], len(periods) - 1], strict=False):
             names, end = tree.leaves(), last + 1
             columns = [leaves.column[name] for name in names]
@@ -116,7 +174,10 @@ class WeightedCalculation(Calculation):
         return chain
 
     def _gap_notes(self) -> Iterator[str]:
-        periods, base = self._leaves.periods, self._index.base_period
+        periods, base = (
+            self._leaves.periods,
+            Period(self._saved.period) if self._saved else self._index.base_period,
+        )
         is_due = (periods >= base.code) & (periods < self._fault.period if self._fault else True)
         lacking = periods[is_due & np.isnan(self._chain.levels[:, 0])].tolist()
         if base.code not in periods or base.code in lacking:
@@ -151,6 +212,11 @@ class WeightedCalculation(Calculation):
         return found
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
+        if self._saved:
+            # The change on the year reaches back before the state.
+            return METHOD.calculate(self._index, Inputs(self._inputs.unjudged)).explain(
+                variant, period, instrument
+            )
         with np.errstate(all="ignore"):
             explanation = NodeExplanation(self._chain, self._links, self._leaves, variant, period)
             return explanation.sections(instrument)
@@ -183,6 +249,16 @@ class WeightedCalculation(Calculation):
         yield from self._leaves.aggregates.doubts() if self._leaves.aggregates else ()
 
 
+def _trees_before(trees: Sequence[tuple[BasketLink, BasketTree]], period: PeriodCode) -> int:
+    """Count the trees before the one that a state was saved at, and refuse a leaf that is new since."""
+    count = sum(link.period < period for link, _ in trees)
+    known = {leaf for _, tree in trees[: count + 1] for leaf in tree.leaves()}
+    is_linked = count < len(trees) and trees[count][0].period == period
+    if not is_linked or not all(known.issuperset(tree.leaves()) for _, tree in trees[count:]):
+        raise CannotResumeError("the basket needs the periods before the state")
+    return count
+
+
 class Weighted(Method[WeightedRules]):
     """The method for price indices that aggregate a weighted basket."""
 
@@ -193,7 +269,14 @@ class Weighted(Method[WeightedRules]):
         elementary = Compilation.read(keys.table("elementary"), base_period) if "elementary" in keys else None
         return WeightedRules(keys.need("basket", read.an_id), elementary, read_reference(keys, base_period))
 
-    def calculate(self, index: Index[WeightedRules], inputs: Inputs) -> Calculation:
+    def continue_from(
+        self, index: Index[WeightedRules], inputs: Inputs, saved: SavedCalculation
+    ) -> Calculation:
+        return self.calculate(index, inputs, saved)
+
+    def calculate(
+        self, index: Index[WeightedRules], inputs: Inputs, saved: SavedCalculation | None = None
+    ) -> Calculation:
         basket, base = quoted(index.rules.basket), index.base_period
         links = links_of(inputs, index.rules.basket, base.frequency)
         if not links:
@@ -214,7 +297,7 @@ class Weighted(Method[WeightedRules]):
         if not trees:
             return NoLevels([""], Stop(fault.cause if fault else ""))
         with np.errstate(all="ignore"):
-            return WeightedCalculation(index, inputs, trees, fault)
+            return WeightedCalculation(index, inputs, trees, fault, saved)
 
     def cautions(self, index: Index[WeightedRules]) -> Iterable[str]:
         return index.rules.elementary.cautions() if index.rules.elementary else ()

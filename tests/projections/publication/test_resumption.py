@@ -9,6 +9,7 @@ from attrs import evolve
 from indexledger import ConflictError, Ledger
 from indexledger._commands.publication import publish
 from indexledger.domain.indices.states import CalculationStateRecorded
+from indexledger.domain.values.periods import Period
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.publication import state_recording
@@ -112,7 +113,8 @@ class Desk:
             found = findings(knowledge, index)
             with from_the_base():
                 assert found == findings(knowledge, index)
-        return inputs.first_period and date.fromordinal(inputs.first_period)
+        start = inputs.first_period and Period(inputs.first_period)
+        return start.last_day if start and start.first_day == start.last_day else start
 
 
 def shown(sections):
