@@ -61,8 +61,11 @@ class CalculationStateRecorded(DatedEvent):
     # All that was read since the base, as JSON, or else the seq of the state that spells it out.
     sources: str
     sources_seq: int
-    # The events up to `read_seq` that hold actions, member lists or rebalances for after `period`.
+    # The events up to `read_seq` that hold actions or member lists for after `period`.
     pending_seqs: tuple[int, ...]
+    # The events after `naming_after_seq`, up to `read_seq`, in which an action frees a name or takes one.
+    naming_seqs: tuple[int, ...]
+    naming_after_seq: int
     # No review that was opened at or before this seq is about `period` or a later one.
     reviews_after_seq: int
     # The number of imported levels before `period` for which the ledger has no inputs.

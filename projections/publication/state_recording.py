@@ -1,7 +1,7 @@
 """Decides when a publication records its calculation's state, and what the state holds."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from attrs import evolve
@@ -13,6 +13,7 @@ from indexledger.domain.indices.rebalances import MembersListed
 from indexledger.domain.indices.states import CalculationStateRecorded, CannotResumeError, SavedCalculation
 from indexledger.domain.log.definitions import IndexDefined
 from indexledger.domain.log.events import PricesPublished, RecordsStated
+from indexledger.domain.methods.equity.securities import NAMING
 from indexledger.domain.publication.levels import LevelsImported, LevelsPublished
 from indexledger.domain.values.periods import Period
 from indexledger.domain.values.time_types import Day, PeriodCode
@@ -34,6 +35,8 @@ _PERIODS_BEHIND = 2
 _MOST_TRIED = 70
 # The most that states may add to the bytes of the prices and levels between them.
 _LARGEST_SHARE = 0.45
+# Events with renames and the like are listed up to this many. Older ones are then found by instrument.
+_MOST_NAMING_EVENTS = 256
 
 
 def state_to_record(
@@ -77,6 +80,7 @@ def state_at(inputs: Inputs, index: str, period: PeriodCode) -> CalculationState
         sources, sources_seq = "", start.event.sources_seq or start.seq
     reviews = reviews_since_state(inputs, index).values()
     later_reviews = [each.seq - 1 for each in reviews if max(each.opened.periods) >= period]
+    naming_seqs, naming_after_seq = _naming_seqs(inputs)
     return CalculationStateRecorded(
         knowledge.as_of,
         index,
@@ -88,6 +92,8 @@ def state_at(inputs: Inputs, index: str, period: PeriodCode) -> CalculationState
         sources=sources,
         sources_seq=sources_seq,
         pending_seqs=tuple(sorted(set(_pending_seqs(inputs, set(names), period)))),
+        naming_seqs=naming_seqs,
+        naming_after_seq=naming_after_seq,
         reviews_after_seq=min(later_reviews, default=knowledge.prefix.seq),
         unchecked=0,
     )
@@ -120,6 +126,19 @@ def _pending_seqs(inputs: Inputs, indices: set[str], period: PeriodCode) -> Iter
             is_wanted = record.known_at <= knowledge.as_of and (ids is None or not ids.isdisjoint(record.ids))
             if is_wanted and (day := record.period_day) and day > last_day:
                 yield seq
+
+
+def _naming_seqs(inputs: Inputs) -> tuple[tuple[int, ...], int]:
+    """Return the events in which any name changes hands, and the seq after which that list is complete."""
+    prefix, before = inputs.knowledge.prefix, inputs.state.event if inputs.state else None
+    seqs = [*before.naming_seqs] if before else []
+    for entry in prefix.select(CorporateActionsAnnounced, after_seq=before.read_seq if before else 0):
+        if any(
+            each.action in NAMING for each in cast(CorporateActionsAnnounced, prefix.event_of(entry)).records
+        ):
+            seqs.append(entry.seq)
+    left_out = [before.naming_after_seq if before else 0, *seqs[:-_MOST_NAMING_EVENTS]]
+    return tuple(seqs[-_MOST_NAMING_EVENTS:]), left_out[-1]
 
 
 def _is_affordable(prefix: Prefix, index: str) -> bool:

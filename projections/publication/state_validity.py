@@ -5,7 +5,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from indexledger.projections.indices.definitions import definitions
 from indexledger.domain.indices.actions import CorporateAction, CorporateActionsAnnounced
 from indexledger.domain.indices.calendars import CalendarOverridden, CalendarRecorded
 from indexledger.domain.indices.instruments import Attribute
@@ -21,6 +20,7 @@ from indexledger.domain.series.events import SeriesRebased
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency, Period, overlapping
 from indexledger.domain.values.time_types import Day
+from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.unseen import unseen_at, voided_after
 from indexledger.projections.publication.changes import EARLIEST_DAY, LATEST_DAY, first_day_of

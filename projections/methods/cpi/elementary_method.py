@@ -42,7 +42,7 @@ class ElementaryCalculation(Calculation):
         """Calculate the levels. With `saved`, they start at its period."""
         self._saved = saved
         # By row, the product of a chain's links.
-        self._products = np.zeros(0)
+        self._products: Floats = np.zeros(0)
         self._index, self._name = index, index.rules.aggregate
         self.aggregates = Aggregates(
             inputs,

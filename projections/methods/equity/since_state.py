@@ -1,10 +1,11 @@
 """Reads an equity index's shares from a recorded state on, and refuses wherever the past could matter."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
+from typing import cast
 
 import numpy as np
 
-from indexledger.domain.indices.actions import LEAVING, CorporateAction
+from indexledger.domain.indices.actions import LEAVING, CorporateAction, CorporateActionsAnnounced
 from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY
 from indexledger.domain.indices.states import CannotResumeError
 from indexledger.domain.methods.equity.saved_holdings import SavedHoldings
@@ -48,7 +49,7 @@ def _closes_read(inputs: Inputs) -> list[str]:
 def _refuse_unknown_past(inputs: Inputs, saved: SavedHoldings, day: Day, joining: Set[str]) -> None:
     """Refuse a joining name that changed hands before the state, which does not say who holds it."""
     changed_hands = {name for name, *_ in saved.history.tenures}
-    for action, _ in inputs.actions(joining, as_other=True) if joining else ():
+    for action in _actions_that_may_name(inputs, joining) if joining else ():
         is_naming = (
             action.action == "rename"
             or (action.action in LEAVING and action.instrument in joining)
@@ -56,6 +57,21 @@ def _refuse_unknown_past(inputs: Inputs, saved: SavedHoldings, day: Day, joining
         )
         if is_naming and action.ex_date <= day:
             raise CannotResumeError(f"the state does not cover {action.action_id}")
+
+
+def _actions_that_may_name(inputs: Inputs, names: Set[str]) -> Iterator[CorporateAction]:
+    """Yield every version of these names' actions, from the events in which a name may change hands."""
+    assert inputs.state is not None
+    prefix, state, kind = inputs.knowledge.prefix, inputs.state.event, CorporateActionsAnnounced
+    unlisted = prefix.select(kind, names) if state.naming_after_seq else []
+    for entry in (
+        *(each for each in unlisted if each.seq <= state.naming_after_seq),
+        *(each for each in map(prefix.entry, state.naming_seqs) if each.touches(names)),
+        *prefix.select(kind, names, after_seq=state.read_seq),
+    ):
+        for action in cast(CorporateActionsAnnounced, prefix.event_of(entry)).records:
+            if action.instrument in names or action.other in names:
+                yield action
 
 
 def _refuse_backdated_names(inputs: Inputs, actions: list[CorporateAction], ids: Set[str]) -> None:

@@ -16,6 +16,7 @@ from indexledger.projections.publication import state_recording
 from indexledger.projections.publication.findings import findings
 from indexledger.projections.publication.resumption import from_the_base, resumed_inputs
 
+LARGEST_SHARE = state_recording._LARGEST_SHARE
 MONDAY = date(2024, 1, 1)
 ACTIONS = "action_id,instrument,ex_date,action,ratio,amount,other"
 
@@ -211,6 +212,33 @@ def test_an_old_action_that_is_moved_to_a_later_day_rewinds_to_its_old_day(desk)
     desk.run(9)
     desk.load(ACTIONS, f"A0,S11,{day(20)},dividend,,0.5,")
     assert desk.resumes_from() == day(4)
+
+
+@pytest.mark.parametrize("most_listed", [256, 1])
+def test_a_joiner_whose_name_changed_hands_before_the_state_is_not_resumed_over(
+    desk, monkeypatch, most_listed
+):
+    monkeypatch.setattr(state_recording, "_MOST_NAMING_EVENTS", most_listed)
+    desk.run(1)
+    desk.announce("S11", 1, "rename,,,NEW")
+    desk.closes["NEW"] = desk.closes.pop("S11")
+    desk.announce("S09", 2, "delisting,,,")
+    desk.run(6)
+    desk.list_members(["S00", "S10"], 7)
+    assert desk.resumes_from() == day(4)
+    desk.list_members(["S00", "S11"], 7)
+    assert desk.resumes_from() is None
+
+
+def test_states_add_less_than_half_to_the_bytes_of_the_nights_between_them(desk, monkeypatch):
+    monkeypatch.setattr(state_recording, "_LARGEST_SHARE", LARGEST_SHARE)
+    desk.run(16)
+    prefix = desk.knowledge.prefix
+    first, *later = prefix.select(CalculationStateRecorded)
+    everything = sum(prefix.entry(seq).size for seq in range(first.seq + 1, later[-1].seq + 1))
+    states = sum(entry.size for entry in later)
+    assert len(later) >= 2
+    assert states <= (everything - states) / 2
 
 
 def test_an_index_resumes_again_soon_after_a_redefinition(desk):
