@@ -18,6 +18,7 @@ from indexledger.projections.day_end.level_doubts import level_doubts
 from indexledger.projections.indices.chaining import ruling
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.log.knowledge import Knowledge
+from indexledger.projections.publication.resumption import resumed_inputs
 from indexledger.projections.publication.sources import indices_behind
 from indexledger.projections.publication.timeline import knowledge_as_read
 
@@ -27,11 +28,12 @@ _MOST_PERIODS = 250
 
 def doubts_about_causes(knowledge: Knowledge, review: ReviewOpened) -> Iterator[Section]:
     """Yield the table of what the checks say of a review's causes, if they doubt any."""
-    inputs = Inputs(knowledge_as_read(knowledge.prefix, review.read_seq, review.known_at))
-    by_period = _by_period(inputs, review.causes)
+    then = knowledge_as_read(knowledge.prefix, review.read_seq, review.known_at)
+    by_period = _by_period(then, review.causes)
     if not by_period:
         return
     try:
+        inputs = resumed_inputs(then, review.index, min(by_period))
         inputs.calculation(review.index)
         rows = [
             row
@@ -49,7 +51,7 @@ def doubts_about_causes(knowledge: Knowledge, review: ReviewOpened) -> Iterator[
         yield Section("Doubts about the causes", _COLUMNS, list(dict.fromkeys(rows)), notes)
 
 
-def _by_period(inputs: Inputs, causes: Sequence[Cause]) -> dict[PeriodCode, dict[str, str]]:
+def _by_period(knowledge: Knowledge, causes: Sequence[Cause]) -> dict[PeriodCode, dict[str, str]]:
     """Return, by period, the cause that a doubt about each id would be about."""
     found: dict[PeriodCode, dict[str, str]] = {}
     for cause in (each for each in causes if each.kind in ("value", "judgement") and each.about):
@@ -57,7 +59,7 @@ def _by_period(inputs: Inputs, causes: Sequence[Cause]) -> dict[PeriodCode, dict
         found.setdefault(Period.parse(cause.about).code, {}).update(dict.fromkeys(names, cause.subject))
     wanted = {each.subject for each in causes if each.kind in ("corporate action", "judgement")}
     # Every version counts, since cancelling or moving a split leaves a jump on its old day.
-    for _, event in inputs.knowledge.prefix.events(CorporateActionsAnnounced, wanted) if wanted else ():
+    for _, event in knowledge.prefix.events(CorporateActionsAnnounced, wanted) if wanted else ():
         for action in (each for each in event.records if each.action_id in wanted and each.ex_date):
             found.setdefault(action.ex_date, {})[action.instrument] = action.action_id
     return found

@@ -6,13 +6,14 @@ from decimal import Decimal
 from indexledger.domain.publication.holds import LevelChecked, LevelHeld
 from indexledger.domain.values.decimals import plain
 from indexledger.domain.values.explanations import Figure, Section
-from indexledger.domain.values.instants import moment_of
+from indexledger.domain.values.instants import end_of_day, moment_of
 from indexledger.domain.values.periods import Period
-from indexledger.domain.values.time_types import PeriodCode
+from indexledger.domain.values.time_types import Instant, PeriodCode
 from indexledger.projections.day_end.holds import Hold
 from indexledger.projections.log.knowledge import Knowledge
 
 _MOST_FAILURES_LISTED = 20
+_A_YEAR = 366 * 86_400 * 10**6
 
 
 def unrecorded_hold(knowledge: Knowledge, hold: Hold | None) -> list[LevelHeld]:
@@ -38,7 +39,9 @@ def holds_section(knowledge: Knowledge, index: str, period: PeriodCode) -> Itera
     """Yield the table of a period's holds and releases, if it has any."""
     rows: list[tuple[Figure, ...]] = []
     notes = []
-    for entry, event in knowledge.prefix.events(LevelChecked, {index}, knowledge.as_of):
+    # A level is not held long before its period, which spares reading the earlier years' holds.
+    since = Instant(end_of_day(Period(period).first_day, knowledge.zone) - _A_YEAR)
+    for entry, event in knowledge.prefix.events(LevelChecked, {index}, knowledge.as_of, known_since=since):
         if event.period == period:
             act = act_of(event), moment_of(event.known_at, knowledge.zone)
             rows += [

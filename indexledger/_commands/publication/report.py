@@ -36,6 +36,7 @@ from indexledger.projections.publication.changes import statements_of
 from indexledger.projections.publication.reviews import reviews
 
 _ORIGIN = ("known_on", "actor", "reason", "recorded_at", "seq")
+_HOLD_COLUMNS = ("index", "period", "act", "level", "why", *_ORIGIN)
 _Rows = Iterator[tuple[Figure, ...]]
 
 
@@ -53,6 +54,7 @@ def report(self: ViewState, *, start: Start = None, end: End = None) -> Report:
     note = "this includes any review that was opened earlier and is still open"
     errors = Section("Errors", (*GLANCE, "outcome"), list(span.errors()), [note] if periods.start else [])
     restatements, amendments = list(span.restatements()), list(span.amendments())
+    held = list(span.holds_and_releases())
     sections = [
         errors,
         Section("Restatements", ("review", "index", "levels", "error_bp", "by", *_ORIGIN), restatements),
@@ -61,11 +63,7 @@ def report(self: ViewState, *, start: Start = None, end: End = None) -> Report:
             (*JUDGEMENT_COLUMNS[:-3], *JUDGEMENT_COLUMNS[-2:]),
             [(*row[:-3], *row[-2:]) for row in judged if row[-1] not in notes],
         ),
-        Section(
-            "Holds and releases",
-            ("index", "period", "act", "level", "why", *_ORIGIN),
-            list(span.holds_and_releases()),
-        ),
+        *([Section("Holds and releases", _HOLD_COLUMNS, held)] if held else []),
         Section(
             "Methodology changes", ("index", "version", "old", "new", *_ORIGIN), list(span.redefinitions())
         ),

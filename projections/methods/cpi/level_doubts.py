@@ -140,7 +140,10 @@ def leaf_weights(chain: Chain, leaves: Leaves, period: PeriodCode) -> dict[str, 
     values = tree.weight * (1 + span.change_since_link(min(max(row, span.link + 1), span.rows.stop) - 1))
     values = np.where(np.isnan(values), tree.weight, values)
     total = float(values[tree.is_leaf].sum())
-    return {tree.nodes[at]: float(values[at]) / total for at in np.flatnonzero(tree.is_leaf & (values > 0))}
+    return {
+        tree.nodes[at]: float(values[at]) / total
+        for at in np.flatnonzero(tree.is_leaf & (values > 0)).tolist()
+    }
 
 
 def doubts_about_leaves(

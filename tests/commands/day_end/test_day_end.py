@@ -1,9 +1,12 @@
 """The states of a day's end. Each of the ten members weighs 10%, so its move of 1% is 10 bp."""
 
+from types import SimpleNamespace
+
 import pytest
 
-from indexledger import ConflictError, InvalidInputError, NotFoundError
+from indexledger import ConflictError, InvalidInputError, NotFoundError, keygen
 from indexledger.projections.publication.resumption import from_the_base
+from tests.adapters.web.conftest import serving
 from tests.helpers import cells
 
 TOP = 'id = "ALL"\nmethod = "weighted"\nbasket = "top"\ncalendar = "XNYS"\nbase_period = 2024-03-01'
@@ -247,3 +250,21 @@ def test_the_checks_and_the_files_are_the_same_after_a_recorded_state(desk, tmp_
     assert "e (amount 2) repeats d" in ledger.day_end(known_at="2024-04-09").column("why")[0]
     ledger.release("IX", period="2024-04-09", reason="it pays twice", known_at="2024-04-09")
     assert ledger.as_of("2024-04-09").status().column("state") == ["ready"]
+
+
+def test_over_http_a_publisher_ends_the_day_and_only_a_reviewer_releases(desk, tmp_path):
+    desk.start().closes(4, A=50)
+    keygen(tmp_path / "key")
+    tokens = {
+        role: desk.ledger.create_token(role, role=role).column("token")[0]
+        for role in ("publisher", "reviewer")
+    }
+    release = {"period": "2024-03-04", "reason": "it is real"}
+    with serving(desk.ledger, SimpleNamespace(key=tmp_path / "key", tokens=tokens)) as site:
+        assert site.publisher.post("/api/v1/day-end", json={}).json()["rows"][0]["state"] == "held"
+        assert site.publisher.post("/api/v1/day-end", json={"deliver": str(tmp_path)}).is_client_error
+        assert site.publisher.post("/api/v1/release/IX", json=release).status_code == 403
+        assert site.reviewer.post("/api/v1/release/IX", json=release).is_success
+        site.publisher.post("/api/v1/day-end", json={})
+        (row,) = site.reviewer.get("/api/v1/status").json()["rows"]
+    assert (row["state"], row["period"], row["level"]) == ("late", "2024-03-04", "95.0000")
