@@ -103,6 +103,8 @@ QUESTIONS = {
         import_tonight,
     ),
     "a correction": (correct_yesterday, None),
+    "a correction's dry run": (lambda ledger, age: correct_yesterday(ledger, age, dry_run=True), None),
+    "a scan after correcting yesterday's price": (scan, correct_yesterday),
 }
 
 

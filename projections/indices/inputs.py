@@ -189,7 +189,7 @@ class Inputs:
     ) -> list[tuple[RecordT, int]]:
         """Return what `records` does of member lists or rebalances, for the days after the state alone."""
         assert self.state is not None
-        if isinstance(self.unjudged, Overlaid):
+        if not self._state_lists_later(event_type):
             last_day, found = Period(self.state.period).last_day, self.records(event_type, ids)
             return [pair for pair in found if (pair[0].period_day or date.min) > last_day]
         self.reads.records.append((event_type, ids))
@@ -227,7 +227,7 @@ class Inputs:
             ]
 
         self.reads.records.append((CorporateActionsAnnounced, instruments))
-        if since_state and self.state and not isinstance(self.unjudged, Overlaid):
+        if since_state and self.state and self._state_lists_later(CorporateActionsAnnounced):
             later = self.state.later_records(self.unjudged, CorporateActionsAnnounced, instruments)
             action_ids = {action.action_id for action, _ in later}
             found = (
@@ -347,6 +347,15 @@ class Inputs:
                 if not (following and following.effective and following.effective.code <= calendar.last_day):
                     calculation = within_calendar(calculation, calendar)
         return calculation
+
+    def _state_lists_later(self, event_type: type[RecordsStated[Any]]) -> bool:
+        """Return whether the state's pending events and the events since hold all later records of a type."""
+        assert self.state is not None
+        known, state = self.unjudged, self.state
+        if not isinstance(known, Overlaid):
+            return True
+        is_after_state = known.prefix.seq >= state.seq and known.as_of >= state.event.known_at
+        return is_after_state and not known.replaces_records(event_type)
 
     def _note_read(self, ids: Sequence[str], periods: tuple[PeriodCode, PeriodCode]) -> bool:
         """Note that these values are read, and return whether any may be rebased or have other codes.

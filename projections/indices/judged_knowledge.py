@@ -49,6 +49,12 @@ class Overlaid(Knowledge):
         rows = [(entry, as_observations(stated, latest)) for entry, stated in values if stated]
         return cls(beneath.prefix, beneath.as_of, rows, pinned, beneath=beneath)
 
+    def replaces_records(self, event_type: type[RecordsStated[Any]]) -> bool:
+        """Return whether any record of this type is pinned, here or beneath."""
+        if any(pins and issubclass(EVENT_TYPES[topic], event_type) for topic, pins in self.pinned.items()):
+            return True
+        return isinstance(self.beneath, Overlaid) and self.beneath.replaces_records(event_type)
+
     def statements(
         self, ids: Set[str], periods: tuple[PeriodCode, PeriodCode] | None = None
     ) -> Iterator[tuple[Entry, ValuesStated, Observations]]:
