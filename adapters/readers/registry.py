@@ -4,14 +4,16 @@ To add a publisher, write a module in `publishers/` whose `read(grid, options)` 
 for a table that it doesn't recognise, and add a line to `READERS`.
 
 When two readers recognise a table, the one in the earlier `Tier` wins. Within a tier, the name that comes
-first in the alphabet wins. The order of the lines in `READERS` never matters.
+first in the alphabet wins. The order of the lines in `READERS` never matters. A table that no reader
+recognises is read by its shape.
 """
 
+import re
 from collections.abc import Callable
 from enum import IntEnum, auto
 
 import polars as pl
-from attrs import frozen
+from attrs import evolve, field, frozen
 
 from indexledger.adapters.readers.layouts import (
     basket_weights,
@@ -35,6 +37,7 @@ from indexledger.adapters.readers.publishers import (
     eurostat,
     fred,
     gilts,
+    holdings,
     ons,
     ons_quotes,
     philadelphia,
@@ -42,8 +45,14 @@ from indexledger.adapters.readers.publishers import (
     share_prices,
     treasury_auctions,
 )
-from indexledger.adapters.readers.reading import Options, Reading
-from indexledger.domain.errors import InvalidInputError, quoted
+from indexledger.adapters.readers.reading import Options, Reading, UnnamedError
+from indexledger.adapters.readers.shapes import prices, tables
+from indexledger.adapters.readers.shapes.overlaps import kept_apart
+from indexledger.adapters.readers.shapes.sheet import ShapeError
+from indexledger.domain.errors import InvalidInputError, quoted, suggestion
+from indexledger.domain.values.ids import clean_id
+
+_DEFAULT_SHEET = r"(?i)(work)?(sheet|tabelle|feuil|hoja|foglio|blad|planilha|data|table) ?\d*"
 
 
 class Tier(IntEnum):
@@ -69,12 +78,16 @@ class Tier(IntEnum):
 
 @frozen
 class Reader:
-    """One entry in the registry. Only the ledger's own layouts give `columns`, for advice in errors."""
+    """One entry in the registry. Only the ledger's own layouts give `columns`, for advice in errors.
+
+    `gives_way` says whether a table that this reader refuses may still be read by its shape.
+    """
 
     name: str
     tier: Tier
     read: Callable[[Grid, Options], Reading | None]
     columns: tuple[str, ...] = ()
+    gives_way: Callable[[Grid], bool] = lambda grid: False
 
 
 def _read_series_by_column(grid: Grid, options: Options) -> Reading | None:
@@ -97,14 +110,15 @@ READERS = (
     Reader("quotes", Tier.SPECIFIC, quotes.read, quotes.COLUMNS),
     Reader("replacements", Tier.SPECIFIC, replacements.read, replacements.COLUMNS),
     Reader("a calendar", Tier.GENERAL, calendar_days.read, calendar_days.COLUMNS),
+    Reader("fund holdings", Tier.SPECIFIC, holdings.read),
     Reader("instruments", Tier.GENERAL, instruments.read, instruments.COLUMNS),
     Reader("share prices", Tier.GENERAL, share_prices.read),
-    Reader("BLS", Tier.LONG_FORM, bls.read),
+    Reader("BLS", Tier.LONG_FORM, bls.read, gives_way=bls.is_unmarked),
     Reader("FRED", Tier.LONG_FORM, fred.read),
     Reader("observations", Tier.OBSERVATIONS, observations.read, observations.COLUMNS),
     Reader("market data", Tier.MARKET_DATA, market_data.read, market_data.COLUMNS),
-    Reader("series by column", Tier.PLAIN_TABLE, _read_series_by_column),
-    Reader("series by row", Tier.PLAIN_TABLE, series_tables.read_by_row),
+    Reader("series by column", Tier.PLAIN_TABLE, _read_series_by_column, gives_way=bool),
+    Reader("series by row", Tier.PLAIN_TABLE, series_tables.read_by_row, gives_way=bool),
 )
 
 
@@ -115,31 +129,137 @@ def _by_precedence() -> list[Reader]:
 def read_file(data: bytes, name: str, options: Options, notes: list[str]) -> list[Reading]:
     """Return a reading for each table in a file, and add remarks for the user to `notes`.
 
-    A table that no reader recognises is skipped with a note. If none is recognised, the file is refused.
+    A sheet that can't be made out is skipped with a note. If none can, the file is refused.
     """
     grids = [grid for grid in grids_in(data, name, notes, options.encoding) if not _is_empty(grid)]
     if not grids:
         raise InvalidInputError(f"{name} is empty")
-    readings, failures = [], []
-    for found in grids:
-        if not any(found.top_headings):
-            failures.append(_header_too_low(found))
-            continue
-        grid = mapping.renamed(found, options.map) if options.map else found
-        if grid is None:
-            failures.append(_with_header_limit(found, mapping.missing_heading_message(found, options.map)))
-        elif options.fx_base:
-            readings.append(exchange_rates.read(grid, options))
-            notes.extend(grid.notes)
-        elif reading := next(filter(None, (each.read(grid, options) for each in _by_precedence())), None):
-            readings.append(reading)
-            notes.extend(grid.notes)
-        else:
-            failures.append(_with_header_limit(grid, _unrecognised(grid)))
-    if not readings:
-        raise InvalidInputError(failures[0])
-    notes.extend(f"skipped {failure}" for failure in failures)
-    return readings
+    outcomes = [_by_layout(grid, options) for grid in _chosen(grids, name, options)]
+    tiers = {outcome.tier for outcome in outcomes if outcome.readings}
+    # Beside a publisher's sheet or one of the ledger's own, other sheets are likely to be someone's working.
+    if tiers <= {Tier.PLAIN_TABLE}:
+        outcomes = [_by_shape(outcome, options) for outcome in outcomes]
+    outcomes = _named_by_sheets(outcomes, options)
+    failed = [outcome for outcome in outcomes if outcome.error]
+    for outcome in failed:
+        # A faulty value is never passed over in a sheet that would otherwise be read.
+        is_about_shape = isinstance(outcome.error, ShapeError | UnnamedError) or (tiers and not outcome.tier)
+        if outcome.error and not is_about_shape:
+            raise outcome.error
+    if len(failed) == len(outcomes):
+        raise next((each.error for each in failed if each.error and each.is_recognised), None) or ShapeError(
+            str(failed[0].error)
+        )
+    notes.extend(
+        note for outcome in outcomes if outcome.readings for note in dict.fromkeys(outcome.grid.notes)
+    )
+    notes.extend(f"skipped {outcome.error}" for outcome in failed)
+    readings = [reading for outcome in outcomes for reading in outcome.readings]
+    return kept_apart(
+        readings, [label for outcome in outcomes for label in outcome.labels(options)], name, notes
+    )
+
+
+@frozen
+class _Outcome:
+    """What came of one sheet. `tier` is that of the reader that recognised it, if any did."""
+
+    grid: Grid
+    readings: list[Reading] = field(factory=list)
+    error: InvalidInputError | None = None
+    tier: Tier | None = None
+    is_recognised: bool = True
+    may_have_shape: bool = False
+
+    def labels(self, options: Options) -> list[str | None]:
+        """Return what tells each table from the file's others, or None if its ids must stay as they are."""
+        sheet, count = self.grid.sheet.strip(), len(self.readings)
+        labels = [sheet if count == 1 else f"{sheet}, table {at + 1}".lstrip(", ") for at in range(count)]
+        return [
+            label
+            if reading.is_by_shape and not reading.options_used and ":" not in reading.observations.ids[0]
+            else None
+            for label, reading in zip(labels, self.readings, strict=True)
+        ]
+
+
+def _chosen(grids: list[Grid], name: str, options: Options) -> list[Grid]:
+    if options.sheet is None:
+        return grids
+    if chosen := [grid for grid in grids if grid.sheet.strip().lower() == options.sheet.strip().lower()]:
+        return chosen
+    sheets = [grid.sheet for grid in grids if grid.sheet]
+    advice = suggestion(options.sheet, sheets) or (f" It has {quoted(', '.join(sheets))}" if sheets else "")
+    raise InvalidInputError(f"{name} has no visible sheet {quoted(options.sheet)} with cells in it.{advice}")
+
+
+def _by_layout(found: Grid, options: Options) -> _Outcome:
+    """Read a grid with the first reader that recognises it."""
+    if not any(found.top_headings):
+        return _Outcome(found, error=ShapeError(_header_too_low(found)), is_recognised=False)
+    grid = mapping.renamed(found, options.map) if options.map else found
+    if grid is None:
+        message = _with_header_limit(found, mapping.missing_heading_message(found, options.map))
+        return _Outcome(found, error=ShapeError(message), is_recognised=False)
+    if options.fx_base:
+        return _Outcome(grid, [exchange_rates.read(grid, options)], tier=Tier.SPECIFIC)
+    notes = list(grid.notes)
+    is_vendors = prices.has_vendors_headings(grid, options)
+    for reader in _by_precedence():
+        if is_vendors and reader.tier >= Tier.GENERAL:
+            break
+        try:
+            reading = reader.read(grid, options)
+        except InvalidInputError as error:
+            if not (reader.gives_way(grid) or isinstance(error, UnnamedError)):
+                raise
+            grid.notes[:] = notes
+            return _Outcome(grid, error=error, tier=reader.tier, may_have_shape=reader.gives_way(grid))
+        if reading:
+            return _Outcome(grid, [evolve(reading, header=grid.header)], tier=reader.tier)
+    grid.notes[:] = notes
+    unrecognised = ShapeError(_with_header_limit(grid, _unrecognised(grid)))
+    return _Outcome(grid, error=unrecognised, is_recognised=False, may_have_shape=not _is_nearly_ours(grid))
+
+
+def _by_shape(outcome: _Outcome, options: Options) -> _Outcome:
+    """Read a grid by its shape, if no reader could."""
+    if not outcome.may_have_shape:
+        return outcome
+    try:
+        readings = tables.read_tables(outcome.grid, options)
+    except InvalidInputError as error:
+        # A reader that knew the layout explains a fault best, unless an option would mend this one.
+        is_better = not outcome.tier or (" --" in str(error) and " --" not in str(outcome.error))
+        return evolve(outcome, error=error if is_better else outcome.error, is_recognised=True)
+    readings = [reading for reading in readings if len(reading.observations)]
+    return evolve(outcome, readings=readings, error=None) if readings else outcome
+
+
+def _named_by_sheets(outcomes: list[_Outcome], options: Options) -> list[_Outcome]:
+    """Name each table after its sheet, where all are unnamed and so only the sheets tell them apart."""
+    unnamed = {at: each.error for at, each in enumerate(outcomes) if isinstance(each.error, UnnamedError)}
+    if len(unnamed) < 2 or any(each.readings for each in outcomes) or options.series or options.instrument:
+        return outcomes
+    named = list(outcomes)
+    for at, error in unnamed.items():
+        grid = outcomes[at].grid
+        if error.option == "index" or re.fullmatch(_DEFAULT_SHEET, grid.sheet):
+            raise InvalidInputError(f"{error}. Choose one sheet at a time with --sheet")
+        name = clean_id(grid.sheet)
+        own = evolve(options, series=name) if error.option == "series" else evolve(options, instrument=name)
+        grid.notes[:] = [
+            f"{grid.name}: named after its sheet. For another id, give --sheet and --{error.option}"
+        ]
+        named[at] = _by_shape(_by_layout(grid, own), own)
+    return named
+
+
+def _is_nearly_ours(grid: Grid) -> bool:
+    """Return whether a header is one of the ledger's rarer layouts with a column missing or misspelt."""
+    rarer = [{*each.columns} for each in READERS if each.tier < Tier.OBSERVATIONS and each.columns]
+    headers = [names - {"open"} for names in grid.top_headings]
+    return any(len(names & columns) >= max(2, len(columns) - 1) for names in headers for columns in rarer)
 
 
 def _filled_cells(grid: Grid) -> pl.Series:

@@ -1,6 +1,7 @@
 """Ids of series, instruments and everything else that events touch."""
 
 import unicodedata
+from hashlib import sha256
 
 from indexledger.domain.errors import InvalidInputError, quoted
 
@@ -8,8 +9,8 @@ LONGEST_ID = 200
 
 
 def clean_id(text: str) -> str:
-    """Trim an id and compose its accents (NFC). Refuse one that is empty, too long or unprintable."""
-    name = unicodedata.normalize("NFC", text.strip())
+    """Trim an id, with plain spaces and composed accents. Refuse one that is empty, long or unprintable."""
+    name = unicodedata.normalize("NFC", text.strip().replace("\u00a0", " ").replace("\u202f", " "))
     if not name:
         raise InvalidInputError("the id is empty")
     if len(name) > LONGEST_ID:
@@ -17,6 +18,14 @@ def clean_id(text: str) -> str:
     if not name.isprintable():
         raise InvalidInputError(f"the id {quoted(name)} has a control or invisible character. Remove it")
     return name
+
+
+def fitted_id(label: str) -> str:
+    """Return a publisher's label on one line, shortened if need be with a digest of the whole."""
+    name = " ".join(label.split())
+    if len(name) <= LONGEST_ID:
+        return name
+    return f"{name[:110]}…{name[-80:]}~{sha256(name.encode()).hexdigest()[:8]}"
 
 
 def field_id(instrument: str, field: str) -> str:

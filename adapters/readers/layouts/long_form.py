@@ -9,8 +9,8 @@ from indexledger.adapters.readers.layouts.statuses import Statuses
 from indexledger.adapters.readers.parsing.grid import Grid
 from indexledger.adapters.readers.parsing.numbers import Numbers
 from indexledger.adapters.readers.parsing.table import HeadedTable
-from indexledger.adapters.readers.reading import Options, Reading
-from indexledger.domain.errors import InvalidInputError, counted
+from indexledger.adapters.readers.reading import Options, Reading, UnnamedError
+from indexledger.domain.errors import counted
 from indexledger.domain.log.records import Record
 from indexledger.domain.values.arrays import Ints, Mask
 from indexledger.domain.values.observations import Kind, Observations
@@ -81,5 +81,5 @@ def note_empty_rows(grid: Grid, rows: Observations, values: Numbers) -> None:
 def single_series(table: HeadedTable, named: str | None, options: Options) -> tuple[list[str], Ints]:
     """Return the ids and row positions for a table of one series, named by the file or by `--series`."""
     if not (name := named or options.series):
-        raise InvalidInputError(f"{table.grid.name} doesn't name its series. Name it with --series")
+        raise UnnamedError(f"{table.grid.name} doesn't name its series. Name it with --series")
     return [name], np.zeros(len(table), np.int32)

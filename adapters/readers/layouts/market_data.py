@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from indexledger.adapters.readers.layouts import bars
 from indexledger.adapters.readers.layouts.long_form import rows_of, stacked_places
 from indexledger.adapters.readers.layouts.statuses import read_statuses
 from indexledger.adapters.readers.parsing.dates import read_instants, read_periods
 from indexledger.adapters.readers.parsing.frequencies import dates_to_periods
 from indexledger.adapters.readers.parsing.grid import Grid
-from indexledger.adapters.readers.parsing.numbers import Numbers, read_numbers
+from indexledger.adapters.readers.parsing.numbers import Numbers, is_abbreviated, read_numbers, written_out
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError, quoted
@@ -29,12 +30,16 @@ def read(grid: Grid, options: Options) -> Reading | None:
         return None
     others = map(table.headings.index, table.others((*COLUMNS, "status", "known_at")))
     fields = [table.headings[at] for at in table.without_remarks(others, _ABOUT_THE_INSTRUMENT)]
+    for field in [each for each in fields if len(fields) > 1 and is_abbreviated(table[each].head(), "%")]:
+        grid.note(f"ignored the column {quoted(field)}, which holds percentages")
+        fields.remove(field)
     if not fields:
         raise InvalidInputError(
             f"{table.header_place}: market data needs a column for a field, such as close"
         )
     is_price = [field in _BOND_PRICES for field in fields]
-    values = read_numbers([table[field] for field in fields], grid, options.decimal, thirty_seconds=is_price)
+    columns = [written_out(table[each]) if each.startswith("vol") else table[each] for each in fields]
+    values = read_numbers(columns, grid, options.decimal, thirty_seconds=is_price)
     numbers = dict(zip(fields, values, strict=True))
     if "close" in numbers:
         _check_closes(table, numbers["close"])
@@ -61,6 +66,8 @@ def _read_fields(table: HeadedTable, fields: Mapping[str, Numbers], options: Opt
         else ([options.instrument or ""], np.zeros(len(table), np.int32))
     )
     period, known_at = read_periods(table["date"], options), read_instants(table["known_at"], options)
+    if not is_named and {"open", "high", "low", "close"} <= fields.keys():
+        bars.check_dates(period, table.grid, options)
     statuses = read_statuses(table["status"])
     # A withdrawal takes the fields that its row fills, or all of them if it fills none.
     withdraws_all = statuses.is_withdrawn & ~np.any([values.present for values in fields.values()], axis=0)

@@ -26,5 +26,5 @@ def read(grid: Grid, options: Options) -> Reading | None:
     statuses = read_statuses(table["status"])
     rows = rows_of(ids, series, period, read_instants(table["known_at"], options), values, statuses)
     note_empty_rows(grid, rows, values)
-    rows = dates_to_periods(rows, grid, options, lone_date=Frequency.DAILY)
+    rows = dates_to_periods(rows, grid, options, lone_date=Frequency.DAILY, place=table.place)
     return reading_of("observations", rows, values, table.place, took_series=not is_named)

@@ -11,7 +11,8 @@ import numpy as np
 from indexledger.adapters.readers.layouts.descriptions import description_records
 from indexledger.adapters.readers.layouts.long_form import reading_of
 from indexledger.adapters.readers.layouts.wide import headings_as_column, read_across, read_wide
-from indexledger.adapters.readers.parsing.dates import parse_period, read_instants, read_periods
+from indexledger.adapters.readers.parsing import words
+from indexledger.adapters.readers.parsing.dates import is_period, read_instants, read_periods
 from indexledger.adapters.readers.parsing.frequencies import are_all_firsts, dates_to_periods
 from indexledger.adapters.readers.parsing.grid import Grid, heading
 from indexledger.adapters.readers.parsing.numbers import MISSING_MARKS
@@ -19,7 +20,7 @@ from indexledger.adapters.readers.parsing.table import REMARKS, HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.values.instants import UNDATED
-from indexledger.domain.values.periods import LAST_YEAR, Frequency
+from indexledger.domain.values.periods import Frequency
 
 _PERIODS = ("observation_date", "date", "period", "time_period", "time", "day", "month", "quarter", "year")
 _SERIES = ("series", "series_id")
@@ -52,8 +53,10 @@ def read_by_column(grid: Grid, options: Options, reserved: Set[str]) -> Reading 
         return None
     has_freds_heading = is_fred or grid.top[header][dates] == "DATE"
     if not is_renamed and _hint_at_another_layout(
-        (names[at] for at in positions), reserved, has_freds_heading
+        _not_held(grid.top[header], positions, options), reserved, has_freds_heading
     ):
+        return None
+    if not is_renamed and _are_part_of_a_heading(grid, header, positions, options):
         return None
     table = HeadedTable(grid, header)
     table.others(["known_at"])
@@ -64,10 +67,17 @@ def read_by_column(grid: Grid, options: Options, reserved: Set[str]) -> Reading 
         )
     ids = [options.series or ""] if is_renamed else _ids(table, positions, is_fred, options)
     period = read_periods(table.at(dates), options)
+    # Another column, of months or of codes, must be what tells such rows apart.
+    if "known_at" not in table and len(positions) > 1 and 0 < 2 * len(np.unique(period)) < len(period):
+        return None
     known_at = read_instants(table["known_at"], options)[:, None]
     rows, place = read_wide(table, positions, ids, known_at, period, options.decimal)
     lone_date = Frequency.MONTHLY if are_all_firsts(period) else Frequency.DAILY
-    rows = dates_to_periods(rows, grid, options, lone_date=lone_date)
+    above = [cells for row in grid.top[:header] if (cells := [cell for cell in row if cell])]
+    stated = dict.fromkeys(ids, words.frequency_named(words.labelled(above, words.FREQUENCY) or ""))
+    rows = dates_to_periods(
+        rows, grid, options, lone_date=lone_date, place=place, stated=None if is_fred else stated
+    )
     # FRED's workbooks list each series' title above the table.
     titles = {row[0]: row[1] for row in grid.top[:header] if row[0] in ids and len(rows)}
     records = [
@@ -85,9 +95,7 @@ def read_by_row(grid: Grid, options: Options) -> Reading | None:
     if header is None:
         return None
     names, *positions = (at for at, cell in enumerate(grid.top[header]) if cell)
-    if heading(grid.top[header][names]) not in _SERIES or not _is_period(
-        grid.top[header][positions[0]] or ""
-    ):
+    if heading(grid.top[header][names]) not in _SERIES or not is_period(grid.top[header][positions[0]] or ""):
         return None
     table = HeadedTable(grid, header)
     positions = table.without_remarks(positions)
@@ -95,7 +103,7 @@ def read_by_row(grid: Grid, options: Options) -> Reading | None:
     rows, values, place = read_across(
         table, table.at(names).ids(), positions, period, _NO_FLAG, options.decimal
     )
-    rows = dates_to_periods(rows, grid, options, lone_date=Frequency.DAILY)
+    rows = dates_to_periods(rows, grid, options, lone_date=Frequency.DAILY, place=place, stated={})
     return reading_of("a row for each series", rows, values, place)
 
 
@@ -114,18 +122,28 @@ def _is_label_row(grid: Grid, row: int) -> bool:
     return any(heading(cell) in _PERIODS for cells in below for cell in cells)
 
 
-def _is_period(text: str) -> bool:
-    try:
-        parse_period(re.sub(r"^\d\d?([/.-])\d\d?\1", r"1\g<1>1\g<1>", text), "dmy", LAST_YEAR)
-    except InvalidInputError:
-        return False
-    return True
-
-
 def _is_text(grid: Grid, header: int, position: int) -> bool:
     cells = [cell for row in grid.top[header + 1 :] if (cell := row[position])]
-    words = [cell for cell in cells if cell[0].isalpha() and cell.lower() not in MISSING_MARKS]
-    return 2 * len(words) > len(cells)
+    texts = [cell for cell in cells if cell[0].isalpha() and cell.lower() not in MISSING_MARKS]
+    return 2 * len(texts) > len(cells)
+
+
+def _not_held(titles: tuple[str | None, ...], positions: list[int], options: Options) -> list[str]:
+    """Return the headings that are not the ids of series in the ledger."""
+    own = [titles[at] or "" for at in positions]
+    fields = {title for title in own if words.means(words.FIELD, title)}
+    held = options.held_frequencies(fields) if fields else {}
+    return [heading(title) for title in own if title not in held]
+
+
+def _are_part_of_a_heading(grid: Grid, header: int, positions: list[int], options: Options) -> bool:
+    """Return whether the header holds months' numbers, or only the units of what the row above names."""
+    titles = [grid.top[header][at] or "" for at in positions]
+    has_names_above = header > 0 and grid.top[header - 1][positions[0]] and not grid.top[header - 1][0]
+    are_units = (
+        has_names_above and all(map(words.is_unit, titles)) and not options.held_frequencies(set(titles))
+    )
+    return bool(are_units) or titles[:12] == [str(month) for month in range(1, 13)]
 
 
 def _hint_at_another_layout(names: Iterable[str], reserved: Set[str], is_exact: bool) -> bool:
@@ -133,25 +151,26 @@ def _hint_at_another_layout(names: Iterable[str], reserved: Set[str], is_exact: 
 
     `is_exact` means that a program wrote the headings, so FRED's PRIME is not taken for a misspelt price.
     """
-    words = {*_PERIODS, *_FIELDS.split(), *reserved}
-    near = {slip for word in words if len(word) > 4 and not is_exact for slip in _typo_variants(word)}
+    known = {*_PERIODS, *_FIELDS.split(), *reserved}
+    near = {slip for word in known if len(word) > 4 and not is_exact for slip in words.typo_variants(word)}
     return any(
-        name in words
-        or name.removesuffix("s") in words
+        name in known
+        or name.removesuffix("s") in known
+        or name.startswith("px_")
         or re.fullmatch(r"[\W_]*\d+[\W_][\d\W_]*", name)
-        or (len(name) > 3 and not near.isdisjoint(_typo_variants(name)))
+        or (len(name) > 3 and not near.isdisjoint(words.typo_variants(name)))
         for name in names
     )
 
 
-def _typo_variants(word: str) -> set[str]:
-    """Return the word, and the word without each letter but the first. Words a typo apart share one."""
-    return {word, *(word[:at] + word[at + 1 :] for at in range(1, min(len(word), 20)))}
-
-
 def _ids(table: HeadedTable, positions: list[int], is_fred: bool, options: Options) -> list[str]:
     """Return the columns' series ids. FRED's are upper case, whatever a spreadsheet did to the headings."""
-    ids = [table.id_at(at) for at in positions]
+    codes = {at: code for at in positions if (code := words.code_in(table.titles[at]))}
+    # An earlier release took the whole heading for the id.
+    whole = options.held_frequencies({table.titles[at] for at in codes}) if codes else {}
+    ids = [
+        codes[at] if at in codes and table.titles[at] not in whole else table.id_at(at) for at in positions
+    ]
     others = {name for name in ids if name != name.upper()}
     held = options.held_frequencies(others | {name.upper() for name in others}) if others else {}
     ids = [name.upper() if is_fred or (name.upper() in held and name not in held) else name for name in ids]

@@ -42,7 +42,7 @@ def read_vintages(
     ids, known_at = [name for name, _ in vintages], np.array([instant for _, instant in vintages])
     period = read_periods(table.at(dates), options)
     values, place = read_wide(table, positions, ids, known_at, period, options.decimal)
-    values = dates_to_periods(values, table.grid, options, lone_date=Frequency.MONTHLY)
+    values = dates_to_periods(values, table.grid, options, lone_date=Frequency.MONTHLY, place=place)
     count, header_place = len(values), table.header_place
     rows = _as_whole_vintages(values, ids, known_at) if are_whole(values) else values
     return Reading(layout, rows, lambda row: place(row) if row < count else header_place)

@@ -35,6 +35,10 @@ class Column:
     def is_empty(self) -> bool:
         return self._cells.null_count() == len(self)
 
+    def head(self) -> pl.Series:
+        """Return the first cells, which are quick to look at in a long column."""
+        return self._cells.head(200).cast(pl.String)
+
     def refusal(self, row: int, cause: object) -> InvalidInputError:
         """Return an error that gives the row's place and the cause."""
         return InvalidInputError(f"{self.place(row)}: {cause}")

@@ -12,7 +12,7 @@ from indexledger.adapters.readers.reading import Options
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.instants import UNDATED, read_instant
-from indexledger.domain.values.periods import Frequency, Period
+from indexledger.domain.values.periods import LAST_YEAR, Frequency, Period
 from indexledger.domain.values.time_types import Instant
 
 _Y, _YY, _M, _D = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
@@ -52,12 +52,22 @@ _YEARS_AHEAD = 10
 # Far longer than any date. The patterns would be slow to refuse a long text.
 _LONGEST_SPELLING = 100
 _MANY_INSTANTS = 2_000
+_MANY_DAYS = 200
+_BULK_SPELLINGS = {
+    r"^[12]\d{3}-\d\d-\d\d$": ["%Y-%m-%d"],
+    r"^[12]\d{7}$": ["%Y%m%d"],
+    r"^\d\d [A-Z][a-z]{2} [12]\d{3}$": ["%d %b %Y"],
+    r"^[A-Z][a-z]{2} \d\d, [12]\d{3}$": ["%b %d, %Y"],
+    r"^\d\d?/\d\d?/[12]\d{3}$": ["%d/%m/%Y", "%m/%d/%Y"],
+}
 
 
 def read_periods(column: Column, options: Options, years_ahead: int = _YEARS_AHEAD) -> Ints:
     """Return each row's period code. A date is read as a day, even if it stands for a month."""
     column.require_filled()
     distinct = column.distinct()
+    if len(distinct.texts) > _MANY_DAYS and (days := _days_in_bulk(distinct.texts, options)) is not None:
+        return days[distinct.positions]
     order, last_year = _date_order(distinct, options), options.today.year + years_ahead
     codes = distinct.each(lambda text: parse_period(text, order, last_year).code)
     return np.array(codes, np.int32)[distinct.positions]
@@ -87,6 +97,28 @@ def parse_period(text: str, order: str, last_year: int) -> Period:
         return _period(spelled, order, last_year)
     except ValueError as cause:
         raise InvalidInputError(f"{quoted(text)} is not a period: {cause}") from None
+
+
+def is_period(text: str) -> bool:
+    """Return whether the text is a period, with either the day or the month first."""
+    try:
+        parse_period(re.sub(r"^\d\d?([/.-])\d\d?\1", r"1\g<1>1\g<1>", text), "dmy", LAST_YEAR)
+    except InvalidInputError:
+        return False
+    return True
+
+
+def _days_in_bulk(texts: list[str], options: Options) -> Ints | None:
+    """Quickly parse dates that all have one common spelling and read only one way, or return None."""
+    column = pl.Series(texts)
+    for pattern, formats in _BULK_SPELLINGS.items():
+        if re.match(pattern, texts[0]) and column.str.contains(pattern).all():
+            if len(formats) > 1 and options.date_order:
+                formats = [formats[options.date_order == "mdy"]]
+            parsed = [column.str.to_date(each, strict=False, cache=False) for each in formats]
+            if len(whole := [days for days in parsed if not days.has_nulls()]) == 1:
+                return (whole[0].to_physical() + date(1970, 1, 1).toordinal()).to_numpy()
+    return None
 
 
 def _normalised(text: str) -> str:
@@ -161,6 +193,13 @@ def _offset_instants(texts: list[str]) -> dict[str, Instant]:
     return dict(
         zip(column.filter(is_read).to_list(), instants.filter(is_read).dt.epoch("us").to_list(), strict=True)
     )
+
+
+def order_shown(texts: list[str]) -> str | None:
+    """Return "dmy" or "mdy" if some of the dates can only be read that way, and none the other."""
+    pairs = [(int(match[1]), int(match[3])) for text in texts if (match := _TWO_WAYS.match(text))]
+    shown = {"dmy" if one > 12 else "mdy" for one, other in pairs if min(one, other) <= 12 < max(one, other)}
+    return shown.pop() if len(shown) == 1 else None
 
 
 def _date_order(distinct: Distinct, options: Options) -> str:

@@ -39,6 +39,32 @@ _REGULAR_PIECE = 2**23
 _PIECE, _LAST_LINES, _SPARE_CELLS = 2**18, 4, 1000
 # No European language writes four of these in a row. Russian or Chinese read as Windows-1252 does.
 _GARBLED = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x9f][@-~]){3}")
+_MOST_FOOTNOTES = 200
+_DATA_CELL = re.compile(rb'[,\t;|]"?[+-]?\d[\d.,/-]{0,40}"?(?:[,\t;|]|$)')
+
+
+class UnreadableLineError(InvalidInputError):
+    """A line has a misplaced quote, or bytes of another code page."""
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def with_plain_footnotes(data: bytes, line: int) -> bytes | None:
+    """Return the text with no quotes or doubtful bytes from a line on, or None if those are not footnotes."""
+    if line < 3 or data.count(b"\n") > line + _MOST_FOOTNOTES or b"\0" in data:
+        return None
+    *table, rest = data.split(b"\n", line - 1)
+    notes = [text.strip() for text in rest.split(b"\n")]
+    # A download that broke off in a quoted label has few words, and no line end.
+    is_prose = notes[0].count(b" ") >= (1 if len(notes) > 1 else 3)
+    is_under_table = any(_DATA_CELL.search(text.strip()[:2_000]) for text in table[-_MOST_FOOTNOTES:])
+    if not (is_prose and is_under_table) or any(map(_DATA_CELL.search, notes)):
+        return None
+    plain = (re.sub(rb"[\x80-\xff]", b"?", text.replace(b'"', b"")) for text in notes)
+    # A footnote's number keeps its own cell.
+    return b"\n".join([*table, *(re.sub(rb"(?<!^\d)(?<!^\d\d)[,;|\t]", b" ", text) for text in plain)])
 
 
 def as_utf8(data: bytes, name: str, notes: list[str], stated: str | None = None) -> bytes:
@@ -56,9 +82,10 @@ def as_utf8(data: bytes, name: str, notes: list[str], stated: str | None = None)
             data = _from_8_bit(data, name, notes)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InvalidInputError(
+        raise UnreadableLineError(
             f"{name}, line {line}: this is not {encoding or 'UTF-8 or Windows-1252'} text. "
-            "Save the file as UTF-8, or name its encoding, as in --encoding cp1251"
+            "Save the file as UTF-8, or name its encoding, as in --encoding cp1251",
+            line,
         ) from None
     if b"\0" in data:
         raise InvalidInputError(f"{name} is not a text, Excel, Parquet or JSON file")
@@ -181,7 +208,7 @@ def _records(data: bytes, delimiter: str, name: str) -> Iterator[tuple[int, list
         cause = "a quote is misplaced or never closed"
         if "limit" in str(error):
             cause = f"a cell is past the limit of {limits.LONGEST_CELL:,} bytes, or a quote is never closed"
-        raise InvalidInputError(f"{name}, line {line}: {cause}") from None
+        raise UnreadableLineError(f"{name}, line {line}: {cause}", line) from None
 
 
 def _is_regular(data: bytes, delimiter: str) -> bool:

@@ -42,6 +42,16 @@ def grids_in(data: bytes, name: str, notes: list[str], encoding: str | None = No
         return workbooks.read_workbook(data, name, notes)
     if data.startswith(_PARQUET):
         return [typed_tables.read_parquet(data, name)]
+    try:
+        return _text_grids(data, name, notes, encoding)
+    except delimited.UnreadableLineError as error:
+        if (table := delimited.with_plain_footnotes(data, error.line)) is None:
+            raise
+        notes.append(f"{name}: ignored a stray quote or code page in the footnotes, from line {error.line}")
+        return _text_grids(table, name, notes, encoding)
+
+
+def _text_grids(data: bytes, name: str, notes: list[str], encoding: str | None) -> list[Grid]:
     data = delimited.as_utf8(data, name, notes, encoding)
     if _JSON_START.match(data):
         return [replies.reply_grid(typed_tables.parse_json(data, name), name)]

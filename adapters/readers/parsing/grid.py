@@ -59,6 +59,10 @@ class Places:
         number = self._first + row if self._numbers is None else self._numbers[row]
         return f"{self.name}, {self.unit} {number}"
 
+    def numbers(self, rows: Ints) -> Ints:
+        """Return the numbers that these rows have in the file."""
+        return self._first + rows if self._numbers is None else self._numbers[rows]
+
 
 class Grid:
     """A table of text, with null for an empty cell. `delimiter` is None unless it was delimited text."""
@@ -72,6 +76,9 @@ class Grid:
         self.name = place.name
         self.delimiter = delimiter
         self.notes: list[str] = []
+        # A worksheet's name, and the place and cells of the header once a reader has found it.
+        self.sheet = ""
+        self.header = ""
         # For a web service's reply: what it says around its table, and how many rows other pages hold.
         self.envelope: dict[str, str] = {}
         self.rows_elsewhere = 0
@@ -86,6 +93,7 @@ class Grid:
         """Return a grid of other cells that shares this one's places, notes and envelope."""
         other = Grid(cells, self.place, self.delimiter)
         other.notes, other.envelope, other.rows_elsewhere = self.notes, self.envelope, self.rows_elsewhere
+        other.sheet = self.sheet
         other.broken_off_at = None if self.broken_off_at is None else 0
         return other
 

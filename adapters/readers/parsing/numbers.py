@@ -15,7 +15,11 @@ from indexledger.domain.values.arrays import Floats, Ints, Mask
 from indexledger.domain.values.decimals import LARGEST_EXPONENT, MOST_DIGITS
 from indexledger.projections.log.threads import map_in_threads
 
-MISSING_MARKS = ("na", "n/a", "#n/a", "null", ".", "..", "...", ":", "-")
+MISSING_MARKS = (
+    *("na", "n/a", "n.a.", "n.a", "#n/a", "#n/a n/a", "null"),
+    *(".", "..", "...", "\u2026", ":", "-", "--", "\u2013", "\u2014"),
+)
+_SCALES = {"K": "e3", "M": "e6", "B": "e9", "T": "e12"}
 _SPACES = " '\u00a0\u202f\u2009\u2019"
 _CHUNK = 2**17
 _SHORT = 15
@@ -25,6 +29,9 @@ _CURRENCY = "^([+-]?)[$£€¥] ?|[ \u00a0]?[$£€¥]$"
 
 def _pattern(mark: str, group: str) -> str:
     grouped = f"[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+(?:[{mark}][0-9]*)?"
+    if mark == ".":
+        # As India writes twelve lakhs: 12,00,000.
+        grouped += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}(?:[.][0-9]*)?"
     bare = f"(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]{{1,4}})?"
     return f"^[+-]?(?:{grouped}|{bare})$"
 
@@ -70,6 +77,19 @@ def read_numbers(
         numbers[at].coefficient[is_fraction], numbers[at].exponent[is_fraction] = coefficient, exponent
         grid.note(f"read {counted(len(exponent), 'price')} in 32nds")
     return numbers
+
+
+def is_abbreviated(cells: pl.Series, signs: str = "KMBT") -> bool:
+    """Return whether most of a column's numbers end in one of the signs, as 1.2M does."""
+    return 2 * int(cells.str.contains(f"[0-9] ?[{signs}]$").sum()) > cells.str.contains("[0-9]").sum()
+
+
+def written_out(column: Column) -> Column:
+    """Return a column of volumes with 1.2M as 1.2e6."""
+    if not column.head().str.contains("[KMBT]$").any():
+        return column
+    is_scaled = column.cells.str.contains("^[0-9][0-9.,]*[KMBT]$").fill_null(False)
+    return Column(column.cells.str.replace_many(_SCALES).zip_with(is_scaled, column.cells), column.place)
 
 
 def _read_decimals(columns: Sequence[Column], grid: Grid, mark: str | None, quiet: bool) -> list[Numbers]:
@@ -169,6 +189,8 @@ def _own_mark(column: Column) -> str | None:
         advice = "Correct it, or leave it empty"
         if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cells[row]):
             advice = "If it is negative, put a minus sign in front"
+        elif cells[row].startswith("="):
+            advice = "It is a formula that was never calculated. Open the file in a spreadsheet, and save it"
         raise column.refusal(row, f"{quoted(cells[row])} is not a number. {advice}")
     only = {"point": point & ~comma, "comma": comma & ~point}
     odd, usual = sorted(only, key=lambda mark: (only[mark].sum(), mark))

@@ -34,6 +34,7 @@ class HeadedTable:
         self.titles = [title or "" for title in grid.top[header_row]]
         self.headings = [heading(title) for title in self.titles]
         self.header_place = grid.place(header_row)
+        grid.header = f"{self.header_place}: {quoted(', '.join(filter(None, self.titles)))}"
         if first_row is None and (above := sum(any(row) for row in grid.top[:header_row])):
             grid.note(f"skipped {counted(above, grid.place.unit)} above the header")
         start = header_row + 1 if first_row is None else first_row
@@ -90,7 +91,7 @@ class HeadedTable:
     def id_at(self, position: int) -> str:
         """Return the heading at a position as a checked id."""
         try:
-            return clean_id(self.titles[position])
+            return clean_id(re.sub(r"\s*[\r\n]\s*", " ", self.titles[position]))
         except InvalidInputError as cause:
             raise InvalidInputError(f"{self.header_place}, column {position + 1}: {cause}") from None
 

@@ -27,38 +27,80 @@ _NEEDS_REWRITING = ("#(?:[^N]|N[^/])", "</f>(?:<v ?/>|<v></v>)?</c>")
 _UNCALCULATED = (
     rf"""{_CELL}[^<>]*?\b(r="\w+")(?: s="\d+"| t="n")*><f\b[^<>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>"""
 )
+# XlsxWriter stores 0 for such a formula, and asks that the workbook be worked out on opening.
+_STORED_AS_ZERO = _UNCALCULATED.replace("(?:<v ?/>|<v></v>)?", "<v>0</v>")
+_NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_AS_TEXT = '<c ${1} t="str"><v>=${2}</v></c>'
+
+_Sheet = tuple[str, Sequence[Sequence[object]]]
 
 
 @hide_panic_output()
 def read_workbook(data: bytes, name: str, notes: list[str]) -> list[Grid]:
     """Return a grid for each visible worksheet that has cells."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import CalamineError
 
     if data.startswith(ZIP):
         data = _with_errors_as_text(data, name)
     if not data.startswith(ZIP) or b"xl/workbook.xml" not in data:
         notes.append(f"{name}: in this format a cell such as #DIV/0! reads as empty. In .xlsx it is checked")
-    filled = []
     try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        for about in workbook.sheets_metadata:
-            if about.visible != SheetVisibleEnum.Visible:
-                notes.append(f"{name}: skipped the hidden sheet {quoted(about.name)}")
-            elif (
-                about.typ == SheetTypeEnum.WorkSheet
-                and (sheet := workbook.get_sheet_by_name(about.name)).height
-            ):
-                rows, columns = sheet.end or (0, 0)
-                _check_reach(name, rows + 1, columns + 1)
-                filled.append((about.name, sheet.to_python(skip_empty_area=False)))
+        filled = _sheets(data, name, notes)
     except BaseException as error:
         if not (isinstance(error, CalamineError | OSError | ValueError | OverflowError) or is_panic(error)):
             raise
-        raise InvalidInputError(f"{name} can't be read as a workbook: {quoted(str(error))}") from None
-    return [
-        _as_grid(rows, Places(f"{name}, sheet {quoted(title)}" if len(filled) > 1 else name, "row"))
-        for title, rows in filled
-    ]
+        if data.startswith(ZIP) or (found := _old_sheets(data, name, notes)) is None:
+            raise InvalidInputError(f"{name} can't be read as a workbook: {quoted(str(error))}") from None
+        filled = found
+    grids = []
+    for title, rows in filled:
+        grids.append(
+            _as_grid(rows, Places(f"{name}, sheet {quoted(title)}" if len(filled) > 1 else name, "row"))
+        )
+        grids[-1].sheet = title
+    return grids
+
+
+def _sheets(data: bytes, name: str, notes: list[str]) -> list[_Sheet]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    workbook, filled = CalamineWorkbook.from_filelike(io.BytesIO(data)), list[_Sheet]()
+    for about in workbook.sheets_metadata:
+        if about.visible != SheetVisibleEnum.Visible:
+            notes.append(f"{name}: skipped the hidden sheet {quoted(about.name)}")
+        elif (
+            about.typ == SheetTypeEnum.WorkSheet and (sheet := workbook.get_sheet_by_name(about.name)).height
+        ):
+            rows, columns = sheet.end or (0, 0)
+            _check_reach(name, rows + 1, columns + 1)
+            filled.append((about.name, sheet.to_python(skip_empty_area=False)))
+    return filled
+
+
+def _old_sheets(data: bytes, name: str, notes: list[str]) -> list[_Sheet] | None:
+    """Return the sheets of an .xls that calamine finds malformed, as some exporters' are, or None."""
+    import xlrd
+
+    def value(cell: xlrd.sheet.Cell) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    try:
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+        hidden = [sheet.name for sheet in book.sheets() if sheet.visibility]
+        filled: list[_Sheet] = [
+            (sheet.name, [list(map(value, row)) for row in sheet.get_rows()])
+            for sheet in book.sheets()
+            if sheet.nrows and not sheet.visibility
+        ]
+    # On a damaged file, xlrd raises whatever its parsing happens to run into.
+    except Exception:
+        return None
+    notes.extend(f"{name}: skipped the hidden sheet {quoted(title)}" for title in hidden)
+    return filled
 
 
 def _as_grid(rows: Sequence[Sequence[object]], place: Places) -> Grid:
@@ -93,15 +135,18 @@ def _with_errors_as_text(data: bytes, name: str) -> bytes:
     """
     with opened_zip(data, name, limits.LARGEST_UNPACKED) as archive:
         mended = {}
+        is_unworked = "xl/workbook.xml" in archive.namelist() and _NEVER_CALCULATED.search(
+            read_member(archive, "xl/workbook.xml")
+        )
         for member in filter(_SHEET.fullmatch, archive.namelist()):
             sheet = pl.Series([read_member(archive, member).decode(errors="replace")])
             if sheet.str.contains(_FAR_CELL).item():
                 _check_extent(sheet, name)
-            if any(sheet.str.contains(pattern).item() for pattern in _NEEDS_REWRITING):
+            has_zeros = is_unworked and sheet.str.contains("</f><v>0</v>", literal=True).item()
+            if has_zeros or any(sheet.str.contains(pattern).item() for pattern in _NEEDS_REWRITING):
+                sheet = sheet.str.replace_all(_STORED_AS_ZERO, _AS_TEXT) if has_zeros else sheet
                 sheet = sheet.str.replace_all(_ERROR, '${1}"str"')
-                mended[member] = sheet.str.replace_all(
-                    _UNCALCULATED, '<c ${1} t="str"><v>=${2}</v></c>'
-                ).item()
+                mended[member] = sheet.str.replace_all(_UNCALCULATED, _AS_TEXT).item()
         if not mended:
             return data
         packed = io.BytesIO()

@@ -46,6 +46,11 @@ def read(grid: Grid, options: Options) -> Reading | None:
     return None
 
 
+def is_unmarked(grid: Grid) -> bool:
+    """Return whether a table lacks the BLS's own headings, and so only looks like one of its reports."""
+    return not any(name.startswith("series_id") for names in grid.top_headings for name in names)
+
+
 def _is_header_by_value(names: frozenset[str]) -> bool:
     return {"year", "period"} <= names and not names.isdisjoint(_VALUES) and "series" not in names
 

@@ -19,6 +19,8 @@ from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency
 from indexledger.domain.values.time_types import Instant
 
+REPLY = "FRED API reply"
+UNIT_PREFIX = "FRED's transformation "
 _DATES = ("date", "observation_date", "period_start_date", "period")
 _STARTS = ("realtime_start", "realtime_start_date")
 _ENDS = ("realtime_end", "realtime_end_date")
@@ -51,16 +53,16 @@ def read(grid: Grid, options: Options) -> Reading | None:
     (values,) = read_numbers([table[value]], grid, options.decimal, quiet=True)
     statuses = evolve(read_statuses(table.blank()), is_withdrawn=~values.present)
     rows = rows_of(ids, series, read_periods(table[date], options), known_at, values, statuses)
-    rows = dates_to_periods(rows, grid, options, lone_date=Frequency.MONTHLY)
+    rows = dates_to_periods(rows, grid, options, lone_date=Frequency.MONTHLY, place=table.place)
     _note_missing_vintages(table, rows, end, options)
     unit = None
     if (change := grid.envelope.get("units", "lin")) != "lin" and len(rows):
-        unit = f"FRED's transformation {change}"
+        unit = UNIT_PREFIX + change
         grid.note(f"these are not the series' own levels: the reply's units are {quoted(change)}")
     records = (
         description_records(ids[0], Instant(int(known_at.min())), {"unit": unit}, grid.name) if unit else ()
     )
-    layout = "FRED API reply" if grid.envelope else "ALFRED long form"
+    layout = REPLY if grid.envelope else "ALFRED long form"
     return reading_of(layout, rows, values, table.place, records, took_series=takes_option)
 
 

@@ -5,7 +5,9 @@ import unicodedata
 from datetime import date
 from decimal import Decimal
 
-from indexledger.adapters.readers.parsing.grid import Grid
+import numpy as np
+
+from indexledger.adapters.readers.parsing.grid import Grid, Places, heading, text_frame
 from indexledger.adapters.readers.parsing.record_cells import days_of, decimals_of, ids_of, texts_of
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
@@ -41,7 +43,7 @@ _HALF_YEAR = 185
 
 def read(grid: Grid, options: Options) -> Reading | None:
     """Read the report of gilts in issue, or return None if the table has another layout."""
-    table = HeadedTable.with_columns(grid, _COLUMNS)
+    table = HeadedTable.with_columns(_from_workbook(grid) or grid, _COLUMNS)
     if table is None:
         return None
     table.require_filled(*_COLUMNS)
@@ -79,6 +81,31 @@ def read(grid: Grid, options: Options) -> Reading | None:
     if linked:
         grid.note(f"a bond index leaves out the {counted(linked, 'gilt')} of the type index-linked")
     return Reading("DMO gilts in issue", records=records)
+
+
+def _from_workbook(grid: Grid) -> Grid | None:
+    """Return the workbook's tables, one for each type of gilt, as one with the XML report's headings."""
+    header = grid.header_row(("conventional_gilts", "isin_code"))
+    above = " ".join(cell for row in grid.top[: header or 0] for cell in row if cell)
+    if header is None or not (day := re.search(r"(?i)gilts in issue on (\d\d? \w+ \d{4})", above)):
+        return None
+    rows: list[list[str | None]] = [[*_COLUMNS, "current_ex_div_date"]]
+    numbers, names, kind, others = [header], list[str](), "", 0
+    for at, row in enumerate(grid.cells.slice(header).rows(), header):
+        if "ISIN Code" in row:
+            names, kind = [heading(cell) for cell in row], next(filter(None, row))
+        elif sum(map(bool, row)) > 2:
+            isin, amount, issued, maturity, ex_date = (
+                next((cell for name, cell in zip(names, row, strict=True) if name.startswith(start)), None)
+                for start in ("isin", "total_amount_in_issue", "first_issue", "redemption", "current/next")
+            )
+            rows.append([isin, next(filter(None, row)), kind, amount, day[1], issued, maturity, ex_date])
+            numbers.append(at)
+        else:
+            others += any(row)
+    grid.note(f"skipped the titles, and {counted(others, 'row')} of subtitles and notes")
+    places = Places(grid.name, grid.place.unit, numbers=grid.place.numbers(np.array(numbers)))
+    return Grid(text_frame(rows, grid.name), places)
 
 
 def _type(stated: str) -> str:

@@ -10,6 +10,7 @@ from attrs import evolve
 from indexledger.adapters.readers.layouts.descriptions import description_records
 from indexledger.adapters.readers.layouts.long_form import note_empty_rows, reading_of, rows_of, single_series
 from indexledger.adapters.readers.layouts.statuses import Statuses, read_statuses
+from indexledger.adapters.readers.parsing import words
 from indexledger.adapters.readers.parsing.column import Column
 from indexledger.adapters.readers.parsing.dates import read_instants, read_periods
 from indexledger.adapters.readers.parsing.frequencies import at_frequencies, dates_to_periods
@@ -22,6 +23,7 @@ from indexledger.domain.log.records import Record
 from indexledger.domain.series.base_names import BASE
 from indexledger.domain.values import arrays
 from indexledger.domain.values.arrays import Ints, Mask
+from indexledger.domain.values.ids import fitted_id
 from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency
 from indexledger.domain.values.time_types import Instant
@@ -33,12 +35,6 @@ _FIXED = (
     *("dataflow", "structure", "structure_id", "structure_name", "action", "valid_to"),
     *("key", "series_key", "obs_key"),
 )
-_FREQUENCIES = {
-    "M": Frequency.MONTHLY,
-    "Q": Frequency.QUARTERLY,
-    "S": Frequency.HALF_YEARLY,
-    "A": Frequency.ANNUAL,
-}
 _CODE = r"^[A-Za-z0-9_@$.+-]+$"
 _NORMAL_VALUE = "A"
 
@@ -171,16 +167,22 @@ class _Message:
         if not names:
             return single_series(self._table, None, options)
         columns = [self.codes(name) for name in names]
-        for column in columns:
-            require_codes(column)
+        if labelled := not all(column.cells.str.contains(_CODE).all() for column in columns):
+            self._table.grid.note(
+                "it has labels and no codes, so the ids are labels. Codes make steadier ids"
+            )
+            columns = [self.cells(name) for name in names]
         # A row leaves empty the dimensions of other rows' data structures.
         if self.cells("structure_id").cells.n_unique() <= 1:
             for column in columns:
                 if column.cells.null_count() < len(column.cells):
                     column.require_filled()
         parts = [column.cells for column in columns]
-        return Column(
+        keys = Column(
             pl.select(pl.concat_str(parts, separator=".", ignore_nulls=True)).to_series(), self._table.place
+        )
+        return (
+            Column(pl.Series(keys.parsed(fitted_id)), keys.place) if labelled and len(keys) else keys
         ).ids()
 
     def known_at_column(self) -> Column:
@@ -200,18 +202,28 @@ class _Message:
         flags = self.codes("obs_flag" if "obs_flag" in self.at else "obs_status")
         statuses = read_statuses(evolve(flags, cells=flags.cells.replace(_NORMAL_VALUE, None)))
         actions = self._actions()
-        # A deletion that marks only an observation's status leaves its value.
-        takes_value = self.cells("obs_value").cells.is_not_null() | flags.cells.is_null()
+        # A deletion that marks some attributes and no value deletes only those.
+        keys = (*_FIXED, *self.dimensions, "time_period", "obs_value")
+        takes_value = self.cells("obs_value").cells.is_not_null()
+        if (actions == "D").any():
+            attributes = [self.cells(name).cells.is_null() for name in self.at if name not in keys]
+            takes_value |= pl.select(pl.all_horizontal(True, *attributes)).to_series()
         is_deleted = ((actions == "D") & takes_value).to_numpy()
-        return evolve(statuses, is_withdrawn=is_deleted | ((actions == "R").to_numpy() & ~has_value))
+        # In a file without actions, NaN is only how a missing value is written.
+        is_merged = self.codes("action").cells.is_not_null() & (actions == "M")
+        is_emptied = (is_merged & (self.cells("obs_value").cells == "NaN")).fill_null(False).to_numpy()
+        is_replaced = (actions == "R").to_numpy() & ~has_value
+        return evolve(statuses, is_withdrawn=is_deleted | is_emptied | is_replaced)
 
     def with_frequencies(self, rows: Observations, options: Options) -> Observations:
         """Return the rows at their stated frequencies, since periods may have been written as dates."""
         name = next((name for name in ("freq", "frequency") if name in self.at), None)
         if name is None or options.frequency is not None:
-            return dates_to_periods(rows, self._table.grid, options, lone_date=Frequency.DAILY)
+            return dates_to_periods(
+                rows, self._table.grid, options, lone_date=Frequency.DAILY, place=self._table.place
+            )
         codes = self.codes(name).distinct()
-        stated = np.array([_FREQUENCIES.get(code, Frequency.DAILY) for code in codes.texts], np.int32)
+        stated = np.array([words.frequency_named(code) or Frequency.DAILY for code in codes.texts], np.int32)
         chosen = np.zeros(len(rows.ids), np.int32)
         chosen[rows.series] = stated[codes.positions]
         return at_frequencies(rows, chosen)

@@ -9,9 +9,11 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
+from indexledger.adapters.readers.layouts import bars
 from indexledger.adapters.readers.parsing.dates import read_instants
+from indexledger.adapters.readers.parsing.frequencies import at_frequencies
 from indexledger.adapters.readers.parsing.grid import Grid
-from indexledger.adapters.readers.parsing.numbers import read_numbers
+from indexledger.adapters.readers.parsing.numbers import read_numbers, written_out
 from indexledger.adapters.readers.parsing.record_cells import days_of, decimal_texts, ids_of
 from indexledger.adapters.readers.parsing.table import HeadedTable
 from indexledger.adapters.readers.reading import Options, Reading
@@ -31,6 +33,7 @@ from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.ids import clean_id, field_id
 from indexledger.domain.values.instants import UNDATED
 from indexledger.domain.values.observations import Observations
+from indexledger.domain.values.periods import Frequency
 from indexledger.domain.values.time_types import Day, Instant
 
 _BAR = ("open", "high", "low", "close")
@@ -59,22 +62,27 @@ _VENDORS = (
     _YAHOO,
 )
 _ANY = _Vendor(OTHER_VENDOR, ("date", *_BAR))
+# With no Adj Close beside them, yfinance's closes are adjusted for dividends. So are Stooq's.
+_YFINANCE = _Vendor(OTHER_VENDOR, ("date", "close", "stock_splits"))
+_STOOQ = _Vendor(OTHER_VENDOR, ("date", *_BAR), split="split")
+# Only its name, such as aapl_us_d.csv, tells Stooq's file from any other.
+_STOOQS_NAME = re.compile(r"(?:^|[/\\])[a-z0-9^-]+_(?:us|uk|de|jp|hk|hu)_[dwmqy](?: ?\(\d+\))?\.csv$")
 
 
 def read(grid: Grid, options: Options) -> Reading | None:
     """Read a vendor's share prices, or return None if the table has another layout."""
     if grid.header_row(("instrument",)) is not None:
         return None
-    has_splits = grid.header_row(("date", "close", "stock_splits")) is not None
-    if has_splits and grid.header_row(("adj_close",)) is None:
-        raise InvalidInputError(
-            f"{grid.name}: Yahoo's Close is adjusted for dividends where there is no Adj Close beside it, "
-            "so it is not a traded price. Download it again with auto_adjust=False"
-        )
-    for vendor in _VENDORS if options.instrument else (*_VENDORS, _ANY):
+    vendors = (*_VENDORS, _YFINANCE, *([_STOOQ] if _STOOQS_NAME.search(grid.name) else []))
+    for vendor in vendors if options.instrument else (*vendors, _ANY):
         if (table := HeadedTable.with_columns(grid, vendor.marks)) is not None:
             return _read(table, vendor, options)
     return None
+
+
+def read_yahoo(grid: Grid, options: Options) -> Reading:
+    """Read a grid whose first row has Yahoo's headings, with `adj_close` among them."""
+    return _read(HeadedTable(grid, 0), _Vendor(YAHOO, ()), options)
 
 
 def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
@@ -83,7 +91,16 @@ def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
     table.require_filled(*filter(None, (vendor.day, named)))
     instruments = ids_of(table[named]) if named else [options.instrument or _stem(grid.name)] * len(table)
     days, known_at = days_of(table[vendor.day], options), read_instants(table["known_at"], options)
-    columns = [table[name] for name in ("close", "volume", vendor.dividend, vendor.split)]
+    periods = np.array(days, np.int32)
+    bars.check_dates(periods, grid, options)
+    is_traded = vendor not in (_YFINANCE, _STOOQ) or "close" in options.map
+    # A longer bar doesn't give an action's day, and no index reads an adjusted close.
+    taken = (vendor.dividend, vendor.split) if is_traded and not options.frequency else ("", "")
+    for at, title in enumerate(table.titles):
+        if bars.is_payment(title) and table.headings[at] not in taken:
+            bars.note_payments(grid, title, table.at(at), periods)
+    columns = [table["close"], written_out(table["volume"])]
+    columns += [table[name] if name else table.blank() for name in taken]
     close, volume, dividend, split = read_numbers(columns, grid, options.decimal)
     if (is_bad := close.present & (close.coefficient <= 0)).any():
         row = int(np.argmax(is_bad))
@@ -91,19 +108,21 @@ def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
             row, f"{decimal_texts(close)[row]} is not a price above zero. Correct it, or leave it empty"
         )
     # Yahoo began to adjust Close for splits in 2017, when it also moved Adj Close in front of Volume.
-    is_adjusted = vendor is _YAHOO and [name for name in table.headings if name in _OLD_YAHOO] != _OLD_YAHOO
+    is_adjusted = (
+        vendor.name == YAHOO and [name for name in table.headings if name in _OLD_YAHOO] != _OLD_YAHOO
+    )
     names, series = np.unique(instruments, return_inverse=True)
     parts = [
         Observations.of(
             [clean_id(field_id(name, field)) for name in names.tolist()],
             [SPLIT_ADJUSTED if is_adjusted else ""],
             series=series,
-            period=np.array(days),
+            period=periods,
             known_at=known_at,
             coefficient=numbers.coefficient,
             exponent=numbers.exponent,
         )[numbers.present]
-        for field, numbers in (("close", close), ("volume", volume))
+        for field, numbers in (("close" if is_traded else "adjusted_close", close), ("volume", volume))
     ]
     rows = np.concatenate([np.flatnonzero(close.present), np.flatnonzero(volume.present)])
     for column, numbers in ((columns[2], dividend), (columns[3], split)):
@@ -128,13 +147,14 @@ def _read(table: HeadedTable, vendor: _Vendor, options: Options) -> Reading:
         records += [
             (each, table.header_place) for each in stated.downloads([action for action, _ in actions])
         ]
-    elif vendor is _ANY:
-        grid.note(
-            "its closes are taken as traded prices. If they are adjusted, record no splits or dividends"
-        )
+    elif vendor.name == OTHER_VENDOR:
+        grid.note(bars.AS_TRADED_NOTE if is_traded else bars.ADJUSTED_NOTE)
     place = table.place
     used = () if named else ("instrument",)
     observations = Observations.joined(parts)
+    observations = at_frequencies(
+        observations, np.full(len(observations.ids), options.frequency or Frequency.DAILY)
+    )
     return Reading(
         vendor.name, observations, lambda at: place(int(rows[at])), records, used, stated.denial_of
     )

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -21,7 +21,9 @@ from indexledger._commands.imports.earlier_imports import (
 from indexledger._commands.imports.impact import impact_notes
 from indexledger._commands.imports.imported_bases import report_rebasings
 from indexledger._commands.imports.knowledge_dates import Present, as_stated, first_known
+from indexledger._commands.imports.preview import preview_notes
 from indexledger._commands.imports.record_admission import RecordAdmission
+from indexledger._commands.imports.series_identity import SeriesIdentities
 from indexledger._commands.imports.undated_imports import outranked_notes
 from indexledger._commands.imports.urls import keys_hidden, with_downloads
 from indexledger._commands.imports.value_admission import ValueAdmission, in_events
@@ -86,6 +88,9 @@ class Request:
     date_order: str | None
     encoding: str | None
     fx_base: str | None
+    index: str | None
+    sheet: str | None
+    prefix: str | None
     correction: bool
     published: bool
     keep_source: bool
@@ -117,6 +122,11 @@ def import_file(
     fx_base: Annotated[
         str | None, Help("Read a table of exchange rates, each for one unit of this currency.", "CURRENCY")
     ] = None,
+    index: Annotated[str | None, Help("The index whose members a fund's holdings are.", "ID")] = None,
+    sheet: Annotated[str | None, Help("Read only this sheet of a workbook.", "NAME")] = None,
+    prefix: Annotated[
+        str | None, Help("Put this before each series' id. '' says that they are the series held.", "TEXT")
+    ] = None,
     correction: Annotated[bool, Help("The source is correcting an error.")] = False,
     published: Annotated[bool, Help("These are an index's earlier official levels.")] = False,
     keep_source: Annotated[bool, Help("Store the files themselves too.")] = False,
@@ -145,6 +155,9 @@ def import_file(
         date_order=date_order,
         encoding=encoding,
         fx_base=fx_base,
+        index=index,
+        sheet=sheet,
+        prefix=prefix,
         correction=correction,
         published=published,
         keep_source=keep_source,
@@ -168,7 +181,7 @@ def import_files(session: Session, request: Request, write: Write) -> Receipt:
         write.require_reason("--replace")
     notes: list[str] = []
     kept: list[tuple[Source, bytes]] = []
-    sources, as_read = zip(*_read(session, request, notes, kept), strict=True)
+    sources, as_read = zip(*_read(session, request, notes, kept, write.dry_run), strict=True)
 
     def decide(prefix: Prefix, now: Instant) -> Decision:
         session.progress("Checking", 0, 1)
@@ -242,7 +255,7 @@ def _refuse_values_of_indices(prefix: Prefix, ids: Sequence[str]) -> None:
 
 
 def _read(
-    session: Session, request: Request, notes: list[str], kept: list[tuple[Source, bytes]]
+    session: Session, request: Request, notes: list[str], kept: list[tuple[Source, bytes]], is_dry_run: bool
 ) -> Iterator[tuple[Source, Reading]]:
     """Yield each source with its dated reading. Notes go into `notes`, and the files to store into `kept`."""
     prefix = session.prefix()
@@ -252,12 +265,15 @@ def _read(
     paths: list[Path | FileInMemory] = []
     for given in request.paths:
         paths += [given] if isinstance(given, FileInMemory) else files_at(Path(given), notes)
+    identities = SeriesIdentities(prefix, request.prefix)
     for done, path in enumerate(paths):
         session.progress("Reading", done, len(paths))
         for source, place, reading in _readings_in(
             path, options, notes, kept if request.keep_source else None
         ):
             _check_ids_given(reading, options, place)
+            reading = identities.settled(reading, place, notes)
+            notes.extend(preview_notes(reading, place) if is_dry_run else ())
             notes.extend(f"{place}: {note}" for note in _dating_notes(reading, request.known_at))
             dated = as_stated(reading, request.known_at, prefix.zone, now)
             yield source, _on_base(dated, base, place) if base else dated
@@ -293,6 +309,8 @@ def _readings_in(
 
 
 def _check_ids_given(reading: Reading, options: Options, place: str) -> None:
+    if options.index and "index" not in reading.options_used:
+        raise InvalidInputError(f"{place} is {reading.layout}, not a fund's holdings. Leave out --index")
     for option, given in (("series", options.series), ("instrument", options.instrument)):
         if given and option not in reading.options_used and reading.observations.ids != (given,):
             raise InvalidInputError(
@@ -321,7 +339,7 @@ def _options(request: Request, prefix: Prefix, now: Instant) -> Options:
     return Options(
         prefix.zone,
         day_of(now, prefix.zone),
-        partial(frequencies_held, Knowledge(prefix)),
+        partial(_frequencies_held, Knowledge(prefix), request.prefix or ""),
         series=None if request.series is None else clean_id(request.series),
         instrument=None if request.instrument is None else clean_id(request.instrument),
         frequency=None if request.frequency is None else Frequency.named(request.frequency),
@@ -330,7 +348,15 @@ def _options(request: Request, prefix: Prefix, now: Instant) -> Options:
         encoding=request.encoding and known_encoding(request.encoding),
         map={clean_id(ours): theirs for ours, theirs in request.map.items()},
         fx_base=None if request.fx_base is None else read_currency(request.fx_base),
+        index=None if request.index is None else clean_id(request.index),
+        sheet=request.sheet,
     )
+
+
+def _frequencies_held(knowledge: Knowledge, start: str, ids: Set[str]) -> dict[str, set[Frequency]]:
+    """Return the frequencies at which the ledger holds these ids, once each has `start` before it."""
+    held = frequencies_held(knowledge, {start + name for name in ids} if start else ids)
+    return {name.removeprefix(start): frequencies for name, frequencies in held.items()}
 
 
 def _dating_notes(reading: Reading, known_at: When | None) -> Iterator[str]:

@@ -77,10 +77,8 @@ def test_other_shapes_of_one_table(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("date,country,X\n2024,FR,1\n", "no known layout"),
         ("date,vlaue\n2024,1\n", "--series"),
-        ("date,X,Notes\n2024,1,2\n", "'Notes' holds numbers"),
-        ("date,X\n2024,1\nTotal,1\n", "line 3.*'Total' is not a period"),
+        ("date,X\n2024,1\n2O25,1\n", "line 3.*'2O25' is not a period"),
         ("series,period,value\nX,2024,1\nSource: A,2024,x,3\n", "under no heading"),
         ("date,X\n2023,$1\n2024,£1\n", "not a number"),
         ("date,X\n2024,(0.5)\n", "put a minus sign in front"),

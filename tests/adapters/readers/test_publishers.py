@@ -250,7 +250,6 @@ def test_eurostats_older_tsv_runs_backwards():
         (samples.BLS_FLAT.replace("M13", "M14"), "line 4, column 'period': 'M14' is no part of a year"),
         (SDMX + "dataflow,AG:X,D,XX,,,\n", "line 2: it deletes many observations"),
         (SDMX + "dataflow,AG:X,Z,XX,2024,1,\n", "'Z' is not one of the actions"),
-        (SDMX + "dataflow,AG:X,M,Euro area,2024,1,\n", "a label, not a code"),
         (SDMX + "dataflow,AG:X,M,XX,2024-W01,1,\n", "no weeks"),
         ("OBS_VALUE,TIME_PERIOD,geo,DATAFLOW\n1,2024,XX,AG:X\n", "columns have been moved"),
         (samples.EUROSTAT.replace("M,I15,XX", "M,XX"), "line 3: 'M,XX' should have a code for each of 3"),

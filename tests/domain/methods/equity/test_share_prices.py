@@ -60,11 +60,11 @@ def test_yahoos_older_layout_has_traded_closes(ledger, write):
     assert cells(ledger.as_of().levels("X:close"), "level", "status") == [("90", "published")]
 
 
-def test_a_close_adjusted_for_dividends_is_refused(ledger, write):
-    with pytest.raises(InvalidInputError, match="auto_adjust=False"):
-        ledger.import_file(
-            write("Date,Open,High,Low,Close,Volume,Dividends,Stock Splits\n2024-01-02,1,1,1,9,1,0,0\n")
-        )
+def test_a_close_adjusted_for_dividends_is_kept_apart_unless_it_is_said_to_be_as_traded(ledger, write):
+    file = write("Date,Open,High,Low,Close,Volume,Dividends,Stock Splits\n2024-01-02,1,1,1,9,1,0,0\n")
+    ledger.import_file(file, instrument="A")
+    ledger.import_file(file, instrument="B", map={"close": "Close"})
+    assert [ledger.as_of().levels(name).values for name in ("A:adjusted_close", "B:close")] == [[9], [9]]
 
 
 def test_a_table_of_many_tickers_names_its_own(ledger, write):
