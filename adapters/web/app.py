@@ -3,7 +3,7 @@
 import json
 import threading
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from http import HTTPStatus
 from typing import Any
 
@@ -17,14 +17,15 @@ from indexledger import LedgerError, __version__
 from indexledger._commands.declaration import READERS
 from indexledger.adapters.web.api import checks, feed, reads, writes
 from indexledger.adapters.web.api.operations import COMPONENTS, Operation
-from indexledger.adapters.web.callers import PUBLIC
+from indexledger.adapters.web.bodies import fields_of, read_form
+from indexledger.adapters.web.callers import PUBLIC, Caller
 from indexledger.adapters.web.console.routes import add_console, problem_page
 from indexledger.adapters.web.fred import routes as fred
 from indexledger.adapters.web.fred.replies import refusal as fred_refusal
 from indexledger.adapters.web.gate import Gate
 from indexledger.adapters.web.metrics import Metrics
 from indexledger.adapters.web.problems import Problem, problem_of
-from indexledger.adapters.web.service import Service
+from indexledger.adapters.web.service import Call, Service
 from indexledger.adapters.web.settings import API, FRED
 
 _OPENAPI = "/openapi.json"
@@ -70,7 +71,11 @@ def create_app(service: Service) -> FastAPI:
         is_for_a_program = request.scope["path"].startswith((f"{API}/", _OPENAPI, "/metrics"))
         if is_for_a_program and request.headers.get("sec-fetch-dest") != "document":
             return problem.response()
-        return await service.run(lambda: problem_page(service, request, problem))
+        typed = []
+        if problem.status is HTTPStatus.UNAUTHORIZED and request.method == "POST":
+            with suppress(Problem, LedgerError):
+                typed = fields_of(await read_form(Call(service, request, Caller())))
+        return await service.run(lambda: problem_page(service, request, problem, typed))
 
     for kind in (Problem, LedgerError, HTTPException):
         app.add_exception_handler(kind, refuse)

@@ -52,10 +52,14 @@ def body_of(result: Table | str, format: str, name: str, **more: Any) -> Respons
             result.encode(errors="backslashreplace"), format, _policy_for(result) if format == "html" else {}
         )
     if isinstance(result, Document):
-        return ResponseBody(result.data, "file", _download_headers(result, result.name))
+        # A kept source keeps its own name, and a pack is named after its vintage.
+        named = result.name
+        if "checkpoint_seq" in result.columns:
+            named = f"{named.removesuffix('.zip')}-{_vintage(result)}.zip"
+        return ResponseBody(result.data, "file", _download_headers(result, named))
     if format == "json":
         return ResponseBody(_as_json(result, more).encode(), format)
-    headers = _download_headers(result, f"{name}-seq-{result.seq}.{format}")
+    headers = _download_headers(result, f"{name}-{_vintage(result)}.{format}")
     if format == "csv":
         return ResponseBody(result.to_text("csv").encode(errors="backslashreplace"), format, headers)
     with tempfile.TemporaryDirectory() as folder:
@@ -74,6 +78,12 @@ def _as_json(table: Table, more: dict[str, Any]) -> str:
             for title, each in table.sections.items()
         ]
     return f"{json.dumps(more).removesuffix('}')}, {table.to_text('json').removeprefix('{')}"
+
+
+def _vintage(result: Table) -> str:
+    """Return the part of a download's name that tells it from other vintages of the same answer."""
+    known = f"as-of-{result.as_of:%Y-%m-%dT%H%M%S}".removesuffix("T235959") + "-" if result.as_of else ""
+    return f"{known}seq-{result.seq}"
 
 
 def _download_headers(table: Table, name: str) -> dict[str, str]:

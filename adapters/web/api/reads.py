@@ -117,7 +117,9 @@ class _Read:
     def _answer(
         self, call: Call, view: View, given: dict[str, Any], format: str, position: str | None
     ) -> ResponseBody:
-        name = "-".join([*call.request.path_params.values(), self._name])
+        chosen = [given.get(key) for key in ("version", "view") if given.get(key) not in (None, "latest")]
+        against = [f"against-{given[key]}" for key in ("against", "against_seq") if given.get(key)]
+        name = "-".join(map(str, [*call.request.path_params.values(), self._name, *chosen, *against]))
         if given.get("limit") is None and not given.get("offset"):
             return body_of(self._result(call, view, given), format, name)
         if position is None:

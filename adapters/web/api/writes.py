@@ -13,7 +13,7 @@ from indexledger.adapters.web.api.operations import Operation
 from indexledger.adapters.web.bodies import fields_of, read_json, read_upload, save_uploads
 from indexledger.adapters.web.parameters import Parameters, declared_by
 from indexledger.adapters.web.service import Call
-from indexledger.adapters.web.uploads import IMPORT_OPTIONS, import_uploads
+from indexledger.adapters.web.uploads import record_uploads
 
 _FORMATS = ("json", "csv")
 
@@ -22,17 +22,27 @@ def operations() -> Iterator[Operation]:
     """Yield a route for each write that is declared with `http=True`."""
     for method in METHODS:
         if (command := method.load()).http and not command.is_read:
-            yield _upload(command) if command.name == "import" else _operation(method.name, command)
+            takes_files = parameters_of(command.function)[0].is_variadic
+            yield _upload(command) if takes_files else _operation(method.name, command)
 
 
 def _upload(command: Command) -> Operation:
+    parameters = Parameters(declared_by(command.function))
+
+    def work(call: Call) -> Response:
+        _refuse_query(call)
+        with tempfile.TemporaryDirectory() as folder:
+            paths = save_uploads(call.body, Path(folder))
+            options = parameters.from_pairs(fields_of(call.body))
+            return _response(call, record_uploads(call, command.function, paths, options))
+
     return Operation(
-        path="/import",
+        path=f"/{command.name}",
         group="Writes",
         description=command.function.__doc__,
-        work=_import,
+        work=work,
         roles=command.roles,
-        parameters=IMPORT_OPTIONS,
+        parameters=parameters,
         formats=_FORMATS,
         read_body=read_upload,
     )
@@ -63,14 +73,6 @@ def _operation(name: str, command: Command) -> Operation:
         formats=_FORMATS,
         read_body=read_json,
     )
-
-
-def _import(call: Call) -> Response:
-    _refuse_query(call)
-    with tempfile.TemporaryDirectory() as folder:
-        paths = save_uploads(call.body, Path(folder))
-        options = IMPORT_OPTIONS.from_pairs(fields_of(call.body))
-        return _response(call, import_uploads(call, paths, options))
 
 
 def _refuse_query(call: Call) -> None:

@@ -2,22 +2,23 @@
 
 import json
 import math
+import re
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from datetime import date
 from decimal import Decimal
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from attrs import frozen
 
 from indexledger.adapters.scales import tick_labels, ticks
 from indexledger.adapters.web.console.formatting import display_text
+from indexledger.adapters.web.fred.real_time import first_day
 
 _PERIOD_LABELS = 6
 _NARROW_GAP = 33
 _MOST_DOTS = 40
-_PERIODS_PER_YEAR = {"H": 2, "Q": 4}
+_FEWEST_YEARS = 3
 
 
 class Mark(NamedTuple):
@@ -57,7 +58,7 @@ def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequenc
 
     A mark between two periods goes on the earlier one.
     """
-    periods = sorted({period for levels in lines.values() for period in levels})
+    periods = sorted({period for levels in lines.values() for period in levels}, key=_position_in_time)
     if not periods:
         return None
     steps = ticks([float(level) for levels in lines.values() for level in levels.values()])
@@ -73,16 +74,17 @@ def chart(title: str, lines: Mapping[str, Mapping[str, Decimal]], marks: Sequenc
 
     drawn = []
     for name, levels in lines.items():
-        runs = [
-            [(x[p], y(levels[p])) for p in run] for has, run in groupby(periods, levels.__contains__) if has
-        ]
+        # A line breaks where it lacks a period of its own frequency, and not of another line's.
+        shapes = {_shape(period) for period in levels}
+        own = [period for period in periods if _shape(period) in shapes]
+        runs = [[(x[p], y(levels[p])) for p in run] for has, run in groupby(own, levels.__contains__) if has]
         dots = [point for run in runs if len(run) == 1 or len(periods) <= _MOST_DOTS for point in run]
         drawn.append(DrawnLine(name, [" ".join(f"{a},{b}" for a, b in run) for run in runs], dots))
     first = next(iter(lines.values()))
     marks = [
-        mark._replace(period=periods[bisect_right(periods, mark.period) - 1])
+        mark._replace(period=periods[bisect_right(times, _position_in_time(mark.period)) - 1])
         for mark in marks
-        if periods[0] <= mark.period <= periods[-1]
+        if times[0] <= _position_in_time(mark.period) <= times[-1]
     ]
     figures = {
         "x": list(x.values()),
@@ -106,17 +108,30 @@ def _labels(x: dict[str, float]) -> list[tuple[float, str, bool]]:
     """Choose the periods to label, keeping a distance between labels even where periods are missing."""
     labels: list[tuple[float, str, bool]] = []
     last_major = -math.inf
-    for period in list(x)[:: max(1, math.ceil((len(x) - 1) / _PERIOD_LABELS))]:
-        if not labels or x[period] - labels[-1][0] >= 75 / _PERIOD_LABELS:
+    for period, text in _round_periods(list(x)).items():
+        if not labels or x[period] - labels[-1][0] >= 50 / _PERIOD_LABELS:
             is_minor = x[period] - last_major < _NARROW_GAP
-            labels.append((x[period], period, is_minor))
+            labels.append((x[period], text, is_minor))
             last_major = last_major if is_minor else x[period]
     return labels
 
 
+def _round_periods(periods: list[str]) -> dict[str, str]:
+    """Return the periods to label, with their labels: the starts of round years, if there are enough."""
+    starts = {new: new[:4] for old, new in pairwise(periods) if old[:4] != new[:4]}
+    if len(starts) < _FEWEST_YEARS:
+        return {each: each for each in periods[:: max(1, math.ceil((len(periods) - 1) / _PERIOD_LABELS))]}
+    step = next(
+        years for years in (1, 2, 5, 10, 20, 50, 100, 500) if len(starts) <= years * (_PERIOD_LABELS + 2)
+    )
+    return {period: year for period, year in starts.items() if int(year) % step == 0}
+
+
+def _shape(period: str) -> str:
+    """Return what a period has in common with the others of its frequency."""
+    return re.sub(r"\d", "", period)
+
+
 def _position_in_time(period: str) -> int:
-    """Return a period's number, counted in periods of its own frequency."""
-    year, _, rest = period.partition("-")
-    if "-" in rest:
-        return date.fromisoformat(period).toordinal()
-    return int(year) * _PERIODS_PER_YEAR.get(rest[:1], 12) + int(rest.lstrip("HQ")) if rest else int(year)
+    """Return the number of a period's first day."""
+    return first_day(period).toordinal()

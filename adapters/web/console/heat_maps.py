@@ -1,6 +1,6 @@
 """The revision triangle, with each cell shaded by how far that release moved it."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from decimal import Decimal
 from typing import Any
 
@@ -24,26 +24,33 @@ class HeatMap:
     notes: Sequence[str]
 
 
-def heat_map(triangle: Table, rebased_on: Set[str]) -> HeatMap:
-    """Shade a triangle's latest periods, leaving out releases that changed none of them."""
+def heat_map(triangle: Table, rebased_on: Set[str], address: Callable[[str, str], str]) -> HeatMap:
+    """Shade a triangle's latest periods, leaving out releases that changed none of them.
+
+    `address` gives the page of a period's level in a release.
+    """
     rows = triangle.rows[-MOST_PERIODS:]
     changing = [
         at
         for at in range(1, len(triangle.columns))
         if any(row[at] != (row[at - 1] if at > 1 else None) for row in rows)
     ]
-    shown = changing[:_MOST_RELEASES]
+    shown = changing[-_MOST_RELEASES:]
     notes = []
     if len(triangle) > len(rows):
         notes.append(f"the last {MOST_PERIODS} periods of {len(triangle):,}. Narrow the range to see others")
     if len(changing) > len(shown):
-        notes.append(f"the first {len(shown)} releases of {len(changing):,}. The download has them all")
-    are_rebasings = [triangle.columns[at][:10] in rebased_on for at in shown]
-    return HeatMap(
-        [triangle.columns[at] for at in shown],
-        [(str(row[0]), _shaded([row[at] for at in shown], are_rebasings)) for row in rows],
-        notes,
-    )
+        notes.append(f"the last {len(shown)} releases of {len(changing):,}. The download has them all")
+    are_rebasings = [triangle.columns[at][:10] in rebased_on for at in changing]
+    releases, shaded = [triangle.columns[at] for at in shown], []
+    for row in rows:
+        period, cells = str(row[0]), _shaded([row[at] for at in changing], are_rebasings)[-len(shown) :]
+        linked = [
+            cell._replace(href=address(period, release)) if cell.text else cell
+            for cell, release in zip(cells, releases, strict=True)
+        ]
+        shaded.append((period, linked))
+    return HeatMap(releases, shaded, notes)
 
 
 def _shaded(levels: Sequence[Any], are_rebasings: Sequence[bool]) -> list[Cell]:

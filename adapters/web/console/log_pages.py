@@ -8,7 +8,7 @@ from starlette.responses import Response
 from indexledger import NotFoundError, Table
 from indexledger.adapters.web.console.formatting import display_text, label
 from indexledger.adapters.web.console.page import Page, attempt
-from indexledger.adapters.web.console.sheets import ROWS_PER_PAGE, Sheet, facts, sheet
+from indexledger.adapters.web.console.sheets import ROWS_PER_PAGE, Sheet, facts, paged, sheet
 
 _LIST_COLUMNS = ("seq", "recorded_at", "type", "actor", "known_on", "ids", "summary", "reason")
 _DETAIL_COLUMNS = (
@@ -61,11 +61,23 @@ def event(page: Page) -> Response:
     )
 
 
-def _contents(page: Page, seq: int, commit_last: int, name: str | None) -> dict[str, Sheet]:
+def _data(page: Page, seq: int, commit_last: int, name: str | None) -> dict[str, Any]:
     feed = page.ledger.events(seq - 1, at_seq=commit_last, ids=[name] if name else (), as_of=page.view.as_of)
     data = next((each.data for commit in feed for each in commit.events() if each.seq == seq), None)
     if data is None:
         raise NotFoundError(f"this event says nothing of {name!r}")
+    return data
+
+
+def _contents(page: Page, seq: int, commit_last: int, name: str | None) -> dict[str, Sheet]:
+    """Lay out what an event states. `about` and `period` narrow it, if it says anything of them."""
+    about, period = page.given["about"], page.given["period"]
+    data = attempt(lambda: _data(page, seq, commit_last, about)) if about and not name else ""
+    if isinstance(data, str):
+        data = _data(page, seq, commit_last, name)
+    for key, rows in data.items():
+        if isinstance(rows, list) and period:
+            data[key] = [row for row in rows if isinstance(row, dict) and row.get("period") == period] or rows
     lists = {
         key: rows
         for key, rows in data.items()
@@ -73,10 +85,11 @@ def _contents(page: Page, seq: int, commit_last: int, name: str | None) -> dict[
     }
     others = {key: _as_one_cell(value) for key, value in data.items() if key not in lists}
     parts = {
-        label(key): sheet(
+        label(key): paged(
             page,
             Table(tuple(rows[0]), tuple(tuple(map(_as_one_cell, row.values())) for row in rows), seq=seq),
-            links={"seq": lambda row: None},
+            links=dict.fromkeys(("seq", "level"), lambda row: None),
+            last_first=False,
         )
         for key, rows in lists.items()
     }

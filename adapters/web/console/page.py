@@ -18,7 +18,7 @@ from indexledger.adapters.web.settings import API
 T = TypeVar("T")
 
 # The parameters that every page takes, and every link hands on.
-CLOCKS = ("as_of", "at_seq")
+CLOCKS = ("as_of", "at_seq", "recorded_by")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)?", re.ASCII)
 # The start of a link to this server. Users' text can't match it, since their quotation marks are escaped.
 _OWN_ADDRESS = re.compile(r'(?:(?<=href=")|(?<=src=")|(?<=action="))/')
@@ -49,8 +49,11 @@ class Page:
 
     @cached_property
     def view(self) -> View:
-        """The ledger as of the page's `as_of` and `at_seq`."""
-        return self.ledger.as_of(self.given.get("as_of"), at_seq=self.given.get("at_seq"))
+        """The ledger as of the page's `as_of`, `at_seq` and `recorded_by`."""
+        given = self.given
+        return self.ledger.as_of(
+            given.get("as_of"), at_seq=given.get("at_seq"), recorded_by=given.get("recorded_by")
+        )
 
     @cached_property
     def head(self) -> Summary:
@@ -61,7 +64,8 @@ class Page:
     def is_of_the_past(self) -> bool:
         """Whether the view has an as-of date, or is pinned to a seq before the head."""
         return self.view.as_of is not None or (
-            self.given.get("at_seq") is not None and self.view.seq < self.head.seq
+            (self.given.get("at_seq") or self.given.get("recorded_by")) is not None
+            and self.view.seq < self.head.seq
         )
 
     def url(self, path: str, **parameters: object) -> str:
@@ -91,6 +95,7 @@ class Page:
         return {
             "as_of": self.view.as_of.isoformat() if as_of == "now" and self.view.as_of else as_of,
             "at_seq": self.view.seq,
+            "recorded_by": None,
         }
 
     def render(self, template: str, status: int = HTTPStatus.OK, **context: Any) -> Response:

@@ -1,15 +1,17 @@
 """The queue of reviews, one review and its decision, and the oversight report."""
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
 from starlette.responses import RedirectResponse, Response
 
 from indexledger import ConflictError, InvalidInputError, Report, Table
+from indexledger.adapters.web.console.board import statuses
 from indexledger.adapters.web.console.charts import Chart, Mark, chart
 from indexledger.adapters.web.console.page import Page
-from indexledger.adapters.web.console.sheets import paged, sections, sheet
+from indexledger.adapters.web.console.sheets import Links, paged, sections, sheet
 from indexledger.adapters.web.problems import problem_of
 
 _QUEUE = ("review", "index", "first_period", "last_period", "levels", "error_bp", "age_days", "opened_on")
@@ -17,20 +19,46 @@ _PERIODS_AROUND = 15
 
 
 def reviews(page: Page) -> Response:
-    """Show the open reviews and a page of the closed ones."""
+    """Show all that waits for a reviewer, and a page of the closed reviews."""
     found = page.view.reviews(page.given["id"])
     at = found.columns.index("state")
-    waiting, closed = (
-        Table(
-            found.columns, tuple(row for row in found.rows if (row[at] == "open") == is_open), seq=found.seq
-        )
-        for is_open in (True, False)
-    )
+    closed = Table(found.columns, tuple(row for row in found.rows if row[at] != "open"), seq=found.seq)
+    addresses, rows = {}, []
+    for address, *row in _waiting(page, found):
+        addresses[row[0]] = address
+        rows.append(tuple(row))
+    waiting = Table(("waiting", "kind", "index", "since", "error_bp", "why"), tuple(rows), seq=found.seq)
     return page.render(
         "reviews.html",
-        waiting=sheet(page, waiting, (*_QUEUE, "grounds")),
+        waiting=sheet(page, waiting, links={"waiting": lambda row: addresses[row["waiting"]]}),
         closed=paged(page, closed, (*_QUEUE[:-2], "state", "opened_on", "closed_by", "reason")),
     )
+
+
+def _waiting(page: Page, found: Table) -> Iterator[tuple[Any, ...]]:
+    """Yield the address and the row of each held level, pending proposal and open review."""
+    only = page.given["id"]
+    for row in statuses(page):
+        if row["state"] == "held" and only in (None, row["index"]):
+            index, (period, _, why) = row["index"], row["why"].partition(": ")
+            address = page.url("/do/release", id=index, period=period)
+            yield address, f"{index} for {period}", "held level", index, period, None, why
+    for row in () if only else page.view.proposals(state="pending"):
+        why = f"{row['actor']} proposes: {row['summary']}. {row['effect'] or ''}"
+        address = page.url("/proposal", id=row["proposal"])
+        yield address, row["proposal"], "proposal", None, str(row["proposed_at"].date()), None, why
+    for row in found:
+        if row["state"] == "open":
+            about = row["index"], str(row["opened_on"]), row["error_bp"], row["grounds"]
+            yield page.url("/review", id=row["review"]), row["review"], "review", *about
+
+
+def proposal(page: Page) -> Response:
+    """Show all that a proposal would record, and then the way to decide it."""
+    found = page.view.proposals(page.given["id"])
+    sheets = sections(page, found) if isinstance(found, Report) else {"Proposal": sheet(page, found)}
+    pending = page.view.proposals(state="pending").column("proposal")
+    return page.render("proposal.html", sheets=sheets, is_pending=page.given["id"].upper() in pending)
 
 
 def scan(page: Page) -> Response:
@@ -43,13 +71,26 @@ def review(page: Page, refusal: str | None = None, status: int = 200) -> Respons
     """Show one review, with the `refusal` of a decision if there was one."""
     report = page.view.review(page.given["id"])
     about: dict[Any, Any] = dict(report.sections["Review"].rows)  # type: ignore[arg-type]
+    # Its figures are those of the log just before the scan, which may itself have restated them.
+    then = {
+        "as_of": about["opened_known_at"].isoformat(),
+        "at_seq": about["opened_seq"] - 1,
+        "recorded_by": None,
+    }
+    links: Links = {
+        "published": lambda row: page.url("/level", id=row["id"], period=row["period"], **then),
+        "recalculated": lambda row: page.url(
+            "/level", id=row["id"], period=row["period"], view="calculated", **then
+        ),
+    }
+    sheets = sections(page, report) | {"Levels": sheet(page, report.sections["Levels"], links=links)}
     return page.render(
         "review.html",
         status,
         about=about,
         notes=report.notes,
         chart=_comparison(page, report, about),
-        sheets=sections(page, report),
+        sheets=sheets,
         refusal=refusal,
     )
 

@@ -6,6 +6,7 @@ from http import HTTPStatus
 from importlib.resources import files
 from mimetypes import guess_type
 from typing import Any, Literal
+from urllib.parse import urlencode
 
 from fastapi import FastAPI
 from starlette.requests import Request
@@ -16,7 +17,15 @@ from indexledger._commands.declaration import PUBLISHERS, READERS, REVIEWERS, WR
 from indexledger._commands.parameters import End, Start
 from indexledger.adapters.web.bodies import fields_of, read_form, read_upload
 from indexledger.adapters.web.callers import PUBLIC, Caller
-from indexledger.adapters.web.console import home, log_pages, review_pages, series_pages, sign_in_pages
+from indexledger.adapters.web.console import (
+    home,
+    log_pages,
+    proof_pages,
+    review_pages,
+    series_pages,
+    sign_in_pages,
+)
+from indexledger.adapters.web.console.action_pages import actions
 from indexledger.adapters.web.console.import_pages import Imports
 from indexledger.adapters.web.console.page import CLOCKS, Page
 from indexledger.adapters.web.parameters import (
@@ -32,6 +41,8 @@ from indexledger.adapters.web.service import Call, Service
 
 Show = Callable[[Page], Response]
 
+# It must fit in the cookie that is kept during a single sign-on.
+_LONGEST_QUERY = 1_900
 _ID: Declarations = {"id": (str, ...)}
 _PAGED: Declarations = {"offset": (Count, 0)}
 _DATES: Declarations = {"start": (Start, None), "end": (End, None)}
@@ -77,18 +88,32 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
     holdings: Declarations = {"show": (Literal["holdings", "candidates", "pro_forma"], "holdings")}
     filters = _texts("id", "type", "actor", "since", "until") | {"back_dated": (bool, False)}
     decision: Declarations = {"decision": (Literal["restate", "decline"], ...), "reason": (str, "")}
-    get("/", home.home, _texts("q", "kind"))
-    get("/series", series_pages.series, span | versions | _texts("against", "view"))
+    plots: Declarations = {"plot": (Literal["level", "period", "year", "difference"], "level")}
+    get("/", home.home, _PAGED | _texts("q", "kind", "after"))
+    get(
+        "/series",
+        series_pages.series,
+        span | versions | plots | _texts("against", "vintages", "with", "view"),
+    )
     get("/vintages", series_pages.vintages, span)
     get("/revisions", series_pages.revisions, span)
     get("/constituents", series_pages.constituents, _ID | _PAGED | _texts("on") | holdings)
     get("/checks", series_pages.checks, _ID | _PAGED | _DATES)
     get("/level", series_pages.level, _ID | {"period": (str, ...)} | _texts("against", "instrument", "view"))
     get("/reviews", review_pages.reviews, _PAGED | _texts("id"))
-    get("/review", review_pages.review, _ID)
+    get("/review", review_pages.review, _ID | _texts("decision", "reason"))
+    get("/proposal", review_pages.proposal, _ID)
+    get("/methodology", proof_pages.methodology, _ID)
+    get("/proofs", proof_pages.form, {"seq": (Positive, None)})
+    post("/proofs", proof_pages.make, {"seq": (Positive, None)} | _texts("held"), READERS)
     get("/report", review_pages.oversight, _DATES)
     get("/log", log_pages.log, filters)
-    get("/event", log_pages.event, {"seq": (Positive, ...)} | _texts("id"))
+    get("/event", log_pages.event, {"seq": (Positive, ...)} | _PAGED | _texts("id", "about", "period"))
+    every_action = list(actions())
+    get("/do", lambda page: page.render("actions.html", actions=every_action), {})
+    for action in every_action:
+        get(action.path, action.form, action.form_fields)
+        post(action.path, action.submit, action.posted_fields, action.command.roles)
     get("/import", imports.choose, {})
     get("/api", lambda page: page.render("api.html", openapi=openapi), {})
     get("/sign-in", sign_in_pages.form, _NEXT, PUBLIC)
@@ -109,16 +134,33 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
         app.add_route(f"/static/{file.name}", _static(file.read_bytes(), file.name), ["GET"])
 
 
-def problem_page(service: Service, request: Request, problem: Problem) -> Response:
-    """Return a refusal as a page, or the sign-in form if a token is needed."""
+def problem_page(
+    service: Service, request: Request, problem: Problem, typed: Sequence[tuple[str, str]]
+) -> Response:
+    """Return a refusal as a page, or the sign-in form if a token is needed. `typed` is what a form sent."""
     page = Page(Call(service, request, getattr(request.state, "caller", Caller())))
     if problem.status is HTTPStatus.UNAUTHORIZED:
-        destination = page.here() if page.is_get else "/"
-        response = page.render("sign_in.html", problem.status, destination=destination, refusal=None)
+        destination, too_long = (page.here(), {}) if page.is_get else _back_to_the_form(page.path, typed)
+        response = page.render(
+            "sign_in.html", problem.status, destination=destination, refusal=None, too_long=too_long
+        )
     else:
         response = page.render("problem.html", problem.status, problem=problem)
     response.headers.update(problem.headers or {})
     return response
+
+
+def _back_to_the_form(path: str, typed: Sequence[tuple[str, str]]) -> tuple[str, dict[str, str]]:
+    """Return the address of a form, filled in as it was sent, and any fields too long for an address."""
+    form = "/review" if path == "/decide" else path
+    if not (typed and form.startswith(("/review", "/do/"))):
+        return "/", {}
+    kept = {name: text for name, text in typed if text and name not in ("form_key", "previewed", "step")}
+    too_long = {}
+    while len(urlencode(kept)) > _LONGEST_QUERY:
+        longest = max(kept, key=lambda name: len(kept[name]))
+        too_long[longest] = kept.pop(longest)
+    return f"{form}?{urlencode(kept)}", too_long
 
 
 def _without_blanks(pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:

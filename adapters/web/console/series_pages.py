@@ -1,8 +1,7 @@
 """A series, an index or a contract, and one level of it."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
-from decimal import Decimal
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from attrs import evolve
@@ -10,16 +9,24 @@ from starlette.responses import Response
 
 from indexledger import Levels, NotFoundError, Report, Table, View
 from indexledger.adapters.arguments import old_side
+from indexledger.adapters.web.console.chart_options import chosen_lines, range_links, vintage_links
 from indexledger.adapters.web.console.charts import Mark, chart
 from indexledger.adapters.web.console.heat_maps import MOST_PERIODS, heat_map
 from indexledger.adapters.web.console.page import Page, attempt
-from indexledger.adapters.web.console.sheets import Links, paged, sections, sheet
+from indexledger.adapters.web.console.sheets import Links, level_url, paged, sections, sheet
 
 _MOST_SEARCH_RESULTS = 25
-_VERSIONS = {"first": "first prints", "final": "final levels"}
+# What a release did, for each kind of change in it. Their own names, side by side, read as "first revision".
+_RELEASED = {
+    "first": "new",
+    "revision": "revised",
+    "withdrawal": "withdrawn",
+    "reinstatement": "reinstated",
+    "rebasing": "rebased",
+}
 
 
-def _subject(page: Page) -> dict[str, Any]:
+def subject_of(page: Page) -> dict[str, Any]:
     """Return the id's row of `list`, or a stand-in for a ticker, a node or an id not yet known."""
     name, view = page.given["id"], page.view
     if row := next((row for row in view.list(name, limit=_MOST_SEARCH_RESULTS) if row["id"] == name), None):
@@ -36,48 +43,59 @@ def _compared_view(page: Page) -> View | None:
     return old_side(page.ledger, page.view, page.given["against"], None)
 
 
-def _level_links(page: Page) -> Links:
-    return {"period": lambda row: page.url("/level", id=page.given["id"], period=row["period"])}
+def _level_links(page: Page, *, in_own_vintage: bool = False) -> Links:
+    """Link each period and figure to its level, in the page's view or as the row's own vintage had it."""
+    id, given = page.given["id"], page.given
+
+    def now(row: dict[str, Any]) -> str:
+        return page.url("/level", id=id, period=row["period"], view=given.get("view"))
+
+    def then(row: dict[str, Any]) -> str:
+        return level_url(page, id, {"period": given.get("period"), **row})
+
+    def compared(row: dict[str, Any]) -> str:
+        return page.url("/level", id=id, period=row["period"], as_of=given["against"])
+
+    figures = dict.fromkeys(("level", "new"), then if in_own_vintage else now)
+    return {"period": now, **figures, **({"old": compared} if given.get("against") else {})}
 
 
 def series(page: Page) -> Response:
     """Show the levels of a series or index, compared with another date if asked, or a contract's prices."""
-    subject, given = _subject(page), page.given
+    subject, given = subject_of(page), page.given
     if subject["kind"] == "contract":
         return _contract(page, subject)
     name, asked = given["id"], {**_span(page), "version": given["version"], "view": given["view"]}
     levels = page.view.levels(name, **asked, change="period")
-    lines = {_line_name(page, page.query.get("as_of")): _by_period(levels)}
-    notes, difference = [*levels.notes], None
-    if (then := _compared_view(page)) is not None:
-        old = attempt(lambda: then.levels(name, **asked))
-        notes += [old] if isinstance(old, str) else [note for note in old.notes if note not in notes]
-        lines.setdefault(_line_name(page, given["against"]), {} if isinstance(old, str) else _by_period(old))
-        if (given["version"], given["view"]) == ("latest", None):
-            difference = attempt(lambda: _newest_first(page.view.diff(name, against=then, **_span(page))))
+    lines, difference = chosen_lines(page, levels, asked), None
+    if (then := _compared_view(page)) is not None and (given["version"], given["view"]) == ("latest", None):
+        difference = attempt(lambda: _revisions_first(page.view.diff(name, against=then, **_span(page))))
+    table, links = Table(levels.columns, levels.rows, seq=levels.seq), _level_links(page)
     return page.render(
         "series.html",
         subject=subject,
         last=dict(zip(levels.columns, levels.rows[-1], strict=True)) if levels.rows else None,
-        chart=chart(f"Levels of {name}", lines, list(_marks(page, subject, levels))),
-        notes=notes,
-        levels=paged(page, Table(levels.columns, levels.rows, seq=levels.seq), links=_level_links(page)),
-        difference=None if difference is None else sheet(page, difference, links=_level_links(page)),
+        chart=chart(lines.title, lines.figures, list(_marks(page, subject, levels))),
+        notes=[*levels.notes, *lines.notes],
+        buttons=[*(range_links(page, levels.periods[-1]) if levels.rows else ()), *vintage_links(page)],
+        levels=paged(page, table, links=_level_links(page, in_own_vintage=given["version"] != "latest")),
+        difference=None if difference is None else sheet(page, difference, links=links),
     )
+
+
+def _revisions_first(difference: Table) -> Table:
+    """Put the periods that changed before those that are only new, each with the newest first."""
+    old, rows = difference.columns.index("old"), _newest_first(difference).rows
+    return evolve(difference, rows=tuple(sorted(rows, key=lambda row: row[old] is None)))
+
+
+def _reworded(table: Table, column: str, reword: Callable[[str], str]) -> Table:
+    at = table.columns.index(column)
+    return evolve(table, rows=tuple((*row[:at], reword(str(row[at])), *row[at + 1 :]) for row in table.rows))
 
 
 def _newest_first(table: Table) -> Table:
     return evolve(table, rows=table.rows[::-1])
-
-
-def _line_name(page: Page, when: str | None) -> str:
-    undated = f"At seq {page.view.seq}" if page.is_of_the_past else "Latest"
-    chosen = (_VERSIONS.get(page.given["version"]), page.given["view"])
-    return ", ".join(filter(None, (f"As known on {when}" if when else undated, *chosen)))
-
-
-def _by_period(levels: Levels) -> dict[str, Decimal]:
-    return dict(zip(levels.periods, levels.column("level"), strict=True))
 
 
 def _marks(page: Page, subject: dict[str, Any], levels: Levels) -> Iterator[Mark]:
@@ -109,12 +127,19 @@ def vintages(page: Page) -> Response:
     triangle = attempt(lambda: view.vintages(name, **recent, triangle=True))
     rebased_on = {day.isoformat() for day in rebasings.column("known_on")}
     columns = [column for column in releases.columns if column != "known_at"]
+    releases = _reworded(
+        releases, "change", lambda kinds: " and ".join(map(_RELEASED.__getitem__, kinds.split()))
+    )
+
+    def address(period: str, release: str) -> str:
+        return page.url("/level", id=name, period=period, as_of=release)
+
     return page.render(
         "vintages.html",
-        subject=_subject(page),
-        heat=triangle if isinstance(triangle, str) else heat_map(triangle, rebased_on),
+        subject=subject_of(page),
+        heat=triangle if isinstance(triangle, str) else heat_map(triangle, rebased_on, address),
         is_recent=recent is not span,
-        releases=paged(page, releases, columns, _level_links(page)),
+        releases=paged(page, releases, columns, _level_links(page, in_own_vintage=True)),
         rebasings=sheet(page, rebasings),
     )
 
@@ -123,10 +148,12 @@ def revisions(page: Page) -> Response:
     """Show how each period was revised, with summary statistics."""
     view, name, span = page.view, page.given["id"], _span(page)
     found = view.revisions(name, **span)
+    if any(note.startswith("it has no revision_window") for note in found.notes):
+        found = _reworded(found, "verdict", lambda verdict: verdict.replace("within-policy", "no policy"))
     return page.render(
         "revisions.html",
-        subject=_subject(page),
-        revisions=paged(page, found, links=_level_links(page)),
+        subject=subject_of(page),
+        revisions=paged(page, found, links=_level_links(page, in_own_vintage=True)),
         summary=sheet(page, attempt(lambda: view.revisions(name, **span, summary=True))) if found else None,
     )
 
@@ -150,7 +177,7 @@ def constituents(page: Page) -> Response:
     }
     return page.render(
         "constituents.html",
-        subject=_subject(page),
+        subject=subject_of(page),
         holdings=paged(page, found, links=links, last_first=False),
         rebalances=sheet(
             page,
@@ -164,7 +191,7 @@ def checks(page: Page) -> Response:
     """Show the doubtful inputs that `check` finds."""
     found = page.view.check(page.given["id"], start=page.given["start"], end=page.given["end"])
     links: Links = {"id": lambda row: page.url("/", q=row["id"]), "period": lambda row: None}
-    return page.render("checks.html", subject=_subject(page), doubts=paged(page, found, links=links))
+    return page.render("checks.html", subject=subject_of(page), doubts=paged(page, found, links=links))
 
 
 def _contract(page: Page, subject: dict[str, Any]) -> Response:
@@ -183,7 +210,7 @@ def _contract(page: Page, subject: dict[str, Any]) -> Response:
 
 def level(page: Page) -> Response:
     """Show one level, with its explanation and its history."""
-    view, subject, given = page.view, _subject(page), page.given
+    view, subject, given = page.view, subject_of(page), page.given
     name, period = given["id"], given["period"]
     explanation = attempt(
         lambda: view.explain(
@@ -217,7 +244,9 @@ def level(page: Page) -> Response:
         subject=subject,
         level=None if isinstance(found, str) else next(iter(found)),
         absence=found if isinstance(found, str) and not is_contract else None,
-        history=None if is_contract else sheet(page, history, columns),
+        history=None
+        if is_contract
+        else sheet(page, history, columns, _level_links(page, in_own_vintage=True)),
         explanation=parts,
         has_moved=_has_moved(explanation),
         since=given["against"] or _before_the_last_change(history),

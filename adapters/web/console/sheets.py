@@ -163,6 +163,8 @@ def _cell(page: Page, name: str, row: dict[str, Any], text: str, links: Links | 
         return Cell(text, "", href, title=value.isoformat() if isinstance(value, datetime) else "")
     if name in _HASHES:
         return Cell(text, "hash", href, title="" if text == value else value)
+    if name == "next_step":
+        return Cell(text, "step", href)
     is_long = len(text) > _LONGEST_UNBROKEN
     return Cell(text, "prose" if is_long else "badges" if name in _BADGES else "", href)
 
@@ -171,9 +173,24 @@ def _link(page: Page, name: str, row: dict[str, Any]) -> str | None:
     value = row[name]
     subject = row.get("id") or row.get("series") or (row.get("input") if row.get("kind") == "value" else None)
     if name.rpartition("_")[2] == "seq" and isinstance(value, int):
-        return page.url("/event", seq=value) if value else None
+        # The event may hold a whole file, so its page is narrowed to the figure that led there.
+        about = subject or row.get("instrument") or page.given.get("id")
+        period = row.get("period") or page.given.get("period")
+        is_of_a_figure = page.path not in ("/log", "/event")
+        narrowed = {"about": about, "period": period} if is_of_a_figure else {}
+        return page.url("/event", seq=value, **narrowed) if value else None
     if name == "review":
         return page.url("/review", id=value)
     if name in ("index", "contract") or (name in ("id", "series", "input") and value == subject):
         return page.url("/series", id=value)
-    return page.url("/level", id=subject, period=value) if name == "period" and subject else None
+    if name in ("period", "published", "level", "new") and subject and row.get("period"):
+        return level_url(page, subject, row)
+    return None
+
+
+def level_url(page: Page, id: str, row: Mapping[str, Any]) -> str:
+    """Return the address of a row's level, in the vintage that the row gives, or else in the page's own."""
+    known = row.get("known_at") or row.get("known_on")
+    is_today = page.view.as_of is not None and known == page.view.as_of.date()
+    vintage = {"as_of": known.isoformat()} if known and not is_today else {}
+    return page.url("/level", id=id, period=row["period"], **vintage)

@@ -50,10 +50,10 @@ _CHECKS = {
 _ALIASES = {"series": policy_checks.aliases, "index": definition_checks.aliases}
 
 
-@command("define", "define --example inflation-sensitive-equity > index.toml", roles=PUBLISHERS)
+@command("define", "define --example inflation-sensitive-equity > index.toml", roles=PUBLISHERS, http=True)
 def define(
     self: LedgerState,
-    *paths: Annotated[FilePath, Help("The definitions.", "[FILE.toml...]", cli_name="files")],
+    *paths: Annotated[FilePath, Help("The definitions.", "[FILE.toml...]", cli_name="files", reach="cli")],
     known_at: KnownAt = None,
     actor: Actor = None,
     reason: Reason = None,

@@ -12,7 +12,9 @@ from indexledger._results import Receipt
 from indexledger.domain.publication.judgements import DISCONTINUE
 
 
-@command("discontinue", "discontinue INFL --after 2024-06-28 --reason 'no users'", roles=PUBLISHERS)
+@command(
+    "discontinue", "discontinue INFL --after 2024-06-28 --reason 'no users'", roles=PUBLISHERS, http=True
+)
 def discontinue(
     self: LedgerState,
     id: Id,

@@ -12,7 +12,12 @@ from indexledger._results import Receipt
 from indexledger.domain.publication.judgements import DISREGARD
 
 
-@command("disregard", "disregard AAPL:close --period 2024-03-14 --reason 'no real trade'", roles=PUBLISHERS)
+@command(
+    "disregard",
+    "disregard AAPL:close --period 2024-03-14 --reason 'no real trade'",
+    roles=PUBLISHERS,
+    http=True,
+)
 def disregard(
     self: LedgerState,
     id: Annotated[str, Help("A series with a period, or a corporate action.", "ID")],

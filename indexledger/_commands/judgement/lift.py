@@ -18,7 +18,10 @@ from indexledger.projections.log.knowledge import Knowledge
 
 
 @command(
-    "lift", "lift AAPL:close --period 2024-03-14 --reason 'the vendor has corrected it'", roles=PUBLISHERS
+    "lift",
+    "lift AAPL:close --period 2024-03-14 --reason 'the vendor has corrected it'",
+    roles=PUBLISHERS,
+    http=True,
 )
 def lift(
     self: LedgerState,

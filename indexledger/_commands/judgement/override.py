@@ -14,7 +14,10 @@ from indexledger.domain.publication.judgements import OVERRIDE
 
 
 @command(
-    "override", "override AAPL:close --period 2024-03-14 --value 173.00 --reason 'bad tick'", roles=PUBLISHERS
+    "override",
+    "override AAPL:close --period 2024-03-14 --value 173.00 --reason 'bad tick'",
+    roles=PUBLISHERS,
+    http=True,
 )
 def override(
     self: LedgerState,

@@ -9,7 +9,7 @@ from indexledger._results import Receipt
 from indexledger.domain.publication.judgements import SUSPEND
 
 
-@command("suspend", "suspend INFL --reason 'the exchange is closed'", roles=PUBLISHERS)
+@command("suspend", "suspend INFL --reason 'the exchange is closed'", roles=PUBLISHERS, http=True)
 def suspend(
     self: LedgerState,
     id: Id,

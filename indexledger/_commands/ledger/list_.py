@@ -13,10 +13,11 @@ from indexledger._commands.state import ViewState
 from indexledger._results import Table
 from indexledger.adapters.writers.cells import Cell
 from indexledger.domain.contracts.terms import ContractTerms
-from indexledger.domain.errors import InvalidInputError, counted, one_of
+from indexledger.domain.errors import InvalidInputError, NotFoundError, counted, one_of, quoted
 from indexledger.domain.log.definitions import Definition
 from indexledger.domain.log.events import ValuesStated
 from indexledger.domain.methods.cpi.quote_ids import QUOTES, aggregate_of
+from indexledger.domain.series.bases import is_market_data
 from indexledger.domain.series.policy import Policy
 from indexledger.domain.values.arrays import run_ends, run_starts
 from indexledger.domain.values.instants import day_of
@@ -38,6 +39,8 @@ def list_(
     *,
     kind: Annotated[Literal["index", "contract", "series", "quotes"] | None, Help("Only this kind.")] = None,
     limit: Annotated[int | None, Help("Only the first N.", "N", reach="cli")] = None,
+    after: Annotated[str | None, Help("Start after this id, as for a next page.", "ID")] = None,
+    market_data: Annotated[bool, Help("Whether to list fields such as A:close.", reach="python")] = True,
 ) -> Table:
     """List the series, indices and contracts that the ledger holds."""
     # Rows are in order of kind and id. An index shows its published periods, so that nothing is calculated.
@@ -67,7 +70,11 @@ def list_(
                         yield name, own, title
 
     rows: list[tuple[Cell, ...]] = []
-    remaining = matches()
+    remaining = (
+        each for each in matches() if market_data or not is_market_data(each[0]) or each[1] != "series"
+    )
+    if after is not None and not any(name == after for name, _, _ in remaining):
+        raise NotFoundError(f"{quoted(after)} is not among the ids listed, so no page comes after it")
     while (limit is None or len(rows) < limit) and (batch := list(islice(remaining, limit))):
         extents: dict[str, tuple[Cell, ...]] = {}
         for history in histories(knowledge, held.intersection(name for name, _, _ in batch)):

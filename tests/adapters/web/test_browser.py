@@ -165,3 +165,104 @@ def test_pages_keep_text_as_text_fit_a_phone_and_work_by_keyboard(page, shared):
     page.emulate_media(media="print")
     expect(page.get_by_role("navigation", name="Main")).to_be_hidden()
     expect(page.locator("#position")).to_be_visible()
+
+
+def confirmed(page, expected):
+    press(page, "Preview")
+    expect(page.locator(".preview")).to_contain_text(expected)
+    press(page, "Confirm and record")
+    expect(page.get_by_role("status")).to_contain_text("Recorded at")
+
+
+def test_an_operator_and_a_reviewer_take_a_held_level_through_the_night(page, site, write):
+    # A's close rises from 11 to 22, which takes the level from 55 + 55 to 110 + 55.
+    site.ledger.import_file(write("instrument,date,close\nA,2024-03-07,22\nB,2024-03-07,22\n"))
+    page.goto(f"{site.url}/sign-in")
+    sign_in(page, site.tokens["publisher"])
+    follow(page, "Day's end")
+    seq = site.ledger.as_of().seq
+    press(page, "Preview")
+    assert site.ledger.as_of().seq == seq
+    confirmed(page, "held")
+    follow(page, "Back to the board")
+    expect(table(page, "Indices")).to_contain_text("held")
+
+    follow(page, "Reviews")
+    expect(table(page, "Waiting for a decision").locator("tbody tr")).to_contain_text(["held level", "review"])
+    follow(page, "EQ for 2024-03-07")
+    follow(page, "Sign in as one")
+    sign_in(page, site.tokens["reviewer"])
+    page.get_by_label("Reason").fill("a takeover bid")
+    # The sign-in lapses while the form is open.
+    page.context.clear_cookies()
+    press(page, "Preview")
+    sign_in(page, site.tokens["reviewer"])
+    expect(page.get_by_label("Reason")).to_have_value("a takeover bid")
+    confirmed(page, "2024-03-07")
+    site.ledger.day_end()
+    assert str(site.ledger.as_of().levels("EQ", view="published")["2024-03-07"]) == "165.00"
+
+    page.goto(f"{site.url}/review?id=R1")
+    headings = page.get_by_role("heading", level=2).all_inner_texts()
+    assert headings.index("Causes") < headings.index("Decision")
+    assert b"a slip" in downloaded(page, "CSV")
+    follow(page, "Add a note")
+    page.get_by_label("Text").fill("the vendor has confirmed it")
+    confirmed(page, "R1")
+
+
+def test_an_operator_overrides_defines_voids_and_suspends(page, site):
+    page.goto(f"{site.url}/sign-in?next=/level?id=B:close%26period=2024-03-06")
+    sign_in(page, site.tokens["publisher"])
+    follow(page, "Override this value")
+    page.get_by_label("Value").fill("24")
+    page.get_by_label("Reason").fill("a stale close")
+    press(page, "Preview")
+    page.get_by_label("Value").fill("26")
+    press(page, "Confirm and record")
+    expect(page.get_by_role("alert")).to_contain_text("changed since the preview")
+    # 50 x 11 / 10 + 50 x 26 / 20
+    confirmed(page, "110.00 to 120.00")
+
+    page.goto(f"{site.url}/do/define")
+    page.get_by_label("Definitions").fill('[[series]]\nid = "PPI"\nrevision_windw = 2\n')
+    press(page, "Preview")
+    expect(page.get_by_role("alert")).to_contain_text("revision_windw")
+    page.get_by_label("Definitions").fill('[[series]]\nid = "PPI"\nrevision_window = 2\n')
+    confirmed(page, "defined")
+
+    (correction,) = site.ledger.as_of().log(type="prices-corrected").column("seq")
+    page.goto(f"{site.url}/event?seq={correction}")
+    follow(page, "Void")
+    page.get_by_label("Reason").fill("the wrong file")
+    confirmed(page, "correction.csv")
+
+    page.goto(f"{site.url}/do/suspend?id=EQ&reason=closed")
+    confirmed(page, "EQ")
+    follow(page, "Back to the board")
+    expect(table(page, "Indices").locator("tbody tr")).to_contain_text(["suspended"])
+
+
+def test_an_auditor_steps_through_vintages_and_takes_a_proof_away(page, site, original):
+    page.goto(f"{site.url}/series?id=PPI&as_of=2024-05-01")
+    follow(page, "Earlier vintage")
+    expect(page.locator(".headline b")).to_have_text("101.20")
+    follow(page, "Later vintage")
+    page.get_by_label("More vintages").fill("2024-02-20, 2024-03-20")
+    page.get_by_role("combobox", name="Show").select_option("difference")
+    press(page, "Apply")
+    page.locator(".plot").press("Home")
+    # January was 100.10, and has been 100.15 since 15 March.
+    expect(page.locator(".readout span")).to_contain_text(["2024-02-20: 0.05", "2024-03-20: 0.00"])
+
+    page.goto(f"{site.url}/series?id=EQ")
+    follow(page, "Methodology")
+    expect(table(page, "Version 1")).to_contain_text("weekdays")
+    held = site.ledger.checkpoint(key=original.key, at_seq=1).data
+    follow(page, "Proofs")
+    page.get_by_label("A checkpoint that you hold").fill(held.decode())
+    press(page, "Get a checkpoint")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download").last.click()
+    proof = download.value.path().read_bytes()
+    assert verify_evidence(proof, public_key=f"{original.key}.pub", checkpoint=held)["result"] == "consistent"

@@ -4,7 +4,9 @@ import html
 import re
 from urllib.parse import parse_qs, urlsplit
 
+from decimal import Decimal
 from indexledger import Ledger, demo
+from indexledger.adapters.web.console.charts import chart
 from tests.adapters.web.conftest import serving
 from tests.adapters.web.test_access import sign_in
 
@@ -94,7 +96,7 @@ def test_long_tables_come_in_pages_that_miss_nothing(site, write):
     for number in range(100):
         site.ledger.create_token(f"reader-{number}", role="reader")
     for address, pattern, expected in (
-        ("/series?id=LONG", r">(\d+)\.5</td>", years),
+        ("/series?id=LONG", r">(\d+)\.5</a></td>", years),
         ("/log", r'/event\?seq=(\d+)"', range(1, site.ledger.as_of().seq + 1)),
     ):
         seen = []
@@ -119,3 +121,67 @@ def test_an_import_is_shown_again_if_the_ledger_has_changed_what_it_would_do(sit
     assert "The ledger has changed" in again.text
     assert f"seq {seq + 1}</a>, as data-desk" in confirm(again).text
     assert confirm(again).status_code == 404
+
+
+def links_in(text):
+    """Each link to a level or an event in a table's row, with the link's text and the row's figures."""
+    for row in re.findall(r"<tr>.*?</tr>", text, re.DOTALL):
+        for address, shown in re.findall(r'<a href="(/(?:level|event)\?[^"]*)">([^<]*)</a>', row):
+            yield html.unescape(address), shown, re.findall(r">(\d+\.\d+)<", row)
+
+
+def test_every_figure_links_to_a_page_headed_by_that_figure(site):
+    site.ledger.decide("R1", "restate", reason="a slip", actor="compliance", known_at="2024-03-21")
+    starts = (
+        "/",
+        "/series?id=PPI&against=2024-03-20",
+        "/series?id=PPI&version=first&as_of=2024-05-01",
+        "/series?id=EQ&view=calculated&as_of=2024-03-20",
+        "/vintages?id=PPI",
+        "/revisions?id=PPI",
+        "/level?id=EQ&period=2024-03-05",
+        "/level?id=LEASE&period=2024-04-01",
+        "/review?id=R1",
+    )
+    for start in starts:
+        figures = [link for link in links_in(site.anyone.get(start).text) if re.fullmatch(r"\d+\.\d+", link[1])]
+        assert figures, start
+        for address, shown, _ in figures:
+            assert f'<p class="headline"><b>{shown}</b>' in site.anyone.get(address).text, (start, address)
+    assert "/review?id=R1" in site.anyone.get("/level?id=EQ&period=2024-03-05").text
+
+
+def test_a_levels_source_event_opens_at_its_own_value(site, write):
+    rows = "".join(f"S{number:03},{year},{number}.{year}\n" for number in range(300) for year in (2022, 2023))
+    site.ledger.import_file(write(f"series,period,value\n{rows}"))
+    (address, *_), *_ = (each for each in links_in(site.anyone.get("/level?id=S299&period=2023").text) if "/event" in each[0])
+    assert re.findall(r">(\d+\.202\d)<", site.anyone.get(address).text) == ["299.2023"]
+
+
+def test_home_pages_through_every_series_however_many_tickers_there_are(site, write):
+    site.ledger.import_file(write("instrument,date,close\n" + "".join(f"A{n},2024-03-04,1\n" for n in range(150))))
+    names = [f"Z{number:03}" for number in range(130)]
+    site.ledger.import_file(write("series,period,value\n" + "".join(f"{name},2024,1\n" for name in names)))
+    seen, address = [], "/"
+    while address:
+        text = site.anyone.get(address).text
+        seen += re.findall(r'"/series\?id=(Z\d+|LEASE|\w+%3Aclose)"', text)
+        address = html.unescape("".join(re.findall(r'href="([^"]+)">Next<', text)))
+    assert seen == ["LEASE", *names]
+
+
+def test_labels_and_downloads_say_which_vintage_they_are_of(site):
+    site.ledger.decide("R1", "restate", reason="a slip", actor="compliance", known_at="2024-03-21")
+    get = site.anyone.get
+    assert "As known on 2024-03-20: review R1 is open" in get("/series?id=EQ&against=2024-03-20").text
+    assert "new and revised" in get("/vintages?id=PPI").text
+    assert ">no policy<" in get("/revisions?id=PPI").text
+    assert "Everything known" in get("/series?id=PPI&recorded_by=2999-01-01").text
+    queries = ("", "&as_of=2024-03-20", "&as_of=2024-04-20", "&version=first")
+    names = {get(f"/api/v1/levels/PPI?format=csv{query}").headers["content-disposition"] for query in queries}
+    assert len(names) == len(queries)
+
+
+def test_a_long_chart_has_its_ticks_on_round_years():
+    levels = {f"{year}-{month:02}": Decimal(year) for year in range(1987, 2024) for month in range(1, 13)}
+    assert [text for _, text, _ in chart("", {"X": levels}).periods] == list(map(str, range(1990, 2024, 5)))
