@@ -130,7 +130,7 @@ class _Offer:
 def prepared(typed: Sequence[str]) -> Callable[[], None]:
     """Import the command that the words name, and return a function that runs it."""
     offer = next(_offers(typed), None)
-    given = offer and parse_quickly(offer.parameters, typed[len(offer.name.split()) :])
+    given = parse_quickly(offer.parameters, typed[len(offer.name.split()) :]) if offer else None
 
     def run() -> None:
         if offer and given is not None:

@@ -49,17 +49,20 @@ def make(page: Page) -> Response:
 def methodology(page: Page) -> Response:
     """Show each version of an index's definition, the newest first, with what it changed."""
     subject, view = subject_of(page), page.view
-    name = subject["id"]
+    # A variant or a node has the definition of its index.
+    parts = subject["id"].split("/")
+    names = ["/".join(parts[:count]) for count in range(len(parts), 0, -1)]
+    name = next((each for each in names if view.log(each, type="index-defined", last=1)), names[0])
     feed = page.ledger.events(types=["index-defined"], ids=[name], as_of=view.as_of, at_seq=view.seq)
     stated = [(e, record) for commit in feed for e in commit.events() for record in e.data["records"]]
     if not stated:
         raise NotFoundError(f"{name!r} has no definition in this view")
-    versions, before = {}, None
+    versions, before = {}, dict[str, str]()
     for event, record in stated:
         keys = dict(_flattened(json.loads(record["text"]), ""))
-        rows = [(key, (before or {}).get(key), keys.get(key)) for key in (before or {}) | keys]
+        rows = [(key, before.get(key), keys.get(key)) for key in before | keys]
         shown = tuple(
-            (key, new, None if before is None or old == new else old or "not set") for key, old, new in rows
+            (key, new, None if not before or old == new else old or "not set") for key, old, new in rows
         )
         about = {
             "known_at": record["known_at"],

@@ -32,7 +32,9 @@ from indexledger.projections.publication.reviews import reviews
 _LONGEST_NOTE = 10_000
 
 
-@command("note", "note R1 'A fund asks when levels will be restated' --kind complaint", roles=WRITERS)
+@command(
+    "note", "note R1 'A fund asks when levels will be restated' --kind complaint", roles=WRITERS, http=True
+)
 def note(
     self: LedgerState,
     id: Annotated[str, Help("An index or a review.", "ID")],

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from indexledger._commands.declaration import PUBLISHERS, Help, command
+from indexledger._commands.imports.impact import impact_notes
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, RequiredReason
 from indexledger._commands.session import Decision, Write
 from indexledger._commands.state import LedgerState
@@ -13,10 +14,11 @@ from indexledger.domain.log.events import ImportVoided
 from indexledger.domain.log.topics import EVENT_TYPES
 from indexledger.domain.values.instants import read_known_at, shown
 from indexledger.domain.values.time_types import Instant
+from indexledger.projections.log.pending_events import with_pending
 from indexledger.projections.log.prefix import Prefix
 
 
-@command("void", "void 7 --reason 'wrong file'", roles=PUBLISHERS)
+@command("void", "void 7 --reason 'wrong file'", roles=PUBLISHERS, http=True)
 def void(
     self: LedgerState,
     seq: Annotated[int, Help("Any seq of the import.", "SEQ")],
@@ -49,6 +51,7 @@ def void(
             )
         ids = tuple(sorted({name for entry in commit for name in entry.ids()}))
         event = ImportVoided(read_known_at(known_at, prefix.zone, now), first, last, ids)
-        return Decision([event], columns, rows)
+        after = with_pending(prefix, [event], write.provenance(), now)
+        return Decision([event], columns, rows, impact_notes(prefix, after, [event], now) if dry_run else ())
 
     return self._session.commit(decide, write)

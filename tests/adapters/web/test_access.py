@@ -22,6 +22,19 @@ WRITERS = {
     "/publish-all": {"publisher"},
     "/scan": {"publisher", "reviewer"},
     "/decide": {"reviewer"},
+    "/override": {"publisher"},
+    "/disregard": {"publisher"},
+    "/lift": {"publisher"},
+    "/suspend": {"publisher"},
+    "/discontinue": {"publisher"},
+    "/define": {"publisher"},
+    "/void": {"publisher"},
+    "/day-end": {"publisher"},
+    "/note": {"publisher", "reviewer"},
+    "/release": {"reviewer"},
+    "/approve": {"reviewer"},
+    "/reject": {"publisher", "reviewer"},
+    "/proofs": {"reader", "publisher", "reviewer"},
     "/verify": {"reader", "publisher", "reviewer"},
 }
 
@@ -42,7 +55,9 @@ def test_every_route_refuses_a_stranger_and_the_wrong_role(serve):
     seq = site.ledger.as_of().seq
     for method, path in routes(site):
         allowed = (
-            WRITERS["/" + path.removeprefix(API).split("/")[1]] if method == "POST" else set(site.tokens)
+            WRITERS["/" + re.sub(rf"^({API}|/do)/", "/", path).split("/")[1]]
+            if method == "POST"
+            else set(site.tokens)
         )
         # Those who are admitted are then refused for this, so nothing is recorded.
         request = {"method": method, "url": f"{path}?nonsense=1"}
@@ -66,7 +81,7 @@ def test_every_route_refuses_a_stranger_and_the_wrong_role(serve):
 def test_by_default_this_machine_may_read_and_not_write(shared):
     assert shared.anyone.get(f"{API}/list").status_code == 200
     for method, path in routes(shared):
-        if method == "POST" and path != "/verify":
+        if method == "POST" and path not in ("/verify", "/proofs"):
             assert shared.anyone.post(path).status_code == 401, path
     assert shared.anyone.get(f"{API}/list", headers={"X-Forwarded-For": "192.0.2.1"}).status_code == 401
     assert shared.anyone.get(f"{API}/list", headers={"Authorization": "Bearer stale"}).status_code == 401
@@ -168,7 +183,8 @@ def test_the_parameters_that_are_not_served_are_those_that_reach_outside_the_led
                 *(b["schema"]["properties"] for b in bodies)
             )
             withheld |= set(inspect.signature(method).parameters) - served
-    assert withheld - {"self", "start", "end"} == {"actor", "cluster", "jobs", "key", "output", "paths"}
+    outside = {"actor", "cluster", "deliver", "jobs", "key", "output", "paths", "timestamp"}
+    assert withheld - {"self", "start", "end", "market_data"} == outside
 
 
 def test_size_and_rate_have_limits(serve):

@@ -188,7 +188,9 @@ def test_an_operator_and_a_reviewer_take_a_held_level_through_the_night(page, si
     expect(table(page, "Indices")).to_contain_text("held")
 
     follow(page, "Reviews")
-    expect(table(page, "Waiting for a decision").locator("tbody tr")).to_contain_text(["held level", "review"])
+    expect(table(page, "Waiting for a decision").locator("tbody tr")).to_contain_text(
+        ["held level", "review"]
+    )
     follow(page, "EQ for 2024-03-07")
     follow(page, "Sign in as one")
     sign_in(page, site.tokens["reviewer"])

@@ -2,9 +2,9 @@
 
 import html
 import re
+from decimal import Decimal
 from urllib.parse import parse_qs, urlsplit
 
-from decimal import Decimal
 from indexledger import Ledger, demo
 from indexledger.adapters.web.console.charts import chart
 from tests.adapters.web.conftest import serving
@@ -144,7 +144,9 @@ def test_every_figure_links_to_a_page_headed_by_that_figure(site):
         "/review?id=R1",
     )
     for start in starts:
-        figures = [link for link in links_in(site.anyone.get(start).text) if re.fullmatch(r"\d+\.\d+", link[1])]
+        figures = [
+            link for link in links_in(site.anyone.get(start).text) if re.fullmatch(r"\d+\.\d+", link[1])
+        ]
         assert figures, start
         for address, shown, _ in figures:
             assert f'<p class="headline"><b>{shown}</b>' in site.anyone.get(address).text, (start, address)
@@ -154,12 +156,16 @@ def test_every_figure_links_to_a_page_headed_by_that_figure(site):
 def test_a_levels_source_event_opens_at_its_own_value(site, write):
     rows = "".join(f"S{number:03},{year},{number}.{year}\n" for number in range(300) for year in (2022, 2023))
     site.ledger.import_file(write(f"series,period,value\n{rows}"))
-    (address, *_), *_ = (each for each in links_in(site.anyone.get("/level?id=S299&period=2023").text) if "/event" in each[0])
+    (address, *_), *_ = (
+        each for each in links_in(site.anyone.get("/level?id=S299&period=2023").text) if "/event" in each[0]
+    )
     assert re.findall(r">(\d+\.202\d)<", site.anyone.get(address).text) == ["299.2023"]
 
 
 def test_home_pages_through_every_series_however_many_tickers_there_are(site, write):
-    site.ledger.import_file(write("instrument,date,close\n" + "".join(f"A{n},2024-03-04,1\n" for n in range(150))))
+    site.ledger.import_file(
+        write("instrument,date,close\n" + "".join(f"A{n},2024-03-04,1\n" for n in range(150)))
+    )
     names = [f"Z{number:03}" for number in range(130)]
     site.ledger.import_file(write("series,period,value\n" + "".join(f"{name},2024,1\n" for name in names)))
     seen, address = [], "/"
