@@ -44,6 +44,10 @@ class Calculation(ABC):
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         """Explain the level of a period that has one. `instrument` narrows it to one member, item or bond."""
 
+    def part_for(self, period: PeriodCode) -> "Calculation":
+        """Return the method's own calculation behind a period's level, where several are joined."""
+        return self
+
     def links_before(self, periods: Ints) -> Ints:
         """Count the chain links behind each period's level, from which `rounded` bounds the float error."""
         return np.searchsorted(self.periods, periods)

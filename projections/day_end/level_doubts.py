@@ -1,15 +1,19 @@
-"""Finds the doubts about one level, and the indices that it reads, for each method."""
+"""Finds the doubts about one level, and the indices that it reads, for each method.
+
+Each method's modules are imported only when an index uses it, to keep commands quick.
+"""
 
 from collections.abc import Callable, Iterable, Set
-from typing import Any
+from typing import Any, TypeVar
 
 from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.checks import LevelDoubt
 from indexledger.domain.indices.index import Index
 from indexledger.domain.values.time_types import Day, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
-from indexledger.projections.indices.starting_state import Continued
 from indexledger.projections.methods import method_named
+
+CalculationT = TypeVar("CalculationT", bound=Calculation)
 
 
 def level_doubts(index: Index[Any], inputs: Inputs, period: PeriodCode) -> list[LevelDoubt]:
@@ -28,27 +32,16 @@ def indices_read(index: Index[Any], inputs: Inputs, period: PeriodCode) -> Set[s
     if index.method == "weighted":
         from indexledger.projections.methods.cpi.weighted_method import WeightedCalculation
 
-        if isinstance(part := _part_for(inputs.calculation(index.id), period), WeightedCalculation):
+        if isinstance(part := inputs.calculation(index.id).part_for(period), WeightedCalculation):
             return part.indices_read(period)
     return read
 
 
-def _part_for(calculation: Calculation, period: PeriodCode) -> Calculation:
-    if isinstance(calculation, Continued):
-        calculation = calculation.later
-    while parts := [
-        vars(calculation)[n] for n in ("_old", "_earlier", "_new", "_later") if n in vars(calculation)
-    ]:
-        if len(parts) != 2 or "_link" not in vars(calculation):
-            break
-        calculation = parts[period > vars(calculation)["_link"]]
-    return calculation
-
-
-def _own(index: Index[Any], inputs: Inputs, period: PeriodCode, kind: type) -> Any:
-    part = _part_for(inputs.calculation(index.id), period)
+def _own(index: Index[Any], inputs: Inputs, period: PeriodCode, kind: type[CalculationT]) -> CalculationT:
+    part = inputs.calculation(index.id).part_for(period)
     if not isinstance(part, kind):
-        part = _part_for(method_named(index.method).calculate(index, Inputs(inputs.unjudged)), period)
+        part = method_named(index.method).calculate(index, Inputs(inputs.unjudged)).part_for(period)
+    assert isinstance(part, kind)
     return part
 
 

@@ -118,6 +118,9 @@ class _Chained(Calculation):
             return self._old.explain(variant, period, instrument)
         return [chaining_section(self._chain, variant), *self._new.explain(variant, period, instrument)]
 
+    def part_for(self, period: PeriodCode) -> Calculation:
+        return (self._new if period > self._link else self._old).part_for(period)
+
     def constituents(self, day: Day) -> Section:
         is_new = Period(day).last_day >= Period(self._link).last_day
         return (self._new if is_new else self._old).constituents(day)
@@ -154,6 +157,9 @@ class Resumed(Calculation):
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         return (self._later if period > self._link else self._earlier).explain(variant, period, instrument)
+
+    def part_for(self, period: PeriodCode) -> Calculation:
+        return (self._later if period > self._link else self._earlier).part_for(period)
 
     def constituents(self, day: Day) -> Section:
         return (self._later if day >= self._link else self._earlier).constituents(day)

@@ -105,6 +105,9 @@ class Continued(Calculation):
         chain = [chaining_section(self.saved.chain, variant)] if self.saved.chain else []
         return [*chain, *self.later.explain(variant, period, instrument)]
 
+    def part_for(self, period: PeriodCode) -> Calculation:
+        return self.later.part_for(period)
+
     def constituents(self, day: Day) -> Section:
         return self.later.constituents(day)
 

@@ -34,8 +34,8 @@ def doubts_about_shares(market: EquityMarket, actions: Sequence[CorporateAction]
             market.name(fault.column, fault.row), iso(market.day(fault.row)), "impossible", fault.cause
         )
     yield from _jumps(market)
-    yield from _repeats(actions)
-    yield from _unclear_terms(market, actions)
+    yield from repeated_actions(actions)
+    yield from unclear_terms(market, actions)
     for rename in market.securities.takeovers:
         detail = (
             f"{rename.action_id} gives the name to {rename.instrument}, but no rename, delisting or merger "
@@ -117,7 +117,9 @@ def _jumps(market: EquityMarket) -> Iterator[Doubt]:
             yield Doubt(market.name(column, row), iso(market.day(row)), "jump", detail)
 
 
-def _repeats(actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
+def repeated_actions(actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
+    """Yield each action with the same terms as one shortly before it. Its detail starts with its id."""
+
     def terms(action: CorporateAction) -> tuple[str, ...]:
         return action.instrument, action.action, action.ratio, action.amount, action.other
 
@@ -128,7 +130,7 @@ def _repeats(actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
             yield Doubt(other.instrument, iso(other.ex_date), f"repeated {other.action}", detail)
 
 
-def _unclear_terms(market: EquityMarket, actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
+def unclear_terms(market: EquityMarket, actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
     """Yield distributions that come with a consolidation, since they are often announced per old share."""
     subject_of = market.securities.subject_of
     consolidations = {(subject_of(a), a.ex_date): a for a in actions if a.share_factor < 1}

@@ -70,6 +70,7 @@ def day_end(
             *rebalance_summaries(night.rebalancer.decided),
             *rebalance_notes(night.rebalancer.decided),
             *night.rebalancer.waiting,
+            *(note for each in night.outcomes.values() for note in each.publication.warnings),
             *map(summary_of, scan.reviews),
             *scan.notes,
             ", ".join(f"{count:,} {state}" for state, count in sorted(states.items()))

@@ -66,6 +66,8 @@ class Publication:
     inputs: Inputs | None = None
     # Where later calculations can go on from, if one is due.
     state: CalculationStateRecorded | None = None
+    # The notes that `day-end` repeats, since its rows don't say the same.
+    warnings: Sequence[str] = ()
 
     @property
     def needs_attention(self) -> bool:
@@ -164,7 +166,8 @@ def publication(
     what = f"the publication of {quoted(index)}"
     refuse_if_sealed(knowledge.prefix, first, what)
     refuse_if_out_of_order(knowledge.prefix, index, first, what)
-    notes += [f"{index}: {note}" for _, note in declined_step_notes(knowledge, index, _first_levels(events))]
+    warnings = [f"{index}: {n}" for _, n in declined_step_notes(knowledge, index, _first_levels(events))]
+    notes += warnings
     if by_period:
         notes += _notes_on_late_levels(events, knowledge)
         last = max(each.known_range[1] for each in events)
@@ -176,7 +179,7 @@ def publication(
         notes.append(
             f"{index}: some published levels differ from their recalculation. `review scan` reviews them"
         )
-    return Publication(index, events, notes, hold, inputs=kept, state=state)
+    return Publication(index, events, notes, hold, inputs=kept, state=state, warnings=warnings)
 
 
 def _by_period(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from indexledger.domain.indices.calendars import iso
 from indexledger.domain.indices.checks import BASIS_POINTS, LevelDoubt, missing_price
 from indexledger.domain.indices.currencies import currency_code
 from indexledger.domain.indices.index import Index
@@ -93,6 +94,9 @@ def doubts_about_bonds(index: Index[Any], inputs: Inputs, day: Day) -> Iterator[
                 detail = f"{action.action_id} repays {paid:.10g} per 100, after {prices[name][0]:.10g}"
                 effect = effect_bp(name, share * (paid - prices[name][0]))
                 yield LevelDoubt(name, "redemption", detail, effect, disregard_action(action.action_id))
+    if unpriced := {name for name, (_, _, dated) in prices.items() if dated < day}:
+        terms = inputs.instruments(unpriced)
+        redeemed |= {name for name in unpriced if "" < (terms.on(name, "maturity", day) or "") <= iso(day)}
     prices = {name: each for name, each in prices.items() if name not in redeemed}
     yield from members.missing(prices)
     yield from members.doubtful_rates()

@@ -19,8 +19,8 @@ from indexledger.domain.methods.equity.doubts import (
     JUMP,
     REPEAT_DAYS,
     VISIBLE_ACTION,
-    _repeats,
-    _unclear_terms,
+    repeated_actions,
+    unclear_terms,
 )
 from indexledger.domain.methods.equity.levels import Run
 from indexledger.domain.values.arrays import Floats, Ints
@@ -185,7 +185,7 @@ class MembersOnDay:
         recent = self._actions_of(columns, Day(first - REPEAT_DAYS))
         # The share of the member's value that the action would add if it were wrong.
         found: list[tuple[CorporateAction, str, str, float]] = []
-        repeats, unclear = list(_repeats(recent)), list(_unclear_terms(market, recent))
+        repeats, unclear = list(repeated_actions(recent)), list(unclear_terms(market, recent))
         for action in (each for each in recent if each.ex_date >= first):
             column, opening = market.securities.subject_of(action), f"{action.action_id} "
             found += [

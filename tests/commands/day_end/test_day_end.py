@@ -268,3 +268,14 @@ def test_over_http_a_publisher_ends_the_day_and_only_a_reviewer_releases(desk, t
         site.publisher.post("/api/v1/day-end", json={})
         (row,) = site.reviewer.get("/api/v1/status").json()["rows"]
     assert (row["state"], row["period"], row["level"]) == ("late", "2024-03-04", "95.0000")
+
+
+def test_a_redefined_index_is_checked_by_its_latest_limits(desk):
+    desk.start().closes(4)
+    desk.end(4)
+    keys = 'id = "IX"\nmethod = "equity"\ncalendar = "XNYS"\nbase_period = 2024-03-01\neffective = 2024-03-04'
+    desk.define(4, f"{keys}\nchecks = {{ material_bp = 400 }}")
+    desk.closes(5, A=70)
+    desk.closes(6, A=70, B=50)
+    row = desk.end(6)["IX"]
+    assert (row["period"], row["why"][:7]) == ("2024-03-06", "B: jump")

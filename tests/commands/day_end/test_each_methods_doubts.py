@@ -119,3 +119,20 @@ def test_a_leaf_that_is_missing_or_jumps_is_held(ledger, write, record, fuel, sa
     keys = 'id = "CPI"\nmethod = "weighted"\nbasket = "b"\nbase_period = "2024-01"'
     ledger.define(write(f"[[index]]\n{keys}", "cpi.toml"))
     assert says in ledger.day_end().column("why")[0]
+
+
+def test_a_bond_that_matures_needs_no_price(ledger, write):
+    heading = "instrument,effective,type,currency,coupon,frequency,issue_date,maturity,amount"
+    terms = [
+        f"{name},2024-01-02,bond,GBP,4,2,2020-02-02,{due}-02-02,1000000000"
+        for name, due in (("A", 2034), ("B", 2024))
+    ]
+    prices = [f"{name},{day},100" for day in ("2024-01-31", "2024-02-01") for name in "AB"] + [
+        "A,2024-02-02,100"
+    ]
+    files = write("\n".join([heading, *terms])), write("\n".join(["instrument,date,clean", *prices]))
+    ledger.import_file(*files, known_at="period")
+    keys = 'id = "BX"\nmethod = "bond"\ncalendar = "weekdays"\nbase_period = 2024-01-31\nmin_life = 0'
+    ledger.define(write(f"[[index]]\n{keys}", "bonds.toml"), known_at="2024-01-02")
+    assert ledger.day_end(known_at="2024-02-02").column("state") == ["published"]
+    assert ledger.as_of().constituents("BX", on="2024-02-01").column("instrument") == ["A", "B"]
