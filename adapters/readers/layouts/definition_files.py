@@ -9,6 +9,7 @@ from typing import Any
 
 from attrs import frozen
 
+from indexledger.adapters.readers.parsing.delimited import as_utf8, known_encoding
 from indexledger.domain.errors import InvalidInputError, quoted, suggestion
 
 KINDS = ("series", "index", "contract")
@@ -42,11 +43,11 @@ class DefinitionText:
         return f"{self.file}, line {self.first_line + next(found, 0)}"
 
 
-def read_definitions(data: bytes, name: str) -> list[DefinitionText]:
+def read_definitions(data: bytes, name: str, encoding: str | None = None) -> list[DefinitionText]:
     """Return the definitions in a TOML file. Their syntax is checked, but not their keys."""
     if len(data) > LARGEST_FILE:
         raise InvalidInputError(f"{name} is past the limit of {LARGEST_FILE >> 20} MB for definitions")
-    text = _decoded(data, name)
+    text = re.sub(r"\r\n?", "\n", as_utf8(data, name, [], encoding and known_encoding(encoding)).decode())
     # tomllib's time and memory grow with the square of a key's parts.
     if deep := next((token for token in _TOKEN.finditer(text) if token["deep_key"]), None):
         line = text.count("\n", 0, deep.start()) + 1
@@ -82,16 +83,6 @@ def read_definitions(data: bytes, name: str) -> list[DefinitionText]:
     if not found:
         raise InvalidInputError(f"{name} has no [[series]], [[index]] or [[contract]] table")
     return found
-
-
-def _decoded(data: bytes, name: str) -> str:
-    is_wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    for encoding in ("utf-16",) if is_wide else ("utf-8-sig", "cp1252"):
-        try:
-            return re.sub(r"\r\n?", "\n", data.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    raise InvalidInputError(f"{name} is not text. Save it as UTF-8")
 
 
 def _plain(value: Any, name: str, depth: int) -> Any:

@@ -129,6 +129,10 @@ def _parts(block: Block, values: list[int], cells: list[str]) -> dict[int, Part]
     within = {part for part in parts.values() if part[0] is not Frequency.ANNUAL}
     if len(within) < 2 or 2 * len(parts) <= len(values):
         return {}
+    order = [part for part in parts.values() if part[0] is min(within)[0]]
+    if len(set(order)) == len(order) and order not in (sorted(order), sorted(order, reverse=True)):
+        place = block.sheet.place(block.rows[0], values[0])
+        raise ShapeError(f"{place}: the months run into another year. Give each period its calendar year")
     is_of_changes = any(re.search(words.CHANGE, cell) for line in block.titles for cell in line)
     for at, cell in zip(values, cells, strict=True):
         if is_of_changes and words.folded(" ".join(block.headings(at))) == "annual change":

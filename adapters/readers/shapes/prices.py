@@ -86,7 +86,15 @@ def read_prices(block: Block, options: Options, skipped: list[str]) -> Reading |
         return None
     level, fields = found
     titles = dict(zip(columns, level.cells, strict=True))
+    if "known_at" in titles.values():
+        raise ShapeError(
+            f"{header_place(block)}: with known_at, prices need the ledger's own headings. "
+            "Name the columns with --map date=HEADING and --map close=HEADING"
+        )
     named_by = _instrument_column(titles, fields)
+    if named_by is None and not options.instrument:
+        labels = (at for at in titles if at not in block.figures)
+        named_by = next((at for at in labels if words.means("index|stock|company|fund", titles[at])), None)
     others = [each for each in levels if each is not level]
     over = {} if named_by is not None else _instruments_above(block, others, columns, fields, options)
     by_instrument: dict[str, dict[str, int]] = {}

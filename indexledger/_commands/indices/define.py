@@ -54,6 +54,9 @@ _ALIASES = {"series": policy_checks.aliases, "index": definition_checks.aliases}
 def define(
     self: LedgerState,
     *paths: Annotated[FilePath, Help("The definitions.", "[FILE.toml...]", cli_name="files", reach="cli")],
+    encoding: Annotated[
+        str | None, Help("A code page other than Windows-1252, such as cp1250.", "NAME")
+    ] = None,
     known_at: KnownAt = None,
     actor: Actor = None,
     reason: Reason = None,
@@ -70,7 +73,7 @@ def define(
                 "`define` takes the path of a file. Write this text to a .toml file first"
             )
         data = read_bytes(path)
-        tables += read_definitions(data, str(path))
+        tables += read_definitions(data, str(path), encoding)
         sources.append(Source(storable(path.name), sha256(data).hexdigest(), "definitions"))
 
     def decide(prefix: Prefix, now: Instant) -> Decision:

@@ -87,6 +87,7 @@ def test_percentages_and_rounded_volumes_may_stand_beside_prices():
         (",,A\n,Nov,1\n2023,Dec,2\n,Jan,3\n2024,Feb,4\n", "is not a period|no year"),
         (",A\n2008-09,1\n2009-10,2\n", "financial years.*--frequency"),
         (",A\n2024-01,1\nRebased\n2024-02,2\n", "may be of another series"),
+        ("AB1C\n,Nov,Dec,Jan\n2023,1,2,3\n2024,4,5,6\n", "run into another year"),
         (",A,A\n2024-01,1,2\n", "two columns are headed 'A'"),
         ("Zeit,Release date,Wert\n2024-01,2024-02-15,1\n2024-02,2024-03-15,2\n", "--map known_at="),
         ("Dates,PX_LAST\n2024-01-16,1\n", "--instrument"),
