@@ -1,13 +1,15 @@
 """What an index's clients get for one period, from the inputs that its level was published with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
 from indexledger.domain.errors import NotFoundError
 from indexledger.domain.indices.calculation import Calculation
+from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Rebalance
 from indexledger.domain.indices.states import CannotResumeError
 from indexledger.domain.values.explanations import Figure, Section
@@ -22,8 +24,18 @@ from indexledger.projections.publication.rebasings import scale_of
 
 # One of these is in the table of an explanation that has each member's part in the level.
 _PARTS = frozenset({"contribution", "value", "weighted_return", "return"})
-_NOT_KNOWN_AT_THE_OPEN = ("close", "contribution", "mark", "seq")
-_ACTION_COLUMNS = ("ex_date", "instrument", "action", "ratio", "amount", "other", "per", "action_id")
+_NOT_KNOWN_AT_THE_OPEN = ("close", "contribution", "mark", "seq", "rate")
+_ACTION_COLUMNS = (
+    "ex_date",
+    "instrument",
+    "action",
+    "ratio",
+    "amount",
+    "other",
+    "per",
+    "action_id",
+    "currency",
+)
 _REBALANCE_COLUMNS = ("effective", "determined", "instrument", "weight", "quantity")
 
 
@@ -55,7 +67,7 @@ class ClientTables:
         names = {str(row[0]) for row in (*closing.rows, *opening.rows)} | {str(row[2]) for row in coming.rows}
         actions = [
             (date.fromordinal(a.ex_date), a.instrument, a.action, a.ratio, a.amount, a.other,
-             getattr(a, "per", ""), a.action_id)
+             getattr(a, "per", ""), a.action_id, getattr(a, "currency", ""))
             for a, _ in self._inputs.actions(names, since_state=True)
             if a.ex_date > day
         ]  # fmt: skip
@@ -111,7 +123,14 @@ class ClientTables:
         return found
 
     def _coming_rebalances(self, day: Day) -> Section:
-        inputs = self._inputs
+        inputs, index = self._inputs, self._inputs.versions(self._index)[-1]
+        rules = index.rules
+        if (
+            index.method == "equity"
+            and not rules.selection
+            and (rules.members_of or rules.filters.attributes or rules.reweight)
+        ):
+            return Section("", _REBALANCE_COLUMNS, list(_coming_members(index, inputs, day)))
         lists = inputs.rebalances(self._index) or inputs.memberships(
             self._index, since_state=bool(inputs.state)
         )
@@ -126,6 +145,19 @@ class ClientTables:
             dated = tuple(days)
             rows += [(*dated, *member) for member in zip(each.instruments, weights, quantities, strict=True)]
         return Section("", _REBALANCE_COLUMNS, rows)
+
+
+def _coming_members(index: Index[Any], inputs: Inputs, day: Day) -> Iterator[tuple[Figure, ...]]:
+    """Yield the rows of an equity index's coming lists, which may be another's and filtered."""
+    from indexledger.projections.methods.equity.targets import coming_lists
+
+    for each in coming_lists(index, inputs, day):
+        days = date.fromordinal(each.effective), date.fromordinal(each.determined)
+        is_given = index.rules.weighting == "given" and each.weights.sum() > 0
+        weights = (each.weights / each.weights.sum()).tolist() if is_given else [None] * len(each.instruments)
+        yield from (
+            (*days, name, weight, None) for name, weight in zip(each.instruments, weights, strict=True)
+        )
 
 
 def _working(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import Self
 
 from attrs import frozen
@@ -69,5 +70,6 @@ def _value(stated: object) -> str:
     return _comparable(str(stated) if isinstance(stated, bool) else read.text(stated))
 
 
+@lru_cache(maxsize=4096)
 def _comparable(text: str) -> str:
     return format(Decimal(text).normalize(), "f") if _NUMBER.fullmatch(text) else text.strip().casefold()

@@ -130,8 +130,7 @@ class EquityCalculation(Calculation):
                 held.tolist(), growth, *market.conversion.between(row - 1, row, held), strict=True
             )
         ]
-        note = f"the prices and income of the members above are in {market.conversion.rates.target}"
-        return [Section(RETURN_SPLIT_TITLE, RETURN_SPLIT_COLUMNS, sorted(rows, key=itemgetter(0)), [note])]
+        return [Section(RETURN_SPLIT_TITLE, RETURN_SPLIT_COLUMNS, sorted(rows, key=itemgetter(0)))]
 
     def _level_sections(self, variant: str, row: int) -> list[Section]:
         market, run = self._market, self.run
@@ -150,12 +149,21 @@ class EquityCalculation(Calculation):
             "leaves at the action's amount" if column in span.closes_at else "" if traded else "carried"
             for column, traded in zip(held.tolist(), market.traded[row, held].tolist(), strict=True)
         ]
-        members = zip(
+        cells: list[Iterable[Figure]] = [
             names, quantities, opening, close, income, quantities * opening / opened,
             before * quantities * (close + income - opening) / opened, marks,
             [None if mark else origins.get(name) for name, mark in zip(names, marks, strict=True)],
-            strict=True,
-        )  # fmt: skip
+        ]  # fmt: skip
+        columns: tuple[str, ...] = _MEMBER_COLUMNS
+        note = "weight is at the open; the contributions, in points, sum to the change in level"
+        if conversion := market.conversion:
+            cells += [
+                [conversion.code(row, at) for at in held.tolist()],
+                *conversion.between(row - 1, row, held),
+            ]
+            columns += ("currency", "previous_rate", "rate")
+            note += f". Prices and income are in {conversion.rates.target}, after the rates"
+        members = zip(*cells, strict=True)
         target = run.swaps[max(at for at in run.swaps if at < row)][0]
         figures: dict[str, Figure] = {
             "previous_level": before,
@@ -168,10 +176,9 @@ class EquityCalculation(Calculation):
             "members_effective": date.fromordinal(target.effective),
             "members_seq": target.seq,
         }
-        note = "weight is at the open; the contributions, in points, sum to the change in level"
         return [
             Section.of_figures("Level = (value at closes + income) / divisor", figures),
-            Section("Members", _MEMBER_COLUMNS, sorted(members, key=itemgetter(0)), [note]),
+            Section("Members", columns, sorted(members, key=itemgetter(0)), [note]),
             *self._return_split(row, held, opening, close + income),
             divisor_section(run, row, before, level, received),
             *self._actions_on(row, {*held.tolist(), *np.flatnonzero(self.run.held_after(row - 1)).tolist()}),

@@ -25,6 +25,7 @@ from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.bonds import market
 from indexledger.projections.methods.bonds.bond_index import BondCalculation
+from indexledger.projections.methods.bonds.currency_doubts import currency_doubts
 from indexledger.projections.methods.bonds.doubts import member_doubts
 from indexledger.projections.methods.bonds.holdings import holdings
 from indexledger.projections.methods.method import Method
@@ -90,6 +91,7 @@ class BondMethod(Method[BondRules]):
             priced = market.priced_days(inputs, start, month_ends.month_end(Day(start + 1)))
             last = Day(int(priced.max(initial=start)))
             yield from member_doubts(rebalances, last, inputs.calendar(index.calendar), inputs)
+            yield from currency_doubts(index, rebalances, last, inputs)
 
 
 def awaited_prices(base: Day, inputs: Inputs, due: DueRebalance) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from indexledger.domain.errors import InvalidInputError
-from indexledger.domain.indices.calendars import iso
+from indexledger.domain.indices.calendars import FIRST_DAY, LAST_DAY, iso
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import DueRebalance, Rebalance
 from indexledger.domain.methods.equity.levels import Target
@@ -54,6 +54,21 @@ def targets_since_state(index: Index[EquityRules], inputs: Inputs, day: Day) -> 
     """Return the changes of members after the day of the state that `inputs` go on from."""
     since = Day(day + 1)
     return _with_reweightings(index, inputs, since, _lists(index, inputs, since, since_state=True))
+
+
+def coming_lists(index: Index[EquityRules], inputs: Inputs, day: Day) -> list[Target]:
+    """Return the lists that take effect after a day, each with only the stocks that the index would take."""
+    coming = [
+        each
+        for each in targets_of(index, inputs, lists_only=True)
+        if each.effective > day and not each.obstacle
+    ]
+    if not coming:
+        return []
+    ids, announced = shares.related(inputs, {name for each in coming for name in each.instruments})
+    securities = shares.securities_between(inputs, ids, [a for a, _ in announced], FIRST_DAY, LAST_DAY)
+    described = Described(securities, inputs.instruments(set(ids)))
+    return [filtered(each, described) for each in coming]
 
 
 def lineage(index: Index[EquityRules], inputs: Inputs) -> list[str]:

@@ -60,3 +60,35 @@ def test_an_index_with_no_currency_adds_notionals_as_they_are(desk, market):
 def test_a_missing_currency_or_rate_stops_the_index(desk, market, options, cause):
     market(**options)
     assert cause in desk.ledger.as_of().levels("IX").stopped["cause"]
+
+
+def test_check_and_the_days_end_doubt_an_inverted_rate(desk, market):
+    market(
+        keys=f"{USD}\nchecks = {{ max_move_percent = 50 }}",
+        rates=lambda day: 1.25 if day < "2024-03-05" else 0.8,
+    )
+    assert ("GBPUSD:rate", "inverted rate") in cells(desk.ledger.as_of().check("IX"), "id", "kind")
+    (row,) = desk.ledger.day_end(known_at="2024-03-05")
+    assert (row["state"], "inverted rate" in row["why"]) == ("held", True)
+
+
+def test_check_reports_bonds_in_several_currencies_that_are_not_converted(desk, market):
+    market(keys="")
+    assert ("IX", "mixed currencies") in cells(desk.ledger.as_of().check("IX"), "id", "kind")
+
+
+def test_a_hedge_is_sized_in_the_currency_of_its_underlying(desk):
+    desk.load(BONDS.format("GBP").replace("true", "false"))
+    desk.prices("2024-01-31", "2024-02-01", HOME=100, AWAY=80)
+    desk.prices("2024-01-31", "2024-02-01", fields="rate", GBPUSD=2)
+    desk.prices(
+        "2024-01-31", "2024-02-01", fields="price,ie01", SWAP=lambda day: f"{0.01 * (day > '2024-02')},0.0005"
+    )
+    for name, keys in (("POUNDS", ""), ("DOLLARS", USD)):
+        desk.define(name, "bond", "2024-01-31", f'include = {{ currency = ["GBP"] }}\n{keys}')
+        hedge = f'underlying = "{name}"\nswaps = {{ 5 = "SWAP" }}\ncontract_notional = 1'
+        desk.define(f"{name}-HEDGED", "inflation-hedged", "2024-01-31", hedge)
+        desk.ledger.rebalance(f"{name}-HEDGED")
+    pounds, dollars = (desk.held(f"{name}-HEDGED", "2024-01-31")["SWAP"] for name in ("POUNDS", "DOLLARS"))
+    assert dollars == approx(2 * pounds, abs=2)
+    assert desk.levels("DOLLARS-HEDGED") == approx(desk.levels("POUNDS-HEDGED"))

@@ -1,7 +1,10 @@
+import csv
+
 import pytest
 from pytest import approx
 
 from indexledger import InvalidInputError
+from indexledger._commands.indices.define import example
 from indexledger.projections.indices import inputs
 from tests.domain.methods.equity.conftest import ACTIONS, weekday
 from tests.helpers import cells
@@ -225,3 +228,54 @@ def test_a_reweighting_is_awaited_then_stands_and_a_scan_reports_it_if_stale(led
     assert "B would be out" in " ".join(ledger.scan().notes)
     ledger.rebalance("IX", redo="2024-01-03", reason="B had left")
     assert ledger.as_of().levels("IX", view="calculated")["2024-01-04"] == 165
+
+
+def test_a_version_that_changes_the_currency_takes_over_the_holdings(ledger, build, facts, write, tmp_path):
+    facts("currency", *IN_POUNDS, GBPUSD=[1, 2, 2, 4])
+    build(FLAT, keys=USD)
+    first = (tmp_path / "index.toml").read_text()
+    with pytest.raises(InvalidInputError, match="needs a `currency` too"):
+        ledger.define(write(first.replace(USD, "effective = 2024-01-03"), "none.toml"))
+    ledger.define(write(first.replace("USD", "GBP") + "effective = 2024-01-03", "pounds.toml"))
+    # A is then a third of the index, and halves in pounds.
+    assert figures(ledger.as_of()) == [100, 150, 150, 125]
+
+
+def test_the_days_files_open_with_the_next_days_shares(ledger, build, facts, write, tmp_path):
+    facts("currency,shares", "A,2024-01-01,USD,1", "B,2024-01-01,GBP,1", GBPUSD=[2.5] * 2)
+    ledger.import_file(write("instrument,effective,shares\nB,2024-01-03,3\n"), known_at="2024-01-01")
+    build({"A": [100, 100], "B": [40, 40]}, keys=USD + BY_VALUE)
+    ledger.day_end(known_at="2024-01-02", deliver=tmp_path / "out")
+    folder = tmp_path / "out/IX/2024-01-02/v1"
+    weights = {
+        name: [float(row["weight"]) for row in csv.DictReader((folder / name).read_text().splitlines())]
+        for name in ("closing.csv", "opening.csv")
+    }
+    assert weights == {"closing.csv": [0.5, 0.5], "opening.csv": [0.25, 0.75]}
+    assert (folder / "opening.csv").read_text().splitlines()[2].count("GBP,2.5") == 1
+
+
+def test_a_childs_files_announce_its_own_part_of_the_parents_next_list(ledger, build, facts, write, tmp_path):
+    facts("sector", "A,2024-01-01,energy", "B,2024-01-01,banks")
+    build({"A": [100, 101], "B": [40, 41]})
+    define_child(ledger, write, 'include = { sector = ["banks"] }')
+    ledger.import_file(
+        write("index,effective,instrument\nIX,2024-01-05,A\nIX,2024-01-05,B\n"), known_at="2024-01-02"
+    )
+    ledger.day_end(known_at="2024-01-02", deliver=tmp_path / "out")
+    coming = (tmp_path / "out/CHILD/2024-01-02/v1/rebalances.csv").read_text().splitlines()
+    assert coming[1:] == ["2024-01-05,2024-01-05,B,,"]
+
+
+def test_the_example_family_calculates(ledger, facts, write):
+    stocks = [f"S{number:02}" for number in range(12)]
+    about = [f"{name},2024-01-02,EUR,{100 + at},Europe,energy" for at, name in enumerate(stocks)]
+    facts("currency,shares,region,sector", *about, EURUSD=[None, 1, 1.1])
+    closes = "".join(f"{name},2024-01-0{day},10\n" for name in stocks for day in (2, 3))
+    members = "".join(f"GLOBAL,2024-01-02,{name}\n" for name in stocks)
+    ledger.import_file(
+        write(f"instrument,date,close\n{closes}"), write(f"index,effective,instrument\n{members}")
+    )
+    ledger.define(write(example("global-equity"), "global.toml"))
+    last = ledger.as_of().panel(["GLOBAL", "GLOBAL-EUROPE", "GLOBAL-ENERGY"]).values[-1]
+    assert list(last) == [1100, 1000, 1100]

@@ -102,6 +102,37 @@ def members(view, **options):
     return view.constituents("IX", **options).column("instrument")
 
 
+@pytest.fixture
+def in_currencies(ledger, write):
+    """Select with three stocks in pounds at 2 dollars, and BEST in yen at 100 to the dollar."""
+
+    def load(keys, undescribed=""):
+        own = {"GOOD": "GBP", "ILLIQUID": "GBP", "TINY": "GBP", "BEST": "JPY"}
+        about = [f"{n},2020-01-01,{own.get(n, 'USD')},1000\n" for n in STOCKS if n != undescribed]
+        rates = "instrument,date,rate\nGBPUSD,2022-01-03,2\nUSDJPY,2022-01-03,100\nEURUSD,2022-01-03,4\n"
+        files = write("instrument,effective,currency,shares\n" + "".join(about)), write(rates)
+        ledger.import_file(*market_files(write), *files, known_at="period")
+        text = DEFINITION.replace("[index.selection]", f'currency = "EUR"\n{keys}\n[index.selection]')
+        ledger.define(write(text, "index.toml"), known_at="2023-01-01")
+        return ledger.rebalance("IX", through="2024-01-31")
+
+    return load
+
+
+def test_the_screens_compare_turnover_and_size_in_dollars(ledger, in_currencies):
+    receipt = in_currencies('weighting = "market-cap"\nreweight = { months = [1], on = "last-friday" }')
+    found = candidates(ledger)
+    assert (found["BEST"]["screen"], found["BEST"]["value"]) == ("liquidity", approx(9e6 / 100))
+    assert (found["ILLIQUID"]["mean_turnover"], found["TINY"]["free_float_cap"]) == approx((8e6, 8e8))
+    assert cells(receipt, "effective") == ["2024-01-19", "2024-01-26"]
+    assert ledger.as_of().constituents("IX", on="2024-02-02").column("quantity") == [1000, 1000]
+
+
+def test_a_candidate_with_no_currency_stops_the_selection(in_currencies):
+    with pytest.raises(InvalidInputError, match="POOR has no three-letter currency on 2023-12-29"):
+        in_currencies("", undescribed="POOR")
+
+
 def test_each_screen_drops_its_stock_and_says_why(loaded):
     ledger = loaded()
     receipt = ledger.rebalance("IX", through="2024-01-31")
