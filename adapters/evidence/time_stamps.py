@@ -17,6 +17,7 @@ from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, padding, rsa
 from cryptography.hazmat.primitives.serialization import Encoding
+from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from indexledger.adapters.evidence import files
 from indexledger.adapters.paths import Files
@@ -130,7 +131,7 @@ def check(response: bytes, data: bytes, trusted: Sequence[x509.Certificate], nam
         token = _token(response, data, name, trusted)
         moment, authority = token.info["gen_time"].native, token.signer.subject.rfc4514_string()
         usage = _extension(token.signer, x509.ExtendedKeyUsage) or ()
-        if list(usage) != [x509.ExtendedKeyUsageOID.TIME_STAMPING]:
+        if list(usage) != [ExtendedKeyUsageOID.TIME_STAMPING]:
             raise VerificationError(f"{name} is signed by {quoted(authority)}, who may not sign time stamps")
         if not _leads_to(trusted, token, moment):
             raise VerificationError(

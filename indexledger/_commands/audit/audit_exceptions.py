@@ -18,6 +18,7 @@ from indexledger._commands.state import ViewState
 from indexledger._results import Table
 from indexledger.adapters.evidence.checkpoints import Checkpoint
 from indexledger.domain.errors import NotFoundError
+from indexledger.domain.indices.checks import Checks
 from indexledger.domain.log.entries import Entry
 from indexledger.domain.log.events import Event, RecordsStated
 from indexledger.domain.publication.holds import LevelChecked
@@ -210,7 +211,7 @@ class AuditedDays:
         """Yield a row for each run of levels that went out late together, and one for a level still due."""
         version = index_versions(self._knowledge, index)[-1]
         frequency = version.base_period.frequency
-        wait = 0 if frequency is Frequency.DAILY else version.checks and version.checks.due_after_days
+        wait = 0 if frequency is Frequency.DAILY else (version.checks or Checks()).due_after_days
         if wait is None:
             return
         first = History.stated(self._knowledge, {index}).first_prints()

@@ -63,10 +63,8 @@ def figure_from_state(knowledge: Knowledge, given: str, period: Period, unbroken
         raise ConflictError(
             f"the events from seq {state.event.read_seq + 1}, after its state, are not all there"
         )
-    rows = calculated_levels(inputs, variant.index, periods=codes)
-    if not len(
-        rows := rows[[rows.ids[at] == variant.id for at in rows.series.tolist()]] if len(rows) else rows
-    ):
+    is_variant = variant.name in inputs.calculation(variant.index).tracks
+    if not is_variant or not len(rows := calculated_levels(inputs, variant.index, [variant.name], codes)):
         raise NotFoundError("the recorded state leads to no such level")
     level, stage = Decimal(rows.value_text(0)), "calculated"
     if origin:
