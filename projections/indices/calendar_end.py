@@ -6,6 +6,7 @@ from indexledger.domain.errors import NotFoundError
 from indexledger.domain.indices.calculation import Calculation, Track
 from indexledger.domain.indices.calendars import Calendar, iso
 from indexledger.domain.indices.stops import Stop
+from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.explanations import Section
 from indexledger.domain.values.time_types import Day, PeriodCode
 
@@ -31,6 +32,9 @@ class _CutShort(Calculation):
 
     def explain(self, variant: str, period: PeriodCode, instrument: str | None) -> list[Section]:
         return self._whole.explain(variant, period, instrument)
+
+    def links_before(self, periods: Ints) -> Ints:
+        return self._whole.links_before(periods)
 
     def turnover(self, day: Day) -> float | None:
         return self._whole.turnover(day)

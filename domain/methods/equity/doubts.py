@@ -1,6 +1,6 @@
 """Finds suspect share prices and corporate actions, with thresholds that an ordinary day stays within."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -24,10 +24,13 @@ STALE_CLOSES = 5
 MOST_TRADED = 0.8
 
 
-def doubts_about_shares(market: EquityMarket, actions: Sequence[CorporateAction]) -> Iterator[Doubt]:
+def doubts_about_shares(
+    market: EquityMarket, actions: Sequence[CorporateAction], unexplained: Callable[[Mask], Mask]
+) -> Iterator[Doubt]:
     """Yield doubts about closes and actions, whatever index holds them.
 
-    The market's days must be those on which anything has a close.
+    The market's days must be those on which anything has a close. `unexplained` clears the cells that a
+    security's own calendar accounts for.
     """
     for fault in market.faults:
         yield Doubt(
@@ -53,12 +56,21 @@ def doubts_about_shares(market: EquityMarket, actions: Sequence[CorporateAction]
     )
     is_trading_day = traded.sum(axis=1) >= MOST_TRADED * is_listed.sum(axis=1)
     is_weekend = weekday_of(market.days) > 4
-    yield from _missing(market, is_listed & ~traded, is_trading_day & ~is_weekend)
-    yield from _on_closed_days(market, market.days[is_weekend], traded[is_weekend], "a weekend")
+    yield from _missing(
+        market, unexplained(is_listed & ~traded & ~is_weekend[:, None]), is_trading_day & ~is_weekend
+    )
+    yield from _on_closed_days(
+        market, market.days[is_weekend], unexplained(traded & is_weekend[:, None])[is_weekend], "a weekend"
+    )
 
 
 def doubts_about_members(
-    run: Run, days: Ints, closes: Floats, actions: Sequence[CorporateAction], calendar: str
+    run: Run,
+    days: Ints,
+    closes: Floats,
+    actions: Sequence[CorporateAction],
+    calendar: str,
+    unexplained: Callable[[Mask], Mask],
 ) -> Iterator[Doubt]:
     """Yield doubts about an index's members while it holds them.
 
@@ -69,7 +81,9 @@ def doubts_about_members(
     for span in run.spans:
         is_held[span.first : span.last + 1] = span.quantities > 0
         is_held[span.last, list(span.closes_at)] = False
-    yield from _missing(market, is_held & ~market.traded, np.asarray((is_held & market.traded).any(axis=1)))
+    yield from _missing(
+        market, unexplained(is_held & ~market.traded), np.asarray((is_held & market.traded).any(axis=1))
+    )
     is_closed = ~np.isin(days, market.days) & (weekday_of(days) < 5)
     has_close = ~np.isnan(market.securities.by_security(days[is_closed], closes[is_closed]))
     yield from _on_closed_days(market, days[is_closed], has_close, f"closed in {calendar}")

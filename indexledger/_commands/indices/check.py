@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
+from functools import partial
 from typing import Annotated
 
 from indexledger._commands.declaration import Help, command
@@ -28,6 +29,7 @@ from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.methods import method_named
 from indexledger.projections.methods.equity import shares
+from indexledger.projections.methods.equity.own_calendars import unexplained_by_own_calendar
 from indexledger.projections.methods.equity.recent_actions import RecentActions
 from indexledger.projections.methods.equity.unmatched import UnmatchedNames
 from indexledger.projections.methods.equity.vendor_doubts import vendor_doubts
@@ -167,7 +169,8 @@ def _about_shares(
         matrix = inputs.matrix([name + _CLOSE for name in ids], periods)
         market = shares.market_of(inputs, matrix.periods, ids, matrix, announced)
         actions = [action for action, _ in announced if periods[0] <= action.ex_date <= periods[1]]
-        yield from (doubt for doubt in doubts_about_shares(market, actions) if doubt.id in batch)
+        unexplained = partial(unexplained_by_own_calendar, inputs, market)
+        yield from (doubt for doubt in doubts_about_shares(market, actions, unexplained) if doubt.id in batch)
         yield from vendor_doubts(inputs, batch, periods)
 
 

@@ -30,6 +30,7 @@ from indexledger.projections.indices.chaining import Resumed
 from indexledger.projections.indices.exchange_rates import rates_section
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity.currency_doubts import currency_doubts, filter_doubts
+from indexledger.projections.methods.equity.own_calendars import unexplained_by_own_calendar
 from indexledger.projections.methods.equity.reweighted import awaited_closes, market_weights, reweighted
 from indexledger.projections.methods.equity.runs import EquityIndex, is_by_price, run_of, universe_on
 from indexledger.projections.methods.equity.selection_facts import SelectionFacts
@@ -217,9 +218,10 @@ class Equity(Method[EquityRules]):
         series = [field_id(name, "close") for name in run.market.securities.names]
         stated = inputs.matrix(series, (index.base_period.code, LAST_DAY))
         actions = [action for action, _ in inputs.actions(set(run.market.ids))]
+        unexplained = partial(unexplained_by_own_calendar, inputs, run.market)
         return [
             *stopped,
-            *doubts_about_members(run, stated.periods, stated.values, actions, index.calendar),
+            *doubts_about_members(run, stated.periods, stated.values, actions, index.calendar, unexplained),
             *currency_doubts(index.id, run, inputs),
             *filter_doubts(index.id, run),
         ]

@@ -108,3 +108,15 @@ def test_levels_before_the_launch_are_a_backtest(ledger, define):
     ledger.publish("IX", through="2024-05-02")
     statuses = cells(ledger.as_of().levels("IX", end="2024-05-06"), "status")
     assert statuses == ["published backtest", "calculated backtest", "calculated"]
+
+
+def test_check_does_not_miss_a_price_on_a_members_own_holiday(ledger, define, write, known_through):
+    define("weekdays", "2024-05-02")
+    closes = "".join(f"B,2024-05-{day:02},{40 + day}\n" for day in (2, 3, 7, 9, 10))
+    ledger.import_file(
+        write(f"instrument,date,close\n{closes}"),
+        write("instrument,effective,calendar\nB,2024-05-02,XLON\n"),
+        write("index,effective,instrument\nIX,2024-05-03,A\nIX,2024-05-03,B\n"),
+    )
+    doubts = cells(ledger.as_of().check("IX"), "id", "kind", "period")
+    assert [period for *about, period in doubts if about == ["B", "missing price"]] == ["2024-05-08"]
