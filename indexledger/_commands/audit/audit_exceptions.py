@@ -79,13 +79,14 @@ class AuditedDays:
         """Return a table for each kind of exception."""
         reported = report(self._view).sections
         amended = reported["Corrections, replacements and voids"]
+        no_holds = Table(("index", "period", "act"), (), seq=self._prefix.seq)
         return [
             self._back_dating(checkpoints),
             self._part("Voids", amended, lambda row: row["kind"] == "void"),
             self._part("Replacements", amended, lambda row: row["kind"] == "replacement"),
             self._part("Corrections", amended, lambda row: row["kind"] == "correction"),
             self._part("Overrides and other judgements", reported["Judgements"]),
-            self._part("Holds and releases", reported["Holds and releases"]),
+            self._part("Holds and releases", reported.get("Holds and releases", no_holds)),
             Section(
                 "Late publications",
                 (

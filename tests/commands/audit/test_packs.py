@@ -221,7 +221,7 @@ def test_rows_that_take_no_bytes_still_count_towards_the_limit():
 
 def test_a_pack_from_a_later_release_asks_for_an_upgrade(files, key, public, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(packs, "PACK_VERSION", 2)
+        later.setattr(packs, "PACK_VERSION", 99)
         data = signed_again(files, key)
     with pytest.raises(NewerFormatError, match="Upgrade"):
         verify_evidence(data, public_key=public)
