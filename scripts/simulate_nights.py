@@ -25,6 +25,8 @@ MISHAPS = (
 SIZES = {"TOP30": 30, "TOP200": 200}
 _BASE = date(2022, 1, 3)
 _QUARTER = 63
+# For each stock, on average. A crash is a fall of 30% to 70% in a day.
+_DAYS_BETWEEN_HALTS, _DAYS_BETWEEN_CRASHES = 3_000, 12_500
 # The default limits, and the move of one close below which nothing is doubted.
 _MATERIAL_BP, _MOST_MISSING, _JUMP = 10, 0.01, 1.25
 
@@ -32,7 +34,8 @@ _MATERIAL_BP, _MOST_MISSING, _JUMP = 10, 0.01, 1.25
 class Market:
     """What really happens: fat-tailed moves, dividends, splits, halts and crashes."""
 
-    def __init__(self, random: np.random.Generator, size: int) -> None:
+    def __init__(self, random: np.random.Generator, size: int, days_between_crashes: int) -> None:
+        self._days_between_crashes = days_between_crashes
         self._random, self.names = random, [f"S{at:03}" for at in range(size)]
         self.close = self.previous = np.round(random.uniform(20, 300, size), 2)
         self.split, self.dividend = np.ones(size), np.zeros(size)
@@ -45,8 +48,10 @@ class Market:
     def move(self, night: int, *, crashes: bool, splitting: int | None, paying: int | None) -> None:
         random, size = self._random, len(self.names)
         was_halted, self._halted_for = self._halted_for > 0, np.maximum(self._halted_for - 1, 0)
-        # Each stock halts about once in twelve years, and crashes as often.
-        halts, collapses = random.random((2, size)) < 1 / 3_000
+        halts, collapses = random.random((2, size)) < [
+            [1 / _DAYS_BETWEEN_HALTS],
+            [1 / self._days_between_crashes],
+        ]
         self._halted_for[halts] = random.integers(1, 8, int(halts.sum()))
         self._halted_for[[at for at in (splitting, paying) if at is not None]] = 0
         self.is_traded = self._halted_for == 0
@@ -87,11 +92,17 @@ class Simulation:
     """One ledger's nights. `counts` has what happened to each index's level on each."""
 
     def __init__(
-        self, ledger: Ledger, folder: Path, seed: int, sizes: Mapping[str, int], mishap_rate: float
+        self,
+        ledger: Ledger,
+        folder: Path,
+        seed: int,
+        sizes: Mapping[str, int],
+        mishap_rate: float,
+        days_between_crashes: int,
     ) -> None:
         self._ledger, self._folder, self._mishap_rate = ledger, folder, mishap_rate
         self._random = np.random.default_rng(seed)
-        self._market = Market(self._random, max(sizes.values()))
+        self._market = Market(self._random, max(sizes.values()), days_between_crashes)
         self._indices = {name: TrueIndex(self._market, size) for name, size in sizes.items()}
         self._day, self._minutes, self._mishaps = _BASE, 0, 0
         self.counts: Counter[str] = Counter()
@@ -254,11 +265,16 @@ class Simulation:
 
 
 def simulate(
-    folder: Path, nights: int, seed: int, sizes: Mapping[str, int] = SIZES, mishap_rate: float = 0.15
+    folder: Path,
+    nights: int,
+    seed: int,
+    sizes: Mapping[str, int] = SIZES,
+    mishap_rate: float = 0.15,
+    days_between_crashes: int = _DAYS_BETWEEN_CRASHES,
 ) -> Simulation:
     """Run the nights in a new ledger in the folder."""
     with Ledger.create(folder / "nights.db") as ledger:
-        simulation = Simulation(ledger, folder, seed, sizes, mishap_rate)
+        simulation = Simulation(ledger, folder, seed, sizes, mishap_rate, days_between_crashes)
         simulation.run(nights)
     return simulation
 
@@ -272,9 +288,17 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nights", type=int, default=504, help="trading days; default: two years")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument(
+        "--days-between-crashes", type=int, default=_DAYS_BETWEEN_CRASHES, help="of each stock"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
-        done = simulate(Path(temporary), arguments.nights, arguments.seed)
+        done = simulate(
+            Path(temporary),
+            arguments.nights,
+            arguments.seed,
+            days_between_crashes=arguments.days_between_crashes,
+        )
     beyond = "bad levels out, beyond the limits"
     print(_table(done.counts, [beyond, "good nights held"]))
     print(f"\nGood nights held: {done.counts['good nights held'] / done.counts['good nights']:.2%}")
