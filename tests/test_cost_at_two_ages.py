@@ -33,7 +33,7 @@ class Age(NamedTuple):
 @pytest.fixture(scope="module")
 def ages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("nightly")
-    # With four members none is replaced. A joiner's earlier actions are all read, until the next state.
+    # With four members none is replaced. Replacements vary the counts by one read from age to age.
     workload = NightlyLedger(folder / "files", instruments=8, indices=2, members=4, quarter=QUARTER)
     (growing := folder / "growing").mkdir()
     with pytest.MonkeyPatch.context() as patch:
