@@ -1,6 +1,7 @@
 """An equity index's divisor through one day, with the cause of each change to it."""
 
 from collections.abc import Iterator
+from math import fsum
 
 import numpy as np
 
@@ -35,8 +36,9 @@ def divisor_section(run: Run, row: int, before: float, level: float, income: flo
         steps.append((_AFTER_CLOSE, cause, market.name(column, row), kept[column] - closed[column], level))
     if row in run.swaps and (swapped := run.swaps[row][1]) is not None:
         cause = f"the rebalance (seq {run.swaps[row][0].seq})"
-        steps.append((_AFTER_CLOSE, cause, None, market.values(swapped, row).sum() - kept.sum(), level))
-    divisor = previous.sum() / before if before else np.nan
+        steps.append((_AFTER_CLOSE, cause, None, fsum(market.values(swapped, row)) - fsum(kept), level))
+    # An exact sum doesn't depend on the columns that are not held, which a resumed run leaves out.
+    divisor = fsum(previous) / before if before else np.nan
     rows: list[tuple[Figure, ...]] = [("previous close", "", None, None, divisor)]
     for when, cause, name, change, at_level in steps:
         divisor += change / at_level if at_level else np.nan

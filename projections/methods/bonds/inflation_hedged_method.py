@@ -11,6 +11,7 @@ from indexledger.domain.indices.calculation import Calculation
 from indexledger.domain.indices.calendars import LAST_DAY, iso, weekday_of
 from indexledger.domain.indices.index import Index
 from indexledger.domain.indices.rebalances import Composition, DueRebalance, Rebalance
+from indexledger.domain.indices.states import SavedCalculation
 from indexledger.domain.methods.bonds import month_ends
 from indexledger.domain.methods.bonds.bond import BASIS_POINT, PAR
 from indexledger.domain.methods.bonds.hedge import IE01, PRICE, HedgeRules, size_hedge
@@ -49,6 +50,9 @@ class InflationHedgedMethod(Method[HedgeRules]):
 
     def calculate(self, index: Index[HedgeRules], inputs: Inputs) -> Calculation:
         return HedgedCalculation(index, inputs)
+
+    def continue_from(self, index: Index[HedgeRules], inputs: Inputs, saved: SavedCalculation) -> Calculation:
+        return HedgedCalculation(index, inputs, saved)
 
     def schedule(self, index: Index[HedgeRules], inputs: Inputs, through: Day) -> Iterable[DueRebalance]:
         """Return the month ends on the underlying's calendar, as its members are needed first."""

@@ -123,15 +123,17 @@ def test_punctual_history_takes_the_same_few_calculations_however_long(ledger, l
         ledger.publish("IX", through=day, known_at="period")
     calls.clear()
     assert ledger.as_of().reproduce().column("reproduced") == [3 * len(days)]
-    assert len(calls) == 1
+    # One for the levels, one for the states' levels, and one to work the first state out again.
+    assert len(calls) == 3
     define('id = "IY"; method = "equity"; calendar = "weekdays"; base_period = 2024-01-01')
     load(
         "index,effective,instrument",
         [f"IY,{day},{stock}" for day in days[::20] for stock in "AB"],
         known_at="period",
     )
+    calls.clear()
     ledger.publish("IY", known_at="period")
-    assert len(calls) <= 5
+    assert len(calls) <= 4
 
 
 @pytest.fixture

@@ -76,7 +76,7 @@ def test_bond_indices_and_one_built_on_another_resume_with_the_same_bits(desk, s
         desk.publish()
         for name in BOND_INDICES:
             starts[name].add(desk.resumes_from(name))
-    assert date(2024, 4, 30) in starts["LONG"]
+    assert date(2024, 4, 30) in starts["LONG"] & starts["HEDGED"]
     assert date(2024, 5, 3) in starts["RUN"]
     assert all(desk.ledger.as_of().reproduce().column("reproduced"))
 
