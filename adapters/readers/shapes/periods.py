@@ -112,7 +112,8 @@ class Dating:
         parts = self.sheet.kinds[:, self.parts]
         is_part = (parts == Kind.PART_OF_YEAR) | ((parts == Kind.NUMBER) & bool(self.numbered))
         has_year = own == Kind.YEAR
-        return np.where(is_part, has_year | (own == Kind.EMPTY), has_year & (parts == Kind.EMPTY))
+        is_stated: Mask = np.where(is_part, has_year | (own == Kind.EMPTY), has_year & (parts == Kind.EMPTY))
+        return is_stated
 
     def periods(self, rows: Ints, start: int, options: Options) -> tuple[Ints, list[str] | None]:
         """Return the rows' period codes, and their flags if any. A year may be stated from row `start` on."""
