@@ -10,6 +10,7 @@ from starlette.responses import Response
 
 from indexledger._commands.declaration import READERS
 from indexledger.adapters.web.api.answers import MEDIA_TYPES
+from indexledger.adapters.web.api.examples import example_of, with_typed_rows
 from indexledger.adapters.web.bodies import read_upload
 from indexledger.adapters.web.parameters import Parameters
 from indexledger.adapters.web.problems import PROBLEM_TYPE
@@ -104,6 +105,13 @@ class Operation:
             MEDIA_TYPES.get(name, name): _schema(self.result) if name == "json" else {}
             for name in self.formats
         }
+        example = example_of(self.name)
+        if "answer" in example:
+            answer = content[MEDIA_TYPES["json"]]
+            answer |= {
+                "schema": with_typed_rows(answer["schema"], example["types"]),
+                "example": example["answer"],
+            }
         refusal = {"description": "A refusal.", "content": {PROBLEM_TYPE: _schema("Problem")}}
         summary, _, rest = inspect.cleandoc(self.description or self.name).partition("\n\n")
         # An empty requirement says that a token may be optional.
@@ -111,6 +119,7 @@ class Operation:
         described: dict[str, Any] = {
             "summary": summary,
             "description": rest,
+            "x-example": example.get("request", ""),
             "tags": [self.group],
             "x-roles": list(self.roles),
             "security": security if self.roles else [],
@@ -136,5 +145,8 @@ class Operation:
             {"name": name, "in": "path", "required": True, "description": "", "schema": _TEXT}
             for name in re.findall(r"\{(\w+)\}", self.path)
         ]
-        body = {"required": "required" in schema, "content": {kind: {"schema": schema}}}
+        body = {
+            "required": "required" in schema,
+            "content": {kind: {"schema": schema, "example": example_of(self.name).get("body", {})}},
+        }
         return {"parameters": in_path, "requestBody": body}

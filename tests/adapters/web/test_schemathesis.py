@@ -51,7 +51,7 @@ def test_no_request_brings_a_server_error_or_an_answer_that_is_not_as_described(
     for operation in (result.ok() for result in schema.get_all_operations()):
         role = operation.definition.raw["x-roles"][-1:] or ["reader"]
         modes = [operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode]
-        if operation.path.endswith("import"):
+        if operation.path.endswith(("import", "define")):
             # Schemathesis 4.32 itself fails when it makes a list of files invalid.
             modes = [operation.as_strategy()]
 
