@@ -239,6 +239,9 @@ class MembersOnDay:
             into = np.log(market.close[at] / market.opening_prices(at))
             out_of = np.log(market.close[at + 1] / market.opening_prices(at + 1))
         is_spike = (np.minimum(np.abs(into), np.abs(out_of)) > log(JUMP)) & (into * out_of < 0)
+        if self._span.factors is not None:
+            # By market value, a close sets the quantity of a capped member alone.
+            is_spike &= self._span.factors != 1
         for column in np.flatnonzero(is_spike & (self._weight > 0)).tolist():
             name, day = market.name(column, at), market.day(at)
             closes = ", ".join(f"{close:.10g}" for close in market.close[at - 1 : at + 2, column])
