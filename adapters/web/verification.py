@@ -12,7 +12,7 @@ _INTERVAL = timedelta(days=1)
 
 
 @frozen
-class Outcome:
+class VerificationOutcome:
     """When a check of the log began, and its result or error."""
 
     at: datetime
@@ -29,19 +29,19 @@ class Verification:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._lock = ledger, threading.Lock()
-        self.last: Outcome | None = None
+        self.last: VerificationOutcome | None = None
 
-    def run(self) -> Outcome:
+    def run(self) -> VerificationOutcome:
         """Verify the log. Callers who arrive during a check share the next one."""
         asked = datetime.now(UTC)
         with self._lock:
             if self.last is None or self.last.at < asked:
                 began = datetime.now(UTC)
                 try:
-                    self.last = Outcome(began, self._ledger.verify())
+                    self.last = VerificationOutcome(began, self._ledger.verify())
                 except LedgerError as failure:
                     LOG.error("%s", failure)
-                    self.last = Outcome(began, failure)
+                    self.last = VerificationOutcome(began, failure)
             return self.last
 
     def repeat(self, stop: threading.Event) -> None:

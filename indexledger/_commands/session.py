@@ -27,7 +27,7 @@ from indexledger.projections.log.governed import is_governed
 from indexledger.projections.log.prefix import Prefix
 
 if TYPE_CHECKING:
-    from indexledger._commands.governance.gate import Admitted, Gate
+    from indexledger._commands.governance.gate import Admitted, CommitGate
     from indexledger.adapters.evidence.keys import PrivateKey
     from indexledger.adapters.storage.finder import Finder
     from indexledger.adapters.storage.read_models.files import ReadModels
@@ -136,13 +136,13 @@ class Session:
         gate = self._gate(self.prefix(), write)
         return evolve(write, actor=gate.actor) if gate else write
 
-    def _gate(self, prefix: Prefix, write: Write, events: Sequence[Event] = ()) -> "Gate | None":
+    def _gate(self, prefix: Prefix, write: Write, events: Sequence[Event] = ()) -> "CommitGate | None":
         governing = next((each for each in events if isinstance(each, LedgerGoverned)), None)
         if not (governing or is_governed(prefix)):
             return None
-        from indexledger._commands.governance.gate import Gate
+        from indexledger._commands.governance.gate import CommitGate
 
-        return Gate(self.log, prefix, self.key, write.actor, governing)
+        return CommitGate(self.log, prefix, self.key, write.actor, governing)
 
     def commit(
         self, decide: Callable[[Prefix, Instant], Decision], write: Write, *, trusts_index: bool = False
@@ -187,7 +187,7 @@ class Session:
         write: Write,
         prefix: Prefix,
         now: Instant,
-        gate: "Gate | None",
+        gate: "CommitGate | None",
         *,
         has_turn: bool,
     ) -> int:

@@ -58,7 +58,7 @@ class Hold:
         return [each.subject for each in self.failures if each.check == UNPUBLISHED_INPUT]
 
 
-class Gate:
+class LevelGate:
     """Lets one index's new levels through in order of period, up to the first that fails a check.
 
     `present` says what is published and released. The levels may come from earlier knowledge.

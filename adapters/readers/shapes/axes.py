@@ -7,7 +7,7 @@ from attrs import frozen
 
 from indexledger.adapters.readers.parsing import words
 from indexledger.adapters.readers.parsing.dates import order_shown
-from indexledger.adapters.readers.shapes.sheet import Kind, Sheet, is_dated, is_figure, is_number
+from indexledger.adapters.readers.shapes.sheet import CellKind, CellMatrix, is_dated, is_figure, is_number
 from indexledger.adapters.readers.shapes.spellings import respelled
 from indexledger.domain.values.arrays import Ints
 
@@ -36,10 +36,10 @@ class Axis:
 
 
 @frozen(eq=False)
-class Panel:
+class SheetPart:
     """A part of a sheet in which the periods run down `axis`. `dates` are its other columns of dates."""
 
-    sheet: Sheet
+    sheet: CellMatrix
     axis: Axis
     dates: list[Axis]
 
@@ -52,7 +52,7 @@ class Panel:
         return order_shown(sheet.texts(own)) or order_shown(sheet.texts(np.concatenate(others)))
 
 
-def panels_in(sheet: Sheet) -> list[Panel]:
+def panels_in(sheet: CellMatrix) -> list[SheetPart]:
     """Return the sheet's tables that stand side by side, after turning it if its periods run across."""
     axes = _axes(sheet, 1)
     main = _main(sheet, axes)
@@ -84,23 +84,23 @@ def panels_in(sheet: Sheet) -> list[Panel]:
             if first <= axis.column < end
         ]
         own = next(axis for axis in inside if axis.column + first in columns)
-        panels.append(Panel(sheet.between(first, end), own, [axis for axis in inside if axis is not own]))
+        panels.append(SheetPart(sheet.between(first, end), own, [axis for axis in inside if axis is not own]))
     return panels
 
 
-def heading_above(sheet: Sheet, row: int, column: int) -> str:
+def heading_above(sheet: CellMatrix, row: int, column: int) -> str:
     """Return the nearest words above a cell."""
-    above = np.flatnonzero(sheet.kinds[:row, column] >= Kind.PART_OF_YEAR)
+    above = np.flatnonzero(sheet.kinds[:row, column] >= CellKind.PART_OF_YEAR)
     return sheet.text(int(above[-1]), column) if len(above) else ""
 
 
-def _is_like(sheet: Sheet, axis: Axis, main: Axis) -> bool:
+def _is_like(sheet: CellMatrix, axis: Axis, main: Axis) -> bool:
     """Return whether the axis could be that of another table like the main one."""
     is_across = sheet.is_turned and not axis.is_other_date and not axis.is_numeric
     return axis is main or (axis.different > 1 and (axis.heading in (main.heading, "") or is_across))
 
 
-def _main(sheet: Sheet, axes: list[Axis]) -> Axis | None:
+def _main(sheet: CellMatrix, axes: list[Axis]) -> Axis | None:
     # Above the first column's periods there may be the label of any row of headings, such as `Last update`.
     first = -1 if sheet.is_turned else int(np.argmax(sheet.kinds.any(axis=0)))
     possible = [axis for axis in axes if not axis.is_other_date or axis.column == first]
@@ -113,9 +113,9 @@ def _main(sheet: Sheet, axes: list[Axis]) -> Axis | None:
     return max(possible, key=rank, default=None)
 
 
-def _axes(sheet: Sheet, fewest: int) -> list[Axis]:
+def _axes(sheet: CellMatrix, fewest: int) -> list[Axis]:
     dated, figures = is_dated(sheet.kinds), is_figure(sheet.kinds)
-    counts, others = dated.sum(axis=0), (sheet.kinds == Kind.NUMBER).sum(axis=0)
+    counts, others = dated.sum(axis=0), (sheet.kinds == CellKind.NUMBER).sum(axis=0)
     figures_in_row = figures.sum(axis=1)
     axes = []
     # Numbered footnotes may stand under the periods.
@@ -124,23 +124,23 @@ def _axes(sheet: Sheet, fewest: int) -> list[Axis]:
         beside_figures = figures_in_row - figures[:, column] > 0
         # A year may have a row to itself, above its months.
         if (
-            (not (beside_figures & (kinds == Kind.PART_OF_YEAR)).any() and beside_figures[rows].any())
+            (not (beside_figures & (kinds == CellKind.PART_OF_YEAR)).any() and beside_figures[rows].any())
             or not beside_figures[rows[0] : rows[0] + 3].any()
-            or kinds[rows[0]] != Kind.YEAR
+            or kinds[rows[0]] != CellKind.YEAR
         ):
             rows = rows[beside_figures[rows]]
         if not len(rows):
             continue
-        is_numeric = bool((kinds[rows] != Kind.PERIOD).all())
+        is_numeric = bool((kinds[rows] != CellKind.PERIOD).all())
         different = sheet.cells.gather(sheet.positions[rows, column]).n_unique()
         axis = Axis(column, rows, heading_above(sheet, int(rows[0]), column), is_numeric, different)
-        numbers = int((beside_figures & (kinds == Kind.NUMBER))[max(rows[0] - 1, 0) : rows[-1] + 2].sum())
+        numbers = int((beside_figures & (kinds == CellKind.NUMBER))[max(rows[0] - 1, 0) : rows[-1] + 2].sum())
         if axis.is_headed or (4 * numbers <= len(rows) and (not is_numeric or _is_orderly(sheet, axis))):
             axes.append(axis)
     return axes
 
 
-def _is_orderly(sheet: Sheet, axis: Axis) -> bool:
+def _is_orderly(sheet: CellMatrix, axis: Axis) -> bool:
     """Return whether numbers follow each other as periods do, and values seldom do."""
     texts = sheet.texts(sheet.positions[axis.rows[:200], axis.column])
     years = [int(text[-4:] if text[2] == "." else (respelled(text) or text)[:4]) for text in texts]

@@ -10,7 +10,14 @@ from attrs import frozen
 from indexledger.adapters.readers.parsing import limits, words
 from indexledger.adapters.readers.shapes.naming import CODE, filled_forward
 from indexledger.adapters.readers.shapes.periods import Dating
-from indexledger.adapters.readers.shapes.sheet import Kind, ShapeError, Sheet, is_figure, is_number, is_text
+from indexledger.adapters.readers.shapes.sheet import (
+    CellKind,
+    CellMatrix,
+    ShapeError,
+    is_figure,
+    is_number,
+    is_text,
+)
 from indexledger.adapters.readers.shapes.spellings import has_month
 from indexledger.domain.errors import counted, quoted
 from indexledger.domain.values.arrays import Ints, Mask
@@ -22,7 +29,7 @@ _MOST_LINES_OF_NOTES = 5_000
 
 
 @frozen(eq=False, slots=False)
-class Block:
+class ValueBlock:
     """The `rows` that have periods and figures. Its titles and headings are from row `start` on."""
 
     dating: Dating
@@ -34,7 +41,7 @@ class Block:
     figures: list[int]
 
     @property
-    def sheet(self) -> Sheet:
+    def sheet(self) -> CellMatrix:
         return self.dating.sheet
 
     @cached_property
@@ -67,7 +74,9 @@ class Block:
             # A title above a column of labels is not its heading.
             top = min(self.dating.spent)
             columns = [at for at in columns if at >= top or np.count_nonzero(sheet.kinds[self.rows, at]) > 1]
-        return next((sheet.text(row, at) for at in columns if sheet.kinds[row, at] >= Kind.PART_OF_YEAR), "")
+        return next(
+            (sheet.text(row, at) for at in columns if sheet.kinds[row, at] >= CellKind.PART_OF_YEAR), ""
+        )
 
     def headings(self, column: int) -> list[str]:
         """Return the filled cells of a column's heading, from the top."""
@@ -158,13 +167,13 @@ class Block:
                 yield f"{count} {where} the table, from {quoted(' '.join(lines[0]))}"
 
 
-def blocks_in(dating: Dating) -> list[Block]:
+def blocks_in(dating: Dating) -> list[ValueBlock]:
     """Return the tables that stand one under another in a panel."""
     sheet = dating.sheet
     kinds = sheet.kinds.copy()
-    kinds[:, dating.spent] = Kind.EMPTY
+    kinds[:, dating.spent] = CellKind.EMPTY
     if sheet.is_turned:
-        kinds[:, : dating.column] = Kind.EMPTY
+        kinds[:, : dating.column] = CellKind.EMPTY
     has_period, has_figures = dating.has_period(), is_figure(kinds).sum(axis=1) > 0
     rows = np.flatnonzero(has_period & has_figures)
     if not (figures := _figure_columns(kinds[rows])):
@@ -193,7 +202,7 @@ def blocks_in(dating: Dating) -> list[Block]:
     starts = [0, *(int(group[-1]) + 1 for group in groups[:-1])]
     ends = [*starts[1:], len(kinds)]
     return [
-        Block(dating, group, start, end, columns)
+        ValueBlock(dating, group, start, end, columns)
         for group, start, end in zip(groups, starts, ends, strict=True)
         if (columns := _figure_columns(kinds[group]))
     ]
@@ -232,7 +241,7 @@ def _is_words(label: str) -> bool:
     return words.means(_SUMMARY, label) or (not is_dated and not all(map(has_month, names)))
 
 
-def _is_numbering(sheet: Sheet, row: int, figures: list[int]) -> bool:
+def _is_numbering(sheet: CellMatrix, row: int, figures: list[int]) -> bool:
     """Return whether a row without a label numbers the columns, or holds their codes."""
     cells = [cell.strip("()") for cell in sheet.texts(sheet.positions[row, figures]) if cell]
     if not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in cells):

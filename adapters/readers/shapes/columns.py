@@ -9,9 +9,9 @@ from attrs import define, field
 from indexledger.adapters.readers.parsing import words
 from indexledger.adapters.readers.parsing.numbers import is_abbreviated
 from indexledger.adapters.readers.reading import Options
-from indexledger.adapters.readers.shapes.blocks import SHORT_FLAG, Block
+from indexledger.adapters.readers.shapes.blocks import SHORT_FLAG, ValueBlock
 from indexledger.adapters.readers.shapes.naming import CODE, Level, filled_forward
-from indexledger.adapters.readers.shapes.sheet import Kind, ShapeError, is_number
+from indexledger.adapters.readers.shapes.sheet import CellKind, ShapeError, is_number
 from indexledger.adapters.readers.shapes.spellings import has_month, part_of_year
 from indexledger.domain.errors import quoted
 from indexledger.domain.values.arrays import Ints
@@ -28,7 +28,7 @@ _WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*$"
 class Columns:
     """What each column of a block is for."""
 
-    block: Block
+    block: ValueBlock
     periods: Ints
     values: list[int] = field(factory=list)
     # By the column of values that they belong to.
@@ -38,7 +38,7 @@ class Columns:
     ignored: list[str] = field(factory=list)
 
     @classmethod
-    def of(cls, block: Block, periods: Ints, options: Options) -> "Columns":
+    def of(cls, block: ValueBlock, periods: Ints, options: Options) -> "Columns":
         columns, sheet = cls(block, periods), block.sheet
         filled = np.flatnonzero(sheet.kinds[block.rows].any(axis=0)).tolist()
         filled = [at for at in filled if at not in block.dating.spent]
@@ -160,7 +160,7 @@ class Columns:
                 self.ignored.append(title)
         elif (
             words.means(f"{words.ATTRIBUTE}|{words.FLAG}|{words.PERIOD}", title)
-            or (kinds[kinds > Kind.EMPTY] == Kind.PERIOD).all()
+            or (kinds[kinds > CellKind.EMPTY] == CellKind.PERIOD).all()
             or cells.str.contains(_WEEKDAY).all()
         ):
             self.ignored.append(title or f"column {at + 1}")

@@ -13,9 +13,9 @@ from indexledger.adapters.readers.parsing.dates import read_periods
 from indexledger.adapters.readers.parsing.frequencies import are_all_firsts
 from indexledger.adapters.readers.parsing.numbers import Numbers
 from indexledger.adapters.readers.reading import Options
-from indexledger.adapters.readers.shapes.blocks import Block
+from indexledger.adapters.readers.shapes.blocks import ValueBlock
 from indexledger.adapters.readers.shapes.naming import CODE, Level, Name, filled_forward
-from indexledger.adapters.readers.shapes.sheet import Kind, ShapeError, is_dated
+from indexledger.adapters.readers.shapes.sheet import CellKind, ShapeError, is_dated
 from indexledger.adapters.readers.shapes.spellings import Part, part_of_year, respelled
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.instants import end_of_day
@@ -39,7 +39,7 @@ class Crossing:
     def layout(self) -> str:
         return "years and months" if self.parts else "revisions triangle"
 
-    def measures(self, block: Block) -> tuple[list[Name], Ints]:
+    def measures(self, block: ValueBlock) -> tuple[list[Name], Ints]:
         """Return the names of what the columns measure, and each column's position among them."""
         if not self.parts or len(set(self.parts)) == len(self.parts):
             return [Name("")], np.zeros(len(self.columns), np.int64)
@@ -54,7 +54,7 @@ class Crossing:
         names, kinds = np.unique(texts, return_inverse=True)
         return [Name(name) for name in names.tolist()], kinds
 
-    def code(self, block: Block) -> str | None:
+    def code(self, block: ValueBlock) -> str | None:
         """Return the series' code from above the table. Changes in a series get an id of their own."""
         texts = [cell for line in reversed(block.titles) for cell in line]
         if code := next((text for text in texts if len(text) < 20 and re.fullmatch(CODE, text)), None):
@@ -98,7 +98,7 @@ class Crossing:
         return period, np.array(ends)[positions]
 
 
-def find(block: Block, values: list[int], periods: Ints, options: Options) -> Crossing | None:
+def find(block: ValueBlock, values: list[int], periods: Ints, options: Options) -> Crossing | None:
     """Return the block's row of months or of releases, if it has one."""
     sheet, are_years = block.sheet, (frequencies_of(periods) == Frequency.ANNUAL).all()
     for row in reversed(block.heading_rows):
@@ -107,7 +107,7 @@ def find(block: Block, values: list[int], periods: Ints, options: Options) -> Cr
             return Crossing(row, list(parts), list(parts.values()))
         level, dated = Level(block.label(row), cells), np.flatnonzero(is_dated(kinds)).tolist()
         is_release = level.means(words.RELEASE) or not (level.is_attribute or level.means(words.OTHER_DATE))
-        is_release &= (kinds[dated] == Kind.PERIOD).any() or not level.means(words.CODE)
+        is_release &= (kinds[dated] == CellKind.PERIOD).any() or not level.means(words.CODE)
         if is_release and len({cells[at] for at in dated}) == len(dated) > max(1, len(values) / 2):
             if any(re.match(r"(?i)\W*\d*\W*revisions to\b", line[0]) for line in block.titles):
                 raise ShapeError(f"{sheet.place(row, values[0])}: it holds revisions and not values")
@@ -118,7 +118,7 @@ def find(block: Block, values: list[int], periods: Ints, options: Options) -> Cr
     return None
 
 
-def _parts(block: Block, values: list[int], cells: list[str]) -> dict[int, Part]:
+def _parts(block: ValueBlock, values: list[int], cells: list[str]) -> dict[int, Part]:
     """Return the part of the year for each column that has one, if most do."""
     parts = {at: part for at, cell in zip(values, cells, strict=True) if (part := part_of_year(cell))}
     numbered = {

@@ -12,12 +12,12 @@ from indexledger.adapters.readers.parsing import words
 from indexledger.adapters.readers.parsing.column import Column
 from indexledger.adapters.readers.parsing.dates import parse_period, read_periods
 from indexledger.adapters.readers.reading import DATE_ORDERS, Options
-from indexledger.adapters.readers.shapes.axes import Axis, Panel, heading_above
+from indexledger.adapters.readers.shapes.axes import Axis, SheetPart, heading_above
 from indexledger.adapters.readers.shapes.sheet import (
     PLAIN_PERIOD,
-    Kind,
+    CellKind,
+    CellMatrix,
     ShapeError,
-    Sheet,
     is_dated,
     is_figure,
 )
@@ -34,7 +34,7 @@ _NUMBERED = {words.MONTH: Frequency.MONTHLY, words.QUARTER: Frequency.QUARTERLY}
 class Dating:
     """The columns that give a panel's periods. `spent` holds these, and those that only repeat them."""
 
-    sheet: Sheet
+    sheet: CellMatrix
     column: int
     spent: list[int]
     # Where `column` has years: the columns of their parts and days, and what a part's bare number counts.
@@ -43,7 +43,7 @@ class Dating:
     numbered: Frequency | None = None
 
     @classmethod
-    def of(cls, panel: Panel, options: Options) -> "Dating":
+    def of(cls, panel: SheetPart, options: Options) -> "Dating":
         sheet, axis = panel.sheet, panel.axis
         spent = [axis.column]
         for other in panel.dates:
@@ -51,7 +51,7 @@ class Dating:
                 spent.append(other.column)
                 coarser = other if finer is axis else axis
                 # The ECB writes a month both as its last day and by name.
-                is_year = (sheet.kinds[coarser.rows, coarser.column] == Kind.YEAR).all()
+                is_year = (sheet.kinds[coarser.rows, coarser.column] == CellKind.YEAR).all()
                 axis = coarser if coarser.different == finer.different > is_year else finer
             elif not other.is_numeric and "period" not in options.map:
                 _refuse_rival(sheet, axis, other)
@@ -70,9 +70,9 @@ class Dating:
             for title in [heading_above(sheet, top, at)]
         ]
         spent += [at for at, title in enumerate(headings) if _is_calendar_word(title) and at not in spent]
-        if not (sheet.kinds[axis.rows, axis.column] == Kind.YEAR).all():
+        if not (sheet.kinds[axis.rows, axis.column] == CellKind.YEAR).all():
             return cls(sheet, axis.column, spent)
-        is_named = 2 * (kinds == Kind.PART_OF_YEAR).sum(axis=0) > (kinds != Kind.EMPTY).sum(axis=0)
+        is_named = 2 * (kinds == CellKind.PART_OF_YEAR).sum(axis=0) > (kinds != CellKind.EMPTY).sum(axis=0)
         named = [
             at
             for at in np.flatnonzero(is_named).tolist()
@@ -87,7 +87,7 @@ class Dating:
             if (
                 at != axis.column
                 and words.means("period[eo]?", title)
-                and sheet.kinds[top, at] == Kind.NUMBER
+                and sheet.kinds[top, at] == CellKind.NUMBER
             ):
                 if not options.frequency:
                     raise ShapeError(
@@ -101,7 +101,7 @@ class Dating:
         """Mark the rows that state a period, or a part of a year."""
         own = self.sheet.kinds[:, self.column]
         if self.parts is None:
-            is_part = own == Kind.PART_OF_YEAR
+            is_part = own == CellKind.PART_OF_YEAR
             labels = {row: self.sheet.text(row, self.column) for row in np.flatnonzero(is_part).tolist()}
             whole = [row for row, text in labels.items() if part_of_year(text) == (Frequency.ANNUAL, 1)]
             # An average under a list of periods may be that of all of them, and not of the last year.
@@ -110,9 +110,11 @@ class Dating:
                 is_part[row] &= not _is_calendar_word(labels[row])
             return np.asarray(is_dated(own) | is_part)
         parts = self.sheet.kinds[:, self.parts]
-        is_part = (parts == Kind.PART_OF_YEAR) | ((parts == Kind.NUMBER) & bool(self.numbered))
-        has_year = own == Kind.YEAR
-        is_stated: Mask = np.where(is_part, has_year | (own == Kind.EMPTY), has_year & (parts == Kind.EMPTY))
+        is_part = (parts == CellKind.PART_OF_YEAR) | ((parts == CellKind.NUMBER) & bool(self.numbered))
+        has_year = own == CellKind.YEAR
+        is_stated: Mask = np.where(
+            is_part, has_year | (own == CellKind.EMPTY), has_year & (parts == CellKind.EMPTY)
+        )
         return is_stated
 
     def periods(self, rows: Ints, start: int, options: Options) -> tuple[Ints, list[str] | None]:
@@ -145,7 +147,7 @@ class Dating:
         year, last, spelled = 0, dict[Frequency, int](), ""
         for row, (label, text) in enumerate(zip(labels, parts, strict=True), start):
             kind = sheet.kinds[row, self.column]
-            if Kind.YEAR <= kind <= Kind.PERIOD:
+            if CellKind.YEAR <= kind <= CellKind.PERIOD:
                 spelled = respelled(label) or label
                 with suppress(InvalidInputError):
                     period = parse_period(spelled, "dmy", options.today.year + 10)
@@ -153,7 +155,7 @@ class Dating:
                     last = {frequency: (period.first_day.month - 1) // (frequency.months or 1) + 1}
             if row not in wanted:
                 continue
-            if text and (self.parts is not None or kind == Kind.PART_OF_YEAR):
+            if text and (self.parts is not None or kind == CellKind.PART_OF_YEAR):
                 frequency, number = self._part(row, text)
                 if not year:
                     raise ShapeError(f"{sheet.place(row, self.column)}: no year is given for {quoted(text)}")
@@ -174,16 +176,16 @@ def _is_calendar_word(title: str) -> bool:
     return words.means(f"{words.YEAR}|{words.MONTH}|{words.QUARTER}|{words.DAY}|weekday", title)
 
 
-def _has_parts(sheet: Sheet, column: int, top: int, *, is_beside: bool) -> bool:
+def _has_parts(sheet: CellMatrix, column: int, top: int, *, is_beside: bool) -> bool:
     """Return whether a column has months or quarters, unlike one that says `Annual` or `MAR` throughout."""
-    rows = top + np.flatnonzero(sheet.kinds[top:, column] == Kind.PART_OF_YEAR)
+    rows = top + np.flatnonzero(sheet.kinds[top:, column] == CellKind.PART_OF_YEAR)
     texts = sheet.cells.gather(sheet.positions[rows, column]).unique()
     parts = {part_of_year(text) for text in texts} - {(Frequency.ANNUAL, 1)}
     is_code = words.means(words.CODE, heading_above(sheet, top, column))
     return len(parts) > 1 or (len(parts) == 1 and is_beside and not is_code)
 
 
-def _finer_of_two(sheet: Sheet, one: Axis, other: Axis, options: Options) -> Axis | None:
+def _finer_of_two(sheet: CellMatrix, one: Axis, other: Axis, options: Options) -> Axis | None:
     """Return the axis with the shorter periods if the two say the same thing, and otherwise None."""
     shared = np.intersect1d(one.rows, other.rows)
     if len(shared) < min(len(one.rows), len(other.rows)) or (
@@ -205,7 +207,7 @@ def _finer_of_two(sheet: Sheet, one: Axis, other: Axis, options: Options) -> Axi
     return None
 
 
-def _refuse_rival(sheet: Sheet, axis: Axis, other: Axis) -> None:
+def _refuse_rival(sheet: CellMatrix, axis: Axis, other: Axis) -> None:
     """Refuse a second column of dates that could be the periods, or the dates of knowledge."""
     if other.heading == "known_at" or sheet.is_turned or 2 * len(other.rows) < len(axis.rows):
         return

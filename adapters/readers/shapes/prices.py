@@ -16,10 +16,10 @@ from indexledger.adapters.readers.parsing.grid import Grid, Places
 from indexledger.adapters.readers.parsing.numbers import Numbers, read_numbers, written_out
 from indexledger.adapters.readers.publishers import share_prices
 from indexledger.adapters.readers.reading import Options, Reading, UnnamedError
-from indexledger.adapters.readers.shapes.blocks import Block
+from indexledger.adapters.readers.shapes.blocks import ValueBlock
 from indexledger.adapters.readers.shapes.naming import Level, filled_forward
 from indexledger.adapters.readers.shapes.series import header_place, heading_levels
-from indexledger.adapters.readers.shapes.sheet import Kind, ShapeError
+from indexledger.adapters.readers.shapes.sheet import CellKind, ShapeError
 from indexledger.domain.errors import InvalidInputError, quoted
 from indexledger.domain.values.arrays import Ints
 from indexledger.domain.values.ids import clean_id, field_id
@@ -72,7 +72,7 @@ def has_vendors_headings(grid: Grid, options: Options) -> bool:
     return False
 
 
-def read_prices(block: Block, options: Options, skipped: list[str]) -> Reading | None:
+def read_prices(block: ValueBlock, options: Options, skipped: list[str]) -> Reading | None:
     """Return the block's prices, or None if it has none. The headings left out go into `skipped`."""
     sheet = block.sheet
     if sheet.is_turned or options.series:
@@ -130,7 +130,7 @@ def read_prices(block: Block, options: Options, skipped: list[str]) -> Reading |
     return evolve(reading, options_used=("instrument",) if took_option else ())
 
 
-def _fields(level: Level, columns: list[int], block: Block, options: Options) -> dict[int, str]:
+def _fields(level: Level, columns: list[int], block: ValueBlock, options: Options) -> dict[int, str]:
     """Return the field of each column that has one, if the headings are those of prices."""
     titles = dict(
         zip(columns, filled_forward(level.cells) if level.label == "Price" else level.cells, strict=True)
@@ -158,7 +158,7 @@ def _instrument_column(titles: dict[int, str], fields: dict[int, str]) -> int | 
 
 
 def _instruments_above(
-    block: Block, levels: list[Level], columns: list[int], fields: dict[int, str], options: Options
+    block: ValueBlock, levels: list[Level], columns: list[int], fields: dict[int, str], options: Options
 ) -> dict[int, str]:
     """Return each column's instrument, from another row of headings, from a title or from `--instrument`."""
     names: dict[int, str] = {}
@@ -185,18 +185,18 @@ def _instruments_above(
     return dict.fromkeys(fields, name)
 
 
-def _stacked(block: Block, by_instrument: dict[str, dict[str, int]], field: str) -> Column:
+def _stacked(block: ValueBlock, by_instrument: dict[str, dict[str, int]], field: str) -> Column:
     """Return a field's cells for each instrument in turn, with no value as an empty cell."""
     columns = [own.get(field, -1) for own in by_instrument.values()]
     column = block.sheet.column(block.rows, columns)
-    is_missing = (block.sheet.kinds[np.ix_(block.rows, np.array(columns))] == Kind.NO_VALUE) | (
+    is_missing = (block.sheet.kinds[np.ix_(block.rows, np.array(columns))] == CellKind.NO_VALUE) | (
         np.array(columns) < 0
     )
     return Column(column.cells.set(pl.Series(is_missing.T.ravel()), None), column.place)
 
 
 def _as_yahoos(
-    block: Block, instruments: Column, days: Ints, cells: dict[str, Column], options: Options
+    block: ValueBlock, instruments: Column, days: Ints, cells: dict[str, Column], options: Options
 ) -> Reading:
     """Read the prices as Yahoo's own file, which has a row for each day and instrument."""
     grid, rows = block.sheet.grid, np.resize(block.rows, len(days))
@@ -210,7 +210,7 @@ def _as_yahoos(
 
 
 def _reading(
-    block: Block,
+    block: ValueBlock,
     instruments: Column,
     days: Ints,
     cells: dict[str, Column],

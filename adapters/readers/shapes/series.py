@@ -17,7 +17,7 @@ from indexledger.adapters.readers.parsing.frequencies import as_stated, dates_to
 from indexledger.adapters.readers.parsing.grid import Grid
 from indexledger.adapters.readers.reading import Options, Reading, UnnamedError
 from indexledger.adapters.readers.shapes import crossed
-from indexledger.adapters.readers.shapes.blocks import Block
+from indexledger.adapters.readers.shapes.blocks import ValueBlock
 from indexledger.adapters.readers.shapes.columns import Columns
 from indexledger.adapters.readers.shapes.naming import (
     CODE,
@@ -45,7 +45,7 @@ _NO_TITLE = (
 )
 
 
-def read_series(block: Block, options: Options, skipped: list[str]) -> Reading:
+def read_series(block: ValueBlock, options: Options, skipped: list[str]) -> Reading:
     """Return the block's series, and add to `skipped` the headings of what is left out."""
     sheet, rows = block.sheet, block.rows
     periods, period_flags = block.dating.periods(rows, block.start, options)
@@ -118,14 +118,14 @@ def _quarters_as_months(
     return names
 
 
-def header_place(block: Block) -> str:
+def header_place(block: ValueBlock) -> str:
     """Return the place of the row that heads the block in the file."""
     sheet = block.sheet
     row = block.rows[0] if sheet.is_turned or not block.heading_rows else block.heading_rows[-1]
     return sheet.place(row, block.dating.column).rpartition(",")[0]
 
 
-def heading_levels(block: Block, columns: list[int]) -> list[Level]:
+def heading_levels(block: ValueBlock, columns: list[int]) -> list[Level]:
     """Return the rows of headings over these columns, without the marks that point to footnotes."""
     sheet = block.sheet
     has_footnotes = any(words.means("footnotes?|renvois", line[0]) for line in block.notes)
@@ -141,7 +141,7 @@ def heading_levels(block: Block, columns: list[int]) -> list[Level]:
 
 
 def _names(
-    block: Block,
+    block: ValueBlock,
     values: list[int],
     dimensions: list[Level],
     count: int,
@@ -175,7 +175,7 @@ def _names(
     return names, kinds
 
 
-def _column_names(block: Block, values: list[int]) -> list[Name]:
+def _column_names(block: ValueBlock, values: list[int]) -> list[Name]:
     levels = heading_levels(block, values)
     if not block.sheet.is_turned:
         names = from_headings(levels, len(values))
@@ -202,7 +202,7 @@ def _column_names(block: Block, values: list[int]) -> list[Name]:
     ]
 
 
-def _subtitles(block: Block, values: list[int]) -> list[str]:
+def _subtitles(block: ValueBlock, values: list[int]) -> list[str]:
     """Return the line without figures that each row of the file comes under."""
     sheet, first, taken = block.sheet, max(block.dating.spent) + 1, set(values)
     lines = filled_forward(
@@ -224,7 +224,7 @@ def _combined(row: Name, column: Name, is_only_column: bool) -> Name:
 
 
 def _with_title_for_unnamed(
-    block: Block, names: list[Name], cross: crossed.Crossing | None, options: Options
+    block: ValueBlock, names: list[Name], cross: crossed.Crossing | None, options: Options
 ) -> list[Name]:
     """Return the names, with the table's code or title where a heading only names a kind of figure."""
     vague = [name.id for name in names if not name.id or words.is_unit(name.id) or words.is_field(name.id)]

@@ -40,7 +40,7 @@ class ShapeError(InvalidInputError):
     """A doubt about a table's shape. In a workbook, the other sheets can still be read."""
 
 
-class Kind(IntEnum):
+class CellKind(IntEnum):
     """What a cell could be. The order matters: figures come first, and overlap with periods."""
 
     EMPTY = 0
@@ -56,7 +56,7 @@ class Kind(IntEnum):
 
 
 @frozen(eq=False)
-class Sheet:
+class CellMatrix:
     """A matrix of cells. In a sheet that `is_turned`, each row is a column of the file."""
 
     grid: Grid
@@ -67,7 +67,7 @@ class Sheet:
     is_turned: bool = False
 
     @classmethod
-    def of(cls, grid: Grid) -> "Sheet":
+    def of(cls, grid: Grid) -> "CellMatrix":
         height, width = grid.stored.shape
         if height * width > limits.MOST_SHAPE_CELLS:
             raise ShapeError(
@@ -78,10 +78,10 @@ class Sheet:
         positions = np.arange(height * width, dtype=np.int32).reshape(width, height).T
         return cls(grid, cells, positions, _kinds(cells).reshape(width, height).T)
 
-    def turned(self) -> "Sheet":
+    def turned(self) -> "CellMatrix":
         return evolve(self, positions=self.positions.T, kinds=self.kinds.T, is_turned=not self.is_turned)
 
-    def between(self, first: int, end: int) -> "Sheet":
+    def between(self, first: int, end: int) -> "CellMatrix":
         """Return the sheet of these columns alone."""
         return evolve(self, positions=self.positions[:, first:end], kinds=self.kinds[:, first:end])
 
@@ -124,27 +124,27 @@ class Sheet:
 
 def is_figure(kinds: Ints) -> Mask:
     """Mark the numbers, and the marks that stand for no number."""
-    return (kinds >= Kind.NO_VALUE) & (kinds <= Kind.NUMERIC_PERIOD)
+    return (kinds >= CellKind.NO_VALUE) & (kinds <= CellKind.NUMERIC_PERIOD)
 
 
 def is_number(kinds: Ints) -> Mask:
-    return (kinds >= Kind.NUMBER) & (kinds <= Kind.NUMERIC_PERIOD)
+    return (kinds >= CellKind.NUMBER) & (kinds <= CellKind.NUMERIC_PERIOD)
 
 
 def is_dated(kinds: Ints) -> Mask:
     """Mark the cells that could be periods."""
-    return (kinds >= Kind.YEAR) & (kinds <= Kind.PERIOD)
+    return (kinds >= CellKind.YEAR) & (kinds <= CellKind.PERIOD)
 
 
 def is_text(kinds: Ints) -> Mask:
-    return kinds >= Kind.PERIOD
+    return kinds >= CellKind.PERIOD
 
 
 def _kinds(cells: pl.Series) -> Ints:
     kinds = np.zeros(len(cells), np.int8)
     is_plain = cells.cast(pl.Float64, strict=False).is_finite().fill_null(False).to_numpy()
-    kinds[is_plain] = Kind.NUMBER
-    for kind, pattern in ((Kind.YEAR, f"^{_YEAR}$"), (Kind.NUMERIC_PERIOD, _NUMERIC_PERIOD)):
+    kinds[is_plain] = CellKind.NUMBER
+    for kind, pattern in ((CellKind.YEAR, f"^{_YEAR}$"), (CellKind.NUMERIC_PERIOD, _NUMERIC_PERIOD)):
         kinds[cells.str.contains(pattern.replace(r"\d", "[0-9]")).fill_null(False).to_numpy()] = kind
     rest = np.flatnonzero(cells.is_not_null().to_numpy() & ~is_plain)
     if len(rest):
@@ -154,21 +154,23 @@ def _kinds(cells: pl.Series) -> Ints:
 
 
 def _kinds_of_texts(texts: pl.Series) -> Ints:
-    kinds = np.full(len(texts), Kind.TEXT, np.int8)
-    kinds[texts.str.contains(f"{_FIGURE}|{_FAULT}").to_numpy()] = Kind.NUMBER
+    kinds = np.full(len(texts), CellKind.TEXT, np.int8)
+    kinds[texts.str.contains(f"{_FIGURE}|{_FAULT}").to_numpy()] = CellKind.NUMBER
     is_missing = texts.str.to_lowercase().is_in(NO_VALUE) | texts.str.contains(r"^: ?[a-z]{1,3}$|^#N/A ")
-    kinds[is_missing.to_numpy()] = Kind.NO_VALUE
-    kinds[texts.str.contains(PLAIN_PERIOD).to_numpy()] = Kind.PERIOD
+    kinds[is_missing.to_numpy()] = CellKind.NO_VALUE
+    kinds[texts.str.contains(PLAIN_PERIOD).to_numpy()] = CellKind.PERIOD
     could_be_period = texts.str.contains(
         rf"^{_YEAR}(?:\D|$)|^\d\d?\.\d\d?\.\d\d$|^[1-4] ?[A-Za-z]+$"
     ).to_numpy()
     is_short = (texts.str.len_chars() <= 40).to_numpy()
-    unsettled = np.flatnonzero(is_short & ((kinds == Kind.TEXT) | (kinds == Kind.NUMBER) & could_be_period))
+    unsettled = np.flatnonzero(
+        is_short & ((kinds == CellKind.TEXT) | (kinds == CellKind.NUMBER) & could_be_period)
+    )
     for at, text in zip(unsettled.tolist(), texts.gather(unsettled).to_list(), strict=True):
         if spelled := respelled(text):
-            is_year = kinds[at] == Kind.NUMBER and re.fullmatch(_YEAR, spelled)
-            is_amount = kinds[at] == Kind.NUMBER and re.match(r"\d{4}[.,]\d+(?![.\d])", text)
-            kinds[at] = Kind.NUMBER if is_amount else Kind.YEAR if is_year else Kind.PERIOD
+            is_year = kinds[at] == CellKind.NUMBER and re.fullmatch(_YEAR, spelled)
+            is_amount = kinds[at] == CellKind.NUMBER and re.match(r"\d{4}[.,]\d+(?![.\d])", text)
+            kinds[at] = CellKind.NUMBER if is_amount else CellKind.YEAR if is_year else CellKind.PERIOD
         elif part_of_year(text):
-            kinds[at] = Kind.PART_OF_YEAR
+            kinds[at] = CellKind.PART_OF_YEAR
     return kinds

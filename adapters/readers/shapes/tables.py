@@ -10,11 +10,11 @@ from indexledger.adapters.readers.parsing import limits
 from indexledger.adapters.readers.parsing.grid import Grid, Places, text_frame
 from indexledger.adapters.readers.reading import Options, Reading, UnnamedError
 from indexledger.adapters.readers.shapes.axes import panels_in
-from indexledger.adapters.readers.shapes.blocks import Block, blocks_in
+from indexledger.adapters.readers.shapes.blocks import ValueBlock, blocks_in
 from indexledger.adapters.readers.shapes.periods import Dating
 from indexledger.adapters.readers.shapes.prices import read_prices
 from indexledger.adapters.readers.shapes.series import header_place, read_series
-from indexledger.adapters.readers.shapes.sheet import ShapeError, Sheet
+from indexledger.adapters.readers.shapes.sheet import CellMatrix, ShapeError
 from indexledger.adapters.readers.shapes.spellings import has_month
 from indexledger.domain.errors import quoted
 
@@ -28,9 +28,9 @@ def read_tables(grid: Grid, options: Options) -> list[Reading]:
     """Return a reading for each table of periods and numbers in the grid, and note what is skipped."""
     if not grid.stored.width:
         return []
-    panels = panels_in(Sheet.of(grid))
+    panels = panels_in(CellMatrix.of(grid))
     if not panels and (split := _with_periods_apart(grid)):
-        panels = panels_in(Sheet.of(split))
+        panels = panels_in(CellMatrix.of(split))
     if panels and not options.date_order:
         options = evolve(options, date_order=panels[0].date_order())
     blocks = [block for panel in panels for block in blocks_in(Dating.of(panel, options))]
@@ -49,7 +49,7 @@ def read_tables(grid: Grid, options: Options) -> list[Reading]:
     return [_read(block, options) for block in blocks]
 
 
-def _is_too_far_down(block: Block) -> bool:
+def _is_too_far_down(block: ValueBlock) -> bool:
     return bool((block.dating.column + 1 if block.sheet.is_turned else block.rows[0]) > limits.HEADER_ROWS)
 
 
@@ -78,7 +78,7 @@ def _measure_and_period(title: str) -> tuple[str, str] | None:
     return None
 
 
-def _read(block: Block, options: Options) -> Reading:
+def _read(block: ValueBlock, options: Options) -> Reading:
     grid, sheet = block.sheet.grid, block.sheet
     skipped = list(block.check_rows_without_periods())
     reading = read_prices(block, options, skipped) or read_series(block, options, skipped)

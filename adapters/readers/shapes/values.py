@@ -6,7 +6,7 @@ import polars as pl
 from indexledger.adapters.readers.parsing.column import Column
 from indexledger.adapters.readers.parsing.numbers import Numbers, read_numbers
 from indexledger.adapters.readers.reading import Options
-from indexledger.adapters.readers.shapes.sheet import FLAG, Kind, Sheet
+from indexledger.adapters.readers.shapes.sheet import FLAG, CellKind, CellMatrix
 from indexledger.domain.errors import counted, quoted
 from indexledger.domain.values.arrays import Ints
 
@@ -15,12 +15,12 @@ _SCALED = r"\d ?(?:[kKmMT]|[bB]n|mn|tn)$"
 
 
 def read_values(
-    sheet: Sheet, rows: Ints, columns: list[int], options: Options
+    sheet: CellMatrix, rows: Ints, columns: list[int], options: Options
 ) -> tuple[Column, Numbers, pl.Series | None]:
     """Return these cells, each column under the one before, with their numbers, and their flags if any."""
     column = sheet.column(rows, columns)
     cells, flags = column.cells, None
-    is_missing = sheet.kinds[np.ix_(rows, np.array(columns))].T.ravel() == Kind.NO_VALUE
+    is_missing = sheet.kinds[np.ix_(rows, np.array(columns))].T.ravel() == CellKind.NO_VALUE
     if is_missing.any():
         marks = ", ".join(map(quoted, cells.filter(is_missing).unique(maintain_order=True).head(5)))
         sheet.grid.note(f"read {counted(int(is_missing.sum()), 'cell')} as no value: {marks}")
@@ -37,7 +37,7 @@ def read_values(
     return column, numbers, flags
 
 
-def _without_percent_signs(column: Column, sheet: Sheet, height: int, width: int) -> pl.Series:
+def _without_percent_signs(column: Column, sheet: CellMatrix, height: int, width: int) -> pl.Series:
     """Remove the signs from the rows and columns in which every number has one. Any other is refused."""
     cells = column.cells
     has_sign = cells.str.ends_with("%").fill_null(False).to_numpy().reshape(width, height)

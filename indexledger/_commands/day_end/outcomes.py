@@ -17,7 +17,7 @@ from indexledger.domain.values.instants import shown
 from indexledger.domain.values.periods import Frequency, Period
 from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.day_end.advice import why_held
-from indexledger.projections.day_end.holds import Gate, Hold
+from indexledger.projections.day_end.holds import Hold, LevelGate
 from indexledger.projections.day_end.last_levels import last_published
 from indexledger.projections.day_end.schedule import has_ended, is_due, next_period
 from indexledger.projections.indices.inputs import Inputs
@@ -73,7 +73,7 @@ def _trial(knowledge: Knowledge, index: str) -> Publication:
     if Period(first).frequency is Frequency.DAILY:
         end = inputs.last_known_day or end
     periods = PeriodCode(last.period + 1) if last else first, min(end, halt.last_period) if halt else end
-    gate, rows = Gate(inputs, index), calculated_levels(inputs, index, periods=periods)
+    gate, rows = LevelGate(inputs, index), calculated_levels(inputs, index, periods=periods)
     rows = gate.passing(inputs, evolve(rows, known_at=np.full(len(rows), knowledge.as_of)))
     events = calculated_events(LevelsPublished, rows, inputs, index)
     return Publication(index, events, [], gate.hold, inputs=inputs)
@@ -89,7 +89,7 @@ def _outcome(inputs: Inputs, found: Publication) -> Outcome:
     if (halt := halt_of(knowledge, index)) and following.code > halt.last_period:
         return evolve(done, publication=found, why=halt.summary)
     notes, is_late = inputs.calculation(index).notes, is_due(inputs, index, following)
-    if is_late and (hold := Gate(inputs, index).hold_for_inputs(inputs, following.code)):
+    if is_late and (hold := LevelGate(inputs, index).hold_for_inputs(inputs, following.code)):
         return _held(evolve(found, hold=hold), hold)
     stops = [note for note in notes if isinstance(note, Stop)]
     if stops and (stops[-1].variant is not None or has_ended(inputs, following)):

@@ -17,7 +17,7 @@ from indexledger.domain.values.decimals import plain
 from indexledger.domain.values.instants import read_known_at
 from indexledger.domain.values.time_types import Instant
 from indexledger.projections.day_end.advice import why_held
-from indexledger.projections.day_end.holds import Gate
+from indexledger.projections.day_end.holds import LevelGate
 from indexledger.projections.indices.levels import calculated_levels
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
@@ -57,7 +57,7 @@ def release(
         if not len(calculated_levels(inputs, index, [""], span)):
             cause = "".join(f": {note}" for note in inputs.calculation(index).notes[-1:])
             raise NotFoundError(f"{quoted(index)} has no level for {wanted} to release{cause}")
-        if not (hold := Gate(inputs, index).hold_on(wanted.code)):
+        if not (hold := LevelGate(inputs, index).hold_on(wanted.code)):
             return Decision([], _COLUMNS, [], [f"{index}: nothing holds {wanted}. `day-end` publishes it"])
         if hold.awaited:
             raise ConflictError(f"{quoted(index)} can't be released: {why_held(hold)}")

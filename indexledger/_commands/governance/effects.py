@@ -69,7 +69,7 @@ class LevelChange(NamedTuple):
 
 
 @frozen
-class Effect:
+class ProposalEffect:
     """Every published level that proposed events would change, or would change the recalculation of."""
 
     changes: Sequence[LevelChange]
@@ -88,16 +88,18 @@ class Effect:
         return sha256("".join(lines).encode()).hexdigest()
 
 
-def effect_of(events: Sequence[Event], before: Prefix, after: Prefix) -> Effect:
+def effect_of(events: Sequence[Event], before: Prefix, after: Prefix) -> ProposalEffect:
     """Return the effect of the events, which `after` has pending."""
     if all(isinstance(each, PersonChanged | TokenCreated) for each in events):
-        return Effect(())
+        return ProposalEffect(())
     old, new = Knowledge(before.with_event_cache()), Knowledge(after.with_event_cache())
     changes = [_as_released(old, each) for each in events if isinstance(each, LevelReleased)]
     # These change no input, so only their own periods are calculated, however old the ledger is.
     if all(isinstance(each, LevelReleased | LevelsRestated | ReviewClosed) for each in events):
         restated = (each for each in events if isinstance(each, LevelsRestated))
-        return Effect([*changes, *(change for each in restated for change in _as_restated(old, each))])
+        return ProposalEffect(
+            [*changes, *(change for each in restated for change in _as_restated(old, each))]
+        )
     for index in index_ids(new):
         if after.has(LevelsStated, {index}) or before.has(LevelsStated, {index}):
             was, would_be = _levels(old, index), _levels(new, index)
@@ -106,7 +108,7 @@ def effect_of(events: Sequence[Event], before: Prefix, after: Prefix) -> Effect:
                 if first != second:
                     period = str(Period(key[1]))
                     changes.append(LevelChange(key[0], period, first[0], second[0], first[1], second[1]))
-    return Effect(changes)
+    return ProposalEffect(changes)
 
 
 def overtaken_by(prefix: Prefix, events: Sequence[Event], proposed_seq: int) -> str:

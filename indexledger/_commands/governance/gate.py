@@ -32,7 +32,7 @@ class Admitted:
     proposal: str = ""
 
 
-class Gate:
+class CommitGate:
     """Admits and signs the next commit of a governed ledger, or the commit that governs one."""
 
     def __init__(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import cast
 
-from indexledger._commands.governance.effects import Effect, effect_of, overtaken_by
+from indexledger._commands.governance.effects import ProposalEffect, effect_of, overtaken_by
 from indexledger.adapters.storage.codec import proposed
 from indexledger.domain.errors import NotFoundError, counted, quoted
 from indexledger.domain.governance.events import ProposalClosed, ProposalMade, proposal_id
@@ -47,7 +47,7 @@ class Proposal:
         """Return the events that an approval would record next."""
         return placed(self.events, prefix.seq, self.made.known_at, now)
 
-    def effect_after(self, prefix: Prefix, now: Instant) -> Effect:
+    def effect_after(self, prefix: Prefix, now: Instant) -> ProposalEffect:
         """Return what an approval would do to published levels, if it came next."""
         events = self.events_after(prefix, now)
         return effect_of(events, prefix, with_pending(prefix, events, self.entry.provenance(), now))

@@ -29,7 +29,7 @@ from indexledger.domain.values.observations import Observations
 from indexledger.domain.values.periods import Frequency, Period
 from indexledger.domain.values.time_types import Day, Instant, PeriodCode
 from indexledger.projections.day_end.advice import why_held
-from indexledger.projections.day_end.holds import Gate, Hold
+from indexledger.projections.day_end.holds import Hold, LevelGate
 from indexledger.projections.day_end.records import unrecorded_hold
 from indexledger.projections.indices.definitions import definitions
 from indexledger.projections.indices.inputs import Inputs
@@ -130,7 +130,7 @@ def publication(
     calculated = calculated_levels(inputs, index)
     left_out: list[str] = []
     definition = inputs.versions(index)[-1]
-    gate = Gate(inputs, index) if always_check or definition.checks else None
+    gate = LevelGate(inputs, index) if always_check or definition.checks else None
     if by_period:
         events, left_out = _by_period(inputs, index, published, last_day, gate)
     else:
@@ -183,7 +183,7 @@ def publication(
 
 
 def _by_period(
-    inputs: Inputs, index: str, published: Observations, last_day: Day, gate: Gate | None
+    inputs: Inputs, index: str, published: Observations, last_day: Day, gate: LevelGate | None
 ) -> tuple[list[LevelsPublished], list[str]]:
     """Return events that date each level on the first day that gives it, and a note on any left out.
 

@@ -108,7 +108,7 @@ class ElementaryCalculation(Calculation):
         elif fault:
             notes.append(Stop(fault))
         with np.errstate(over="ignore"):
-            self._products = np.cumprod(np.where(is_gap, 1.0, figures))
+            self._products = np.cumprod(np.where(is_gap, 1.0, figures), dtype=np.float64)
             return np.where(is_gap, np.nan, index.base_level * self._products)
 
     def _gap_notes(self, periods: list[PeriodCode]) -> Iterator[str]:

@@ -52,12 +52,14 @@ def test_every_read_of_a_view_has_a_route_that_answers(shared):
         "revisions": "/PPI",
         "source": "/ppi.csv",
         "vintages": "/PPI?triangle=true",
+        "performance": "/EQ",
         "panel": "?field=close",
         "levels": "/EQ/total",
     }
     routes = [path.split("/")[3] for path in shared.anyone.get("/openapi.json").json()["paths"]]
     for name, _ in inspect.getmembers(View, inspect.isfunction):
-        if not name.startswith("_"):
+        # `deliver` writes to a folder, which no request may name.
+        if not name.startswith("_") and name != "deliver":
             assert (route := name.replace("_", "-")) in routes
             if (rest := needed.get(name, "")) is not None:
                 assert shared.anyone.get(f"{API}/{route}{rest}").status_code == 200, name

@@ -1,7 +1,7 @@
 import pytest
 
 from indexledger import VerificationError, verify_evidence
-from indexledger._commands.governance.gate import Gate
+from indexledger._commands.governance.gate import CommitGate
 from indexledger._commands.governance.verification import GovernedLog
 from indexledger.adapters.evidence import verify_pack
 
@@ -53,7 +53,7 @@ def test_a_pack_names_the_approval_of_an_override_behind_its_level(firm, pack):
 @pytest.mark.parametrize("act", ["self-approved", "unapproved", "forged"])
 def test_a_pack_that_altered_software_made_of_a_bad_act_fails_both_checks(firm, pack, monkeypatch, act):
     with monkeypatch.context() as patch:
-        patch.setattr(Gate, "_check", lambda *arguments: None)
+        patch.setattr(CommitGate, "_check", lambda *arguments: None)
         patch.setattr(GovernedLog, "check", lambda self, entry: entry.event())
         if act == "unapproved":
             patch.setattr("indexledger._commands.governance.inspection.proposed_as", lambda event: "")

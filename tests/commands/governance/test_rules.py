@@ -1,7 +1,7 @@
 import pytest
 
 from indexledger import ConflictError, InvalidInputError, Ledger, VerificationError, keygen
-from indexledger._commands.governance.gate import Gate
+from indexledger._commands.governance.gate import CommitGate
 from indexledger._commands.session import Decision, Write
 from indexledger.adapters.evidence import verify_pack
 from indexledger.domain.governance.rules import RULES
@@ -92,7 +92,7 @@ def test_signing_reads_no_more_in_an_older_ledger(firm, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(session.log, "entry", lambda seq, read=read: read.append(seq) or entry(seq))
             patch.setattr(session.log, "scan", None)
-            Gate(session.log, prefix, session.key, None)
+            CommitGate(session.log, prefix, session.key, None)
         counts.append(len(read))
     assert counts[0] == counts[1] > 0
 
