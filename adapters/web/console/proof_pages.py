@@ -50,11 +50,11 @@ def methodology(page: Page) -> Response:
     """Show each version of an index's definition, the newest first, with what it changed."""
     subject, view = subject_of(page), page.view
     # A variant or a node has the definition of its index.
-    parts = subject["id"].split("/")
-    names = ["/".join(parts[:count]) for count in range(len(parts), 0, -1)]
-    name = next((each for each in names if view.log(each, type="index-defined", last=1)), names[0])
-    feed = page.ledger.events(types=["index-defined"], ids=[name], as_of=view.as_of, at_seq=view.seq)
-    stated = [(e, record) for commit in feed for e in commit.events() for record in e.data["records"]]
+    name, feed = subject["id"], page.ledger.events(types=["index-defined"], as_of=view.as_of, at_seq=view.seq)
+    every = (
+        (event, record) for commit in feed for event in commit.events() for record in event.data["records"]
+    )
+    stated = [(event, record) for event, record in every if f"{name}/".startswith(f"{record['id']}/")]
     if not stated:
         raise NotFoundError(f"{name!r} has no definition in this view")
     versions, before = {}, dict[str, str]()

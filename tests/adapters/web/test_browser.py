@@ -86,11 +86,11 @@ def test_a_publisher_imports_a_correction_and_a_reviewer_restates(page, site, wr
     page.goto(f"{site.url}/import")
     follow(page, "Sign in with one")
     sign_in(page, site.tokens["publisher"])
-    page.get_by_label("Files").set_input_files(write("Code,date,close\nB,2024-03-05,21\n", "fix.csv"))
+    page.get_by_label("Files").set_input_files(write("instrument,date,close\nB,05/03/2024,21\n", "fix.csv"))
     page.get_by_label("Reason").fill("the exchange corrected it")
     press(page, "Preview")
     expect(page.get_by_role("alert")).to_contain_text("fix.csv")
-    page.get_by_label("Map").first.fill("instrument=Code")
+    page.get_by_label("Date order").select_option("dmy")
     press(page, "Preview again")
     # 50 x 12 / 10 + 50 x 21 / 20, with the earlier correction.
     expect(page.locator(".preview")).to_contain_text("105.00 to 112.50")

@@ -225,5 +225,5 @@ def test_a_wrong_place_is_refused(ledger, where, message):
 
 def test_without_the_extra_it_says_what_to_install(ledger, unused_address, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InvalidInputError, match=r"indexledger\[cluster\]"):
+    with pytest.raises(InvalidInputError, match="pip install distributed"):
         ledger.scan(cluster=unused_address)

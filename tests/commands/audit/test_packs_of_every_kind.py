@@ -56,7 +56,10 @@ def test_a_published_level_is_recalculated_as_it_was_published_and_a_later_error
     assert (before["level"], before["status"], before["from_later_inputs"]) == (105, "published", 107)
     assert str(before["calculated_as_of"].date()) == "2025-03-04"
     after = proved(stored.as_of(), "FMT", "2025-03-04", key)
-    assert (after["level"], after["status"], after.notes) == (107, "restated", ())
+    assert (after["level"], after["status"]) == (107, "restated")
+    assert [note.partition(" on ")[0] for note in after.notes] == [
+        "this level was restated to 107.0000 by review R2"
+    ]
     assert before["calculated_at_seq"] < before["stated_at_seq"] <= after["calculated_at_seq"]
 
 

@@ -230,4 +230,5 @@ def test_every_number_in_an_event_is_known_to_be_a_time_a_period_or_a_count():
     assert names == {
         "age_days", "created_seq", "definition_version", "first_seq", "format_version", "last_seq", "offset",
         "periods_rescaled", "read_seq", "seq", "size", "sources_seq", "through_seq", "version",
+        "naming_after_seq", "naming_seqs", "pending_seqs", "resumed_seq", "reviews_after_seq", "unchecked",
     }  # fmt: skip
