@@ -91,7 +91,9 @@ class Holdings:
         while self.row < last and not self.fault:
             first = self.row + 1
             quantities, spun_off, leaving = self._apply_at_open(first)
-            if spun_off:
+            steps = self._market.openings[first].steps if first in self._market.openings else ()
+            # A child may join with no quantity, as when its parent has no free float.
+            if any(step.action.action == "spin-off" for step in steps):
                 acting = self._acting_rows(last, quantities).tolist()
             next_opening = acting[(at := bisect_left(acting, first + 1)) : at + 1]
             end = min(

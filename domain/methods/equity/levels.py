@@ -67,13 +67,15 @@ class Run:
         withholding: Floats,
         is_in_universe: Callable[[int, Day], bool] | None,
         through: Day,
+        unsettled_names: Callable[[Day], set[str]],
         saved: SavedHoldings | None = None,
         float_shares: FloatShares | None = None,
     ) -> None:
         """Carry the targets, of which the first is in force at `start`, through the day `through`.
 
         `withholding` has a tax rate for each of the market's payments. With `saved`, the first target's
-        holdings are those. Weighting by market value needs `float_shares`.
+        holdings are those. Weighting by market value needs `float_shares`. A state must keep track of the
+        `unsettled_names` of its day, whether or not they are members'.
         """
         self.through, self.float_shares = through, float_shares
         self.market, self.start, self.withholding = market, start, withholding
@@ -83,7 +85,7 @@ class Run:
         self.notes: list[str] = [*saved.notes] if saved else []
         # By the row of a swap, how many notes there were after it.
         self._note_counts: dict[int, int] = {}
-        self._saved, self._targets = saved, targets
+        self._saved, self._targets, self._unsettled_names = saved, targets, unsettled_names
         # Whether a bad or missing input ended it, and not the end of the market's days.
         self.is_stopped = False
         self._is_in_universe = is_in_universe
@@ -235,7 +237,7 @@ class Run:
         coming = [each for each in self._targets if each.effective > day]
         if any(each.determined < day for each in coming) or self._awaits_a_child(row):
             return None
-        names = {name for each in (target, *coming) for name in each.instruments}
+        names = {name for each in (target, *coming) for name in each.instruments} | self._unsettled_names(day)
         found = market.securities.history_through(day, names.union(market.ids[column] for column in held))
         if not found or np.isnan(market.close[row, held]).any():
             return None

@@ -17,7 +17,11 @@ from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.indices.shared_work import shared
 from indexledger.projections.methods.equity import shares
 from indexledger.projections.methods.equity.attributes import currency_facts
-from indexledger.projections.methods.equity.since_state import last_close_of_former_members, shares_since
+from indexledger.projections.methods.equity.since_state import (
+    last_close_of_former_members,
+    refuse_reassigned_attributes,
+    shares_since,
+)
 from indexledger.projections.methods.equity.targets import (
     weighted,
 )
@@ -90,8 +94,12 @@ def run_of(
                 lambda own: universe.float_shares(own, calendar, saved),
             )
         market, taxes = universe.market, universe.withholding(index.rules.withholding)
-        is_in_universe = _universe_test(index, inputs, market.securities)
-        return Run(market, due, market.row_of(start), taxes, is_in_universe, last, saved, float_shares)
+        is_in_universe, row = _universe_test(index, inputs, market.securities), market.row_of(start)
+        if saved:
+            refuse_reassigned_attributes(universe, start)
+        return Run(
+            market, due, row, taxes, is_in_universe, last, universe.unsettled_names, saved, float_shares
+        )
 
     last_close = Day(int(matrix.periods.max(initial=start)))
     if saved:

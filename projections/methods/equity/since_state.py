@@ -14,6 +14,7 @@ from indexledger.domain.values.time_types import Day
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.equity import shares
 from indexledger.projections.methods.equity.traded import CLOSE_SUFFIX, Announced, Downloads
+from indexledger.projections.methods.equity.universe import Described
 from indexledger.projections.series.panel import Matrix
 
 
@@ -37,6 +38,14 @@ def last_close_of_former_members(inputs: Inputs, after: Day) -> Day:
     return Day(
         int(inputs.matrix(_closes_read(inputs), (Day(after + 1), LAST_DAY)).periods.max(initial=after))
     )
+
+
+def refuse_reassigned_attributes(described: Described, day: Day) -> None:
+    """Refuse a state if a name's new holder takes over attributes that the state gave to its former one."""
+    holder = described.securities.holder
+    for name in sorted(described.unsettled_names(day)):
+        if holder(name, LAST_DAY) != holder(name, day):
+            raise CannotResumeError(f"attributes from before the state describe the new holder of {name}")
 
 
 def _closes_read(inputs: Inputs) -> list[str]:

@@ -72,8 +72,9 @@ def coming_lists(index: Index[EquityRules], inputs: Inputs, day: Day) -> list[Ta
 
 
 def lineage(index: Index[EquityRules], inputs: Inputs) -> list[str]:
-    """Return the versions of the indices that this one takes its lists from, directly or not."""
-    parents, found = [index.rules.members_of] if index.rules.members_of else [], []
+    """Return the versions of the indices that any version of this one takes lists from, directly or not."""
+    named = (getattr(version.rules, "members_of", None) for version in (index, *inputs.versions(index.id)))
+    parents, found = list(dict.fromkeys(filter(None, named))), []
     for parent in parents:
         for version in inputs.versions(parent):
             found.append(f"{parent} {version.version}")

@@ -45,6 +45,25 @@ class Described:
             self._columns[key] = np.array([self.securities.holder(name, day) for name in names], np.int64)
         return self._columns[key]
 
+    def unsettled_names(self, day: Day) -> set[str]:
+        """Return the names that are free on a day, and have had an attribute since they were given up.
+
+        It describes the renamed security only until another takes the name, and then changes past levels.
+        """
+        securities = self.securities
+        last_used = {
+            tenure.name: tenure.last
+            for security in range(len(securities.first_names))
+            for tenure in securities.tenures(security)
+            if tenure.first <= day and securities.holder(tenure.name, day) == security
+        }
+        free = {name: last for name, last in last_used.items() if last < day}
+        return {
+            each.instrument
+            for each, _ in (self._instruments.attributes() if free else ())
+            if free.get(each.instrument, day) < each.effective <= day
+        }
+
 
 class Universe(Described):
     """Described securities, with their market."""
@@ -68,9 +87,11 @@ class Universe(Described):
         if saved:
             known = saved.shares or ()
             at_start = {self.securities.security_of(key): np.nan if n is None else n for key, n in known}
-            others = [name for at, name in enumerate(self.securities.names) if at not in at_start]
+            others = {name for at, name in enumerate(self.securities.names) if at not in at_start}
             actions += [
-                each for each, _ in shares.related(inputs, others)[1] if each.ex_date <= market.day(0)
+                each
+                for each, _ in shares.related(inputs, others)[1]
+                if each.ex_date <= market.day(0) and each.instrument in others
             ]
         currency = market.conversion.rates.target if market.conversion else None
         return FloatShares(
