@@ -11,6 +11,7 @@ from indexledger._results import Receipt
 from indexledger.domain.errors import ConflictError, quoted
 from indexledger.domain.governance.events import ProposalClosed, ProposalRejected
 from indexledger.domain.governance.roster import identity
+from indexledger.domain.governance.rules import POLICY_RESTATEMENT
 from indexledger.domain.values.instants import When, read_known_at
 from indexledger.domain.values.time_types import Instant
 from indexledger.projections.log.knowledge import Knowledge
@@ -41,7 +42,12 @@ def close_proposal(
             return Decision([event], _COLUMNS, rows)
         _refuse_proposers_token(session, prefix, proposal, write.actor or "")
         if cause := proposal.why_stale(prefix, now):
-            raise ConflictError(f"{name} can't be approved: {cause}. Reject it, and propose it again")
+            # Only a scan proposes a restatement, and only as it opens the review.
+            is_by_policy = proposal.kind == POLICY_RESTATEMENT
+            then = (
+                "run `review scan`, then `review list --state open`" if is_by_policy else "propose it again"
+            )
+            raise ConflictError(f"{name} can't be approved: {cause}. Reject it, and {then}")
         events = proposal.events_after(prefix, now)
         proposers = [proposal.entry.provenance()] * len(events)
         return Decision([*events, event], _COLUMNS, rows, [proposal.made.effect], proposers=proposers)

@@ -214,6 +214,10 @@ class Inspection:
                 raise ConflictError("a change of people is signed with the person's own key, not a server's")
             if kind == CHANGE_OF_PEOPLE and ADMIN not in person.roles | proposer.roles:
                 raise ConflictError(f"{name} is a change of people, which an admin must propose or approve")
+        # Approving a policy's restatement decides its review, whoever happened to run the scan.
+        for event in events:
+            if isinstance(event, ReviewClosed) and event.by == "policy":
+                self._check_decider(entry, event, person)
 
     def _check_all_recorded(self, approval: Entry, made: ProposalMade) -> None:
         before = range(approval.header.commit_first, approval.seq)

@@ -152,8 +152,24 @@ def test_a_restatement_by_policy_is_not_approved_once_overtaken(govern, write, s
         firm.audit.decide("R1", "decline", reason="too late")
     else:
         firm.desk.import_file(write(CORRECTED.replace("44", "45")))
-    with pytest.raises(ConflictError, match="can't be approved"):
+    with pytest.raises(ConflictError, match=r"can't be approved.*Reject it, and run `review scan`"):
         firm.compliance.approve("P1")
+
+
+def test_whoever_recorded_a_cause_can_not_approve_the_restatement_that_a_scan_proposes(
+    govern, ledger, write, tmp_path
+):
+    firm = govern("always")
+    firm.keeper.add_person("audit", role="publisher", public_key=tmp_path / "audit.pub")
+    firm.compliance.approve("P1")
+    firm.audit.import_file(write(CORRECTED))
+    firm.desk.day_end()
+    with pytest.raises(ConflictError, match="'audit' recorded a cause of R1: B:close 2024-03-05"):
+        firm.audit.approve("P2")
+    assert level(ledger, "published") == 102
+    firm.compliance.approve("P2")
+    # 0.5 x 104 + 1.25 x 44 = 107.
+    assert (level(ledger, "published"), ledger.verify()["result"]) == (107, "intact")
 
 
 def test_a_release_waits_and_is_for_the_level_that_its_approver_saw(firm, ledger, write):
