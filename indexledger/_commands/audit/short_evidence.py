@@ -81,10 +81,12 @@ def figure_from_state(knowledge: Knowledge, given: str, period: Period, unbroken
         _READ_SEQ: state.event.read_seq,
         "state_period": str(Period(state.period)),
     }
+    follows = f"the state at seq {state.seq}, after {Period(state.period)}, follows from the log before it"
     trust = (
-        f"a short pack takes two things on trust: that the state at seq {state.seq}, after "
-        f"{Period(state.period)}, follows from the log before it, and that no event before seq "
+        f"a short pack takes two things on trust: that {follows}, and that no event before seq "
         f"{unbroken_from} that bears on the level was left out. A full pack proves the level without either"
+        if unbroken_from > 1
+        else f"a short pack takes on trust that {follows}. A full pack proves the level without it"
     )
     status = f"{stage} {rows.flags[rows.flag[0]]}".rstrip()
     return ClaimedFigure(

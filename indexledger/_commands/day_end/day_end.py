@@ -10,6 +10,7 @@ from attrs import evolve
 from indexledger._commands.day_end.night import night_of
 from indexledger._commands.day_end.outcomes import NEEDING_ATTENTION
 from indexledger._commands.declaration import PUBLISHERS, Help, command
+from indexledger._commands.governance.held_proposals import pending_notes
 from indexledger._commands.indices.rebalancer import rebalance_notes
 from indexledger._commands.parameters import Actor, Cluster, DryRun, Jobs, KnownAt, Reason
 from indexledger._commands.publication.parallelism import Parallelism, Workers
@@ -73,6 +74,7 @@ def day_end(
             *(note for each in night.outcomes.values() for note in each.publication.warnings),
             *map(summary_of, scan.reviews),
             *scan.notes,
+            *pending_notes(Knowledge(prefix)),
             ", ".join(f"{count:,} {state}" for state, count in sorted(states.items()))
             or "no index is defined",
         ]

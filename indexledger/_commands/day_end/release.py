@@ -19,6 +19,7 @@ from indexledger.domain.values.time_types import Instant
 from indexledger.projections.day_end.advice import why_held
 from indexledger.projections.day_end.holds import LevelGate
 from indexledger.projections.indices.levels import calculated_levels
+from indexledger.projections.log.governed import is_governed
 from indexledger.projections.log.knowledge import Knowledge
 from indexledger.projections.log.prefix import Prefix
 from indexledger.projections.publication.resumption import resumed_inputs
@@ -72,6 +73,7 @@ def release(
             )
             for each in hold.failures
         ]  # fmt: skip
-        return Decision([event], _COLUMNS, rows, ["the next `day-end` publishes it"])
+        when = "once it is approved, the next" if is_governed(prefix) else "the next"
+        return Decision([event], _COLUMNS, rows, [f"{when} `day-end` publishes it"])
 
     return self._session.commit(decide, write)

@@ -3,6 +3,7 @@
 from indexledger._commands.day_end.night import night_of
 from indexledger._commands.day_end.outcomes import HELD, PUBLISHED
 from indexledger._commands.declaration import command
+from indexledger._commands.governance.held_proposals import pending_notes
 from indexledger._commands.publication.parallelism import Workers
 from indexledger._commands.questions import as_of_moment
 from indexledger._commands.session import Write, now_after
@@ -39,4 +40,5 @@ def status(self: ViewState) -> Table:
             why = f"{Period(outcome.period)}: {why}"
         published = (str(Period(last.period)), last.levels[name]) if last else (None, None)
         rows.append((name, state, *published, " ".join(open_reviews.get(name, ())) or None, why or None))
-    return Table(_COLUMNS, tuple(rows), seq=prefix.seq, as_of=as_of_moment(self._knowledge))
+    notes = tuple(pending_notes(knowledge))
+    return Table(_COLUMNS, tuple(rows), seq=prefix.seq, as_of=as_of_moment(self._knowledge), notes=notes)

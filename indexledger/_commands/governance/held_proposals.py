@@ -18,7 +18,7 @@ from indexledger.projections.log.pending_events import with_pending
 from indexledger.projections.log.prefix import Prefix
 
 PENDING = "pending"
-_EVENTS_NAMED, _IDS_NAMED = 3, 3
+_EVENTS_NAMED, _IDS_NAMED, _PENDING_NAMED = 3, 3, 10
 
 
 class Proposal:
@@ -67,6 +67,18 @@ def proposals_in(knowledge: Knowledge) -> list[Proposal]:
     select, as_of = knowledge.prefix.select, knowledge.as_of
     closings = {entry.ids(): entry for entry in select(ProposalClosed, None, as_of)}
     return [Proposal(entry, closings.get(entry.ids())) for entry in select(ProposalMade, None, as_of)]
+
+
+def pending_notes(knowledge: Knowledge) -> list[str]:
+    """Return a note that names the proposals still waiting for a second person, if there are any."""
+    select, as_of = knowledge.prefix.select, knowledge.as_of
+    # Counting reads no event, and on most nights it settles the question.
+    if len(select(ProposalMade, None, as_of)) == len(select(ProposalClosed, None, as_of)):
+        return []
+    pending = [each for each in proposals_in(knowledge) if not each.closing]
+    names = ", ".join(each.made.proposal for each in pending[:_PENDING_NAMED])
+    more = f" and {len(pending) - _PENDING_NAMED:,} more" if len(pending) > _PENDING_NAMED else ""
+    return [f"waiting for a second person: {names}{more}. See `proposals --state pending`"]
 
 
 def proposal_named(knowledge: Knowledge, given: str) -> Proposal:
