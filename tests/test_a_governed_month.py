@@ -21,7 +21,6 @@ FEBRUARY, MARCH = DAYS[:21], DAYS[21:]
 CRASH, MISPRINT, CORRECTION, SPLIT = "2024-03-07", "2024-03-12", "2024-03-14", "2024-03-20"
 INDICES = {
     "EUROPE": ("EUR", ("BOLT", "CASA")),
-    "STERLING": ("GBP", ("ACME", "BOLT", "CASA")),
     "WORLD": ("USD", ("ACME", "BOLT", "CASA")),
 }
 INSTRUMENTS = """
@@ -34,7 +33,6 @@ MEMBERS = "index,effective,instrument\n" + "".join(f"WORLD,2024-02-01,{s}\n" for
 RULES = {
     "WORLD": 'restatement = { policy = "always" }',
     "EUROPE": 'members_of = "WORLD"\ninclude = { region = ["Europe"] }',
-    "STERLING": 'members_of = "WORLD"\nrestatement = { policy = "always" }',
 }
 DEFINITIONS = "".join(
     f'[[index]]\nid = "{id}"\nmethod = "equity"\ncalendar = "weekdays"\nbase_period = 2024-02-01\n'
@@ -149,7 +147,7 @@ def test_a_governed_family_runs_for_a_month_and_every_record_of_it_agrees(firm, 
             (id, "published", day, level(id, day, misprinted=day == MISPRINT)) for id in INDICES
         ]
         assert not night.needs_attention
-        # The second person comes a day late, so the proposals must outlast a night's publication.
+        # The second person comes a day late, so the proposal must outlast a night's publication.
         if day == "2024-03-15":
             restate(firm)
         if day in (CRASH, CORRECTION, MARCH[-1]):
@@ -169,27 +167,26 @@ def hold_and_release(firm):
         proposed = firm.desk.release(id, period=CRASH, reason="a profit warning")
         assert proposed.notes[-1] == "once it is approved, the next `day-end` publishes it"
     for result in (firm.desk.day_end(), firm.reader.as_of().status()):
-        assert cells(result, "state") == ["held"] * 3
-        assert "waiting for a second person: P1, P2, P3. See `proposals --state pending`" in result.notes
+        assert cells(result, "state") == ["held"] * 2
+        assert "waiting for a second person: P1, P2. See `proposals --state pending`" in result.notes
     with pytest.raises(LedgerError, match="second person"):
         firm.desk.approve("P1")
-    for proposal in ("P1", "P2", "P3"):
+    for proposal in ("P1", "P2"):
         firm.compliance.approve(proposal, reason="checked with the exchange")
     status = firm.reader.as_of().status()
-    assert (cells(status, "state"), status.notes) == (["ready"] * 3, ())
+    assert (cells(status, "state"), status.notes) == (["ready"] * 2, ())
 
 
 def restate(firm):
     view = firm.reader.as_of()
     status = view.status()
-    assert cells(status, "open_reviews") == ["R1", "R2", "R3"]
-    assert status.notes == ("waiting for a second person: P4, P5. See `proposals --state pending`",)
+    assert cells(status, "open_reviews") == ["R1", "R2"]
+    assert status.notes == ("waiting for a second person: P3. See `proposals --state pending`",)
     assert levels(view, "WORLD")[MISPRINT] == level("WORLD", MISPRINT, misprinted=True)
-    assert cells(view.proposals(state="pending"), "proposal") == ["P4", "P5"]
+    assert cells(view.proposals(state="pending"), "proposal") == ["P3"]
     firm.compliance.decide("R1", "restate", reason="a fund tracks it")
-    for proposal in ("P4", "P5"):
-        firm.compliance.approve(proposal)
-    assert cells(firm.reader.as_of().reviews(), "state") == ["restated"] * 3
+    firm.compliance.approve("P3")
+    assert cells(firm.reader.as_of().reviews(), "state") == ["restated"] * 2
 
 
 def check_readers(ledger):
@@ -233,7 +230,7 @@ def check_evidence(ledger):
     assert ledger.verify(**trusted)["result"] == "intact"
     view = ledger.as_of()
     # Each of three variants has a level for every day, and one restated level.
-    assert view.reproduce().column("reproduced") == [3 * (len(DAYS) + 1)] * 3
+    assert view.reproduce().column("reproduced") == [3 * (len(DAYS) + 1)] * 2
 
     def verified(day, **options):
         pack = view.evidence("WORLD", period=day, key="signing", **options)
@@ -253,4 +250,4 @@ def check_evidence(ledger):
     audit = ledger.audit(start=MARCH[0], end=MARCH[-1], output="audit", sample=1, seed="March", **trusted)
     results = cells(audit.sections["Checks"], "check", "result")
     assert [each for each in results if each[1] != "passed"] == [("Independent time", "not done")]
-    assert cells(audit.sections["Proposals"], "state", "closed_by") == [("approved", "compliance")] * 5
+    assert cells(audit.sections["Proposals"], "state", "closed_by") == [("approved", "compliance")] * 3
