@@ -1,4 +1,4 @@
-"""The feed, and consumers that keep their own tables in step with it. docs/feed.md describes them."""
+"""The feed, and consumers that keep their own tables in step with it. See docs/reference/feed.md."""
 
 from indexledger._commands.feed.commits import Change, Commit, Event, Span
 from indexledger._commands.feed.consumer import Consumer

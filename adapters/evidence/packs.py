@@ -1,6 +1,7 @@
 """An evidence pack as a zip: every header and id list, the events disclosed, and a signed list of its files.
 
-docs/format.md describes it. One that is read comes from a stranger: it stays in memory, within limits.
+docs/reference/format.md describes it. One that is read comes from a stranger: it stays in memory,
+within limits.
 """
 
 import io

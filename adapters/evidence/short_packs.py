@@ -1,6 +1,6 @@
 """The log as a short pack holds it: an unbroken run of headers up to the head, and a few earlier events.
 
-docs/format.md describes it.
+docs/reference/format.md describes it.
 """
 
 import io

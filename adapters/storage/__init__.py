@@ -1,1 +1,1 @@
-"""The log as bytes in a database. docs/format.md describes them."""
+"""The log as bytes in a database. docs/reference/format.md describes them."""

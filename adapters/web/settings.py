@@ -1,4 +1,4 @@
-"""How a server is set up, and its limits. docs/api.md lists them."""
+"""How a server is set up, and its limits. docs/reference/api.md lists them."""
 
 import re
 import secrets
@@ -39,7 +39,7 @@ def is_private_address(url: str) -> bool:
 
 @frozen(kw_only=True)
 class OpenIdSettings:
-    """The file given to `serve --oidc`. docs/network.md describes its keys."""
+    """The file given to `serve --oidc`. docs/reference/network.md describes its keys."""
 
     issuer: str
     client_id: str

@@ -31,7 +31,7 @@ with Ledger.open("ledger.db") as ledger, serving(ledger, SimpleNamespace(key=Pat
 def test_the_architecture_pages_command_works_in_python_in_a_shell_and_over_http(ledger, record, tmp_path):
     record("X,2024-01,1,")
     record("X,2024-02,2,")
-    page = (ROOT / "docs/architecture.md").read_text().partition("### A new command")[2]
+    page = (ROOT / "docs/design/architecture.md").read_text().partition("### A new command")[2]
     module, imported, listed = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     package = shutil.copytree(ROOT / "indexledger", tmp_path / "indexledger")
     (package / "_commands/audit/count.py").write_text(module)

@@ -46,7 +46,7 @@ def test_every_event_type_is_in_a_stored_ledger():
 
 
 def test_every_event_type_is_documented_with_all_its_fields():
-    page = (ROOT / "docs/format.md").read_text()
+    page = (ROOT / "docs/reference/format.md").read_text()
     rows = [line.split(" | ", 1) for line in page.splitlines() if re.match(r"\| `[\w-]+\.v\d+`", line)]
     documented = {topic: fields for topics, fields in rows for topic in re.findall(r"`(\S+)`", topics)}
     assert documented.keys() == EVENT_TYPES.keys()

@@ -40,7 +40,7 @@ def issuer():
 @pytest.fixture
 def proxied(serve, issuer, write, tmp_path):
     """The manual's own settings for the provider and for nginx, which here also does TLS."""
-    manual = (ROOT / "docs/network.md").read_text()
+    manual = (ROOT / "docs/reference/network.md").read_text()
     provider, location = (
         re.search(rf"```{kind}\n(.*?)```", manual, re.DOTALL)[1] for kind in ("toml", "nginx")
     )

@@ -1,4 +1,4 @@
-"""docs/audit.md runs each command once. These are the cases that it leaves out."""
+"""docs/reference/audit.md runs each command once. These are the cases that it leaves out."""
 
 import re
 
@@ -21,7 +21,11 @@ def test_a_pack_is_not_verified_without_a_public_key(cli, ledger, record, key, t
 
 def test_the_page_of_records_names_only_commands_and_options_that_exist():
     root = typer.main.get_command(load_app())
-    rows = [line for line in (ROOT / "docs/records.md").read_text().splitlines() if line.startswith("| 8(")]
+    rows = [
+        line
+        for line in (ROOT / "docs/reference/records.md").read_text().splitlines()
+        if line.startswith("| 8(")
+    ]
     named = [words.split() for words in re.findall(r"`([a-z][^`.]*)`", "\n".join(rows))]
     assert len(named) > 20
     for name, *rest in named:

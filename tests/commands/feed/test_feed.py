@@ -207,7 +207,7 @@ def test_the_command_follows_until_it_is_stopped(ledger, location, record):
 
 
 def test_the_manual_lists_every_field_of_both_forms(commits):
-    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/feed.md").read_text()))
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference/feed.md").read_text()))
     for changes in (False, True):
         assert set(lines(commits.events(), changes=changes)[-1]) - documented == set()
 

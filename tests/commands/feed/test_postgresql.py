@@ -44,7 +44,9 @@ def owner(postgres, ledger, record, schema):
 @pytest.fixture
 def as_role(owner, schema, location, postgres):
     """The roles are made with the grants in the manual."""
-    (grants,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/postgresql.md").read_text(), re.DOTALL)
+    (grants,) = re.findall(
+        r"```sql\n(.*?)```", (ROOT / "docs/reference/postgresql.md").read_text(), re.DOTALL
+    )
     owner.execute(re.sub(r"\b(auditor|writer)\b", rf"\1_{schema}", grants).replace("prices", schema))
 
     def url(role):
