@@ -119,10 +119,13 @@ class _Step(NamedTuple):
 
 
 def _steps(review: Review, knowledge: Knowledge) -> Iterator[_Step]:
-    """Yield the change in each return between a restated level and a neighbour that is not restated."""
+    """Yield the change in each return between a restated level and a neighbour that stays in error."""
     seq, act = review.closings[-1] if review.closings else (review.seq, review.opened)
     then = Knowledge(knowledge.prefix.at_seq(knowledge.prefix.commit_of(seq)[-1].seq), act.known_at)
     standing = published_history(then, review.index).standing()
+    others = [each for each in reviews(then, {review.index}).values() if each.id != review.id]
+    left = [each for each in others if each.state not in (RESTATED, SUPERSEDED)]
+    still_wrong = {(level.id, level.period) for each in left for level in each.opened.differences()}
     for name, differences in groupby(review.opened.differences(), lambda each: each.id):
         facts = standing.of_series(name).facts
         old = dict(zip(facts.period.tolist(), facts.decimals(), strict=True))
@@ -131,9 +134,10 @@ def _steps(review: Review, knowledge: Knowledge) -> Iterator[_Step]:
         old |= {period: each.published for period, each in changed.items()}
         for before, period in pairwise(sorted(old)):
             was, now, was_before, now_before = old[period], new[period], old[before], new[before]
-            if (before in changed) != (period in changed) and was and now and was_before and now_before:
-                size = error_bp(was, now, (was_before, now_before))
-                yield _Step(size, name, period, period if before in changed else before)
+            neighbour = period if before in changed else before
+            is_edge = (before in changed) != (period in changed) and (name, neighbour) in still_wrong
+            if is_edge and was and now and was_before and now_before:
+                yield _Step(error_bp(was, now, (was_before, now_before)), name, period, neighbour)
 
 
 def _outcome(review: Review, inputs: Inputs, expected: Day | None) -> str:

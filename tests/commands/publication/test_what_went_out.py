@@ -153,3 +153,12 @@ def test_a_notice_gives_the_step_that_a_revision_window_leaves_at_its_edge(desk,
     assert f"for {DAY}, because the level for 2024-03-13 is not restated" in notice
     assert "The largest error in a level is 2000.000 basis points" in notice
     assert "is 0.000 basis points" not in notice
+
+
+def test_a_notice_speaks_of_no_step_beside_a_level_that_was_right(desk, ledger):
+    desk.index("IX", policy='policy = "always"')
+    # One level falls from 100 to 99. The next day's return changes by 100 / 99 - 1, which is 101 bp.
+    desk.correct("A,2024-03-12,98")
+    desk.scan()
+    notice = " ".join(ledger.as_of().notice("R1").split())
+    assert "one-period return is 100.000 basis points" in notice and "a step of" not in notice
