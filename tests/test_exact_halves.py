@@ -12,26 +12,26 @@ from indexledger.domain.methods.bonds.hedge import size_hedge
 from tests.domain.methods.bonds.conftest import Desk
 from tests.helpers import cells
 
-BASE = "2024-01-31"
+BASE = "1996-01-31"
 BONDS = (
     "instrument,effective,type,currency,coupon,frequency,issue_date,maturity,amount,flat\n"
-    "A,2023-11-01,note,USD,4,2,2023-11-30,2053-11-30,1000,true\n"
-    "B,2023-11-01,note,USD,4,2,2023-12-15,2053-12-15,3000,true\n"
+    "A,1995-11-01,note,USD,4,2,1995-11-30,2025-11-30,1000,true\n"
+    "B,1995-11-01,note,USD,4,2,1995-12-15,2025-12-15,3000,true\n"
 )
 MARKET = "instrument,date,{field}", "{name},{day},{price}"
 QUOTES = "aggregate,item,period,price", "a,{name},{day},{price}"
 CHAINED = 'formula = "jevons", linking = "chained"'
 # Each method's layout of prices, other files and keys, and the last day.
 METHODS = {
-    "equity": (MARKET, f"index,effective,instrument\nI,{BASE},A\nI,{BASE},B\n", "", "2054-12-31"),
-    "on-the-run": (MARKET, BONDS, "min_years = 29\nmax_years = 31", "2026-12-31"),
-    "bond": (MARKET, BONDS, "", "2026-12-31"),
-    "elementary": (QUOTES, None, 'aggregate = "a"\n' + CHAINED.replace(", ", "\n"), "2030-12-31"),
+    "equity": (MARKET, f"index,effective,instrument\nI,{BASE},A\nI,{BASE},B\n", "", "2025-12-31"),
+    "on-the-run": (MARKET, BONDS, "min_years = 29\nmax_years = 31", "1998-12-31"),
+    "bond": (MARKET, BONDS, "", "1998-12-31"),
+    "elementary": (QUOTES, None, 'aggregate = "a"\n' + CHAINED.replace(", ", "\n"), "2002-12-31"),
     "weighted": (
         QUOTES,
-        f"basket,link_period,node,parent,weight\nb,{BASE},a,all,3\nb,2025-01-31,a,all,7\n",
+        f"basket,link_period,node,parent,weight\nb,{BASE},a,all,3\nb,1997-01-31,a,all,7\n",
         f'basket = "b"\nelementary = {{ {CHAINED} }}',
-        "2030-12-31",
+        "2002-12-31",
     ),
 }
 
@@ -41,10 +41,10 @@ def calculated(ledger, write, method, prices):
     rows = [row.format(name=name, day=day, price=price) for name in "AB" for day, price in prices.items()]
     header = header.format(field="close" if method == "equity" else "clean")
     files = [write(text) for text in ("\n".join([header, *rows, ""]), other) if text]
-    ledger.import_file(*files, known_at="2024-01-01")
+    ledger.import_file(*files, known_at="1996-01-01")
     calendar = "" if row == QUOTES[1] else 'calendar = "weekdays"'
     definition = f'id = "I"\nmethod = "{method}"\nbase_period = {BASE}\ndecimals = 2\n{calendar}\n{keys}'
-    ledger.define(write(f"[[index]]\n{definition}\n", "index.toml"), known_at="2024-01-01")
+    ledger.define(write(f"[[index]]\n{definition}\n", "index.toml"), known_at="1996-01-01")
     if method in ("on-the-run", "bond"):
         ledger.rebalance("I", through=max(prices))
     return dict(cells(ledger.as_of().levels("I"), "period", "level"))
@@ -63,8 +63,8 @@ def test_an_exact_half_rounds_up_however_long_its_chain(ledger, write, method, d
 
 
 def test_a_level_just_short_of_a_half_rounds_down(ledger, write):
-    levels = calculated(ledger, write, "elementary", {BASE: 100, "2024-02-01": "100.00499999999"})
-    assert levels["2024-02-01"] == "100.00"
+    levels = calculated(ledger, write, "elementary", {BASE: 100, "1996-02-01": "100.00499999999"})
+    assert levels["1996-02-01"] == "100.00"
 
 
 def test_tables_and_pages_round_a_half_up():

@@ -4,7 +4,7 @@ import re
 
 import typer
 
-from indexledger.adapters.cli.main import load_app
+from indexledger.adapters.cli.app import load_app
 from tests.helpers import ROOT
 
 
