@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 from indexledger._commands.declaration import Parameter, Shape
 from indexledger.adapters.cli import options
-from indexledger.adapters.cli.app import _HEADINGS, _Offer, _offers
+from indexledger.adapters.cli.offers import HEADINGS, Offer, offers
 from indexledger.domain.contracts.terms import ContractTerms
 from indexledger.domain.log.definitions import Definition
 from indexledger.domain.series.policy import Policy
@@ -62,7 +62,7 @@ def _parameter_row(parameter: Parameter) -> tuple[str, str]:
     return f"`{_typed(parameter)}`", " ".join(sentences)
 
 
-def _command_section(offer: _Offer) -> Iterator[str]:
+def _command_section(offer: Offer) -> Iterator[str]:
     yield f"### `{offer.name}`"
     yield _as_markdown(offer.help or "")
     yield f"```sh\nindexledger {offer.example}\n```"
@@ -75,7 +75,7 @@ def _command_section(offer: _Offer) -> Iterator[str]:
 
 def commands_page() -> str:
     """Return the page that lists every command of the command line, with its options."""
-    offers = list(_offers(None))
+    offered = list(offers(None))
     parts = [
         "# Command reference",
         _NOTICE,
@@ -87,10 +87,10 @@ def commands_page() -> str:
         "Commands that read the ledger take these where their entry says so.",
         _table(("Option", "Meaning"), map(_parameter_row, options.CLOCKS)),
     ]
-    for heading in dict.fromkeys(_HEADINGS.values()):
+    for heading in dict.fromkeys(HEADINGS.values()):
         parts.append(f"## {heading}")
-        for offer in offers:
-            if _HEADINGS[offer.area] == heading:
+        for offer in offered:
+            if HEADINGS[offer.area] == heading:
                 parts.extend(_command_section(offer))
     return "\n\n".join(parts) + "\n"
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from indexledger.adapters.cli import options
-from indexledger.adapters.cli.app import _offers
+from indexledger.adapters.cli.offers import offers
 from scripts import make_reference
 from tests.helpers import ROOT
 
@@ -30,7 +30,7 @@ def test_the_page_of_keys_has_every_key_that_the_source_reads():
 
 
 def test_the_commands_that_are_shown_and_not_run_exist_with_their_options():
-    flags = {offer.name: set(map(options.flag_of, offer.parameters)) for offer in _offers(None)}
+    flags = {offer.name: set(map(options.flag_of, offer.parameters)) for offer in offers(None)}
     shown, unknown = [], []
     for page in (ROOT / "docs").rglob("*.md"):
         for block in re.findall(r"^```sh\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL):

@@ -12,13 +12,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
 from attrs import evolve
 
 from indexledger import InvalidInputError, Ledger, verify_evidence
 from indexledger._commands.declaration import FunctionT, Help
 from indexledger._commands.parameters import Changes, Cluster, Jobs, OutputFile, RecordedBy
-from indexledger.adapters.cli.invocation import NEEDS_ATTENTION, Invocation
+from indexledger.adapters.cli.invocation import NEEDS_ATTENTION, Invocation, UsageError
 from indexledger.adapters.cli.output import emit, say
 from indexledger.adapters.database_files import refuse_as_output
 from indexledger.adapters.paths import FilePath
@@ -65,7 +64,7 @@ def _define(
     ] = None,
 ) -> Any:
     if bool(run.given["paths"]) == (example is not None):
-        raise typer.BadParameter("give either a file or --example")
+        raise UsageError("give either a file or --example")
     return run.call() if example is None else emit(Ledger.example(example))
 
 
@@ -77,7 +76,7 @@ def _rebalance(
     if not preview:
         return run.call()
     if given["redo"]:
-        raise typer.BadParameter("to try --redo without recording it, use --dry-run")
+        raise UsageError("to try --redo without recording it, use --dry-run")
     view = run.ledger.as_of(given["known_at"])
     return view.preview_rebalance(given["id"], through=given["through"], backtest=given["backtest"])
 
@@ -92,9 +91,9 @@ def _publish(
     cluster: Cluster = None,
 ) -> Any:
     if all == (id is not None):
-        raise typer.BadParameter("give either an index or --all")
+        raise UsageError("give either an index or --all")
     if not all and (jobs != 1 or cluster is not None):
-        raise typer.BadParameter("--jobs and --cluster share out whole indices, so they need --all")
+        raise UsageError("--jobs and --cluster share out whole indices, so they need --all")
     return run.call(Ledger.publish_all if all else None)
 
 
@@ -109,7 +108,7 @@ def _notice(
 ) -> None:
     suffix = ".txt" if output is None else Path(output).suffix.lower()
     if suffix not in (".txt", ".html", ".htm"):
-        raise typer.BadParameter("it must end in .html or .txt", param_hint="--output")
+        raise UsageError("--output must end in .html or .txt")
     written = run.call(format=format or ("text" if suffix == ".txt" else "html"))
     if output is None:
         emit(written)
@@ -160,7 +159,7 @@ def _verify(
             say("note: events are checked whenever they became known, so --as-of leaves none out")
         return run.call(at_seq=_last_seq(run))
     if (given["at_seq"], recorded_by, as_of) != (None, None, None):
-        raise typer.BadParameter("a pack or a proof states its own date and seq, so leave them out")
+        raise UsageError("a pack or a proof states its own date and seq, so leave them out")
     if not given["public_key"]:
         raise InvalidInputError(
             "a pack or a proof needs --public-key, from a source that you trust. Name a ledger with --ledger"

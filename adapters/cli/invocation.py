@@ -8,8 +8,6 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
-import typer
-
 from indexledger import Document, InvalidInputError, Ledger, LedgerError, Receipt, Table, View
 from indexledger._commands.declaration import Command, Shape, parameters_of
 from indexledger.adapters.arguments import heading_pairs, old_side
@@ -19,6 +17,10 @@ from indexledger.adapters.cli.progress import ProgressBar
 
 # The exit status when a level is late, held or stopped.
 NEEDS_ATTENTION = 3
+
+
+class UsageError(Exception):
+    """The arguments don't go together. It is raised before anything is done, and the exit status is 2."""
 
 
 class Invocation:
@@ -63,7 +65,7 @@ class Invocation:
             if each.shape is Shape.OTHER_VIEW:
                 seq = given[f"{each.name}_seq"]
                 if each.default is ... and value is None and seq is None:
-                    raise typer.BadParameter(f"give --{each.name}, --{each.name}-seq or both")
+                    raise UsageError(f"give --{each.name}, --{each.name}-seq or both")
                 value = old_side(self.ledger, self.view, value, seq)
             elif each.shape is Shape.PAIRS:
                 value = _pairs(value or [])
@@ -124,4 +126,4 @@ def _pairs(given: list[str]) -> dict[str, str]:
     try:
         return heading_pairs(given)
     except InvalidInputError as misuse:
-        raise typer.BadParameter(str(misuse)) from None
+        raise UsageError(str(misuse)) from None

@@ -4,8 +4,11 @@ import gc
 import io
 import os
 import sys
+from contextlib import suppress
 
-from indexledger.adapters.cli.app import prepared
+from indexledger.adapters.cli.invocation import UsageError
+from indexledger.adapters.cli.offers import offers
+from indexledger.adapters.cli.quick_parsing import parse_quickly
 
 
 def main() -> None:
@@ -17,10 +20,18 @@ def main() -> None:
     try:
         # Start-up makes many objects and frees none.
         gc.disable()
-        run = prepared(sys.argv[1:])
+        typed = sys.argv[1:]
+        offer = next(offers(typed), None)
+        given = parse_quickly(offer.parameters, typed[len(offer.name.split()) :]) if offer else None
         gc.freeze()
         gc.enable()
-        run()
+        if offer and given is not None:
+            # Typer finds any wrong usage again below, and shows it with the command's usage.
+            with suppress(UsageError):
+                return offer.run(given)
+        from indexledger.adapters.cli.app import load_app
+
+        load_app(typed)(typed, prog_name="indexledger")
     finally:
         _flush_or_discard()
 

@@ -8,13 +8,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import indexledger
 from indexledger import Ledger, LedgerError, Table
 from indexledger._commands.declaration import FunctionT, Help
 from indexledger._commands.parameters import Actor, DryRun, KnownAt, Reason
-from indexledger.adapters.cli.invocation import Invocation
+from indexledger.adapters.cli.invocation import Invocation, UsageError
 from indexledger.adapters.cli.output import emit, say
 from indexledger.adapters.passwords import without_passwords
 from indexledger.adapters.paths import FilePath
@@ -82,6 +80,8 @@ def _new_passphrase() -> str:
         raise LedgerError(
             "--encrypt needs a passphrase. Put it in $INDEXLEDGER_PASSPHRASE, or use a terminal"
         )
+    import typer
+
     return str(typer.prompt("Passphrase", hide_input=True, confirmation_prompt=True, err=True))
 
 
@@ -117,9 +117,9 @@ def serve(
 ) -> None:
     """Serve the console and the HTTP API: to this machine alone, and read-only without a token."""
     if format or output:
-        raise typer.BadParameter("`serve` prints no result, so it takes neither --format nor --output")
+        raise UsageError("`serve` prints no result, so it takes neither --format nor --output")
     if (tls_cert is None) != (tls_key is None):
-        raise typer.BadParameter("give both --tls-cert and --tls-key")
+        raise UsageError("give both --tls-cert and --tls-key")
     try:
         from indexledger.adapters.web import server
         from indexledger.adapters.web.settings import OpenIdSettings, Settings

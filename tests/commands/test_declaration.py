@@ -77,4 +77,7 @@ def test_reading_levels_loads_no_heavy_library(ledger, record, cli):
     imported = cli("levels", "X", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     packages = set(re.findall(r"\| +(\w+)$", imported, re.MULTILINE))
     assert "numpy" in packages
-    assert packages & {"polars", "QuantLib", "psycopg", "cryptography", "pydantic", "eventsourcing"} == set()
+    assert (
+        packages & {"polars", "QuantLib", "psycopg", "cryptography", "pydantic", "eventsourcing", "typer"}
+        == set()
+    )

@@ -5,7 +5,7 @@ import random
 import typer
 
 from indexledger._commands.declaration import Shape
-from indexledger.adapters.cli import app, options
+from indexledger.adapters.cli import app, offers, options
 from indexledger.adapters.cli.quick_parsing import parse_quickly
 
 WORDS = ["X", "7", "007", "-3", "1.5", "", "a=b", "--", "--as", "two words", "é", "٣"]
@@ -13,8 +13,8 @@ WORDS = ["X", "7", "007", "-3", "1.5", "", "a=b", "--", "--as", "two words", "é
 
 def test_random_command_lines_are_read_alike(monkeypatch):
     seeded, seen, agreed = random.Random(1), [], 0
-    monkeypatch.setattr(app._Offer, "run", lambda self, given: seen.append(given))
-    for offer in app._offers(None):
+    monkeypatch.setattr(offers.Offer, "run", lambda self, given: seen.append(given))
+    for offer in offers.offers(None):
         command = typer.main.get_command(app.load_app(offer.name.split()))
         for _ in range(25):
             typed = []
