@@ -32,8 +32,9 @@ class HoldingPeriod:
     spun_off: Mapping[int, float] = field(factory=dict)
     # The price at which each leaving member closes. Such a span is one day long.
     closes_at: Mapping[int, float] = field(factory=dict)
-    # Under market-value weighting, each member's capping factor.
+    # Under market-value weighting, each member's capping factor, and those after the close of `last`.
     factors: Floats | None = None
+    closing_factors: Floats | None = None
 
     def prices(self, market: EquityMarket, held: Ints) -> Floats:
         """Return what `own_prices` does, in the index's currency."""
@@ -48,9 +49,7 @@ class HoldingPeriod:
 
     def factors_after(self, row: int) -> Floats | None:
         """Return the capping factors after a row's close, if the holdings are weighted by market value."""
-        if self.factors is None or row < self.last:
-            return self.factors
-        return np.where(self.after == self.quantities, self.factors, 0)
+        return self.factors if row < self.last else self.closing_factors
 
     def own_prices(self, market: EquityMarket, held: Ints) -> Floats:
         """Return the held columns' adjusted previous closes for `first`, then each day's closes."""
@@ -107,7 +106,7 @@ class Holdings:
                 return
             factors, after = self.factors, self._apply_at_close(end, quantities, leaving)
             closes_at = {step.column: float(step.action.amount) for step in leaving}
-            yield HoldingPeriod(first, end, quantities, after, spun_off, closes_at, factors)
+            yield HoldingPeriod(first, end, quantities, after, spun_off, closes_at, factors, self.factors)
             self.quantities, self.row = after, end
 
     def _acting_rows(self, last: int, quantities: Floats) -> Ints:
@@ -160,8 +159,11 @@ class Holdings:
         for column in tested:
             del self._tested_at[column]
             if self._is_in_universe and not self._is_in_universe(column, market.day(row)):
-                after[column] = 0
+                self._drop(after, column)
         return after
+
+    def _drop(self, quantities: Floats, column: int) -> None:
+        quantities[column] = 0
 
     def _leave(self, quantities: Floats, step: ActionEffect, buyers_split: float) -> None:
         is_paid_in_shares = step.action.ratio and not self._market.is_price_weighted

@@ -265,9 +265,10 @@ class Run:
 
     def _awaits_a_child(self, row: int) -> bool:
         """Return whether a held spin-off may still be dropped for not being in the universe."""
-        market, quantities = self.market, self.span_at(row).quantities
+        market, span = self.market, self.span_at(row)
+        members = span.quantities if span.factors is None else span.factors
         return self._is_in_universe is not None and any(
-            quantities[step.other] and not market.traded[at : row + 1 - DAYS_TO_QUALIFY, step.other].any()
+            members[step.other] and not market.traded[at : row + 1 - DAYS_TO_QUALIFY, step.other].any()
             for at in market.opening_rows
             if at <= row
             for step in market.openings[at].steps
@@ -319,7 +320,8 @@ class Run:
             for span in holdings.carry_to(until):
                 if unknown := self._first_without_rate(span.first, span.last, span.quantities):
                     if unknown.row > span.first:
-                        self.spans.append(evolve(span, last=unknown.row - 1, after=span.quantities))
+                        cut = evolve(span, after=span.quantities, closing_factors=span.factors)
+                        self.spans.append(evolve(cut, last=unknown.row - 1))
                     return self._stop(unknown.row - 1, unknown.cause)
                 self.spans.append(span)
             if holdings.fault:

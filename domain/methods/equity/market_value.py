@@ -75,15 +75,14 @@ class MarketValueHoldings(Holdings):
         quantities[changed] = self.factors[changed] * now
         return quantities
 
-    def _apply_at_close(self, row: int, quantities: Floats, leaving: list[ActionEffect]) -> Floats:
-        after = super()._apply_at_close(row, quantities, leaving)
-        if after is not quantities:
-            self.factors = np.where(after == quantities, self.factors, 0)
-        return after
+    def _drop(self, quantities: Floats, column: int) -> None:
+        # The span that is ending keeps the factors that it had.
+        self.factors = self.factors.copy()
+        quantities[column] = self.factors[column] = 0
 
     def _leave(self, quantities: Floats, step: ActionEffect, buyers_split: float) -> None:
         # A buyer's new shares count when they are stated.
-        quantities[step.column] = 0
+        self._drop(quantities, step.column)
 
     def _first_fault(self, first: int, last: int, quantities: Floats) -> BadInput | None:
         for column in np.flatnonzero(np.isnan(quantities))[:1].tolist():

@@ -87,6 +87,8 @@ class OnTheRunCalculation(Calculation):
         # The position of the rebalance that the levels start from, and each variant's level there.
         self._first = int(np.searchsorted(self._starts, saved.period)) if saved else 0
         self._first_levels = saved.levels if saved else dict.fromkeys(variants, index.base_level)
+        if saved:
+            self._refuse_replaced_factors(Day(saved.period))
         members = sorted({name for each in self._rebalances[self._first :] for name in each.instruments})
         self._factors = {field: self._factor(members, field) for field in FACTORS}
         self._bonds = {
@@ -281,6 +283,15 @@ class OnTheRunCalculation(Calculation):
                 days, values = zip(*((each.effective, float(each.text)) for each, _ in stated), strict=True)
                 found[name] = Quotes(np.array(days), np.array(values)), False
         return found
+
+    def _refuse_replaced_factors(self, day: Day) -> None:
+        """Refuse a state if market data has since replaced the attributes that a factor came from."""
+        members = sorted({name for each in self._rebalances[: self._first + 1] for name in each.instruments})
+        for field in FACTORS:
+            stated = [name for name in members if self._rolls.instruments.versions(name, field)]
+            for name, quotes in market.quotes(self._inputs, stated, field, day, LAST_DAY).items():
+                if len(quotes.days) and quotes.days[0] > day:
+                    raise CannotResumeError(f"the {field} of {name} is first in market data after the state")
 
     @staticmethod
     def _returns(members: list[_Member], days: Ints, joined: dict[str, Day] | None) -> tuple[Floats, Floats]:

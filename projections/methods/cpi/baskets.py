@@ -6,6 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from indexledger.domain.errors import InvalidInputError, quoted
+from indexledger.domain.indices.states import CannotResumeError
 from indexledger.domain.log.definitions import IndexDefined
 from indexledger.domain.methods.cpi.comparisons import BadQuotes
 from indexledger.domain.methods.cpi.events import BasketWeight, BasketWeighted, period_at
@@ -17,6 +18,7 @@ from indexledger.domain.values.time_types import PeriodCode
 from indexledger.projections.indices.definitions import resolve_index
 from indexledger.projections.indices.inputs import Inputs
 from indexledger.projections.methods.cpi.aggregates import Aggregates
+from indexledger.projections.series.panel import Matrix
 
 
 @frozen(eq=False)
@@ -69,6 +71,8 @@ class Leaves:
         self.inputs, self.column = inputs, {name: at for at, name in enumerate(names)}
         stated = inputs.matrix(names, (since or start, Period(start).frequency.codes[1]))
         self.indices = self._indices_among(names, stated.has_value())
+        if since:
+            self._refuse_new_series(stated, start, since)
         is_stated = stated.has_value() | np.array([name in self.indices for name in names], np.bool_)
         self._is_compiled = ~is_stated if rules else np.zeros(len(names), np.bool_)
         others = [names[at] for at in np.flatnonzero(self._is_compiled).tolist()]
@@ -145,6 +149,18 @@ class Leaves:
             is_link = not np.isnan(self.levels[row, column])
             return f"{quoted(name)} has no level for {'its link period' if is_link else period}"
         return f"{quoted(name)} is no {period.frequency} series or index (quotes need [index.elementary])"
+
+    def _refuse_new_series(self, stated: Matrix, start: PeriodCode, since: PeriodCode) -> None:
+        """Refuse a state if a leaf's series has values only after it, even if the leaf has left the basket.
+
+        The state may have compiled that leaf from quotes, or read values that a rebasing has since ended.
+        """
+        is_late = stated.has_value() & np.isnan(stated.values[stated.periods == since]).all(axis=0)
+        late = [
+            name for at in np.flatnonzero(is_late).tolist() if (name := stated.ids[at]) not in self.indices
+        ]
+        if late and not self.inputs.matrix(late, (start, since)).has_value().all():
+            raise CannotResumeError("a leaf's series starts after the state")
 
     def _mark(self, name: str) -> Mask:
         return self.marks.setdefault(name, np.zeros(self.levels.shape, np.bool_))

@@ -30,6 +30,7 @@ def shares_since(
     former = {name.removesuffix(CLOSE_SUFFIX) for name in _closes_read(inputs)}
     later = inputs.actions(former.union(ids), as_other=True, since_state=True)
     _refuse_backdated_names(inputs, [action for action, _ in later], set(ids))
+    _refuse_new_holders(inputs, former.difference(ids), [action for action, _ in later], day)
     return ids, actions, inputs.matrix(series, (day, LAST_DAY))
 
 
@@ -53,6 +54,23 @@ def _closes_read(inputs: Inputs) -> list[str]:
     return sorted(
         {name for ids, _ in inputs.state.reads.values for name in ids if name.endswith(CLOSE_SUFFIX)}
     )
+
+
+def _refuse_new_holders(inputs: Inputs, former: Set[str], later: list[CorporateAction], day: Day) -> None:
+    """Refuse a new holder of a former member's old name, if it has had attributes since the rename.
+
+    The state does not cover the members of an earlier version, whose levels those attributes went into.
+    """
+    names = sorted(former)
+    closes = inputs.matrix([field_id(name, "close") for name in names], (day, LAST_DAY))
+    is_new = closes.has_value() & np.isnan(closes.values[closes.periods == day]).all(axis=0)
+    taken = {action.other for action in later if action.action == "spin-off" and action.other in former}
+    taken.update(names[at] for at in np.flatnonzero(is_new).tolist())
+    for action in _actions_that_may_name(inputs, taken) if taken else ():
+        if action.action == "rename" and action.instrument in taken:
+            stated = inputs.instruments({action.instrument}).attributes()
+            if any(action.ex_date <= each.effective <= day for each, _ in stated):
+                raise CannotResumeError(f"earlier attributes describe the new holder of {action.instrument}")
 
 
 def _refuse_unknown_past(inputs: Inputs, saved: SavedHoldings, day: Day, joining: Set[str]) -> None:
