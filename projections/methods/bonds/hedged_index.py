@@ -255,10 +255,13 @@ class HedgedCalculation(Calculation):
         """Return the value of the bonds that were hedged, even if the underlying was since redone."""
         hedge, rebalance = self._hedges[month], self._months.rebalances[month]
         members = underlying.months.rebalances[underlying.months.after_close(rebalance.effective)]
-        if hedge.bonds == dict(zip(members.instruments, members.quantities, strict=True)):
+        versions = self._inputs.versions(hedge.rules.underlying)
+        version = ruling(versions, Day(rebalance.effective + 1))
+        is_as_hedged = hedge.bonds == dict(zip(members.instruments, members.quantities, strict=True))
+        # The valuation is in the first version's currency.
+        if is_as_hedged and version.rules.currency == versions[0].rules.currency:
             return underlying.valuation.market_value(rebalance.effective)
         counted = evolve(rebalance, instruments=hedge.bonds, quantities=hedge.bonds.values())
-        version = ruling(self._inputs.versions(hedge.rules.underlying), Day(rebalance.effective + 1))
         held = holdings([counted], rebalance.effective, self._inputs.calendar(version.calendar), self._inputs)
         if unpriced := [each.bond.id for each in held if not each.dated[0]]:
             raise InvalidInputError(f"{unpriced[0]} has no clean price. Import one, or redo the rebalance")

@@ -83,3 +83,15 @@ def test_a_redo_takes_up_new_bonds_even_where_the_contracts_come_out_the_same(de
     assert cells(desk.ledger.rebalance("H", redo=BASE, reason="the wrong underlying"), "effective") == [BASE]
     assert desk.held("H", BASE) == {"S": 200}
     assert desk.levels("H")["2024-02-29"] == pytest.approx(101)
+
+
+def test_the_hedged_bonds_are_valued_in_the_currency_that_the_underlying_has_that_month(desk):
+    desk.load("instrument,effective,currency\nA,2024-01-02,GBP\n")
+    desk.prices(BASE, "2024-03-05", fields="rate", GBPUSD=1.25)
+    keys = 'include = { issuer = "a" }\ncurrency = '
+    desk.define("MOVED", "bond", BASE, f'{keys}"USD"')
+    desk.define("MOVED", "bond", BASE, f'{keys}"GBP"\neffective = 2024-02-29')
+    desk.define("G", "inflation-hedged", BASE, 'underlying = "MOVED"\nswaps = { 2 = "S" }')
+    desk.ledger.rebalance("G")
+    contracts = desk.held("G", "2024-03-01")["S"]
+    assert desk.held("G", "2024-03-01", "weight") == pytest.approx({"S": contracts * 1e6 / (4e8 * 1.03)})
