@@ -98,6 +98,7 @@ def add_console(app: FastAPI, service: Service, openapi: dict[str, Any]) -> None
     get("/vintages", series_pages.vintages, span)
     get("/revisions", series_pages.revisions, span)
     get("/constituents", series_pages.constituents, _ID | _PAGED | _texts("on") | holdings)
+    get("/performance", series_pages.performance, _ID)
     get("/checks", series_pages.checks, _ID | _PAGED | _DATES)
     get("/level", series_pages.level, _ID | {"period": (str, ...)} | _texts("against", "instrument", "view"))
     get("/reviews", review_pages.reviews, _PAGED | _texts("id"))

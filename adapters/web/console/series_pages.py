@@ -194,6 +194,14 @@ def checks(page: Page) -> Response:
     return page.render("checks.html", subject=subject_of(page), doubts=paged(page, found, links=links))
 
 
+def performance(page: Page) -> Response:
+    """Show an index's returns, risk, turnover and largest members."""
+    found = attempt(lambda: page.view.performance(page.given["id"]))
+    sheets = {"Performance": sheet(page, found)} if isinstance(found, str) else sections(page, found)
+    has_figures = not isinstance(found, str)
+    return page.render("performance.html", subject=subject_of(page), sheets=sheets, has_figures=has_figures)
+
+
 def _contract(page: Page, subject: dict[str, Any]) -> Response:
     name = subject["id"]
     prices = attempt(lambda: page.view.escalate(name))

@@ -191,3 +191,8 @@ def test_labels_and_downloads_say_which_vintage_they_are_of(site):
 def test_a_long_chart_has_its_ticks_on_round_years():
     levels = {f"{year}-{month:02}": Decimal(year) for year in range(1987, 2024) for month in range(1, 13)}
     assert [text for _, text, _ in chart("", {"X": levels}).periods] == list(map(str, range(1990, 2024, 5)))
+
+
+def test_the_performance_page_gives_the_return_since_the_base(shared):
+    # The published level went from 100 to 110.
+    assert re.search(r'class="figure"[^>]*>10(\.0+)?<', shared.anyone.get("/performance?id=EQ").text)
