@@ -5,11 +5,11 @@ import os
 import re
 
 from indexledger import Ledger, keygen
-from indexledger.adapters.web.api.examples import column_types
 from tests.adapters.web.conftest import serving
 from tests.helpers import ROOT
 
 STORED = ROOT / "adapters/web/api/examples.json"
+JSON_TYPES = {str: "string", bool: "boolean", int: "number", float: "number"}
 WHY = {"reason": "a made-up reason"}
 B_CLOSE = {"period": "2024-03-06", **WHY}
 # In order, since each write makes what a later request needs. A body that is text is a file.
@@ -43,6 +43,12 @@ READS = """
     /rebasings/PPI /report /reproduce /review/R1 /reviews /revisions/PPI /source/ppi.csv /sources /status
     /verify /vintages/PPI?period=2024-01
 """
+
+
+def column_types(answer):
+    """Return the JSON type of each column that has a value. A report's columns are mixed, so it has none."""
+    rows = () if "sections" in answer else answer.get("rows", ())
+    return {name: JSON_TYPES[type(cell)] for row in rows for name, cell in row.items() if cell is not None}
 
 
 def asked(site, address, body=None):
